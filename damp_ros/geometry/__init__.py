@@ -1,0 +1,1 @@
+"""Poses, the seven primitives and cameras."""

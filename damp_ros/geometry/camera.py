@@ -1,0 +1,46 @@
+"""A calibrated camera: x right, y down, z forward."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel, files
+from damp_ros.errors import DampError
+from damp_ros.geometry.primitives import as_array
+
+_MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4, "fisheye": 4}
+
+
+class Camera:
+    """A 3x3 intrinsic matrix, and distortion coefficients in OpenCV's order."""
+
+    def __init__(
+        self, K: ArrayLike, distortion: ArrayLike | None = None, model: str = "plumb_bob"
+    ) -> None:
+        matrix = as_array(K, "K")
+        if matrix.size != 9 or not np.isfinite(matrix).all():
+            raise DampError("K must be a 3x3 matrix of finite numbers")
+        self.K = matrix.reshape(3, 3).copy()
+        if self.K[0, 0] <= 0 or self.K[1, 1] <= 0:
+            raise DampError("the camera's focal length is not positive; calibrate the camera")
+        if self.K[2, :2].any():
+            raise DampError("the last row of K must be 0, 0, 1; is the matrix transposed?")
+        self.model = files.choice(model, _MOST_COEFFICIENTS, "distortion model")
+        self.distortion = as_array([] if distortion is None else distortion, "distortion").ravel()
+        most = _MOST_COEFFICIENTS[self.model]
+        if self.distortion[most:].any() or not np.isfinite(self.distortion).all():
+            raise DampError(f"{self.model} takes up to {most} finite distortion coefficients")
+        coefficients = [*self.distortion[:most], *[0.0] * 14][:14]
+        self._lens = _kernel.Lens(self.K, coefficients, most == 4)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Camera, (self.K, self.distortion, self.model)
+
+    def project(self, points: ArrayLike) -> np.ndarray:
+        """Pixels of (N, 3) points in the camera's frame; NaN for those that it cannot see."""
+        return self._lens.project(points)
+
+    def rays(self, pixels: ArrayLike) -> np.ndarray:
+        """Unit directions of (N, 2) pixels; NaN for those that cannot be undistorted."""
+        return self._lens.unproject(pixels)

@@ -1,0 +1,69 @@
+"""Poses as 4x4 arrays. A transform's name gives its direction, as in `camera_from_object`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel
+
+
+def make_pose(rotation: ArrayLike | None = None, translation: ArrayLike = (0, 0, 0)) -> np.ndarray:
+    pose = np.eye(4)
+    if rotation is not None:
+        pose[:3, :3] = rotation
+    pose[:3, 3] = translation
+    return pose
+
+
+def turn(rotation_vector: ArrayLike) -> np.ndarray:
+    """The rotation matrix about a vector, by its length in radians."""
+    return _kernel.rotation_from_vector(np.asarray(rotation_vector, float))
+
+
+def pose_from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike) -> np.ndarray:
+    """A pose as URDF gives it: roll, pitch and yaw about the fixed x, y and z axes."""
+    roll, pitch, yaw = np.diag(np.asarray(rpy, float))
+    return make_pose(turn(yaw) @ turn(pitch) @ turn(roll), xyz)
+
+
+def rpy_from_pose(pose: np.ndarray) -> list[float]:
+    yaw = math.atan2(pose[1, 0], pose[0, 0])
+    rest = turn((0, 0, -yaw)) @ pose[:3, :3]
+    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
+
+
+def invert(pose: np.ndarray) -> np.ndarray:
+    return make_pose(pose[:3, :3].T, -pose[:3, 3] @ pose[:3, :3])
+
+
+def transform(pose: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ pose[:3, :3].T + pose[:3, 3]
+
+
+def difference(pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The step from `other` to `pose` in a covariance's order: position, then fixed-axis rotation."""
+    return _kernel.pose_difference(pose, other)
+
+
+def angle_between(pose: np.ndarray, other: np.ndarray) -> float:
+    return math.hypot(*difference(pose, other)[3:])
+
+
+def interpolate(first: np.ndarray, second: np.ndarray, fraction: float) -> np.ndarray:
+    step = fraction * difference(second, first)
+    return make_pose(turn(step[3:]) @ first[:3, :3], first[:3, 3] + step[:3])
+
+
+def random_rotation(rng: np.random.Generator) -> np.ndarray:
+    xyzw = rng.normal(size=4)
+    return _kernel.pose_from_quaternion((0, 0, 0), xyzw / np.linalg.norm(xyzw))[:3, :3]
+
+
+def fit_points(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The pose that best lays points on their counterparts, in closed form."""
+    u, _, vt = np.linalg.svd((target - target.mean(0)).T @ (source - source.mean(0)))
+    rotation = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+    return make_pose(rotation, target.mean(0) - rotation @ source.mean(0))

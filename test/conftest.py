@@ -1,0 +1,50 @@
+import os
+
+import numpy as np
+import pytest
+
+# Before any rclpy.init, in this process and its children: loopback only, in a private domain.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(30 + os.getpid() % 70)
+os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ.pop("ROS_DISCOVERY_SERVER", None)
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+# Node tests never skip: they run, or ./run has said that this platform has no ROS.
+collect_ignore = ["nodes"] if os.environ.get("DAMP_ROS") == "none" else []
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=range(8))
+def seeded(request):
+    """Makes a test a property test: it runs once for each of several seeds."""
+    return np.random.default_rng(request.param)
+
+
+@pytest.fixture
+def new(tmp_path):
+    """Makes blank messages of the kind that bags hold."""
+    from damp_ros.evaluation.bag_writer import BagWriter
+
+    return BagWriter(tmp_path / "unused").new
+
+
+@pytest.fixture
+def damp_command(capsys, tmp_path, monkeypatch):
+    """Runs `damp` in a scratch folder, checks its exit status and returns what it printed."""
+    from damp_ros.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        code = main([str(argument) for argument in arguments])
+        text = "".join(capsys.readouterr())
+        assert code == status, text
+        return text
+
+    return call

@@ -1,0 +1,55 @@
+"""Helpers that the tests share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.geometry.poses import angle_between, make_pose, random_rotation, transform, turn
+
+ROOT = Path(__file__).resolve().parents[1]
+CAMERA = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
+SATELLITE = damp.load_model("satellite")
+SECOND = 10**9
+
+
+def data(name):
+    """A file of the public data sets, which are not part of the repository."""
+    path = Path(os.environ.get("DAMP_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"set DAMP_DATA to a folder that holds {name}")
+    return path
+
+
+def random_pose(rng, distance=4.0):
+    return make_pose(random_rotation(rng), (*rng.uniform(-0.1, 0.1, 2) * distance, distance))
+
+
+def nudged(rng, pose, degrees, metres):
+    axis, direction = random_rotation(rng)[:2]
+    return make_pose(
+        turn(np.radians(degrees) * axis) @ pose[:3, :3], pose[:3, 3] + metres * direction
+    )
+
+
+def tumbling(time):
+    return make_pose(
+        turn(np.array([0.1, 0.2, -0.15]) * time) @ turn((1, 0.3, 0)), (0.02 * time, 0, 4)
+    )
+
+
+def pixels_of(pose, rng=None, noise=1.0, points=SATELLITE.keypoints, camera=CAMERA):
+    pixels = camera.project(transform(pose, points))
+    return pixels if rng is None else pixels + rng.normal(0, noise, pixels.shape)
+
+
+def degrees(pose, truth):
+    return np.degrees(angle_between(pose, truth))
+
+
+def assert_near(pose, truth, max_degrees=1e-4, max_metres=1e-5):
+    assert pose is not None
+    assert degrees(pose, truth) < max_degrees
+    assert np.linalg.norm(pose[:3, 3] - truth[:3, 3]) < max_metres
