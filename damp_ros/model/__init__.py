@@ -1,0 +1,1 @@
+"""What is known of an object, and the files that hold it."""

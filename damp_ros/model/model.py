@@ -1,0 +1,180 @@
+"""What is known of an object, in its own frame and in metres."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel, files
+from damp_ros.errors import DampError
+from damp_ros.geometry.poses import transform
+from damp_ros.geometry.primitives import Ellipsoids, as_array
+from damp_ros.model.shell import Shell
+from damp_ros.model.surfaces import Surface, parse_surface
+
+_THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
+
+
+class Model:
+    """Keypoints, surfaces or both. Treat it as read-only.
+
+    `surfaces` are mappings as in a model file. A category model adds `covariances` (N, 3, 3) of
+    its keypoints, and may add `modes` (K, N, 3), each one standard deviation long, with the
+    `residual_covariances` that they leave unexplained.
+    """
+
+    def __init__(
+        self,
+        keypoints: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+        edges: ArrayLike = (),
+        surfaces: Iterable[Surface | Mapping[str, Any]] = (),
+        covariances: ArrayLike | None = None,
+        modes: ArrayLike | None = None,
+        residual_covariances: ArrayLike | None = None,
+        confidence: float = 0.5,
+        name: str = "object",
+    ) -> None:
+        self.name, self.confidence = name, confidence
+        self.keypoints = _shaped(
+            np.empty((0, 3)) if keypoints is None else keypoints, "keypoints", -1, 3
+        )
+        count = len(self.keypoints)
+        self.ids = _shaped(range(count) if ids is None else ids, "ids", count).astype(np.int64)
+        self.names = [""] * count if names is None else list(names)
+        self.edges = _shaped(edges if np.size(edges) else np.empty((0, 2)), "edges", -1, 2).astype(
+            int
+        )
+        self.surfaces = [s if isinstance(s, Surface) else parse_surface(dict(s)) for s in surfaces]
+        self.covariances = _covariances(covariances, "covariances", count)
+        self.residual_covariances = _covariances(
+            residual_covariances, "residual_covariances", count
+        )
+        self.modes = (
+            np.empty((0, count, 3)) if modes is None else _shaped(modes, "modes", -1, count, 3)
+        )
+        self._check()
+
+    def _check(self) -> None:
+        if not len(self.keypoints) and not self.surfaces:
+            raise DampError("the model is empty; give it keypoints or surfaces")
+        if len(self.names) != len(self.ids):
+            raise DampError("names must have one entry for each keypoint")
+        values, counts = np.unique(self.ids, return_counts=True)
+        if (counts > 1).any():
+            raise DampError(
+                f"the keypoint id {values[counts > 1][0]} is used twice; ids must differ"
+            )
+        if ((values < 0) | (values >= 2**32)).any():
+            raise DampError("keypoint ids must be between 0 and 4294967295")
+        if len(strays := np.setdiff1d(self.edges, self.ids)):
+            raise DampError(f"an edge names the id {strays[0]}, which no keypoint has")
+        if len(self.modes) > _kernel.MAX_MODES:
+            raise DampError(f"there are {len(self.modes)} shape modes; keep {_kernel.MAX_MODES}")
+        if not 0 < self.confidence < 1:
+            raise DampError("confidence must be between 0 and 1")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not hasattr(Model, key)}
+
+    def shaped(self, coefficients: ArrayLike) -> np.ndarray:
+        """The keypoints of the instance with these shape coefficients."""
+        weights = np.asarray(coefficients, float)
+        return self.keypoints + np.tensordot(weights, self.modes[: len(weights)], 1)
+
+    def rows(self, ids: ArrayLike) -> np.ndarray:
+        """The index in `keypoints` of each id; -1 for an id that the model lacks."""
+        if not len(self.ids):
+            return np.full(np.shape(ids), -1)
+        order = np.argsort(self.ids)
+        found = order[np.searchsorted(self.ids, ids, sorter=order) % len(order)]
+        return np.where(self.ids[found] == ids, found, -1)
+
+    def triangles(self, segments: int = 24) -> np.ndarray:
+        """The corners of all surfaces' triangles, as (N, 3, 3). Curved ones are approximated."""
+        meshes = [(surface.pose, surface.triangles(segments)) for surface in self.surfaces]
+        corners = [transform(pose, mesh.vertices)[mesh.faces] for pose, mesh in meshes]
+        return np.vstack([np.empty((0, 3, 3)), *corners])
+
+    @cached_property
+    def _outline(self) -> np.ndarray:
+        parts = [transform(surface.pose, surface.triangles().vertices) for surface in self.surfaces]
+        return np.vstack([self.keypoints, *parts])
+
+    @cached_property
+    def radius(self) -> float:
+        """The root mean square distance of the object from its centre."""
+        return float(np.sqrt(self._outline.var(0).sum()))
+
+    @cached_property
+    def _shell(self) -> Shell:
+        return Shell(self.surfaces)
+
+    @cached_property
+    def _ellipsoids(self) -> Ellipsoids:
+        """The paper's semantic uncertainty ellipsoids, which hold `confidence` of the instances."""
+        from scipy.special import chdtri
+
+        spread = self._floored(self.covariances) * chdtri(3, 1 - self.confidence)
+        return Ellipsoids(self.keypoints, np.linalg.inv(spread))
+
+    @cached_property
+    def _rigid(self) -> tuple[_kernel.Body, _kernel.Anchors]:
+        return self._mechanics(self.modes[:0], self.covariances)
+
+    @cached_property
+    def _flexible(self) -> tuple[_kernel.Body, _kernel.Anchors]:
+        return self._mechanics(self.modes, self.residual_covariances)
+
+    def _floored(self, covariances: np.ndarray | None) -> np.ndarray:
+        """Real libraries give singular covariances, so the thinnest axes are widened."""
+        spread = np.zeros((len(self.keypoints), 3, 3)) if covariances is None else covariances
+        values, axes = np.linalg.eigh(spread)
+        values = np.maximum(values, (_THINNEST_AXIS * self.radius) ** 2)
+        return (axes * values[:, None]) @ axes.transpose(0, 2, 1)
+
+    def _mechanics(
+        self, modes: np.ndarray, variation: np.ndarray | None
+    ) -> tuple[_kernel.Body, _kernel.Anchors]:
+        # People put the origin where the object turns, unless they leave it far outside.
+        centre = self._outline.mean(0)
+        pivot = centre if np.linalg.norm(centre) > 1.5 * self.radius else np.zeros(3)
+        anchors = _kernel.Anchors(
+            self.keypoints,
+            self.ids.tolist(),
+            list(modes.transpose(1, 2, 0)) if len(modes) else [],
+            [] if variation is None else list(self._floored(variation)),
+        )
+        return _kernel.Body(self._outline, pivot, len(modes)), anchors
+
+
+def _shaped(values: ArrayLike, what: str, *shape: int) -> np.ndarray:
+    array = as_array(values, what).copy()
+    if array.ndim != len(shape) or any(
+        n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)
+    ):
+        wanted = ", ".join("any" if n < 0 else str(n) for n in shape)
+        raise DampError(f"{what} must have shape ({wanted}), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise DampError(f"{what} holds NaN or infinity")
+    return array
+
+
+def _covariances(values: ArrayLike | None, what: str, count: int) -> np.ndarray | None:
+    if values is None:
+        return None
+    with files.within(what):
+        matrices = _shaped(values, "they", count, 3, 3)
+        slack = 1e-4 * np.abs(matrices).max(axis=(1, 2))
+        lopsided = np.abs(matrices - matrices.transpose(0, 2, 1)).max(axis=(1, 2)) > slack
+        if len(bad := np.flatnonzero(lopsided | (np.linalg.eigvalsh(matrices)[:, 0] < -slack))):
+            raise DampError(
+                f"that of keypoint {bad[0]} must be symmetric, with no negative variance"
+            )
+    return matrices

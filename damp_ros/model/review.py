@@ -1,0 +1,79 @@
+"""A summary of a model, and what looks wrong in it."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from damp_ros.model.model import Model
+
+
+def summary(model: Model) -> list[str]:
+    extent = " x ".join(f"{size:.4g}" for size in np.ptp(model._outline, axis=0))
+    lines = [
+        f"name: {model.name}",
+        f"size: {extent} m",
+        f"keypoints: {len(model.keypoints)}, edges: {len(model.edges)}",
+    ]
+    if model.surfaces:
+        kinds = Counter(surface.type for surface in model.surfaces)
+        lines.append("surfaces: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
+    if model.covariances is not None:
+        line = f"category: keypoints vary by {_spread(model.covariances):.3g} m; {len(model.modes)} shape modes"
+        if model.residual_covariances is not None:
+            line += f" leave {_spread(model.residual_covariances):.3g} m"
+        lines.append(line)
+    return lines
+
+
+def warnings(model: Model) -> list[str]:
+    found = _keypoint_warnings(model.keypoints) if len(model.keypoints) else []
+    extent = float(np.ptp(model._outline, axis=0).max())
+    if extent > 30:
+        found.append(
+            f"it is {extent:.4g} m across; if its numbers are millimetres, set 'units: mm'"
+        )
+    if 0 < extent < 0.005:
+        found.append(f"it is only {1e3 * extent:.3g} mm across; check its 'units'")
+    if np.linalg.norm(model._outline.mean(0)) > 5 * model.radius > 0:
+        found.append(
+            "its origin is far outside it, so small turns will move the reported position a lot"
+        )
+    if model.covariances is not None and _spread(model.covariances) > 0.35 * model.radius:
+        found.append(
+            "its keypoints vary by much of its size; if the library's shapes do not share a frame, "
+            "build it with --frame aligned"
+        )
+    if model.surfaces and not len(model.keypoints) and _is_symmetric(model):
+        found.append(
+            "its surfaces have an axis of symmetry, and no cloud can show a turn about that"
+        )
+    return found
+
+
+def _spread(covariances: np.ndarray) -> float:
+    return float(np.sqrt(np.einsum("nii->n", covariances).mean()))
+
+
+def _keypoint_warnings(points: np.ndarray) -> list[str]:
+    found = []
+    if len(points) < 4:
+        found.append("it has too few keypoints: a pose needs 4 in an image, or 3 in space")
+    if repeated := len(points) - len(np.unique(points, axis=0)):
+        found.append(f"{repeated} keypoints coincide with others")
+    sizes = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(points.T, bias=True))))
+    if sizes[1] <= 0.01 * sizes[2]:
+        found.append("its keypoints are collinear, so a turn about their line is unobservable")
+    elif sizes[0] <= 0.02 * sizes[2]:
+        found.append("its keypoints are coplanar, so one distant camera sees two near-equal poses")
+    return found
+
+
+def _is_symmetric(model: Model) -> bool:
+    """Whether some motion slides every surface along itself."""
+    shell = model._shell
+    rows = np.hstack(
+        [shell.normals, np.cross(shell.samples - shell.centre, shell.normals) / shell.size]
+    )
+    return bool(np.linalg.eigvalsh(rows.T @ rows)[0] < 1e-4 * len(rows))

@@ -1,0 +1,100 @@
+"""A model's surfaces as the kernel searches them, with samples to measure coverage by."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros._kernel import Form
+from damp_ros.geometry.poses import transform
+from damp_ros.model.surfaces import Surface
+
+_SAMPLES = 256
+_NEIGHBOURS = 12
+
+
+class Shell:
+    def __init__(self, surfaces: Sequence[Surface]) -> None:
+        rows = [_patches(surface, label) for label, surface in enumerate(surfaces)]
+        self.patches = _kernel.Shell(np.vstack(rows))
+        self.low, self.high = self.patches.bounds
+        self.centre = (self.low + self.high) / 2
+        self.size = (
+            float(np.linalg.norm(self.high - self.low)) / 2
+        )  # the radius of a ball around it
+        found = self.patches.nearest(_scatter(surfaces), self.size)
+        self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    def distances(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """How far points in the object's frame are from the surface, up to `reach`."""
+        gaps = points - self.patches.nearest(points, reach)[:, :3]
+        return np.fmin(np.linalg.norm(gaps, axis=1), reach)
+
+    def exposure(self, eye: np.ndarray) -> np.ndarray:
+        """How large each sample looks from `eye`: zero if the object hides it, one if face on."""
+        sight = self.samples - eye
+        ranges = np.linalg.norm(sight, axis=1)
+        sight /= ranges[:, None]
+        visible = self.patches.cast(eye, sight) > ranges - 0.02 * self.size
+        return visible * np.abs(np.einsum("ij,ij->i", sight, self.normals))
+
+
+def _patches(surface: Surface, label: int) -> np.ndarray:
+    """Rows of form, label, two-sidedness, origin, axes and size; see src/patch.hpp."""
+
+    def rows(form: Form, origins: np.ndarray, axes: np.ndarray, size: object) -> np.ndarray:
+        table = np.empty((len(origins), 18))
+        table[:, :3] = int(form), label, surface.two_sided
+        table[:, 3:6] = transform(surface.pose, origins)
+        table[:, 6:15] = (axes @ surface.pose[:3, :3].T).reshape(-1, 9)
+        table[:, 15:] = size
+        return table
+
+    middle, upright = np.zeros((1, 3)), np.eye(3)
+    if surface.type in ("sphere", "ellipsoid"):
+        return rows(Form.ELLIPSOID, middle, upright, surface.radii)
+    if surface.type in ("cylinder", "cone", "frustum"):
+        bottom, top, half = surface.profile
+        caps = [
+            rows(Form.DISC, np.array([[0, 0, side * half]]), side * upright, radius)
+            for side, radius in ((-1, bottom), (1, top))
+            if radius > 0
+        ]
+        return np.vstack([rows(Form.FRUSTUM, middle, upright, surface.profile), *caps])
+    mesh = surface.triangles()
+    if surface.type == "cloud":
+        return rows(Form.SURFEL, mesh.vertices, *_tangents(mesh.vertices))
+    corners, normals = mesh.vertices[mesh.faces], mesh.area_vectors()
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    axes = np.concatenate([corners[:, 1:] - corners[:, :1], normals[:, None]], axis=1)
+    return rows(Form.TRIANGLE, corners[:, 0], axes, 0)
+
+
+def _tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point of a scan, axes that end in its normal, and the radius of its disc."""
+    from scipy.spatial import cKDTree
+
+    distances, neighbours = cKDTree(points).query(points, min(_NEIGHBOURS, len(points)))
+    patch = points[neighbours] - points[neighbours].mean(1, keepdims=True)
+    axes = np.linalg.eigh(patch.transpose(0, 2, 1) @ patch)[1].transpose(0, 2, 1)[:, ::-1]
+    return axes, 0.6 * np.minimum(distances[:, -1:], 3 * np.median(distances[:, -1]))
+
+
+def _scatter(surfaces: Sequence[Surface]) -> np.ndarray:
+    """Points spread evenly by area. A cloud's area is taken from its extent."""
+    corners, areas = [], []
+    for surface in surfaces:
+        mesh = surface.triangles()
+        vertices = transform(surface.pose, mesh.vertices)
+        if len(mesh.faces):
+            corners.append(vertices[mesh.faces])
+            areas.append(np.linalg.norm(mesh.area_vectors(), axis=1))
+        else:
+            corners.append(np.repeat(vertices[:, None], 3, axis=1))
+            areas.append(np.full(len(vertices), 8 * vertices.var(0).sum() / len(vertices)))
+    total = np.cumsum(np.concatenate(areas))
+    chosen = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
+    shares = np.random.default_rng(0).dirichlet((1, 1, 1), _SAMPLES)
+    return np.einsum("ij,ijk->ik", shares, np.vstack(corners)[chosen])

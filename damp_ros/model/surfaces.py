@@ -1,0 +1,126 @@
+"""Bounded surfaces: their description, their patches for the kernel, and their triangles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from damp_ros import files
+from damp_ros.errors import DampError
+from damp_ros.geometry.poses import pose_from_xyz_rpy
+from damp_ros.model.mesh_files import Mesh, read_mesh
+
+# The dimensions that each type needs, and how many numbers each has.
+DIMENSIONS: dict[str, dict[str, int]] = {
+    "plane": {"size": 2},
+    "box": {"size": 3},
+    "sphere": {"radius": 1},
+    "ellipsoid": {"radii": 3},
+    "cylinder": {"radius": 1, "length": 1},
+    "cone": {"radius": 1, "length": 1},
+    "frustum": {"radius": 1, "top_radius": 1, "length": 1},
+    "mesh": {},
+    "cloud": {},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """One part of a model, in metres. It is centred on its pose, with its axis along z."""
+
+    type: str
+    pose: np.ndarray
+    dimensions: dict[str, Any] = field(default_factory=dict)
+    mesh: Mesh | None = None
+    two_sided: bool = False
+
+    @property
+    def radii(self) -> np.ndarray:
+        """The semi-axes of a sphere or an ellipsoid."""
+        return np.broadcast_to(self.dimensions.get("radii", self.dimensions.get("radius")), 3)
+
+    @property
+    def profile(self) -> tuple[float, float, float]:
+        """The bottom radius, top radius and half length of a cylinder, cone or frustum."""
+        radius = self.dimensions["radius"]
+        top = self.dimensions.get("top_radius", radius if self.type == "cylinder" else 0.0)
+        return radius, top, self.dimensions["length"] / 2
+
+    def triangles(self, segments: int = 24) -> Mesh:
+        """The surface in its own frame, wound outwards. Curved types are approximated."""
+        if self.mesh is not None:
+            return self.mesh
+        if self.type == "plane":
+            corners = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
+            return Mesh(corners * [*self.dimensions["size"], 0], np.array([[0, 1, 2], [0, 2, 3]]))
+        if self.type == "box":
+            unit = _revolve(np.array([0, 1, 1, 0]) / 2**0.5, np.array([-1, -1, 1, 1]) / 2, 4)
+            return Mesh(unit.vertices.round(12) * self.dimensions["size"], unit.faces)
+        if self.type in ("sphere", "ellipsoid"):
+            latitude = np.linspace(0, np.pi, segments // 2 + 1)
+            unit = _revolve(np.sin(latitude), -np.cos(latitude), segments)
+            return Mesh(unit.vertices * self.radii, unit.faces)
+        bottom, top, half = self.profile
+        return _revolve(np.array([0, bottom, top, 0]), half * np.array([-1, -1, 1, 1]), segments)
+
+
+def _revolve(radii: np.ndarray, heights: np.ndarray, segments: int) -> Mesh:
+    angles = 2 * np.pi * (np.arange(segments) + 0.5) / segments
+    rings = np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles)), heights[:, None]
+    vertices = np.stack(np.broadcast_arrays(*rings), axis=-1).reshape(-1, 3)
+    grid = np.arange(len(vertices)).reshape(-1, segments)
+    turned = np.roll(grid, -1, axis=1)
+    quads = np.stack([grid[:-1], turned[:-1], turned[1:], grid[1:]], axis=-1).reshape(-1, 4)
+    return Mesh(vertices, np.vstack([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])).without_slivers()
+
+
+def parse_placement(entries: dict[str, Any], unit: float) -> np.ndarray:
+    xyz, rpy = (files.numbers(entries.get(key, (0, 0, 0)), key, 3) for key in ("xyz", "rpy"))
+    return pose_from_xyz_rpy(unit * xyz, rpy)
+
+
+def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path()) -> Surface:
+    """A surface from its entry in a model file, whose lengths are in `unit` metres."""
+    common = ["type", "name", "xyz", "rpy", "two_sided"]
+    anything = [*common, "file", "scale", *{key: 0 for keys in DIMENSIONS.values() for key in keys}]
+    kind = files.choice(
+        files.mapping(entry, anything, ["type"])["type"], DIMENSIONS, "surface type"
+    )
+    if kind == "cone" and "top_radius" in files.mapping(entry, anything):
+        kind = "frustum"
+    needed = list(DIMENSIONS[kind]) or ["file"]
+    entries = files.mapping(entry, common + needed + ["scale"] * (not DIMENSIONS[kind]), needed)
+    pose = parse_placement(entries, unit)
+    two_sided = files.flag(entries.get("two_sided", kind == "plane"), "two_sided")
+
+    if not DIMENSIONS[kind]:
+        scale = files.numbers(entries.get("scale", 1), "scale", -1)
+        if len(scale) not in (1, 3) or not scale.all():
+            raise DampError("scale must be one number or three, and not zero")
+        mesh = read_mesh(folder / Path(str(entries["file"]).replace("\\", "/")).expanduser())
+        faces = mesh.faces if kind == "mesh" else mesh.faces[:0]
+        return mesh_surface(Mesh(mesh.vertices * scale * unit, faces), pose, two_sided)
+    dimensions = {}
+    for key, count in DIMENSIONS[kind].items():
+        values = unit * files.numbers(entries[key], key, count)
+        if (values < 0).any() or (key != "top_radius" and not values.all()):
+            raise DampError(f"{key} must be positive")
+        dimensions[key] = values.tolist() if count > 1 else values.item()
+    return Surface(kind, pose, dimensions, None, two_sided)
+
+
+def mesh_surface(mesh: Mesh, pose: np.ndarray, two_sided: bool = False) -> Surface:
+    """A mesh, wound outwards if it has an outside; or a cloud, if there are no faces."""
+    if not len(mesh.faces):
+        if len(mesh.vertices) < 10:
+            raise DampError("a cloud needs at least 10 points to serve as a surface")
+        return Surface("cloud", pose, {}, mesh, True)
+    mesh = mesh.without_slivers()
+    if not len(mesh.faces):
+        raise DampError("no triangle of the mesh has an area")
+    winding = mesh.winding()
+    outward = Mesh(mesh.vertices, mesh.faces[:, ::-1]) if winding < 0 else mesh
+    return Surface("mesh", pose, {}, outward, two_sided or winding == 0)

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+import trimesh
+
+import damp_ros as damp
+from damp_ros.model.mesh_files import Mesh, read_mesh
+from damp_ros.model.urdf import read_urdf
+from support import data
+
+SURFACES = [
+    {"type": "plane", "size": [1, 2]},
+    {"type": "box", "size": [1, 2, 0.5]},
+    {"type": "sphere", "radius": 0.7},
+    {"type": "ellipsoid", "radii": [0.3, 1, 0.6]},
+    {"type": "cylinder", "radius": 0.5, "length": 1.5},
+    {"type": "cone", "radius": 0.5, "length": 1.5},
+    {"type": "frustum", "radius": 0.3, "top_radius": 0.8, "length": 1},
+]
+each_surface = pytest.mark.parametrize("entry", SURFACES, ids=lambda entry: entry["type"])
+URDF = """<?xml version="1.0"?><robot name="arm">
+<link name="base"><collision><geometry><box size="1 1 0.2"/></geometry></collision></link>
+<link name="arm"><collision><origin xyz="1 0 0"/><geometry><sphere radius="0.1"/></geometry></collision></link>
+<link name="tool"><collision><geometry><mesh filename="package://parts/tool.stl" scale="2 2 2"/></geometry></collision></link>
+<joint name="turn" type="revolute"><parent link="base"/><child link="arm"/><origin xyz="0 0 1"/><axis xyz="0 0 1"/></joint>
+<joint name="slide" type="prismatic"><parent link="arm"/><child link="tool"/><mimic joint="turn" multiplier="2"/></joint>
+</robot>"""
+
+
+def placed(entry):
+    return damp.Model(surfaces=[entry | {"xyz": [0.1, 0.2, 0.3], "rpy": [0.5, 1, 2]}])
+
+
+@each_surface
+def test_the_nearest_point_agrees_with_a_fine_mesh(rng, entry):
+    model, points = placed(entry), rng.normal(0, 0.6, (25, 3))
+    corners = model.triangles(96)
+    reference = [
+        np.linalg.norm(
+            trimesh.triangles.closest_point(corners, np.tile(p, (len(corners), 1))) - p, axis=1
+        ).min()
+        for p in points
+    ]
+    assert np.allclose(model._shell.distances(points, 10), reference, atol=2e-3)
+
+
+@each_surface
+def test_rays_stop_where_they_first_touch(rng, entry):
+    shell, eye = placed(entry)._shell, np.array([3.0, 1, -2])
+    directions = rng.normal(0, 0.4, (200, 3)) - eye
+    ranges = shell.patches.cast(eye, directions)
+    hit = np.isfinite(ranges)
+    assert 20 < hit.sum() < 200
+    assert shell.distances(eye + ranges[hit, None] * directions[hit], 1).max() < 1e-6
+    normals = shell.patches.nearest(eye + ranges[hit, None] * directions[hit], 1)[:, 3:]
+    assert entry["type"] == "plane" or (np.einsum("ij,ij->i", normals, directions[hit]) < 0).all()
+
+
+def test_winding_is_told_apart():
+    vertices, faces = placed(SURFACES[1]).surfaces[0].triangles()
+    mixed = np.vstack([faces[:6], faces[6:, ::-1]])
+    assert [Mesh(vertices, f).winding() for f in (faces, faces[:, ::-1], mixed, faces[:2])] == [
+        1,
+        -1,
+        0,
+        0,
+    ]
+
+
+@pytest.mark.parametrize("suffix", ["stl", "obj", "ply", "STL"])
+def test_an_imported_mesh_stands_without_its_source(tmp_path, damp_command, suffix):
+    source = tmp_path / f"part.{suffix}"
+    trimesh.creation.box((100, 200, 300)).export(source, suffix.lower())
+    damp_command("model", "import", source, "--units", "mm", "-o", "part.yaml")
+    source.unlink()
+    assert damp.load_model("part.yaml")._shell.distances(
+        np.array([[0, 0, 0.2]]), 1
+    ) == pytest.approx(0.05)
+    assert "no such file" in damp_command("model", "import", source, "-o", "other.yaml", status=2)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary", "ply"])
+def test_cloud_files(tmp_path, rng, encoding):
+    table, path = rng.normal(size=(30, 5)).astype("<f4"), tmp_path / "cloud.pcd"
+    table[0] = np.nan
+    header = f"FIELDS pad z y x\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 2 1 1 1\nWIDTH 15\nHEIGHT 2\nDATA {encoding}\n"
+    body = (
+        table.tobytes()
+        if encoding == "binary"
+        else "\n".join(" ".join(map(str, r)) for r in table).encode()
+    )
+    path.write_bytes(header.encode() + body)
+    if encoding == "ply":
+        trimesh.PointCloud(table[1:, :1:-1]).export(path := tmp_path / "cloud.ply")
+    assert np.allclose(read_mesh(path).vertices, np.unique(table[1:, :1:-1], axis=0))
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(damp.DampError, match="damaged"):
+        read_mesh(path)
+
+
+def test_a_urdf_is_frozen_at_its_joint_positions(tmp_path, damp_command):
+    (tmp_path / "arm.urdf").write_text(URDF)
+    assert "--package" in damp_command("model", "import", "arm.urdf", "-o", "arm.yaml", status=2)
+    assert "left out" in damp_command(
+        "model", "import", "arm.urdf", "-o", "bare.yaml", "--skip-missing"
+    )
+    (tmp_path / "far" / "away").mkdir(parents=True)
+    trimesh.creation.box((1, 1, 1)).export(tmp_path / "far" / "away" / "tool.stl")
+    options = (
+        "model",
+        "import",
+        "arm.urdf",
+        "-o",
+        "arm.yaml",
+        "--package",
+        "parts=far/away",
+        "--joint",
+    )
+    assert "turn, slide" in damp_command(*options, "trun=1", status=2)
+    damp_command(*options, f"turn={np.pi / 2}")
+    _, ball, tool = damp.load_model("arm.yaml").surfaces
+    assert np.allclose([ball.pose[:3, 3], tool.pose[:3, 3]], [(0, 1, 1), (0, np.pi, 1)])
+    assert np.ptp(tool.mesh.vertices) == 2
+
+
+def test_real_urdfs():
+    assert {s.type for s in read_urdf(data("urdf/a1.urdf")).surfaces} == {
+        "box",
+        "cylinder",
+        "sphere",
+    }
+    assert 1 < read_urdf(data("urdf/panda_collision.urdf"))._shell.high[2] < 1.3
+    for name, words in (("turtlebot3_burger", "xacro"), ("07-physics", "--skip-missing")):
+        with pytest.raises(damp.DampError, match=words):
+            read_urdf(data(f"urdf/{name}.urdf"))
