@@ -1,0 +1,177 @@
+"""Every setting, once: the library's options, the node's parameters and the keys of a config file."""
+
+from __future__ import annotations
+
+from dataclasses import Field, dataclass, field, fields
+from typing import Any
+
+from damp_ros import files
+from damp_ros.errors import DampError
+
+# Parameters that ROS gives every node. A config file may hold them.
+ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+
+def _setting(default: Any, description: str, *allowed: Any) -> Any:
+    """`allowed` is a number's lowest and highest value, or a word's choices."""
+    return field(default=default, metadata={"description": description, "allowed": allowed})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Settings, checked on construction. Numbers and flags may be given as text."""
+
+    model: str = _setting("", "Model file, or the name of a shipped model.")
+
+    pixel_sigma: float = _setting(
+        0.0, "Noise of image keypoints in pixels; 0 estimates it.", 0, 1e3
+    )
+    point_sigma: float = _setting(0.0, "Noise of 3D keypoints in metres; 0 estimates it.", 0, 1e3)
+    min_score: float = _setting(0.0, "Keypoints with this score or less are ignored.", 0, 1)
+    category_method: str = _setting(
+        "auto",
+        "How a category model is fitted; auto takes its shape modes if it has any.",
+        *("auto", "modes", "ellipsoids"),
+    )
+
+    motion_model: str = _setting(
+        "constant_velocity", "With none, each frame stands alone.", "constant_velocity", "none"
+    )
+    angular_acceleration: float = _setting(
+        2e-5, "The calmest motion, in rad/s^2 per root hertz; rougher motion is learnt.", 1e-7, 10
+    )
+    linear_acceleration: float = _setting(
+        0.0, "The same in m/s^2 per root hertz; 0 derives it from the model's size.", 0, 1e6
+    )
+    coast_time: float = _setting(1.0, "Seconds without a fit until the object is lost.", 0, 3600)
+    time_jump: float = _setting(
+        1.0, "A stamp more than this many seconds old means that time jumped back.", 0.01, 3600
+    )
+
+    cloud_sigma: float = _setting(0.0, "Noise of cloud points in metres; 0 estimates it.", 0, 1e3)
+    cloud_points: int = _setting(
+        1000, "A cropped cloud is thinned to this many points.", 50, 100_000
+    )
+    cloud_region: tuple[float, ...] = _setting(
+        (0.0,) * 6,
+        "Box to search without a guess, in the tracking frame: low x, y, z, then high x, y, z.",
+    )
+    cloud_min_coverage: float = _setting(
+        0.3, "Share of the model's visible surface that a cloud must cover.", 0, 1
+    )
+    cloud_viewpoint: bool = _setting(
+        True, "Clouds are seen from their frame's origin; false for merged scans."
+    )
+    cloud_label_field: str = _setting(
+        "primitive", "Cloud field that holds each point's index in the model's surfaces."
+    )
+
+    rectified: bool = _setting(
+        False, "Pixels come from the rectified image (P, R), not the raw one."
+    )
+    calibration_file: str = _setting("", "Camera calibration YAML to use in place of CameraInfo.")
+    detector: str = _setting(
+        "none", "Also read this detector's messages.", "none", "apriltag", "yolo", "yolo_3d"
+    )
+    yolo_class: str = _setting("", "Use only YOLO detections of this class; empty uses all.")
+
+    fixed_frame: str = _setting("", "Frame to track in; empty is the first sensor's frame.")
+    object_frame: str = _setting("", "TF frame of the object; empty is the model's name.")
+    publish_tf: bool = _setting(True, "Publish the pose on /tf.")
+    invert_tf: bool = _setting(False, "Make the object the parent in TF, for localisation.")
+    publish_coasting: bool = _setting(False, "Publish coasted poses on the pose topics and TF too.")
+    transform_wait: float = _setting(
+        0.3, "Seconds that a measurement waits for its transform.", 0, 10
+    )
+    max_instances: int = _setting(32, "Most objects tracked at once.", 1, 1024)
+    instance_timeout: float = _setting(
+        5.0, "Seconds after which an unseen instance is forgotten.", 0.01, 3600
+    )
+
+    keypoints_2d_topics: tuple[str, ...] = _setting(("keypoints_2d",), "Keypoints2D topics.")
+    camera_info_topics: tuple[str, ...] = _setting(("camera_info",), "CameraInfo topics.")
+    keypoints_3d_topics: tuple[str, ...] = _setting(("keypoints_3d",), "Keypoints3D topics.")
+    points_topics: tuple[str, ...] = _setting(("points",), "PointCloud2 topics, one per sensor.")
+    detections_topics: tuple[str, ...] = _setting(("detections",), "Topics of the chosen detector.")
+    reliability: str = _setting(
+        "best_effort", "Reliability asked of sensor topics.", "best_effort", "reliable"
+    )
+    queue_depth: int = _setting(50, "Keypoint messages that may queue on each topic.", 1, 10_000)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+        low, high = self.cloud_region[:3], self.cloud_region[3:]
+        if any(self.cloud_region) and any(a >= b for a, b in zip(low, high, strict=True)):
+            raise DampError("cloud_region is empty; give its lowest x, y, z and then its highest")
+
+
+def _checked(setting: Field[Any], value: Any) -> Any:
+    name, default, allowed = setting.name, setting.default, setting.metadata["allowed"]
+    if isinstance(default, bool):
+        return files.flag(value, name)
+    if isinstance(default, int | float):
+        value = (
+            files.integer(value, name) if isinstance(default, int) else files.number(value, name)
+        )
+        if not allowed[0] <= value <= allowed[1]:
+            raise DampError(
+                f"{name} is {value:g}; set it between {allowed[0]:g} and {allowed[1]:g}"
+            )
+        return value
+    if isinstance(default, tuple):
+        if isinstance(default[0], float):
+            return tuple(files.numbers(value, name, len(default)).tolist())
+        words = value if isinstance(value, list | tuple) else [value]
+        return tuple(str(word) for word in words if word)
+    if isinstance(value, list | dict):
+        raise DampError(f"{name} must be a single word, not {value}")
+    return files.choice(value, allowed, name) if allowed else str(value)
+
+
+def make_config(parameters: dict[str, Any]) -> Config:
+    """A config from parameters by name. ROS's own are passed over; any other is an error."""
+    ours = {k: v for k, v in parameters.items() if k.split(".")[0].lower() not in ROS_PARAMETERS}
+    return Config(**files.mapping(ours, [setting.name for setting in fields(Config)]))
+
+
+def read_parameters(source: files.PathLike) -> dict[str, Any]:
+    """The parameters in a ROS parameter file, or in a plain mapping, under dotted names."""
+    path = files.locate(source, "config", "config")
+    with files.within(path):
+        document = files.read_yaml(path) or {}
+        if not isinstance(document, dict):
+            raise DampError("expected 'name: value' entries; is this a config file?")
+        entries = _flatten(document)
+        sections: dict[str, dict[str, Any]] = {}
+        for name, value in entries.items():
+            node, marker, key = name.partition(".ros__parameters.")
+            if marker:
+                sections.setdefault(node, {})[key] = value
+            elif name.count(".") > 1 and not name.startswith(ROS_PARAMETERS):
+                files.choice(name.split(".")[1], ["ros__parameters"], "key")
+            elif not name.endswith("ros__parameters"):
+                sections.setdefault("/**", {})[name] = value
+        parameters = sections.pop("/**", {})
+        ours = [node for node in sections if node.endswith("pose_node")] or list(sections)
+        if len(ours) > 1:
+            raise DampError(f"it configures several nodes ({', '.join(ours)}); key ours with /**")
+        parameters.update(sections[ours[0]] if ours else {})
+        make_config(parameters)
+    for name in ("model", "calibration_file"):  # a relative path is looked for beside the file
+        if parameters.get(name) and (path.parent / parameters[name]).is_file():
+            parameters[name] = str((path.parent / parameters[name]).resolve())
+    return parameters
+
+
+def _flatten(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    entries = {}
+    for key, value in document.items():
+        name = prefix + (key if "qos_overrides" in prefix else key.strip().lower())
+        entries.update(_flatten(value, name + ".") if isinstance(value, dict) else {name: value})
+    return entries
+
+
+def load_config(source: files.PathLike) -> Config:
+    """Reads the node's parameter file, or the shipped `satellite`, `car` or `robot` config."""
+    return make_config(read_parameters(source))

@@ -1,0 +1,1 @@
+"""From measurements to poses, in one frame and over time."""

@@ -1,0 +1,203 @@
+"""What a sensor saw at one instant.
+
+`sensor_pose` places the sensor in the frame that poses are wanted in; without it, that frame is
+the sensor's own. A tracker learns one noise level for each `sensor` name.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.errors import DampError
+from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.primitives import as_array
+
+Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
+UNKNOWN: Noise = (0.0, 0.0)
+CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
+
+# How a heat-map detector's error grows as its score falls, measured on 12,000 images.
+_SCORES = np.array([0.1, 0.35, 0.6, 0.75, 0.85, 0.95])
+_LOG_ERRORS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
+
+
+class Keypoints:
+    """Rows of NaN are unseen. Without `ids`, row i is the keypoint with id i.
+
+    `sigma` is one standard deviation for all keypoints, one for each, or their covariances.
+    `scores` run from 0 to 1. They scale a single or unknown sigma, which then holds from 0.95 up.
+    """
+
+    __slots__ = ("ids", "scores", "seen", "sensor", "sensor_pose", "sigma")
+
+    def __init__(
+        self,
+        width: int,
+        seen: ArrayLike,
+        ids: ArrayLike | None,
+        scores: ArrayLike | None,
+        sigma: ArrayLike | None,
+        sensor_pose: ArrayLike | None,
+        sensor: str,
+    ) -> None:
+        self.seen = rows = _rows(as_array(seen, "keypoints"), width, "keypoints")
+        self.ids = None if ids is None else _one_each(ids, len(rows), "ids", whole=True)
+        self.scores = None if scores is None else _one_each(scores, len(rows), "scores")
+        self.sigma = None if sigma is None else _sigma(sigma, len(rows), width)
+        self.sensor_pose = None if sensor_pose is None else _kernel.rigid(sensor_pose)
+        self.sensor = sensor
+
+    def weighting(
+        self, sigma: float, min_score: float, learnt: Noise
+    ) -> tuple[np.ndarray | None, Noise]:
+        """Each keypoint's relative sigma or covariance, and the belief about their common factor."""
+        relative = None
+        if isinstance(self.sigma, np.ndarray):
+            relative, sigma = self.sigma, 1.0
+        elif self.sigma is not None:
+            sigma = self.sigma
+        if self.scores is not None:
+            if relative is None:
+                relative = np.exp(np.interp(self.scores, _SCORES, _LOG_ERRORS))
+            relative = np.where(self.scores > min_score, relative.T, np.nan).T
+        return relative, (sigma * sigma, CERTAIN) if sigma else learnt
+
+    def springs(
+        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
+    ) -> _kernel.KeypointSprings:
+        raise NotImplementedError
+
+
+class ImageKeypoints(Keypoints):
+    """(N, 2) pixels in the image of `camera`."""
+
+    __slots__ = ("camera",)
+
+    def __init__(
+        self,
+        pixels: ArrayLike,
+        camera: Camera,
+        ids: ArrayLike | None = None,
+        scores: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        *,
+        sensor_pose: ArrayLike | None = None,
+        sensor: str = "",
+    ) -> None:
+        if not isinstance(camera, Camera):
+            raise DampError("camera must be a Camera; wrap the intrinsic matrix as Camera(K)")
+        Keypoints.__init__(self, 2, pixels, ids, scores, sigma, sensor_pose, sensor)
+        self.camera = camera
+
+    def springs(
+        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
+    ) -> _kernel.KeypointSprings:
+        relative, belief = self.weighting(config.pixel_sigma, config.min_score, learnt)
+        return _kernel.pixel_springs(
+            anchors,
+            self.seen,
+            self.ids,
+            relative,
+            self.sensor_pose,
+            *belief,
+            self.scores is not None,
+            self.camera._lens,
+        )
+
+
+class SpatialKeypoints(Keypoints):
+    """(N, 3) points in the sensor's frame."""
+
+    __slots__ = ()
+
+    def __init__(
+        self,
+        xyz: ArrayLike,
+        ids: ArrayLike | None = None,
+        scores: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        *,
+        sensor_pose: ArrayLike | None = None,
+        sensor: str = "",
+    ) -> None:
+        Keypoints.__init__(self, 3, xyz, ids, scores, sigma, sensor_pose, sensor)
+
+    def springs(
+        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
+    ) -> _kernel.KeypointSprings:
+        relative, belief = self.weighting(config.point_sigma, config.min_score, learnt)
+        return _kernel.point_springs(
+            anchors,
+            self.seen,
+            self.ids,
+            relative,
+            self.sensor_pose,
+            *belief,
+            self.scores is not None,
+            elongation,
+        )
+
+
+class PointCloud:
+    """(N, 3) or (H, W, 3) points in the sensor's frame. Floats are not copied.
+
+    NaN, infinite and (0, 0, 0) points are ignored. `labels` gives each point's index in the
+    model's surfaces; any other value marks a point that is not on the object.
+    """
+
+    __slots__ = ("labels", "sensor_pose", "xyz")
+
+    def __init__(
+        self,
+        xyz: ArrayLike,
+        labels: ArrayLike | None = None,
+        *,
+        sensor_pose: ArrayLike | None = None,
+    ) -> None:
+        single = isinstance(xyz, np.ndarray) and xyz.dtype == np.float32
+        self.xyz = _rows(np.asarray(xyz) if single else as_array(xyz, "xyz"), 3, "a cloud")
+        self.labels = (
+            None if labels is None else _one_each(np.ravel(labels), len(self.xyz), "labels")
+        )
+        self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
+
+
+Measurement = Keypoints | PointCloud
+
+
+def _rows(array: np.ndarray, width: int, what: str) -> np.ndarray:
+    if array.ndim == 2 and array.shape[1] == width:
+        return array
+    if array.size == 0 or array.shape[-1:] == (width,):
+        return array.reshape(-1, width)
+    raise DampError(f"{what} must have shape (N, {width}), not {array.shape}")
+
+
+def _one_each(values: ArrayLike, count: int, what: str, whole: bool = False) -> np.ndarray:
+    array = np.asarray(values)
+    if not (whole and array.dtype.kind in "iu"):
+        array = as_array(array, what)
+        if whole and (array != array.round()).any():
+            raise DampError(f"{what} must be whole numbers")
+    if array.shape != (count,):
+        raise DampError(f"there are {array.size} {what} for {count} points; give one for each")
+    return array
+
+
+def _sigma(sigma: ArrayLike, count: int, width: int) -> float | np.ndarray:
+    array = as_array(sigma, "sigma")
+    if array.ndim == 0:
+        if not 0 < array < np.inf:
+            raise DampError("sigma must be positive and finite; leave it out to have it estimated")
+        return float(array)
+    if array.shape == (width, width):
+        return np.broadcast_to(array, (count, width, width))
+    if array.shape not in ((count,), (count, width, width)):
+        raise DampError(
+            f"sigma must be a number, or have shape ({count},) or ({count}, {width}, {width}), "
+            f"not {array.shape}"
+        )
+    return array

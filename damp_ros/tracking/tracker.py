@@ -1,0 +1,195 @@
+"""One object followed over time."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.errors import DampError
+from damp_ros.geometry.poses import angle_between
+from damp_ros.model.model import Model
+from damp_ros.tracking.cloud_frame import CloudFrame
+from damp_ros.tracking.keypoint_frame import Beliefs, KeypointFrame, mechanics
+from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.result import Estimate, State
+from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame
+from damp_ros.tracking.solution import Solution, admit_doubt
+
+_HISTORY = 64  # updates that are kept, to slot a late measurement in among them
+_JUMP_MISFIT, _JUMP_ANGLE = 100.0, 0.5  # beyond either, the motion so far says nothing
+_MAX_WOBBLE = 0.5  # radians of doubt at which a pose is no longer worth having
+_MAX_LEAD, _SWITCH_LEAD = 15.0, -0.5  # log odds against the mirror pose
+
+
+class _Update(NamedTuple):
+    stamp: float
+    evidence: _kernel.Evidence
+    motion: _kernel.Motion  # with the evidence taken in
+
+
+class Tracker:
+    """Predicts, fits, and keeps what it learns of the motion, the noise and the shape."""
+
+    def __init__(self, model: Model, config: Config | None = None) -> None:
+        self.model, self.config = model, config or DEFAULTS
+        self._body = mechanics(model, self.config)[0]
+        self._predicts = self.config.motion_model != "none"
+        self._varies = model.covariances is not None or len(model.modes) > 0
+        self.reset()
+
+    def reset(self, initial: ArrayLike | None = None) -> None:
+        """Forgets everything. The search for the object starts at `initial`, if that is given."""
+        self._guess = None if initial is None else _kernel.rigid(initial)
+        angular = self.config.angular_acceleration
+        linear = self.config.linear_acceleration or angular * self._body.radius
+        kind = _kernel.ShapedMotion if self._body.modes else _kernel.Motion
+        self._unstarted = kind(self._body, linear, angular)
+        self._history: deque[_Update] = deque(maxlen=_HISTORY)
+        self._learnt: Beliefs = {}
+        self._newest = self._keypoints_seen = -math.inf
+        self._lead = _MAX_LEAD
+        self._shape_doubt = np.zeros((6, 6))
+        self.state = State.SEARCHING
+
+    def update(self, stamp: float, *seen: Measurement | Sequence[Measurement]) -> Estimate:
+        """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
+        if not math.isfinite(stamp):
+            raise DampError("a stamp must be a finite number of seconds")
+        if stamp < self._newest - self.config.time_jump:
+            self.reset()
+        frame = make_frame(self.model, seen, self.config, self._learnt)
+        history, later = self._history, []
+        if history and stamp < history[0].stamp:  # older than all that is known, so it stands alone
+            return estimate_alone(frame, history[0].motion.pose)
+        while history and history[-1].stamp > stamp:
+            later.append(history.pop())
+
+        estimate = self._advance(stamp, frame)
+        estimate.skipped = frame.skipped()
+
+        for update in reversed(later):
+            motion = self._predicted(update.stamp) or history[-1].motion
+            history.append(update._replace(motion=self._corrected(motion, update.evidence)))
+        if stamp >= self._newest:
+            self._newest, self.state = stamp, estimate.state
+        return estimate
+
+    def _advance(self, stamp: float, frame: KeypointFrame | CloudFrame) -> Estimate:
+        last = self._history[-1].motion if self._history else None
+        predicted = self._predicted(stamp)
+        if predicted is not None:
+            solution = frame.follow(predicted.pose, predicted.prior())
+        else:
+            solution = frame.solve(self._guess if last is None else last.pose)
+            if last is None or stamp - self._history[-1].stamp > self.config.coast_time:
+                self._lead = 0.0
+        fit = solution.fit
+        if fit is None:
+            return self._coast(stamp, solution, predicted)
+
+        switched = self._weigh_mirror(solution)
+        if (
+            switched
+            and solution.guided
+            and (other := frame.settle_alone(fit.mirror)).fit is not None
+        ):
+            other.alternative, solution, fit, predicted = fit.pose, other, other.fit, None
+        if frame.seen:
+            self._keypoints_seen = stamp
+        elif last is not None and stamp - self._keypoints_seen > self.config.coast_time:
+            fit.hold(last.pose)  # nothing watches a symmetric object's free axis
+        evidence = fit.evidence
+        if predicted is not None and not solution.guided:
+            if angle_between(fit.pose, predicted.pose) > _JUMP_ANGLE + 3 * predicted.wobble:
+                predicted = None
+        motion = self._corrected(predicted, evidence) if predicted else self._restarted(evidence)
+        if solution.guided and motion.wobble > _MAX_WOBBLE and fit.constraints < 8:
+            solution.fit, solution.reason = None, "too few keypoints for too long to know the pose"
+            return self._coast(stamp, solution, None)
+
+        self._history.append(_Update(stamp, evidence, motion))
+        frame.remember(fit, self._learnt)
+        return self._report(solution, fit, motion, watched=stamp == self._keypoints_seen)
+
+    def _predicted(self, stamp: float) -> _kernel.Motion | None:
+        if not self._history or not self._predicts:
+            return None
+        last = self._history[-1]
+        # One slow frame is no blackout: the motion is only given up when a fit has failed.
+        overdue = stamp - last.stamp > self.config.coast_time and self._newest > last.stamp
+        return (
+            None
+            if overdue or stamp - last.stamp > 600
+            else last.motion.predicted(stamp - last.stamp)
+        )
+
+    def _corrected(self, predicted: _kernel.Motion, evidence: _kernel.Evidence) -> _kernel.Motion:
+        motion = predicted.corrected(evidence)
+        return (
+            motion if self._predicts and motion.misfit < _JUMP_MISFIT else self._restarted(evidence)
+        )
+
+    def _restarted(self, evidence: _kernel.Evidence) -> _kernel.Motion:
+        known = self._history[-1].motion if self._history else self._unstarted
+        return known.released(evidence.pose).corrected(evidence)
+
+    def _weigh_mirror(self, solution: Solution) -> bool:
+        """Adds this frame's odds on the mirror pose to those so far. True if it now leads."""
+        assert solution.fit is not None
+        if not solution.guided:
+            self._lead = min(solution.lead + max(self._lead, 0.0), _MAX_LEAD)
+            return False
+        self._lead = min(self._lead + solution.fit.mirror_margin / 2, _MAX_LEAD)
+        if self._lead < _MAX_LEAD:
+            solution.alternative = solution.fit.mirror
+        if self._lead >= _SWITCH_LEAD:
+            return False
+        self._lead = -self._lead
+        return True
+
+    def _report(
+        self, solution: Solution, fit: _kernel.Fit, motion: _kernel.Motion, watched: bool
+    ) -> Estimate:
+        estimate = solution.estimate()
+        if self._varies and fit.constraints >= 8 and not len(estimate.unobservable):
+            self._shape_doubt = fit.covariance
+        self._describe(estimate, motion)
+        if solution.bias is not None:
+            estimate.covariance = estimate.covariance + solution.bias
+        if not watched and len(estimate.unobservable):
+            estimate.covariance = estimate.covariance + fit.blindness
+        if solution.alternative is not None:
+            admit_doubt(estimate, solution.alternative, self._lead)
+        return estimate
+
+    def _describe(self, estimate: Estimate, motion: _kernel.Motion) -> None:
+        estimate.pose, estimate.covariance = motion.pose, motion.covariance
+        if self._varies:
+            # An instance differs from its model in the same way in every frame, and that error
+            # does not average out.
+            estimate.shape, estimate.covariance = (
+                motion.shape,
+                motion.covariance + self._shape_doubt,
+            )
+        if self._predicts:
+            estimate.twist, estimate.twist_covariance = motion.twist, motion.twist_covariance
+
+    def _coast(
+        self, stamp: float, solution: Solution, predicted: _kernel.Motion | None
+    ) -> Estimate:
+        estimate = solution.estimate()
+        estimate.inliers[:] = False
+        if self._history:
+            estimate.state = State.LOST
+            fresh = stamp - self._history[-1].stamp <= self.config.coast_time
+            if predicted is not None and fresh:
+                estimate.state = State.COASTING
+                self._describe(estimate, predicted)
+        return estimate

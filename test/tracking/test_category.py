@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import fit_points, make_pose, transform, turn
+from damp_ros.simulation.cars import random_car
+from support import CAMERA, assert_near, degrees, nudged, pixels_of, random_pose
+
+CAR = damp.load_model("car")
+METHODS = [damp.Config(category_method=name) for name in ("modes", "ellipsoids")]
+
+
+def test_modes_beat_the_mean_shape_and_recover_the_instance(rng):
+    errors = []
+    for _ in range(60):
+        shape, truth = random_car(rng), random_pose(rng, 10)
+        points = transform(truth, shape) + rng.normal(0, 0.01, shape.shape)
+        found = damp.estimate(CAR, damp.SpatialKeypoints(points))
+        errors.append(
+            [degrees(pose, truth) for pose in (found.pose, fit_points(CAR.keypoints, points))]
+        )
+        assert np.abs(CAR.shaped(found.shape) - shape).mean() < 0.02
+    ours, rigid = np.mean(errors, axis=0)
+    assert ours < 0.7 * rigid
+
+
+@pytest.mark.parametrize("config", METHODS)
+@pytest.mark.parametrize("flat", [True, False])
+def test_both_methods_reject_outliers_and_do_not_stick_near_the_guess(seeded, config, flat):
+    truth = random_pose(seeded, 10)
+    points = transform(truth, random_car(seeded)) + seeded.normal(0, 0.01, (18, 3))
+    points[:3] += np.array([[2, 0, 0], [0, -2, 0], [-1.5, 1.5, 0]])
+    seen = (
+        damp.ImageKeypoints(CAMERA.project(points), CAMERA)
+        if flat
+        else damp.SpatialKeypoints(points)
+    )
+    cold = damp.estimate(CAR, seen, config=config)
+    assert_near(cold.pose, truth, 6, 1.2)
+    assert not cold.inliers[:3].any()
+    warm = damp.estimate(CAR, seen, initial=nudged(seeded, cold.pose, 0.7, 0.03), config=config)
+    assert_near(warm.pose, cold.pose, 0.2, 0.04)
+
+
+@pytest.mark.parametrize("config", METHODS)
+def test_one_camera_stays_unsure_of_the_range_however_long_it_watches(rng, config):
+    held = []
+    for _ in range(10):
+        shape, tracker = random_car(rng), damp.Tracker(CAR, config)
+        for frame in range(60):
+            truth = make_pose(turn((1.9, 0, 0)) @ turn((0, 0, 0.02 * frame)), (0, 1, 15))
+            found = tracker.update(
+                frame / 20, damp.ImageKeypoints(pixels_of(truth, rng, 1, shape), CAMERA)
+            )
+            assert found.state == "tracking"
+            held.append(inside_95(found.pose, found.covariance, truth))
+        assert found.covariance[2, 2] ** 0.5 > 0.15
+    assert np.mean(held) > 0.85
+
+
+@pytest.mark.parametrize("motion_model", ["constant_velocity", "none"])
+def test_the_shape_is_refined_across_frames(rng, motion_model):
+    errors = []
+    for _ in range(6):
+        shape, tracker = random_car(rng), damp.Tracker(CAR, damp.Config(motion_model=motion_model))
+        for frame in range(60):
+            truth = make_pose(turn((0, 0.02 * frame, 0)), (0, 0, 10))
+            seen = damp.SpatialKeypoints(transform(truth, shape) + rng.normal(0, 0.08, shape.shape))
+            found = tracker.update(frame / 20, seen)
+        errors.append(
+            [np.abs(CAR.shaped(e.shape) - shape).mean() for e in (found, damp.estimate(CAR, seen))]
+        )
+    refined, single = np.mean(errors, axis=0)
+    assert refined < 0.6 * single
+
+
+def test_a_method_that_the_model_cannot_serve_is_refused():
+    for config in METHODS:
+        with pytest.raises(damp.DampError, match="use auto"):
+            damp.Tracker(damp.load_model("satellite"), config)

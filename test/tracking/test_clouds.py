@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.geometry.poses import invert, make_pose, transform, turn
+from damp_ros.simulation.scenes import Room
+from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
+from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
+
+ROBOT, SENSOR = damp.load_model("robot"), DepthCamera(160, 120, 180)
+CAN = damp.Model(surfaces=[{"type": "cylinder", "radius": 0.15, "length": 0.4}])
+
+
+def scan(rng, model, pose):
+    return damp.PointCloud(SENSOR.cloud(rng, SENSOR.ranges(model, pose), Faults(0.5, 0, 0)))
+
+
+def room_at(scene, time):
+    return damp.PointCloud(scene.at(time).cloud, sensor_pose=scene.world_from_camera)
+
+
+def test_floor_clutter_and_an_occluder_do_not_drag_the_pose(seeded):
+    scene, time = Room(), seeded.uniform(0, 20)
+    found = damp.estimate(
+        ROBOT, room_at(scene, time), initial=nudged(seeded, scene.pose(time), 6, 0.06)
+    )
+    assert_near(found.pose, scene.pose(time), 0.5, 0.004)
+    assert found.inliers.shape == (240 * 180,)
+
+
+def test_a_whole_room_needs_a_guess_or_a_region():
+    scene = Room()
+    assert "cloud_region" in damp.estimate(ROBOT, room_at(scene, 0)).reason
+    config = damp.Config(cloud_region=(-0.8, -0.8, -0.2, 0.8, 0.8, 1.4))  # with the floor in it
+    assert_near(
+        damp.estimate(ROBOT, room_at(scene, 0), config=config).pose, scene.pose(0), 0.5, 0.004
+    )
+
+
+def test_a_segmented_cloud_needs_no_guess(seeded):
+    azimuth = seeded.uniform(0, 2 * np.pi)
+    truth = invert(look_at((2.5 * np.cos(azimuth), 2.5 * np.sin(azimuth), 1.5), (0, 0, 0.6)))
+    assert_near(damp.estimate(ROBOT, scan(seeded, ROBOT, truth)).pose, truth, 1, 0.01)
+
+
+def test_labelled_points_are_used_as_labelled(rng):
+    truth, parts = (
+        random_pose(rng),
+        [damp.Model(surfaces=[s])._shell.samples[::25] for s in ROBOT.surfaces],
+    )
+    labels = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    points = transform(truth, np.vstack(parts)) + rng.normal(0, 0.002, (len(labels), 3))
+    background = rng.uniform(-5, 5, (500, 3))
+    found = damp.estimate(
+        ROBOT, damp.PointCloud(np.vstack([points, background]), [*labels, *[-1] * 500])
+    )
+    assert_near(found.pose, truth, 1, 0.01)
+    assert (
+        damp.estimate(ROBOT, damp.PointCloud(points, rng.permutation(labels)), initial=truth).pose
+        is None
+    )
+
+
+def test_the_robot_is_tracked_and_its_absence_noticed(rng):
+    scene, tracker = Room(), damp.Tracker(ROBOT, damp.load_config("robot"))
+    tracker.reset(scene.pose(0))
+    for time in np.arange(45) / 15:
+        assert_near(tracker.update(time, room_at(scene, time)).pose, scene.pose(time), 0.6, 0.005)
+    scene.pose = lambda time: make_pose(None, (0, 50, 0))
+    assert [tracker.update(time, room_at(scene, time)).state for time in (3.1, 3.2, 4, 5)] == [
+        "coasting"
+    ] * 2 + ["lost"] * 2
+
+
+def test_another_object_or_other_units_give_no_pose(rng):
+    truth = invert(look_at((2.5, 0, 1.5), (0, 0, 0.6)))
+    crate = damp.Model(surfaces=[{"type": "box", "size": [0.6, 0.6, 1.2], "xyz": [0, 0, 0.6]}])
+    assert damp.estimate(ROBOT, scan(rng, crate, truth), initial=truth).pose is None
+    assert (
+        "mm/m" in damp.estimate(ROBOT, damp.PointCloud(1000 * scan(rng, ROBOT, truth).xyz)).reason
+    )
+    assert (
+        "too few" in damp.estimate(ROBOT, damp.PointCloud(np.zeros((500, 3))), initial=truth).reason
+    )
+    assert "no surfaces" in damp.estimate(damp.load_model("car"), scan(rng, ROBOT, truth)).reason
+
+
+def test_a_symmetric_object_stays_steady_and_shows_its_free_axis(rng):
+    start, tracker = make_pose(turn((2.2, 0.3, 0)), (0, 0, 1.2)), damp.Tracker(CAN)
+    tracker.reset(start)
+    for frame in range(100):
+        truth = make_pose(None, (0.002 * frame, 0, 0)) @ start
+        found = tracker.update(frame / 30, scan(rng, CAN, truth))
+        assert_near(found.pose, truth, 0.5, 0.002)
+    axis, [free] = truth[:3, 2], found.unobservable
+    assert abs(free[3:] @ axis) > 0.99
+    assert axis @ found.covariance[3:, 3:] @ axis > 1 and found.covariance[:3, :3].max() < 1e-5
+
+
+def test_keypoints_start_the_cloud_and_both_update_one_body_at_their_own_rates(rng):
+    scene, errors = Room(), {}
+    camera_from_world = invert(scene.world_from_camera)
+    for with_clouds in (False, True):
+        tracker, errors[with_clouds] = damp.Tracker(ROBOT), []
+        for frame, time in enumerate(np.arange(60) / 30):
+            truth = camera_from_world @ scene.pose(time)
+            found = tracker.update(
+                time, damp.ImageKeypoints(pixels_of(truth, rng, 3, ROBOT.keypoints), CAMERA)
+            )
+            errors[with_clouds].append(np.linalg.norm(found.pose[:3, 3] - truth[:3, 3]))
+            if with_clouds and frame % 3 == 0:
+                assert (
+                    tracker.update(time + 0.01, damp.PointCloud(scene.at(time + 0.01).cloud)).state
+                    == "tracking"
+                )
+    assert np.mean(errors[True]) < 0.6 * np.mean(errors[False])
+
+
+def test_keypoints_carry_a_frame_whose_cloud_is_useless(rng):
+    truth = random_pose(rng)
+    seen = (
+        damp.PointCloud(np.full((5, 3), np.nan)),
+        damp.ImageKeypoints(pixels_of(truth, points=ROBOT.keypoints), CAMERA),
+    )
+    found = damp.estimate(ROBOT, *seen)
+    assert_near(found.pose, truth)
+    assert found.inliers.tolist() == [False] * 5 + [True] * 8
+
+
+@pytest.mark.parametrize("name", ["bun000", "bun045"])
+def test_real_scans_of_the_bunny(rng, name):
+    model, scans = (
+        damp.load_model(data("bunny/bun_zipper_res2.ply")),
+        np.load(data("bunny/scans.npz")),
+    )
+    cloud, truth = damp.PointCloud(scans[name]), scans[f"{name}_pose"]
+    assert_near(
+        damp.estimate(model, cloud, initial=nudged(rng, truth, 5, 0.01)).pose, truth, 0.15, 5e-4
+    )
+    assert degrees(damp.estimate(model, cloud).pose, truth) < 1
+
+
+def test_a_scan_serves_as_a_model(rng):
+    model, truth = (
+        damp.load_model(data("tabletop/milk.pcd")),
+        make_pose(turn((0.02, 0.05, 0)), (0.03, 0, 0.02)),
+    )
+    points = transform(truth, model.surfaces[0].mesh.vertices[::3])
+    found = damp.estimate(
+        model, damp.PointCloud(points + rng.normal(0, 5e-4, points.shape)), initial=np.eye(4)
+    )
+    assert_near(found.pose, truth, 0.5, 0.006)

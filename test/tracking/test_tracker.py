@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import make_pose, transform, turn
+from support import CAMERA, SATELLITE, assert_near, data, degrees, pixels_of, random_pose, tumbling
+
+
+def view(rng, pose, ids=range(11)):
+    return damp.ImageKeypoints(pixels_of(pose, rng)[list(ids)], CAMERA, list(ids))
+
+
+def settled(rng, config=None):
+    """A tracker that has followed the tumbling satellite up to 5 s."""
+    tracker = damp.Tracker(SATELLITE, config)
+    for time in np.arange(51) / 10:
+        tracker.update(time, view(rng, tumbling(time)))
+    return tracker
+
+
+def test_steady_motion_halves_the_error_and_gives_the_twist(rng):
+    tracker, errors = settled(rng), []
+    for time in np.arange(51, 200) / 10:
+        seen = view(rng, tumbling(time))
+        found = tracker.update(time, seen)
+        errors.append(
+            [degrees(e.pose, tumbling(time)) for e in (found, damp.estimate(SATELLITE, seen))]
+        )
+    tracked, single = np.mean(errors, axis=0)
+    assert tracked < 0.5 * single
+    assert np.allclose(found.twist, (0.02, 0, 0, 0.1, 0.2, -0.15), atol=2e-3)
+
+
+@pytest.mark.parametrize("roughness", [1e-3, 3e-2, 0.3])
+def test_the_covariance_is_honest_however_rough_the_motion(rng, roughness):
+    held = []
+    for _ in range(12):
+        tracker, pose, twist = damp.Tracker(SATELLITE), random_pose(rng, 6), np.zeros(6)
+        for frame in range(100):
+            twist = twist + rng.normal(0, roughness / 20**0.5, 6) * (0.3, 0.3, 0.3, 1, 1, 1)
+            pose = make_pose(turn(twist[3:] / 20) @ pose[:3, :3], pose[:3, 3] + twist[:3] / 20)
+            found = tracker.update(frame / 20, view(rng, pose))
+            held.append(inside_95(found.pose, found.covariance, pose))
+    assert 0.9 <= np.mean(held) <= 0.995
+
+
+def test_the_states_run_from_searching_to_lost_and_back(rng):
+    assert damp.Tracker(SATELLITE).update(0.0, view(rng, tumbling(0), [])).state == "searching"
+    tracker = settled(rng)
+    coasting = tracker.update(5.5)
+    assert coasting.state == "coasting" and "too few" in coasting.reason
+    assert_near(coasting.pose, tumbling(5.5), 1, 0.05)
+    garbage = tracker.update(5.6, damp.ImageKeypoints(rng.uniform(500, 800, (11, 2)), CAMERA))
+    assert garbage.state == "coasting" and not garbage.inliers.any()
+    lost = tracker.update(6.5)
+    assert lost.state == "lost" and lost.pose is None
+    elsewhere = random_pose(rng)
+    assert_near(tracker.update(6.6, view(rng, elsewhere)).pose, elsewhere, 2, 0.1)
+
+
+def test_a_jump_and_a_sudden_spin_are_followed_at_once(seeded):
+    tracker, start = settled(seeded), random_pose(seeded)
+    for frame in range(1, 30):
+        pose = start @ make_pose(turn((0, 0.15 * max(frame - 15, 0), 0)))
+        found = tracker.update(5 + frame / 10, view(seeded, pose))
+        assert found.state == "tracking"
+        assert_near(found.pose, pose, 2, 0.1)
+
+
+@pytest.mark.parametrize("ids", [[8], [0, 9]])
+def test_one_or_two_keypoints_update_the_pose_unless_they_are_wrong(ids):
+    tracker, blind = (settled(np.random.default_rng(0)) for _ in range(2))
+    found = tracker.update(5.3, view(None, tumbling(5.3), ids))
+    assert found.state == "tracking" and len(found.unobservable) == 6 - 2 * len(ids)
+    assert np.trace(found.covariance) < np.trace(blind.update(5.3).covariance)
+    wrong = damp.ImageKeypoints(pixels_of(tumbling(5.4))[ids] + 80, CAMERA, ids)
+    assert tracker.update(5.4, wrong).state == "coasting"
+
+
+def test_a_change_of_noise_is_learnt(rng):
+    tracker = settled(rng)
+    for time in np.arange(51, 70) / 10:
+        found = tracker.update(time, damp.ImageKeypoints(pixels_of(tumbling(time), rng, 6), CAMERA))
+        assert found.state == "tracking"
+    assert found.inliers.sum() >= 10
+
+
+def test_without_a_motion_model_each_frame_stands_alone(rng):
+    tracker, seen = settled(rng, damp.Config(motion_model="none")), view(rng, tumbling(5.1))
+    found = tracker.update(5.1, seen)
+    assert_near(found.pose, damp.estimate(SATELLITE, seen).pose, 0.03, 2e-3)
+    assert found.twist is None and tracker.update(5.2).pose is None
+
+
+def test_a_late_measurement_counts_as_if_it_had_been_on_time(rng):
+    views = {time: view(rng, tumbling(time)) for time in (5.1, 5.2, 5.3)}
+    results = []
+    for order in ((5.1, 5.2, 5.3), (5.2, 5.3, 5.1)):
+        tracker = settled(np.random.default_rng(1))
+        for time in order:
+            assert_near(tracker.update(time, views[time]).pose, tumbling(time), 1, 0.05)
+        results.append(tracker.update(5.4))
+    assert_near(results[1].pose, results[0].pose, 0.01, 3e-4)
+    assert np.trace(results[1].covariance) == pytest.approx(
+        np.trace(results[0].covariance), rel=0.03
+    )
+
+
+def test_time_going_back_and_reset_both_start_afresh(rng):
+    seen = view(rng, tumbling(0))
+    fresh = damp.Tracker(SATELLITE).update(0.0, seen).pose
+    assert np.array_equal(settled(rng).update(0.0, seen).pose, fresh)
+    tracker = settled(rng)
+    tracker.reset()
+    assert tracker.update(5.1).state == "searching"
+
+
+def test_evidence_over_time_overturns_a_mirrored_start(seeded):
+    corners = 0.025 * np.array([[-1.0, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
+    truth, mirror = (make_pose(turn((tilt, 0, 0)), (0, 0, 1.5)) for tilt in (0.4, -0.4))
+    tracker = damp.Tracker(damp.Model(corners))
+    tracker.reset(mirror)
+    found = [
+        tracker.update(i / 30, damp.ImageKeypoints(pixels_of(truth, seeded, 0.5, corners), CAMERA))
+        for i in range(200)
+    ]
+    assert found[0].ambiguity > 0.01 > found[-1].ambiguity
+    assert max(degrees(each.pose, truth) for each in found[120:]) < 8
+
+
+def test_a_map_in_utm_coordinates(rng):
+    sensor, tracker = make_pose(None, (5e5, 5e6, 100)), damp.Tracker(SATELLITE)
+    for time in np.arange(20) / 10:
+        seen = damp.SpatialKeypoints(
+            transform(tumbling(time), SATELLITE.keypoints), sensor_pose=sensor
+        )
+        assert_near(tracker.update(1.7e9 + time, seen).pose, sensor @ tumbling(time), 1e-2, 1e-4)
+
+
+def test_the_cracker_box_recording():
+    recording = dict(np.load(data("cracker_box/cracker_box_reorient.npz")))
+    tracker = damp.Tracker(damp.Model(recording["points3d"]))
+    frames = zip(recording["stamps"], recording["measured"], recording["R_gt"], strict=True)
+    errors = [
+        degrees(tracker.update(t, damp.SpatialKeypoints(xyz)).pose, make_pose(r))
+        for t, xyz, r in frames
+    ]
+    assert np.median(errors) < 6
