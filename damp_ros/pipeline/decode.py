@@ -1,0 +1,136 @@
+"""Keypoint messages, ours and other detectors', as plain arrays."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.geometry.calibration import Calibration
+from damp_ros.pipeline.drops import Dropped
+
+MAX_KEYPOINTS = 10_000
+MAX_NAME = 200
+
+
+class Sighting(NamedTuple):
+    """Keypoints of one instance: pixels if `seen` has two columns, else points."""
+
+    frame: str
+    instance: str
+    seen: np.ndarray
+    ids: np.ndarray | None = None
+    scores: np.ndarray | None = None
+    covariances: np.ndarray | None = None
+    rectified: bool = False
+
+
+def nanoseconds(stamp: Any) -> int:
+    return int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec)
+
+
+def frame_name(frame_id: str) -> str:
+    """A frame's name without the leading slash that ROS 1 allowed."""
+    name = frame_id.lstrip("/")
+    if not name:
+        raise Dropped("empty frame_id", "set header.frame_id to the sensor's frame")
+    if len(name) > MAX_NAME:
+        raise Dropped("oversized message", f"a frame_id may have up to {MAX_NAME} characters")
+    return name
+
+
+def pose_of(position: Any, orientation: Any) -> np.ndarray:
+    p, q = position, orientation
+    return _kernel.pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def keypoints(message: Any, config: Config) -> list[Sighting]:
+    """Keypoints2D or Keypoints3D."""
+    width, name = (2, "pixels") if hasattr(message, "pixels") else (3, "points")
+    values = getattr(message, name)
+    count = _bounded(len(values) // width, message.instance)
+    if len(values) % width:
+        raise Dropped("arrays of unequal length", f"{name} must hold {width} numbers a keypoint")
+
+    def column(field: str, *shape: int) -> np.ndarray | None:
+        array = getattr(message, field)
+        if not len(array):
+            return None
+        try:
+            return np.asarray(array).reshape(count, *shape)
+        except ValueError:
+            detail = f"{len(array)} {field} for {count} keypoints; fill the array or leave it empty"
+            raise Dropped("arrays of unequal length", detail) from None
+
+    seen = np.asarray(values, float).reshape(count, width)
+    columns = column("ids"), column("scores"), column("covariances", width, width)
+    if columns[2] is not None and not columns[2].any():  # zeros mean unknown throughout ROS
+        columns = *columns[:2], None
+    return [
+        Sighting(
+            frame_name(message.header.frame_id), message.instance, seen, *columns, config.rectified
+        )
+    ]
+
+
+def apriltags(message: Any, config: Config) -> list[Sighting]:
+    """apriltag_msgs/AprilTagDetectionArray. All tags are one object; corner k of tag n has id 4n + k."""
+    _bounded(4 * len(message.detections), "")
+    corners = [
+        (4 * tag.id + k, c.x, c.y) for tag in message.detections for k, c in enumerate(tag.corners)
+    ]
+    table = np.array(corners, float).reshape(-1, 3)
+    frame = frame_name(message.header.frame_id)
+    return [Sighting(frame, "", table[:, 1:], table[:, 0].astype(np.int64), rectified=True)]
+
+
+def yolo(message: Any, config: Config) -> list[Sighting]:
+    """yolo_msgs/DetectionArray. Its ids start at 1, and a detection's track id is its instance."""
+    best: dict[str, Any] = {}
+    for detection in sorted(message.detections, key=lambda detection: detection.score):
+        if config.yolo_class in ("", detection.class_name):
+            best[detection.id] = detection  # without a tracker, only the best one can be followed
+    sightings = []
+    for instance, detection in reversed(best.items()):
+        if config.detector == "yolo_3d":
+            frame, found = detection.keypoints3d.frame_id, detection.keypoints3d.data
+            seen = np.array([(k.point.x, k.point.y, k.point.z) for k in found], float).reshape(
+                -1, 3
+            )
+            # A hole in the depth image lands on the camera's origin, wherever that is in this frame.
+            twins = (seen[:, None] == seen[None]).all(2).sum(1) > 1 if len(seen) < 1000 else False
+            seen[~seen.any(axis=1) | twins] = np.nan
+        else:
+            frame, found = "", detection.keypoints.data
+            seen = np.array([(k.point.x, k.point.y) for k in found], float).reshape(-1, 2)
+        if _bounded(len(found), instance):
+            ids, scores = np.array([k.id - 1 for k in found]), np.array([k.score for k in found])
+            name = frame_name(frame or message.header.frame_id)
+            sightings.append(Sighting(name, instance, seen, ids, scores, None, config.rectified))
+    return sightings
+
+
+DETECTORS = {
+    "apriltag": ("apriltag_msgs/msg/AprilTagDetectionArray", apriltags),
+    "yolo": ("yolo_msgs/msg/DetectionArray", yolo),
+    "yolo_3d": ("yolo_msgs/msg/DetectionArray", yolo),
+}
+
+
+def calibration(message: Any) -> Calibration:
+    """CameraInfo, whose matrices are in capitals in ROS 1."""
+    names = "kdrp" if hasattr(message, "k") else "KDRP"
+    k, d, r, p = (tuple(np.asarray(getattr(message, name), float).tolist()) for name in names)
+    window = (message.binning_x, message.binning_y), (message.roi.x_offset, message.roi.y_offset)
+    return Calibration(k, d, message.distortion_model, r, p, *window)
+
+
+def _bounded(count: int, instance: str) -> int:
+    if count > MAX_KEYPOINTS or len(instance) > MAX_NAME:
+        detail = (
+            f"send up to {MAX_KEYPOINTS} keypoints, and an instance of up to {MAX_NAME} characters"
+        )
+        raise Dropped("oversized message", detail)
+    return count

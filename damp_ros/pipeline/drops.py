@@ -1,0 +1,25 @@
+"""Input that could not be used, counted by cause."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from damp_ros.errors import DampError
+
+
+class Dropped(DampError):
+    """A message that cannot be used. `cause` is one of a few fixed phrases."""
+
+    def __init__(self, cause: str, detail: str) -> None:
+        super().__init__(f"{cause}: {detail}")
+        self.cause, self.detail = cause, detail
+
+
+class Drops:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.details: dict[str, str] = {}  # the last of each cause
+
+    def add(self, cause: str, detail: str, count: int = 1) -> None:
+        self.counts[cause] += count
+        self.details[cause] = detail[:400]

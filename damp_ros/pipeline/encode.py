@@ -1,0 +1,75 @@
+"""Fills messages by field name, so the node's and a bag's message classes are served alike."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.geometry.poses import invert
+from damp_ros.pipeline.instances import Output
+from damp_ros.tracking.result import State
+
+STATE_CODES = {state: code for code, state in enumerate(State)}
+_UNKNOWN = np.full(36, np.nan)
+
+
+def header(message: Any, stamp: int, frame: str) -> None:
+    message.stamp.sec, message.stamp.nanosec = divmod(stamp, 1_000_000_000)
+    message.frame_id = frame
+
+
+def rigid(
+    position: Any, orientation: Any, pose: np.ndarray | None, xyzw: Sequence[float] = ()
+) -> None:
+    """A Pose's or a Transform's two parts; NaN if there is no pose."""
+    if pose is None:
+        position.x = position.y = position.z = math.nan
+        orientation.x = orientation.y = orientation.z = orientation.w = math.nan
+    else:
+        position.x, position.y, position.z = pose[:3, 3].tolist()
+        orientation.x, orientation.y, orientation.z, orientation.w = (
+            xyzw or _kernel.quaternion_xyzw(pose)
+        )
+
+
+def estimate(message: Any, output: Output) -> None:
+    """PoseEstimate. Its header and pose serve the two pose topics as well."""
+    found, pose, twist = output.estimate, message.pose, message.twist
+    header(message.header, output.stamp, output.frame)
+    message.instance, message.child_frame_id = output.instance, output.child_frame
+    message.state, message.reason = STATE_CODES[found.state], found.reason
+    rigid(pose.pose.position, pose.pose.orientation, found.pose, output.quaternion_xyzw)
+    pose.covariance[:] = _UNKNOWN if found.covariance is None else found.covariance.ravel()
+    linear, angular = twist.twist.linear, twist.twist.angular
+    velocity = (_UNKNOWN[:6] if found.twist is None else found.twist).tolist()
+    linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = velocity
+    twist.covariance[:] = (
+        _UNKNOWN if found.twist_covariance is None else found.twist_covariance.ravel()
+    )
+    message.measurements, message.inliers = found.measurements, int(np.count_nonzero(found.inliers))
+    message.residual, message.steps, message.solve_time = (
+        found.residual,
+        found.steps,
+        output.solve_time,
+    )
+    message.unobservable = array("d", found.unobservable.tobytes())
+    message.shape = array("f", found.shape.tolist())
+    if found.alternative is not None or not math.isnan(message.alternative.position.x):
+        rigid(message.alternative.position, message.alternative.orientation, found.alternative)
+    message.ambiguity = found.ambiguity
+
+
+def transform(message: Any, output: Output, inverted: bool) -> None:
+    """TransformStamped."""
+    pose, (x, y, z, w) = output.estimate.pose, output.quaternion_xyzw
+    parent, child = output.frame, output.child_frame
+    if inverted and pose is not None:
+        pose, parent, child, x, y, z = invert(pose), child, parent, -x, -y, -z
+    header(message.header, output.stamp, parent)
+    message.child_frame_id = child
+    rigid(message.transform.translation, message.transform.rotation, pose, (x, y, z, w))

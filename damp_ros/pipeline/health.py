@@ -1,0 +1,83 @@
+"""The state of the pipeline since the last report, in plain words and figures."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.tracking.result import State
+
+OK, WARN, ERROR = range(3)
+# Causes that are part of normal running, and no reason for a warning.
+_ROUTINE = ("keypoints that are NaN or infinite", "keypoints with an unusable score or covariance")
+
+
+class Report(NamedTuple):
+    level: int
+    message: str
+    values: dict[str, str]
+    fresh_drops: dict[str, str]  # a line for each cause that has occurred since the last report
+
+
+class Health:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._reported: Counter[str] = Counter()
+        self._last: Output | None = None
+        self._idle = 0.0
+        self._begin()
+
+    def _begin(self) -> None:
+        self.inputs = self._outputs = self._poses = self._steps = 0
+        self._solve_time = self._slowest = 0.0
+
+    def record(self, output: Output) -> None:
+        self._last = output
+        self._outputs += 1
+        self._poses += output.estimate.state is State.TRACKING
+        self._steps += output.estimate.steps
+        self._solve_time += output.solve_time
+        self._slowest = max(self._slowest, output.solve_time)
+
+    def report(self, seconds: float, silence: str) -> Report:
+        """Sums up the last `seconds`. `silence` says why nothing arrives, in case nothing has."""
+        drops, last = self._pipeline.drops, self._last
+        fresh = {
+            cause: f"{cause}: {drops.details[cause]}" for cause in drops.counts - self._reported
+        }
+        serious = {cause: line for cause, line in fresh.items() if cause not in _ROUTINE}
+        self._reported = drops.counts.copy()
+        self._idle = 0.0 if self._outputs else self._idle + seconds
+
+        states = self._pipeline.instances.states()
+        order = (State.TRACKING, State.COASTING, State.LOST, State.SEARCHING)
+        state = min(states, key=order.index, default=State.SEARCHING)
+        if state is not State.SEARCHING and self._idle > max(self._pipeline.config.coast_time, 1.5):
+            state = State.LOST
+        if state is State.TRACKING:
+            level, message = (
+                (WARN, f"tracking; dropped: {', '.join(serious)}") if serious else (OK, "tracking")
+            )
+        elif self._outputs and last is not None:
+            level, message = WARN, f"{state}: {last.estimate.reason}"
+        elif serious:
+            level, message = ERROR, f"{state}: {'; '.join(serious.values())}"
+        else:
+            level, message = WARN, f"{state}: {self._pipeline.waiting_for or silence}"
+
+        count = max(self._outputs, 1)
+        values = {
+            "state": str(state),
+            "instances": str(len(states)),
+            "input rate (Hz)": f"{self.inputs / seconds:.1f}",
+            "pose rate (Hz)": f"{self._poses / seconds:.1f}",
+            "residual": f"{last.estimate.residual if last else 0:.4g}",
+            "steps": f"{self._steps / count:.1f}",
+            "solve time (ms)": f"{1e3 * self._solve_time / count:.3f}",
+            "longest solve time (ms)": f"{1e3 * self._slowest:.3f}",
+            "dropped": str(sum(drops.counts.values())),
+        } | {f"dropped: {cause}": str(total) for cause, total in drops.counts.items()}
+        self._begin()
+        return Report(level, message, values, serious)

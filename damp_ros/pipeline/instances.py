@@ -1,0 +1,148 @@
+"""One tracker for each object, and what is published of each."""
+
+from __future__ import annotations
+
+import re
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.model.model import Model
+from damp_ros.pipeline.drops import Dropped
+from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.result import Estimate, State
+from damp_ros.tracking.tracker import Tracker
+
+Quaternion = tuple[float, float, float, float]
+
+
+class Output(NamedTuple):
+    """The result of one measurement of one instance."""
+
+    stamp: int  # nanoseconds
+    frame: str
+    instance: str
+    child_frame: str
+    estimate: Estimate
+    measurement: Measurement
+    quaternion_xyzw: Quaternion  # of continuous sign
+    solve_time: float
+    on_pose: bool  # whether it belongs on the pose topics
+    on_tf: bool
+
+
+@dataclass
+class _Instance:
+    tracker: Tracker
+    child_frame: str
+    seen: int  # the last stamp with a pose, or else the first stamp
+    quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+
+class Instances:
+    def __init__(self, model: Model, config: Config) -> None:
+        self._model, self._config = model, config
+        self._timeout = round(1e9 * config.instance_timeout)
+        self._tf_stamps: dict[str, int] = {}  # outlives a reset, so that TF never steps back
+        self._all: dict[str, _Instance] = {}
+        self._primary: str | None = None  # the instance that the pose topics carry
+        self._guess: np.ndarray | None = None
+        Tracker(model, config)  # a config that does not suit the model fails here, at start-up
+
+    def names(self) -> list[str]:
+        return list(self._all)
+
+    def states(self) -> list[State]:
+        return [entry.tracker.state for entry in self._all.values()]
+
+    def reset(self, time_jumped: bool = False) -> None:
+        self._all.clear()
+        self._primary = self._guess = None
+        if time_jumped:
+            self._tf_stamps.clear()
+
+    def start_at(self, pose: np.ndarray) -> None:
+        """Restarts the primary instance from a guess, or else the next one that is seen."""
+        self._all.pop(self._primary or "", None)
+        self._guess = pose
+
+    def cloud_owners(self) -> list[str]:
+        """A cloud names no instance, so it updates all that have been found."""
+        found = [
+            name
+            for name, entry in self._all.items()
+            if name and entry.tracker.state is not State.SEARCHING
+        ]
+        return found if found and "" not in self._all else [*found, ""]
+
+    def expire(self, stamp: int) -> None:
+        # The only object keeps its last pose and its shape: they help to find it again.
+        for name in [
+            n for n, entry in self._all.items() if n and stamp - entry.seen > self._timeout
+        ]:
+            self._tf_stamps.pop(self._all.pop(name).child_frame, None)
+
+    def update(self, stamp: int, epoch: int, frame: str, name: str, seen: Measurement) -> Output:
+        entry = self._all.get(name) or self._admit(name, stamp)
+        start = time.perf_counter()
+        estimate = entry.tracker.update((stamp - epoch) / 1e9, seen)
+        solve_time = time.perf_counter() - start
+
+        if estimate.pose is not None:
+            x, y, z, w = _kernel.quaternion_xyzw(estimate.pose)
+            a, b, c, d = entry.quaternion_xyzw
+            entry.quaternion_xyzw = (
+                (x, y, z, w) if a * x + b * y + c * z + d * w >= 0 else (-x, -y, -z, -w)
+            )
+        if estimate.state is State.TRACKING:
+            entry.seen = max(entry.seen, stamp)
+            if name != self._primary and not self._primary_is_alive(stamp):
+                self._primary = name
+        good = estimate.state is State.TRACKING or (
+            estimate.state is State.COASTING and self._config.publish_coasting
+        )
+        on_pose = good and name == self._primary
+        # Inverted, the sensor's frame is the child, and a frame can have only one parent.
+        on_tf = self._config.publish_tf and (on_pose if self._config.invert_tf else good)
+        child = frame if self._config.invert_tf else entry.child_frame
+        on_tf = on_tf and stamp > self._tf_stamps.get(child, stamp - 1)
+        if on_tf:
+            self._tf_stamps[child] = stamp
+        return Output(
+            stamp,
+            frame,
+            name,
+            entry.child_frame,
+            estimate,
+            seen,
+            entry.quaternion_xyzw,
+            solve_time,
+            on_pose,
+            on_tf,
+        )
+
+    def _primary_is_alive(self, stamp: int) -> bool:
+        entry = None if self._primary is None else self._all.get(self._primary)
+        return entry is not None and stamp - entry.seen <= 1e9 * self._config.coast_time
+
+    def _admit(self, name: str, stamp: int) -> _Instance:
+        if len(self._all) >= self._config.max_instances:
+            idle = (
+                n for n, e in self._all.items() if e.tracker.state in (State.SEARCHING, State.LOST)
+            )
+            if (evicted := next(idle, None)) is None:
+                raise Dropped("too many instances", f"'{name}' does not fit; raise max_instances")
+            self._tf_stamps.pop(self._all.pop(evicted).child_frame, None)
+        base = self._config.object_frame or re.sub(r"\s", "_", self._model.name)
+        child = f"{base}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', name)}" if name else base
+        while any(entry.child_frame == child for entry in self._all.values()):
+            child += "_"
+        self._all[name] = _Instance(Tracker(self._model, self._config), child, stamp)
+        if self._guess is not None:
+            self._all[name].tracker.reset(self._guess)
+            self._guess = None
+        return self._all[name]

@@ -1,0 +1,64 @@
+"""Tells late and repeated stamps from a clock that has jumped back."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+from damp_ros.pipeline.drops import Drops
+
+Item = TypeVar("Item")
+_MAX_SOURCES = 4096
+
+
+class Timeline(Generic[Item]):
+    """One very old stamp is a stray. Two in a row from a source whose stamps were newer are a jump."""
+
+    def __init__(self, time_jump: float, drops: Drops) -> None:
+        self._jump, self._drops = round(1e9 * time_jump), drops
+        self.newest: int | None = None
+        self._last: dict[Hashable, int] = {}
+        self._suspects: list[tuple[int, Hashable, Item]] = []
+
+    def admit(self, stamp: int, source: Hashable, item: Item) -> tuple[bool, list[Item]]:
+        """Whether time has jumped back, and the items that are now ready."""
+        last = self._last.get(source)
+        if stamp == last:
+            self._drops.add("repeated stamp", "stamp each message with the time of its measurement")
+            return False, []
+        if self.newest is None or stamp >= self.newest - self._jump:
+            self._discard()
+            self._note(stamp, source)
+            return False, [item]
+
+        held = self._suspects
+        confirmed = any(s == source and earlier < stamp for earlier, s, _ in held)
+        held.append((stamp, source, item))
+        if not confirmed:
+            if len(held) > 64:
+                self._discard()
+            return False, []
+        if last is None or stamp > last:  # this sensor's clock is merely behind the others'
+            if len(self._last) > (last is not None) and stamp - held[0][0] < self._jump:
+                return False, []
+        held, self._suspects = (
+            [entry for entry in held if abs(entry[0] - stamp) <= 10 * self._jump],
+            [],
+        )
+        self.newest = None
+        self._last.clear()
+        for earlier, its_source, _ in held:
+            self._note(earlier, its_source)
+        return True, [entry[2] for entry in held]
+
+    def _note(self, stamp: int, source: Hashable) -> None:
+        if len(self._last) >= _MAX_SOURCES:
+            self._last.clear()
+        self._last[source] = stamp
+        self.newest = stamp if self.newest is None else max(self.newest, stamp)
+
+    def _discard(self) -> None:
+        if self._suspects:
+            detail = "it is more than time_jump behind the newest; check the sensors' clocks"
+            self._drops.add("stale stamp", detail, len(self._suspects))
+            self._suspects.clear()

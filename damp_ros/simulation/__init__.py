@@ -1,0 +1,1 @@
+"""Scenes and sensors for the demo, the tests and the benchmarks."""

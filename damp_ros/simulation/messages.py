@@ -1,0 +1,106 @@
+"""A scene's frames as messages, for the simulator node and for bags alike."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from damp_ros.geometry.camera import Camera
+from damp_ros.pipeline import encode
+from damp_ros.simulation.scenes import IMAGE_SIZE, SENSOR_FRAME, WORLD_FRAME, Frame, Scene
+
+New = Callable[[str], Any]  # makes a blank message of a type
+TRUTH_FRAME = "true"
+TOPICS = {
+    "/tf": "tf2_msgs/msg/TFMessage",
+    "truth": "geometry_msgs/msg/PoseStamped",
+    "camera_info": "sensor_msgs/msg/CameraInfo",
+    "keypoints_2d": "damp_ros/msg/Keypoints2D",
+    "keypoints_3d": "damp_ros/msg/Keypoints3D",
+    "points": "sensor_msgs/msg/PointCloud2",
+}
+
+
+def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator[tuple[str, Any]]:
+    """`truth` carries the first instance, and TF has a frame `true_<instance>` for each."""
+    parent = SENSOR_FRAME if frame.world_from_camera is None else WORLD_FRAME
+    edges = {f"{TRUTH_FRAME}_{name}".rstrip("_"): pose for name, pose in frame.truth.items()}
+    if frame.world_from_camera is not None:
+        edges[SENSOR_FRAME] = frame.world_from_camera
+    yield "/tf", tf_message(new, stamp, parent, edges)
+    truth = new(TOPICS["truth"])
+    encode.header(truth.header, stamp, parent)
+    encode.rigid(truth.pose.position, truth.pose.orientation, next(iter(frame.truth.values())))
+    yield "truth", truth
+
+    if frame.keypoints:
+        yield "camera_info", camera_info_message(new, stamp, SENSOR_FRAME, scene.camera, IMAGE_SIZE)
+    for instance, (ids, pixels, scores) in frame.keypoints.items():
+        yield (
+            "keypoints_2d",
+            keypoints_message(new, stamp, SENSOR_FRAME, pixels, ids, scores, instance),
+        )
+    if frame.cloud is not None:
+        yield "points", cloud_message(new, stamp, SENSOR_FRAME, frame.cloud)
+
+
+def tf_message(new: New, stamp: int, parent: str, children: dict[str, np.ndarray]) -> Any:
+    message = new(TOPICS["/tf"])
+    for child, pose in children.items():
+        edge = new("geometry_msgs/msg/TransformStamped")
+        encode.header(edge.header, stamp, parent)
+        edge.child_frame_id = child
+        encode.rigid(edge.transform.translation, edge.transform.rotation, pose)
+        message.transforms.append(edge)
+    return message
+
+
+def camera_info_message(
+    new: New, stamp: int, frame: str, camera: Camera, size: tuple[int, int] = (0, 0)
+) -> Any:
+    message = new(TOPICS["camera_info"])
+    encode.header(message.header, stamp, frame)
+    message.width, message.height = size
+    message.distortion_model, message.d = camera.model, array("d", camera.distortion)
+    message.k[:], message.r[:] = camera.K.ravel(), np.eye(3).ravel()
+    message.p[:] = np.column_stack([camera.K, np.zeros(3)]).ravel()
+    return message
+
+
+def keypoints_message(
+    new: New,
+    stamp: int,
+    frame: str,
+    seen: np.ndarray,
+    ids: Any = (),
+    scores: Any = (),
+    instance: str = "",
+) -> Any:
+    """Keypoints2D for (N, 2) pixels, or Keypoints3D for (N, 3) points."""
+    message = new(TOPICS[f"keypoints_{seen.shape[1]}d"])
+    encode.header(message.header, stamp, frame)
+    message.instance, message.ids, message.scores = instance, array("I", ids), array("f", scores)
+    if seen.shape[1] == 2:
+        message.pixels = array("f", seen.ravel().tolist())
+    else:
+        message.points = array("d", seen.ravel().tolist())
+    return message
+
+
+def cloud_message(new: New, stamp: int, frame: str, xyz: np.ndarray) -> Any:
+    """A PointCloud2 of (H, W, 3) or (N, 3) points, padded to 16 bytes as most drivers pad them."""
+    message = new(TOPICS["points"])
+    encode.header(message.header, stamp, frame)
+    message.height, message.width = (1, len(xyz)) if xyz.ndim == 2 else xyz.shape[:2]
+    message.point_step, message.row_step = 16, 16 * message.width
+    for index, name in enumerate("xyz"):
+        field = new("sensor_msgs/msg/PointField")
+        field.name, field.offset, field.datatype, field.count = name, 4 * index, 7, 1
+        message.fields.append(field)
+    padded = np.zeros((message.height * message.width, 4), "<f4")
+    padded[:, :3] = xyz.reshape(-1, 3)
+    message.data = array("B", padded.tobytes())
+    return message

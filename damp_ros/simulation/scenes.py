@@ -1,0 +1,144 @@
+"""Three scenes, each named after the shipped model and config that track it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
+from damp_ros.model.model import Model
+from damp_ros.model.model_file import load_model
+from damp_ros.simulation import cars
+from damp_ros.simulation.sensors import DepthCamera, Faults, detect, look_at
+
+SENSOR_FRAME, WORLD_FRAME = "camera", "world"
+IMAGE_SIZE = (1280, 960)
+
+
+@dataclass
+class Frame:
+    """One instant. Truth is in the world's frame if the camera has a pose there, else in its own."""
+
+    truth: dict[str, np.ndarray]  # by instance; the first stays in view throughout
+    keypoints: dict[str, tuple[np.ndarray, ...]] = field(
+        default_factory=dict
+    )  # ids, pixels, scores
+    cloud: np.ndarray | None = None
+    world_from_camera: np.ndarray | None = None
+
+
+class Scene:
+    rate = 30.0
+    settings: ClassVar[dict[str, Any]] = {}  # what tracking it needs beyond the shipped config
+    camera = Camera([[1100, 0, 640], [0, 1100, 480], [0, 0, 1]], [-0.12, 0.05, 0, 0, 0])
+
+    def __init__(self, seed: int = 0, faults: Faults | None = None) -> None:
+        self.rng, self.faults = np.random.default_rng(seed), faults or Faults()
+        self._set_up()
+
+    def _set_up(self) -> None:
+        raise NotImplementedError
+
+    def at(self, time: float) -> Frame:
+        raise NotImplementedError
+
+    def frames(self, seconds: float) -> Iterator[tuple[float, Frame]]:
+        for index in range(round(seconds * self.rate)):
+            yield index / self.rate, self.at(index / self.rate)
+
+    def _detect(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        return detect(self.rng, self.camera.project(points), IMAGE_SIZE, self.faults)
+
+
+class Satellite(Scene):
+    """It tumbles at 12 degrees a second, and drifts between 3 and 5 m from the camera."""
+
+    def _set_up(self) -> None:
+        self._points = load_model("satellite").keypoints
+        self._attitude, axes = random_rotation(self.rng), random_rotation(self.rng)
+        self._spin = np.radians(12) * axes[0]
+
+    def at(self, time: float) -> Frame:
+        drift = np.sin(time / np.array([7, 11, 13])) * (0.6, 0.4, 1)
+        pose = make_pose(turn(self._spin * time) @ self._attitude, drift + np.array([0, 0, 4]))
+        return Frame({"": pose}, {"": self._detect(transform(pose, self._points))})
+
+
+class Traffic(Scene):
+    """The camera follows one car down a road, and a different car overtakes every four seconds."""
+
+    rate = 20.0
+    settings: ClassVar = {"fixed_frame": WORLD_FRAME}
+
+    def _set_up(self) -> None:
+        self.shapes: dict[str, np.ndarray] = {}
+
+    def at(self, time: float) -> Frame:
+        ahead, sway = 12 * time, 0.3 * np.sin(time / 2)
+        frame = Frame({}, world_from_camera=look_at((ahead, sway, 1.9), (ahead + 10, 2 * sway, 1)))
+        places = {"car_0": (ahead + 10 + 2 * np.sin(time / 3), -3.2)}
+        for number in range(max(int(time / 4) - 1, 0), int(time / 4) + 1):
+            places[f"car_{number + 1}"] = (
+                ahead + 8 + 1.8 * (time - 4 * number),
+                3.4 * (1 - number % 2),
+            )
+        assert frame.world_from_camera is not None
+        camera_from_world = invert(frame.world_from_camera)
+        for name, (x, y) in places.items():
+            if name not in self.shapes:
+                self.shapes[name] = cars.random_car(self.rng)
+            frame.truth[name] = make_pose(None, (x, y, 0))
+            pose = camera_from_world @ frame.truth[name]
+            points = transform(pose, self.shapes[name])
+            facing = np.einsum("ij,ij->i", cars.NORMALS @ pose[:3, :3].T, points)
+            points[facing > 0.35 * np.linalg.norm(points, axis=1)] = np.nan  # the body hides them
+            frame.keypoints[name] = self._detect(points)
+        return frame
+
+
+class Room(Scene):
+    """A robot wanders among boxes, and passes behind a post. A depth camera watches."""
+
+    rate = 15.0
+    settings: ClassVar = {
+        "fixed_frame": WORLD_FRAME,
+        "cloud_region": [-0.8, -1.3, 0.05, 0.8, 1.3, 1.4],
+    }
+
+    def _set_up(self) -> None:
+        self.robot = load_model("robot")
+        self.sensor = DepthCamera(240, 180, 200)
+        self.world_from_camera = look_at((2.8, 0, 1.3), (0, 0, 0.5))
+        room = Model(
+            surfaces=[
+                {"type": "plane", "size": [9, 9]},
+                {"type": "box", "size": [0.1, 9, 2.5], "xyz": [-1.8, 0, 1.25]},
+                {
+                    "type": "box",
+                    "size": [0.5, 0.4, 0.6],
+                    "xyz": [-1.2, 0.9, 0.3],
+                    "rpy": [0, 0, 0.5],
+                },
+                {"type": "box", "size": [0.3, 0.5, 0.3], "xyz": [1.0, -0.6, 0.15]},
+                {"type": "sphere", "radius": 0.2, "xyz": [-1.05, -0.9, 0.2]},
+                {"type": "cylinder", "radius": 0.06, "length": 2, "xyz": [1.3, 0.35, 1]},
+            ]
+        )
+        self._room = self.sensor.ranges(room, invert(self.world_from_camera))
+
+    def pose(self, time: float) -> np.ndarray:
+        place = (0.35 * np.sin(time / 1.7), 0.8 * np.sin(time / 2.5), 0)
+        return make_pose(turn((0, 0, 0.4 + 1.2 * np.sin(time / 3))), place)
+
+    def at(self, time: float) -> Frame:
+        pose = self.pose(time)
+        ranges = self.sensor.ranges(self.robot, invert(self.world_from_camera) @ pose)
+        cloud = self.sensor.cloud(self.rng, np.minimum(ranges, self._room), self.faults)
+        return Frame({"": pose}, cloud=cloud, world_from_camera=self.world_from_camera)
+
+
+SCENES: dict[str, type[Scene]] = {"satellite": Satellite, "car": Traffic, "robot": Room}
