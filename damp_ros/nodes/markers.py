@@ -1,0 +1,92 @@
+"""An estimate as RViz markers."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+from geometry_msgs.msg import Point
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from damp_ros.model.model import Model
+from damp_ros.pipeline import encode
+from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.sketch import sketch
+from damp_ros.tracking.result import State
+
+_PERIOD = 0.05  # seconds between the markers of one instance
+_MOST_TRIANGLES = 1500
+_BLUE, _GREY = (0.2, 0.55, 1.0), (0.6, 0.6, 0.6)
+_YELLOW, _GREEN, _RED = (1.0, 0.8, 0.1), (0.2, 0.85, 0.3), (1.0, 0.2, 0.2)
+
+
+class Markers:
+    def __init__(self, node: Node, model: Model) -> None:
+        self._publisher, self._model = node.create_publisher(MarkerArray, "markers", 10), model
+        self._sent: dict[str, float] = {}
+        self._surface: tuple[int, list[Point]] | None = None
+        self.watched = False
+
+    def look_for_viewers(self) -> None:
+        self.watched = self._publisher.get_subscription_count() > 0
+        self._sent = {
+            name: at for name, at in self._sent.items() if time.monotonic() - at < _PERIOD
+        }
+
+    def publish(self, output: Output) -> None:
+        if (
+            output.estimate.pose is None
+            or time.monotonic() - self._sent.get(output.instance, -1e9) < _PERIOD
+        ):
+            return
+        self._sent[output.instance] = time.monotonic()
+        drawn = sketch(self._model, output.measurement, output.estimate)
+        colour = _BLUE if output.estimate.state is State.TRACKING else _GREY
+        ends = np.concatenate([drawn.springs, drawn.snapped])[:, 1]
+        kind, corners = self._surface = self._surface or self._triangles()
+        surface = self._marker(output, "surfaces", kind, corners, colour, 0.02)
+        surface.color.a = 0.5
+        encode.rigid(surface.pose.position, surface.pose.orientation, output.estimate.pose)
+        layers = [
+            ("model", Marker.LINE_LIST, drawn.edges, colour, 0.015),
+            ("keypoints", Marker.SPHERE_LIST, drawn.keypoints[:1000], colour, 0.06),
+            ("measurements", Marker.SPHERE_LIST, ends, _YELLOW, 0.04),
+            ("springs", Marker.LINE_LIST, drawn.springs, _GREEN, 0.02),
+            ("snapped", Marker.LINE_LIST, drawn.snapped, _RED, 0.02),
+        ]
+        markers = [
+            self._marker(output, name, form, _points(xyz), *style)
+            for name, form, xyz, *style in layers
+        ]
+        self._publisher.publish(MarkerArray(markers=[surface, *markers]))
+
+    def _triangles(self) -> tuple[int, list[Point]]:
+        """The surfaces as triangles, or as a scatter of points if that would be too many."""
+        corners = self._model.triangles(12)
+        if len(corners) > _MOST_TRIANGLES or any(s.type == "cloud" for s in self._model.surfaces):
+            return Marker.SPHERE_LIST, _points(self._model._shell.samples)
+        return Marker.TRIANGLE_LIST, _points(corners)
+
+    def _marker(
+        self,
+        output: Output,
+        name: str,
+        kind: int,
+        points: list[Point],
+        colour: tuple[float, ...],
+        width: float,
+    ) -> Marker:
+        marker = Marker(ns=f"{output.child_frame}/{name}", type=kind, points=points)
+        encode.header(marker.header, output.stamp, output.frame)
+        marker.action = Marker.ADD if points else Marker.DELETE
+        size = 1.0 if kind == Marker.TRIANGLE_LIST else width * self._model.radius
+        marker.scale.x = marker.scale.y = marker.scale.z = size
+        marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+        marker.lifetime.sec = 1
+        return marker
+
+
+def _points(xyz: np.ndarray) -> list[Point]:
+    return [Point(x=x, y=y, z=z) for x, y, z in xyz.reshape(-1, 3).tolist()]

@@ -1,0 +1,135 @@
+"""The tracker as a ROS 2 node: it converts, calls the pipeline once, and publishes."""
+
+from __future__ import annotations
+
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from damp_ros.errors import DampError
+from damp_ros.model.model_file import load_model
+from damp_ros.msg import PoseEstimate
+from damp_ros.nodes.inputs import Inputs
+from damp_ros.nodes.markers import Markers
+from damp_ros.nodes.parameters import declare_config
+from damp_ros.nodes.running import run
+from damp_ros.pipeline import encode
+from damp_ros.pipeline.health import OK, WARN, Health
+from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.pipeline import CAMERA_WAIT, MEASUREMENTS, Pipeline
+
+_TICK, _TICKS_PER_REPORT = 0.2, 5
+_LOG_PERIOD = 10.0  # seconds between two warnings of one cause
+
+
+class PoseNode(Node):
+    def __init__(self) -> None:
+        super().__init__("pose_node")
+        config = declare_config(self)
+        if not config.model:
+            raise DampError(
+                "there is no model; set the parameter 'model' to a file, or to satellite, car or robot"
+            )
+        self._pipeline = Pipeline(load_model(config.model), config)
+        self._health = Health(self._pipeline)
+        self._markers = Markers(self, self._pipeline.model)
+
+        # The messages are reused, and the pose topics share the estimate's header and pose.
+        estimate = self._estimate = PoseEstimate()
+        self._pose = PoseStamped(header=estimate.header, pose=estimate.pose.pose)
+        self._uncertain = PoseWithCovarianceStamped(header=estimate.header, pose=estimate.pose)
+        self._tf = TFMessage(transforms=[TransformStamped()])
+        self._send_pose = self.create_publisher(PoseStamped, "pose", 100).publish
+        self._send_uncertain = self.create_publisher(
+            PoseWithCovarianceStamped, "pose_with_covariance", 100
+        ).publish
+        self._send_estimate = self.create_publisher(PoseEstimate, "estimate", 100).publish
+        self._send_tf = self.create_publisher(TFMessage, "/tf", 100).publish
+        self._send_diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10).publish
+
+        self._inputs = Inputs(self, self._pipeline, self._feed)
+        self.create_service(Trigger, "reset", self._reset)
+        self._ticks = 0
+        self._started = self._reported = self._heard = time.monotonic()
+        self._logged: dict[str, float] = {}
+        # A steady clock keeps diagnostics coming while simulated time stands still.
+        self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.get_logger().info(f"ready to track '{self._pipeline.model.name}'")
+
+    def _feed(self, kind: str, message: Any) -> None:
+        self._guarded(self._pipeline.feed, kind, message)
+        if kind in MEASUREMENTS:
+            self._health.inputs += 1
+            self._heard = time.monotonic()
+
+    def _guarded(self, step: Callable[..., list[Output]], *arguments: Any) -> None:
+        try:
+            for output in step(*arguments):
+                self._publish(output)
+        except Exception as error:  # no message may end the node
+            self._pipeline.drops.add("internal error", f"{error!r}; please report it")
+            self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
+
+    def _publish(self, output: Output) -> None:
+        encode.estimate(self._estimate, output)
+        if output.on_pose:
+            self._send_pose(self._pose)
+            self._send_uncertain(self._uncertain)
+        if output.on_tf:
+            encode.transform(self._tf.transforms[0], output, self._pipeline.config.invert_tf)
+            self._send_tf(self._tf)
+        self._send_estimate(self._estimate)
+        self._health.record(output)
+        if self._markers.watched:
+            self._markers.publish(output)
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._pipeline.reset()
+        response.success, response.message = True, "searching"
+        return response
+
+    def _tick(self) -> None:
+        self._inputs.fetch_latched_calibrations()
+        self._markers.look_for_viewers()
+        if time.monotonic() - self._heard > CAMERA_WAIT + self._pipeline.config.transform_wait:
+            self._guarded(self._pipeline.flush)
+        self._ticks += 1
+        if self._ticks % _TICKS_PER_REPORT == 0:
+            self._diagnose()
+
+    def _diagnose(self) -> None:
+        now = time.monotonic()
+        silence = "" if self._health.inputs else self._inputs.silence()
+        level, message, values, warnings = self._health.report(now - self._reported, silence)
+        self._reported = now
+        if not silence and (starved := self._inputs.starved_clouds()):
+            level, message = max(level, WARN), f"{message}; {starved}"
+        status = DiagnosticStatus(
+            level=bytes([level]),
+            name=f"{self.get_fully_qualified_name().lstrip('/')}: tracking",
+            message=message,
+            hardware_id=self._pipeline.model.name,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self.get_clock().now().to_msg()
+        self._send_diagnostics(array)
+
+        if level != OK and not warnings and now - self._started > 3:
+            warnings = {"state": message}
+        for cause, line in warnings.items():
+            if now - self._logged.get(cause, -_LOG_PERIOD) >= _LOG_PERIOD:
+                self._logged[cause] = now
+                self.get_logger().warning(line)
+
+
+def main() -> int:
+    return run(PoseNode)

@@ -1,0 +1,61 @@
+"""How every node here starts and stops."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from damp_ros.errors import DampError
+
+
+class Finished(Exception):
+    """Raised from a callback to end the process with an exit status."""
+
+
+def run(make_node: Callable[[], Node]) -> int:
+    """Spins a node until SIGINT or SIGTERM, which let the callback in progress finish."""
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: stop.append(number))
+    node = None
+    try:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise DampError(
+                f"ROS cannot read the arguments: {' '.join(str(error).split())}"
+            ) from None
+        node = make_node()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stop:
+            executor.spin_once()  # each node has a timer, so this returns often
+        return 0
+    except Finished as finished:
+        return int(finished.args[0])
+    except DampError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def message_class(name: str) -> Any:
+    """The class of a type such as `sensor_msgs/msg/CameraInfo`. Its package is imported only now."""
+    package, _, kind = name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise DampError(
+            f"the package {package} is missing; install it and source its workspace"
+        ) from None

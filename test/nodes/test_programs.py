@@ -1,0 +1,45 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from damp_ros.pipeline.decode import nanoseconds
+from support import ROOT
+
+
+def test_the_live_node_and_replay_give_the_same_poses(graph, damp_command):
+    damp_command("simulate", "car", "bag", "--duration", 2)
+    damp_command("replay", "bag", "--model", "car", "--set", "fixed_frame=world", "--out", "out")
+    replayed = np.loadtxt("out/poses.tum")
+    graph.start(
+        namespace="/", model="car", fixed_frame="world", reliability="reliable", use_sim_time=True
+    )
+    poses = graph.listen("/pose", "geometry_msgs/msg/PoseStamped")
+    graph.until(lambda: graph.node.count_publishers("/pose"))
+    player = graph.start("player", namespace="/", bag="bag")
+    graph.until(lambda: len(poses) == len(replayed))
+    parts = [
+        (nanoseconds(m.header.stamp) / 1e9, m.pose.position, m.pose.orientation) for m in poses
+    ]
+    live = np.array([(t, p.x, p.y, p.z, q.x, q.y, q.z, q.w) for t, p, q in parts])
+    assert (
+        np.abs(live - replayed)[:, 1:].max() < 1e-9 and np.abs(live - replayed)[:, 0].max() < 1e-6
+    )
+    assert player.wait(30) == 0
+
+
+@pytest.mark.parametrize("scene", ["satellite", "car", "robot"])
+def test_the_demo_tracks(scene):
+    command = [sys.executable, ROOT / "tools" / "demo.py", scene, "--duration", "4"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=90, check=False)
+    assert result.returncode == 0 and f"Tracked {scene}" in result.stdout, (
+        result.stdout + result.stderr
+    )
+
+
+def test_the_demo_fails_if_the_pose_is_wrong(graph):
+    monitor = graph.start("monitor", duration=2)
+    graph.start(model="robot")
+    graph.start("simulator", scene="satellite")
+    assert monitor.wait(60) == 1 and "FAILED" in monitor.output()
