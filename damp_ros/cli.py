@@ -1,0 +1,40 @@
+"""The `damp` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from damp_ros.commands import bags, models, replay
+from damp_ros.errors import DampError
+
+_PIP_PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="damp", description="Offline tools of the damp_ros pose tracker."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (replay, bags, models):
+        module.add_to(commands)
+    options = parser.parse_args(arguments)
+    try:
+        return int(options.run(options) or 0)
+    except (DampError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _PIP_PACKAGES:
+            raise
+        print(
+            f"error: {error.name} is missing; run 'pip install rosbags matplotlib tqdm trimesh'",
+            file=sys.stderr,
+        )
+    except KeyboardInterrupt:
+        return 130
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

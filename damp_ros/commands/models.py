@@ -1,0 +1,143 @@
+"""`damp model`: build, import, check and show."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from damp_ros import _kernel, files
+from damp_ros.commands.output import add_overwrite, check_free
+from damp_ros.errors import DampError
+from damp_ros.model import review
+from damp_ros.model.category import FRAMES, build_category_model
+from damp_ros.model.mesh_files import Mesh, read_mesh
+from damp_ros.model.model import Model
+from damp_ros.model.model_file import UNITS, load_model, save_model
+from damp_ros.model.shape_files import read_library
+from damp_ros.model.surfaces import mesh_surface
+from damp_ros.model.urdf import read_urdf
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("model", help="build, import, check or draw a model")
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    build = actions.add_parser(
+        "build", help="make a category model from a library of labelled shapes"
+    )
+    build.add_argument(
+        "shapes", nargs="+", type=Path, help=".npz, .npy, .mat, CSV or JSON files, or folders"
+    )
+    build.add_argument(
+        "--confidence", type=float, default=0.5, help="share of instances inside each ellipsoid"
+    )
+    build.add_argument(
+        "--frame",
+        choices=FRAMES,
+        default="library",
+        help="keep, centre or align the shapes' frames",
+    )
+    build.add_argument("--max-modes", type=int, default=_kernel.MAX_MODES)
+    build.set_defaults(run=_build)
+
+    convert = actions.add_parser("import", help="make a model from a mesh, a cloud or a URDF")
+    convert.add_argument("source", type=Path, help="STL, OBJ, PLY, PCD or URDF file")
+    convert.add_argument(
+        "--joint", action="append", default=[], metavar="NAME=POSITION", help="radians or metres"
+    )
+    convert.add_argument(
+        "--package", action="append", default=[], metavar="NAME=FOLDER", help="for package://"
+    )
+    convert.add_argument(
+        "--skip-missing", action="store_true", help="leave out meshes that are not found"
+    )
+    convert.set_defaults(run=_import)
+
+    for maker in (build, convert):
+        maker.add_argument("-o", "--out", type=Path, required=True, help="model file to write")
+        maker.add_argument("--units", choices=UNITS, default="m", help="of the input (default m)")
+        maker.add_argument("--name", help="the object's name (default: from the file)")
+        add_overwrite(maker)
+
+    check = actions.add_parser("check", help="summarise a model and warn of what looks wrong")
+    check.add_argument("model")
+    check.set_defaults(run=lambda options: _describe(load_model(options.model)))
+
+    show = actions.add_parser("show", help="draw a model to an image")
+    show.add_argument("model")
+    show.add_argument("-o", "--out", type=Path, help="PNG, SVG or PDF file (default: MODEL.png)")
+    add_overwrite(show)
+    show.set_defaults(run=_show)
+
+
+def assignments(words: list[str]) -> dict[str, str]:
+    if odd := [word for word in words if "=" not in word]:
+        raise DampError(f"'{odd[0]}' must have the form NAME=VALUE")
+    return dict(word.replace(":=", "=", 1).split("=", 1) for word in words)
+
+
+def _describe(model: Model) -> None:
+    print(
+        *review.summary(model), *(f"warning: {line}" for line in review.warnings(model)), sep="\n"
+    )
+
+
+def _save(model: Model, options: argparse.Namespace) -> None:
+    for path in (options.out, *options.out.parent.glob(f"{options.out.stem}.surface*.npz")):
+        check_free(path, options.overwrite)
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    save_model(model, options.out)
+    _describe(model)
+    print(f"Wrote {options.out}.")
+
+
+def _build(options: argparse.Namespace) -> None:
+    library = read_library(options.shapes)
+    model = build_category_model(
+        UNITS[options.units] * library.shapes,
+        options.confidence,
+        frame=options.frame,
+        max_modes=options.max_modes,
+        ids=library.ids,
+        names=library.names,
+        edges=library.edges,
+        name=options.name or options.out.stem,
+    )
+    print(
+        f"shapes: {len(library.shapes)}, missing keypoints: {np.isnan(library.shapes).any(axis=2).sum()}"
+    )
+    _save(model, options)
+
+
+def _import(options: argparse.Namespace) -> None:
+    if options.source.suffix.lower() in (".urdf", ".xacro", ".xml"):
+        if options.units != "m":
+            raise DampError("a URDF is always in metres; leave out --units")
+        positions = {
+            name: files.number(text, name) for name, text in assignments(options.joint).items()
+        }
+        on_missing = _report_missing if options.skip_missing else None
+        model = read_urdf(options.source, positions, assignments(options.package), on_missing)
+    else:
+        vertices, faces = read_mesh(options.source)
+        surface = mesh_surface(Mesh(UNITS[options.units] * vertices, faces), np.eye(4))
+        model = Model(surfaces=[surface], name=options.source.stem)
+    model.name = options.name or model.name
+    _save(model, options)
+
+
+def _report_missing(mesh: str) -> None:
+    print(f"warning: left out the missing mesh {mesh}", file=sys.stderr)
+
+
+def _show(options: argparse.Namespace) -> None:
+    from damp_ros.model.drawing import draw_model
+
+    model, out = load_model(options.model), options.out or Path(Path(options.model).stem + ".png")
+    check_free(out, options.overwrite)
+    draw_model(model, out)
+    print(f"Wrote {out}.")

@@ -1,0 +1,200 @@
+"""`damp replay`: from bags to a verdict."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import itertools
+import os
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from damp_ros.commands.models import assignments
+from damp_ros.commands.output import add_overwrite, staged
+from damp_ros.config import Config, make_config, read_parameters
+from damp_ros.errors import DampError
+
+if TYPE_CHECKING:
+    from damp_ros.evaluation.replay import Job
+
+PASSED, FAILED, UNUSABLE = range(3)
+_LIMITS = {
+    "max_rotation_rmse": ("rotation_rmse_deg", "DEG"),
+    "max_translation_rmse": ("translation_rmse_m", "M"),
+    "max_speed_score": ("speed_score", "SCORE"),
+}
+_USUAL_MIN_TRACKED = 0.9
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser(
+        "replay", help="run bags through the node's pipeline and score them"
+    )
+    parser.add_argument(
+        "bags", nargs="+", type=Path, metavar="BAG", help="rosbag2 folder, .mcap, .db3 or .bag"
+    )
+    parser.add_argument("--model", default="", help="model file, or satellite, car or robot")
+    parser.add_argument(
+        "--config",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="the node's parameter files, to compare",
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="set one parameter"
+    )
+    parser.add_argument(
+        "--topic", action="append", default=[], help="use this input topic; may be repeated"
+    )
+    parser.add_argument(
+        "--truth", default="", metavar="TOPIC|FRAME|FILE", help="pose topic, TF frame or TUM file"
+    )
+    parser.add_argument(
+        "--truth-frame", default="", help="frame of a TUM file (default: the estimates')"
+    )
+    parser.add_argument("--instance", help="the instance to score (default: the first seen)")
+    parser.add_argument(
+        "-o", "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
+    )
+    parser.add_argument(
+        "--write-bag", action="store_true", help="also write the node's outputs as a bag"
+    )
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="parallel processes")
+    add_overwrite(parser)
+    limits = parser.add_argument_group("thresholds", "The exit status is 1 if any is broken.")
+    for name, (_, unit) in _LIMITS.items():
+        limits.add_argument("--" + name.replace("_", "-"), type=float, metavar=unit)
+    limits.add_argument(
+        "--min-tracked", type=float, metavar="SHARE", help="0.9 if another threshold is given"
+    )
+    parser.set_defaults(run=_run)
+
+
+def _config(source: str, options: argparse.Namespace) -> Config:
+    settings: dict[str, Any] = {
+        name.lower(): re.findall(r"[^\s,\[\]'\"]+", text) if text.startswith("[") else text
+        for name, text in assignments(options.set).items()
+    }
+    model = {"model": options.model} if options.model else {}
+    config = make_config((read_parameters(source) if source else {}) | settings | model)
+    if not config.model:
+        raise DampError("there is no model; give --model a file, or satellite, car or robot")
+    return config
+
+
+def _run(options: argparse.Namespace) -> int:
+    from damp_ros.evaluation.replay import OUTPUTS, Job
+
+    if not options.truth and any(getattr(options, name) is not None for name in _LIMITS):
+        raise DampError("a threshold on the error needs --truth")
+    runs = list(itertools.product(options.bags, options.config or [""]))
+    names = [
+        f"{i + 1}_{bag.resolve().stem}_{Path(config).stem}".rstrip("_")
+        for i, (bag, config) in enumerate(runs)
+    ]
+    if any(
+        bag.resolve().is_relative_to(options.out.resolve() / name)
+        for bag in options.bags
+        for name in (*OUTPUTS, *names)
+    ):
+        raise DampError("the results would replace the bag itself; choose another --out")
+    workers = max(1, min(options.jobs, len(runs)))
+    shared = (
+        options.truth,
+        options.truth_frame,
+        tuple(options.topic),
+        options.instance,
+        options.write_bag,
+    )
+
+    with staged(
+        options.out,
+        options.overwrite,
+        lambda path: path.name in (*OUTPUTS, *names, "comparison.csv"),
+    ) as out:
+        jobs = [
+            Job(
+                bag,
+                _config(config, options),
+                out / names[i] if len(runs) > 1 else out,
+                *shared,
+                i % workers,
+            )
+            for i, (bag, config) in enumerate(runs)
+        ]
+        if len(jobs) == 1:
+            results = [_attempt(jobs[0])]
+            if "error" in results[0]:
+                raise DampError(results[0]["error"])
+        else:
+            out.mkdir()
+            with ProcessPoolExecutor(workers) as pool:
+                results = list(pool.map(_attempt, jobs))
+        _compare(names, results, out)
+    print(f"Results are in {options.out}" + ("/report.html." if len(runs) == 1 else "."))
+    return max(
+        _verdict(f"{n}: " if len(runs) > 1 else "", r, options)
+        for n, r in zip(names, results, strict=True)
+    )
+
+
+def _attempt(job: Job) -> dict[str, Any]:
+    from damp_ros.evaluation.replay import replay
+
+    try:
+        return replay(job)
+    except DampError as error:
+        return {"error": str(error)}
+
+
+def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None:
+    from damp_ros.evaluation.report import HEADLINES, figure_text
+
+    if len(results) == 1:
+        for key, label in HEADLINES.items():
+            print(f"{label:30}{figure_text(results[0][key])}")
+        return
+    rows = [
+        [name, *map(result.get, HEADLINES)] for name, result in zip(names, results, strict=True)
+    ]
+    with (out / "comparison.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([["run", *HEADLINES], *rows])
+    table = [["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) -> int:
+    if "error" in metrics:
+        print(f"error: {prefix}{metrics['error']}", file=sys.stderr)
+        return UNUSABLE
+    for note in metrics["notes"]:
+        print(f"note: {prefix}{note}", file=sys.stderr)
+    if options.truth and metrics["tracked"] and not metrics["scored"]:
+        return UNUSABLE
+    limits = {
+        key: limit
+        for name, (key, _) in _LIMITS.items()
+        if (limit := getattr(options, name)) is not None
+    }
+    broken = [
+        f"{key} is {metrics[key]}, and may be {limit}"
+        for key, limit in limits.items()
+        if metrics[key] is None or not metrics[key] <= limit
+    ]
+    if limits or options.min_tracked is not None:
+        least = _USUAL_MIN_TRACKED if options.min_tracked is None else options.min_tracked
+        if not metrics["tracked_share"] >= least:
+            broken.append(f"tracked_share is {metrics['tracked_share']:.3f}, and must be {least}")
+        if metrics["damaged"]:
+            broken.append("the bag is damaged, so only part of it was scored")
+    for line in broken:
+        print(f"failed: {prefix}{line}", file=sys.stderr)
+    return FAILED if broken else PASSED

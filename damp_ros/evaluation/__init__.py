@@ -1,0 +1,1 @@
+"""Bag replay, metrics and reports."""

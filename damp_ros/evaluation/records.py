@@ -1,0 +1,86 @@
+"""The files that a replay writes as it goes: poses.tum, frames.csv and the bag of outputs."""
+
+from __future__ import annotations
+
+import csv
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from damp_ros.evaluation.bag_writer import BagWriter
+from damp_ros.pipeline import encode
+from damp_ros.pipeline.instances import Output
+from damp_ros.tracking.result import State
+
+_HEADER = (
+    "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,solve_time_ms,"
+    "ambiguity,rotation_error_deg,translation_error_m,reason"
+)
+
+
+def as_text(name: str) -> str:
+    """Stops a spreadsheet from running a name as a formula."""
+    return (
+        f"'{name}"
+        if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in ("\t", "\r")
+        else name
+    )
+
+
+class Records(ExitStack):
+    def __init__(self, folder: Path, write_bag: bool, invert_tf: bool) -> None:
+        super().__init__()
+        self._tum = self.enter_context((folder / "poses.tum").open("w"))
+        self._csv = csv.writer(
+            self.enter_context((folder / "frames.csv").open("w", newline="", encoding="utf-8"))
+        )
+        self._csv.writerow(_HEADER.split(","))
+        self._bag = self.enter_context(BagWriter(folder / "bag")) if write_bag else None
+        self._invert_tf = invert_tf
+
+    def add(self, output: Output, scored: bool, error: np.ndarray | None) -> None:
+        found = output.estimate
+        seconds, fraction = divmod(abs(output.stamp), 10**9)
+        stamp = f"{'-' * (output.stamp < 0)}{seconds}.{fraction:09d}"
+        pose = [""] * 7
+        if found.pose is not None:
+            pose = list(map(repr, (*found.pose[:3, 3].tolist(), *output.quaternion_xyzw)))
+        if scored and found.state is State.TRACKING:
+            self._tum.write(f"{stamp} {' '.join(pose)}\n")
+        errors = ["", ""]
+        if error is not None:
+            errors = [
+                f"{math.degrees(math.hypot(*error[3:])):.6g}",
+                f"{math.hypot(*error[:3]):.6g}",
+            ]
+        names = as_text(output.instance), as_text(output.frame), found.state.value
+        counts = (
+            found.measurements,
+            np.count_nonzero(found.inliers),
+            f"{found.residual:.6g}",
+            found.steps,
+        )
+        figures = f"{1e3 * output.solve_time:.4f}", f"{found.ambiguity:.3g}", *errors
+        self._csv.writerow((stamp, *names, *pose, *counts, *figures, found.reason))
+        if self._bag is not None:
+            self._publish(self._bag, output)
+
+    def _publish(self, bag: BagWriter, output: Output) -> None:
+        estimate = bag.new("damp_ros/msg/PoseEstimate")
+        encode.estimate(estimate, output)
+        bag.write("estimate", output.stamp, estimate)
+        if output.on_pose:
+            for topic, kind, pose in (
+                ("pose", "PoseStamped", estimate.pose.pose),
+                ("pose_with_covariance", "PoseWithCovarianceStamped", estimate.pose),
+            ):
+                message = bag.new(f"geometry_msgs/msg/{kind}")
+                message.header, message.pose = estimate.header, pose
+                bag.write(topic, output.stamp, message)
+        if output.on_tf:
+            tree = bag.new("tf2_msgs/msg/TFMessage")
+            tree.transforms.append(bag.new("geometry_msgs/msg/TransformStamped"))
+            encode.transform(tree.transforms[0], output, self._invert_tf)
+            bag.write("tf", output.stamp, tree)

@@ -1,0 +1,110 @@
+"""One bag through the node's pipeline, into a folder of results."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from tqdm import tqdm
+
+from damp_ros.config import Config
+from damp_ros.errors import DampError
+from damp_ros.evaluation.bags import Bag
+from damp_ros.evaluation.metrics import Series, summarise
+from damp_ros.evaluation.records import Records
+from damp_ros.evaluation.report import write_report
+from damp_ros.evaluation.topics import choose_inputs
+from damp_ros.evaluation.truth import Truth
+from damp_ros.model.model_file import load_model
+from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.pipeline import Pipeline
+
+OUTPUTS = ("poses.tum", "frames.csv", "metrics.json", "config.yaml", "report.html", "bag")
+
+
+@dataclass(frozen=True)
+class Job:
+    bag: Path
+    config: Config
+    out: Path
+    truth: str = ""
+    truth_frame: str = ""
+    topics: tuple[str, ...] = ()
+    instance: str | None = None  # the one to score; by default the first that is seen
+    write_bag: bool = False
+    row: int = 0  # of its progress bar
+
+
+def replay(job: Job) -> dict[str, Any]:
+    """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
+    pipeline = Pipeline(load_model(job.config.model), job.config)
+    series, instance, reasons = Series(), job.instance, Counter[str]()
+    with Bag(job.bag) as bag:
+        inputs = choose_inputs(bag, pipeline.model, job.config, job.topics)
+        truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
+        job.out.mkdir(parents=True, exist_ok=True)
+        start = time.perf_counter()
+        with Records(job.out, job.write_bag, job.config.invert_tf) as records:
+            for output in outputs(bag, inputs, pipeline, job):
+                instance = output.instance if instance is None else instance
+                error = None
+                if output.instance == instance:
+                    error = series.add(
+                        output, truth.at(output.stamp, output.frame) if truth else None
+                    )
+                    if output.estimate.reason and len(reasons) < 1000:
+                        reasons[output.estimate.reason] += 1
+                records.add(output, output.instance == instance, error)
+        seconds = time.perf_counter() - start
+
+    columns = series.columns()
+    metrics = summarise(columns, pipeline.refused)
+    notes = bag.problems + [
+        f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
+    ]
+    if reasons:
+        notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
+    if not len(columns["time"]) and job.instance is not None:
+        notes.append(f"the instance '{job.instance}' never appears; frames.csv lists those that do")
+    if truth and metrics["scored"] < metrics["tracked"]:
+        share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
+        notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
+    metrics |= {
+        "instance": instance,
+        "bag": str(job.bag),
+        "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
+        "frames_per_second": metrics["frames"] / seconds,
+        "damaged": any("metadata.yaml is missing" not in problem for problem in bag.problems),
+        "drops": dict(pipeline.drops.counts),
+        "notes": notes,
+    }
+    (job.out / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
+    used = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in asdict(job.config).items()
+    }
+    (job.out / "config.yaml").write_text(
+        yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
+    )
+    write_report(job.out / "report.html", metrics, columns, series.origin)
+    return metrics
+
+
+def outputs(bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job) -> Iterator[Output]:
+    total = sum(bag.counts[topic] for topic in inputs)
+    for record in tqdm(
+        bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False
+    ):
+        try:
+            message = bag.decode(record)
+        except DampError as error:
+            pipeline.refuse(inputs[record.topic], error, "undecodable message")
+        else:
+            yield from pipeline.feed(inputs[record.topic], message)
+    yield from pipeline.flush()

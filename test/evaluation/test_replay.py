@@ -1,0 +1,334 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores
+
+import damp_ros as damp
+from damp_ros.cli import main
+from damp_ros.evaluation.bag_writer import BagWriter, make_typestore
+from damp_ros.evaluation.bags import Bag
+from damp_ros.evaluation.truth import Truth
+from damp_ros.geometry.poses import transform
+from damp_ros.pipeline.decode import nanoseconds
+from damp_ros.simulation.messages import keypoints_message
+from support import CAMERA, SATELLITE, SECOND, data, pixels_of, tumbling
+
+FRAMES = 90
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    path = tmp_path_factory.mktemp("bags") / "satellite"
+    assert main(["simulate", "satellite", str(path), "--duration", "3"]) == 0
+    return path
+
+
+@pytest.fixture
+def replay(damp_command, monkeypatch):
+    """Replays into `out`, without drawing, and returns the metrics with what was printed."""
+    monkeypatch.setattr("damp_ros.evaluation.report.figures", lambda *_: {})
+
+    def run(bag, *options, status=0):
+        text = damp_command(
+            "replay",
+            bag,
+            "--model",
+            "satellite",
+            "--out",
+            "out",
+            "--overwrite",
+            *options,
+            status=status,
+        )
+        path = Path("out/metrics.json")
+        return (json.loads(path.read_text()) if path.exists() else {}) | {"text": text}
+
+    return run
+
+
+def rewrite(source, target, storage="MCAP", mode=None, keep=lambda index: True):
+    writer = rosbag2.Writer(target, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
+    if mode:
+        writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    with Bag(source) as reader, writer:
+        store = make_typestore()
+        links = {
+            topic: writer.add_connection(topic, kind, typestore=store)
+            for topic, kind in reader.types.items()
+        }
+        for index, record in enumerate(reader.records(reader.types)):
+            if keep(index):
+                writer.write(links[record.topic], record.time, record.data)
+    return target
+
+
+def as_ros1(source, target):
+    store, ours = make_typestore(Stores.ROS1_NOETIC), make_typestore()
+    with Bag(source) as reader, rosbag1.Writer(target) as writer:
+        links = {
+            t: writer.add_connection(t, k, typestore=store)
+            for t, k in reader.types.items()
+            if t != "/tf"
+        }
+        for record in reader.records(links):
+            writer.write(
+                links[record.topic],
+                record.time,
+                ours.cdr_to_ros1(record.data, reader.types[record.topic]),
+            )
+    return target
+
+
+def write_truth(bag, path, shift=0):
+    with Bag(bag) as reader, open(path, "w") as file:
+        for message in map(reader.decode, reader.records(["/truth"])):
+            p, q, stamp = message.pose.position, message.pose.orientation, message.header.stamp
+            print(
+                f"{stamp.sec + shift}.{stamp.nanosec:09d}",
+                p.x,
+                p.y,
+                p.z,
+                q.x,
+                q.y,
+                q.z,
+                q.w,
+                file=file,
+            )
+    return path
+
+
+def test_a_simulated_bag_gives_every_output(bag, damp_command):
+    damp_command(
+        "replay",
+        bag,
+        "--model",
+        "satellite",
+        "--config",
+        "satellite",
+        "--truth",
+        "/truth",
+        "--out",
+        "out",
+        "--write-bag",
+    )
+    metrics = json.loads(Path("out/metrics.json").read_text())
+    assert metrics["frames"] == metrics["tracked"] == FRAMES
+    assert metrics["rotation_rmse_deg"] < 0.5 and metrics["translation_rmse_m"] < 0.02
+    assert (
+        len(np.loadtxt("out/poses.tum"))
+        == len(Path("out/frames.csv").read_text().splitlines()) - 1
+        == FRAMES
+    )
+    assert (
+        damp.load_config("out/config.yaml").coast_time == damp.load_config("satellite").coast_time
+    )
+    page = Path("out/report.html").read_text()
+    assert (
+        page.count('src="data:image/png') == 3
+        and "http" not in page.replace("base64,", "\0").split("\0")[0]
+    )
+    with Bag(Path("out/bag")) as written:
+        assert written.counts == dict.fromkeys(
+            ("/estimate", "/pose", "/pose_with_covariance", "/tf"), FRAMES
+        )
+
+
+@pytest.mark.parametrize("scene", ["car", "robot"])
+def test_the_other_scenes_replay_from_the_model_alone(damp_command, replay, scene):
+    hint = damp_command("simulate", scene, "bag", "--duration", 1)
+    region = ["--set", "fixed_frame=world", "--set", hint.split('"')[-2]]
+    assert (
+        replay("bag", "--model", scene, *region, "--truth", "/truth", "--max-rotation-rmse", 2)[
+            "tracked_share"
+        ]
+        == 1
+    )
+
+
+def test_every_container_gives_the_same_poses(bag, replay, tmp_path):
+    replay(bag)
+    expected = Path("out/poses.tum").read_text()
+    split = tmp_path / "split"
+    split.mkdir()
+    for number, keep in ((9, lambda i: i < 100), (10, lambda i: i >= 100)):
+        part = rewrite(bag, tmp_path / f"part_{number}", keep=keep)
+        shutil.copy(part / f"part_{number}.mcap", split)
+    untyped = rewrite(bag, tmp_path / "untyped", "SQLITE3")
+    with damp.evaluation.salvage.sqlite3.connect(untyped / "untyped.db3") as database:
+        database.execute("DELETE FROM message_definitions")
+    database.close()
+    packed = [("SQLITE3", "FILE"), ("SQLITE3", "MESSAGE"), ("MCAP", "STORAGE")]
+    others = [rewrite(bag, tmp_path / mode, storage, mode) for storage, mode in packed]
+    for path in (
+        *others,
+        untyped,
+        bag / "satellite.mcap",
+        as_ros1(bag, tmp_path / "old.bag"),
+        split,
+    ):
+        text = replay(path)["text"]
+        assert Path("out/poses.tum").read_text() == expected, path
+    assert "metadata.yaml is missing" in text
+
+
+@pytest.mark.parametrize("kind", ["MCAP", "SQLITE3", "ros1"])
+def test_a_cut_off_recording_gives_the_results_so_far(bag, replay, tmp_path, kind):
+    path = (
+        as_ros1(bag, tmp_path / "cut.bag")
+        if kind == "ros1"
+        else rewrite(bag, tmp_path / "cut", kind)
+    )
+    file = path if path.is_file() else next(path.glob("cut.*"))
+    file.write_bytes(cut := file.read_bytes()[: 2 * file.stat().st_size // 3])
+    found = replay(path, "--min-tracked", 0.5, status=1)
+    assert (
+        "cut off" in found["text"] and 20 < found["tracked"] < FRAMES and file.read_bytes() == cut
+    )
+
+
+def test_truth_from_a_topic_tf_or_a_file_agrees_and_so_does_evo(bag, replay):
+    found = [replay(bag, "--truth", source) for source in ("/truth", write_truth(bag, "truth.tum"))]
+    assert found[0]["rotation_rmse_deg"] == pytest.approx(found[1]["rotation_rmse_deg"])
+    with Bag(bag) as reader:
+        stamp = (
+            nanoseconds(reader.decode(next(reader.records(["/truth"]))).header.stamp) + SECOND // 7
+        )
+        topic, tree = (
+            Truth(source, reader, 1).at(stamp, "camera") for source in ("/truth", "true")
+        )
+        assert np.allclose(topic, tree)
+    metrics, files = (
+        pytest.importorskip("evo.core.metrics"),
+        pytest.importorskip("evo.tools.file_interface"),
+    )
+    for relation, key in (
+        ("translation_part", "translation_rmse_m"),
+        ("rotation_angle_deg", "rotation_rmse_deg"),
+    ):
+        error = metrics.APE(metrics.PoseRelation[relation])
+        error.process_data(
+            [files.read_tum_trajectory_file(name) for name in ("truth.tum", "out/poses.tum")]
+        )
+        assert error.get_statistic(metrics.StatisticsType.rmse) == pytest.approx(
+            found[0][key], rel=1e-5
+        )
+
+
+def test_truth_that_is_absent_or_elsewhere_in_time_is_explained(bag, replay):
+    assert "/truth, camera, true" in replay(bag, "--truth", "/mocap", status=2)["text"]
+    found = replay(bag, "--truth", write_truth(bag, "late.tum", 100), status=2)
+    assert (
+        "does not overlap" in found["text"]
+        and found["tracked"] == FRAMES
+        and found["rotation_rmse_deg"] is None
+    )
+
+
+def test_thresholds_set_the_status_and_lost_frames_count_against_it(bag, replay, damp_command):
+    good = replay(bag, "--truth", "/truth", "--max-rotation-rmse", 1)
+    assert (
+        "rotation_rmse_deg"
+        in replay(bag, "--truth", "/truth", "--max-rotation-rmse", 1e-3, status=1)["text"]
+    )
+    damp_command("simulate", "satellite", "gappy", "--duration", 3, "--dropout", 0.8)
+    gappy = replay(
+        "gappy", "--truth", "/truth", "--max-rotation-rmse", 90, "--min-tracked", 0.95, status=1
+    )
+    assert gappy["speed_score"] > 10 * good["speed_score"] and gappy["reacquire_max_s"] > 0
+
+
+def test_nothing_is_overwritten_unasked_or_by_a_failed_run(bag, replay, damp_command):
+    replay(bag)
+    Path("out/notes.txt").write_text("mine")
+    assert "--overwrite" in damp_command(
+        "replay", bag, "--model", "satellite", "--out", "out", status=2
+    )
+    assert "--overwrite" in damp_command("simulate", "satellite", "out", status=2)
+    assert replay("nowhere", status=2)["frames"] == FRAMES
+    replay(bag)
+    assert Path("out/notes.txt").read_text() == "mine"
+
+
+def test_several_configs_make_one_table(bag, replay):
+    Path("alone.yaml").write_text("motion_model: none")
+    replay(bag, "--config", "satellite", "alone.yaml", "--truth", "/truth")
+    tracked, alone = csv.DictReader(Path("out/comparison.csv").read_text().splitlines())
+    assert float(tracked["rotation_rmse_deg"]) < 0.7 * float(alone["rotation_rmse_deg"])
+
+
+def test_ambiguous_topics_are_listed_and_names_stay_text(replay):
+    name = "=1+1<script>"
+    with BagWriter(Path("two")) as writer:
+        for topic in ("left", "right"):
+            points = transform(tumbling(0), SATELLITE.keypoints)
+            writer.write(topic, 0, keypoints_message(writer.new, 0, name, points, instance=name))
+    assert "--topic /left or --topic /right" in replay("two", status=2)["text"]
+    assert replay("two", "--topic", "/right")["tracked"] == 1
+    [row] = csv.DictReader(Path("out/frames.csv").read_text().splitlines())
+    assert (
+        row["instance"] == row["frame"] == "'" + name
+        and "<script>" not in Path("out/report.html").read_text()
+    )
+
+
+def test_an_empty_topic_is_named(bag, replay, tmp_path):
+    found = replay(rewrite(bag, tmp_path / "empty", keep=lambda index: index % 4 != 3), status=2)
+    assert "/keypoints_2d is empty" in found["text"]
+
+
+def test_a_csv_of_detections_becomes_a_bag(damp_command, replay):
+    rows = [
+        f"{t};{i};{u};{v}".replace(".", ",")
+        for t in (1.5, 1.6)
+        for i, (u, v) in enumerate(pixels_of(tumbling(t)))
+    ]
+    Path("seen.csv").write_text("\n".join(["Time;ID;U;V", *rows]))
+    Path("camera.yaml").write_text(f"camera_matrix: {CAMERA.K.tolist()}")
+    assert "--calibration" in damp_command("convert", "seen.csv", "bag", status=2)
+    damp_command("convert", "seen.csv", "bag", "--calibration", "camera.yaml")
+    replay("bag")
+    assert np.allclose(
+        np.loadtxt("out/poses.tum")[:, :4],
+        [(t, *tumbling(t)[:3, 3]) for t in (1.5, 1.6)],
+        atol=1e-4,
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "evo_nav2",
+        "evo_tf_example",
+        "ouster_converted_mcap_zstd_chunks",
+        "ouster_converted_sqlite3_zstd_file",
+    ],
+)
+def test_real_bags_open_or_say_what_they_hold(replay, name):
+    found = replay(data(f"bags/{name}"), status=2 if name.startswith("evo") else 0)
+    assert ("no usable input" in found["text"] and "/tf (" in found["text"]) or found["frames"] == 2
+
+
+@pytest.mark.parametrize("name", ["rosbags_rs_mcap", "rosbags_rs_sqlite3"])
+def test_bags_of_made_up_values_give_no_pose(replay, name):
+    assert replay(data(f"bags/{name}"))["tracked"] == 0
+
+
+def test_truth_from_recorded_tf_agrees_with_evo():
+    path, files = (
+        data("bags/evo_nav2/nav2_turtlebot.mcap"),
+        pytest.importorskip("evo.tools.file_interface"),
+    )
+    with rosbag2.Reader(path) as reader:
+        theirs = files.read_bag_trajectory(reader, "/tf:map.base_link")
+    with Bag(path) as bag:
+        truth = Truth("base_link", bag, 1)
+        ours = [truth.at(round(stamp * 1e9), "map") for stamp in theirs.timestamps]
+    gaps = [
+        np.abs(a - b).max() for a, b in zip(ours, theirs.poses_se3, strict=True) if a is not None
+    ]
+    assert len(gaps) > 0.99 * len(ours) > 100 and max(gaps) < 1e-4
