@@ -1,0 +1,1 @@
+"""Measurements of damp_ros beside its peers. See docs/benchmarks.md."""

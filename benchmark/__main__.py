@@ -1,0 +1,33 @@
+"""Runs benchmark suites, and prints each as a Markdown table."""
+
+import argparse
+import importlib
+import os
+
+SUITES = ("paper", "keypoints", "tracking", "category", "clouds", "speed", "replay", "live")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE[.NAME]", help=", ".join(SUITES))
+    parser.add_argument("--quick", action="store_true", help="a twentieth of the runs")
+    arguments = parser.parse_args()
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+        os.environ[variable] = "1"  # before NumPy and the peers load
+    from benchmark.harness import MissingData
+
+    for wanted in arguments.suites or SUITES:
+        suite, _, only = wanted.partition(".")
+        if suite not in SUITES:
+            parser.error(f"unknown suite '{suite}'; choose from {', '.join(SUITES)}")
+        print(f"\n### {suite}\n\n| Measure | damp_ros | Beside | Target |\n|---|---|---|---|")
+        for experiment in importlib.import_module(f"benchmark.{suite}").EXPERIMENTS:
+            try:
+                if only in ("", experiment.__name__):
+                    for row in experiment(0.05 if arguments.quick else 1.0):
+                        print(row, flush=True)
+            except MissingData as missing:
+                print(f"| {experiment.__name__} | skipped: {missing} | | |")
+
+
+main()

@@ -1,0 +1,43 @@
+"""Objects, cameras and views that several suites use."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+import scipy.io
+
+import damp_ros as damp
+from benchmark.harness import data
+from damp_ros.geometry.poses import make_pose, random_rotation, turn
+
+PINHOLE = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
+
+
+def tango() -> tuple[damp.Model, damp.Camera]:
+    """The Tango spacecraft's 11 keypoints, and the SPEED+ camera."""
+    points = scipy.io.loadmat(data("satellite/tangoPoints.mat"))["tango3Dpoints"].T
+    camera = json.loads(data("satellite/camera.json").read_text())
+    return damp.Model(points), damp.Camera(camera["cameraMatrix"], camera["distCoeffs"])
+
+
+def random_view(rng: np.random.Generator, near: float, far: float) -> np.ndarray:
+    return make_pose(
+        random_rotation(rng), np.append(rng.uniform(-0.1, 0.1, 2), 1) * rng.uniform(near, far)
+    )
+
+
+def nudged(rng: np.random.Generator, pose: np.ndarray, degrees: float, metres: float) -> np.ndarray:
+    axis, direction = random_rotation(rng)[0], random_rotation(rng)[0]
+    return make_pose(
+        turn(np.radians(degrees) * axis) @ pose[:3, :3], pose[:3, 3] + metres * direction
+    )
+
+
+def spoiled(rng: np.random.Generator, seen: np.ndarray, count: int) -> np.ndarray:
+    """Some keypoints moved to anywhere within the object's own bounding box."""
+    seen = seen.copy()
+    seen[rng.permutation(len(seen))[:count]] = rng.uniform(
+        seen.min(0), seen.max(0), (count, seen.shape[1])
+    )
+    return seen

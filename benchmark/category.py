@@ -1,0 +1,167 @@
+"""Objects known only by category. Every shape is left out of the library that it is fitted with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import damp_ros as damp
+from benchmark import peers
+from benchmark.cases import PINHOLE, nudged, random_view
+from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import fit_points, make_pose, random_rotation, transform, turn
+
+PAPER = damp.Config(category_method="ellipsoids")
+
+
+def library(name: str) -> np.ndarray:
+    return np.load(data(f"shape_libraries/{name}.npz"))["shapes"]
+
+
+def twelve_car_keypoints() -> np.ndarray:
+    """Each is the farthest from those before it."""
+    shapes, chosen = library("fg3dcar_library"), [0]
+    gaps = np.linalg.norm(shapes.mean(0)[:, None] - shapes.mean(0), axis=2)
+    while len(chosen) < 12:
+        chosen.append(int(gaps[chosen].min(0).argmax()))
+    return shapes[:, chosen]
+
+
+def left_out(shapes: np.ndarray, trials: int) -> Iterator[tuple[damp.Model, np.ndarray]]:
+    folds = np.arange(len(shapes)) % 15
+    models = [damp.build_category_model(shapes[folds != fold]) for fold in np.unique(folds)]
+    for trial in range(trials):
+        yield models[folds[trial % len(shapes)]], shapes[trial % len(shapes)]
+
+
+def _single_frames(name: str, shapes: np.ndarray, flat: bool, target: float, effort: float) -> Rows:
+    rng, errors, held = np.random.default_rng(0), [], []
+    for model, shape in left_out(shapes, runs(840, effort)):
+        truth = random_view(rng, 5 * model.radius, 8 * model.radius)
+        points = transform(truth, shape)
+        if flat:
+            pixels = PINHOLE.project(points) + rng.normal(size=(len(points), 2))
+            seen: damp.ImageKeypoints | damp.SpatialKeypoints = damp.ImageKeypoints(pixels, PINHOLE)
+            rigid = peers.poselib_pose(model.keypoints, pixels, PINHOLE, threshold=100, loss=50)
+        else:
+            seen = damp.SpatialKeypoints(points + rng.normal(0, 0.01, points.shape))
+            rigid = fit_points(model.keypoints, seen.seen)
+        found = damp.estimate(model, seen), damp.estimate(model, seen, config=PAPER)
+        errors.append([degrees_off(pose, truth) for pose in (found[0].pose, found[1].pose, rigid)])
+        held.append([inside_95(each.pose, each.covariance, truth) for each in found])
+    (ours, paper, theirs), inside = np.mean(errors, axis=0), np.mean(held, axis=0)
+    yield Row(
+        f"{name}: mean rotation error (truth inside the 95% region)",
+        f"{ours:.2f}° ({inside[0]:.0%}), ratio {ours / theirs:.2f}",
+        f"mean shape by {'PoseLib' if flat else 'SVD'} {theirs:.2f}°; ellipsoids {paper:.2f}° ({inside[1]:.0%})",
+        str(target),
+        ours <= target * theirs,
+    )
+
+
+def single_frames(effort: float) -> Rows:
+    yield from _single_frames(
+        "Chairs in 3D, noise 0.01", library("keypointnet_chairs"), False, 0.6, effort
+    )
+    yield from _single_frames(
+        "Twelve car keypoints in 3D, noise 0.01", twelve_car_keypoints(), False, 0.7, effort
+    )
+    yield from _single_frames(
+        "Twelve car keypoints in 2D, 1 px", twelve_car_keypoints(), True, 0.7, effort
+    )
+
+
+def passing_car(effort: float) -> Rows:
+    rng, errors, shape_errors, held = np.random.default_rng(1), [], [], []
+    for model, shape in left_out(twelve_car_keypoints(), runs(45, effort)):
+        tracker, tilt = damp.Tracker(model), turn((0.25, 0, np.pi))
+        heading = rng.uniform(0, 2 * np.pi)
+        for frame in range(100):
+            truth = make_pose(
+                tilt @ turn((0, heading + 0.015 * frame, 0)), (0.08 * (frame - 50), 1, 12)
+            )
+            pixels = PINHOLE.project(transform(truth, shape)) + rng.normal(size=(12, 2))
+            seen = damp.ImageKeypoints(pixels, PINHOLE)
+            found = tracker.update(frame / 20, seen)
+            if frame >= 80:
+                errors.append(
+                    [degrees_off(e.pose, truth) for e in (found, damp.estimate(model, seen))]
+                )
+                held.append(inside_95(found.pose, found.covariance, truth))
+        shape_errors.append(
+            [
+                np.linalg.norm(s - shape, axis=1).mean()
+                for s in (model.shaped(found.shape), model.keypoints)
+            ]
+        )
+    (tracked, single), (refined, mean) = (
+        np.mean(errors, axis=0),
+        1e3 * np.mean(shape_errors, axis=0),
+    )
+    yield Row(
+        "A car passing one camera for 100 frames: error of the last 20 (truth inside the 95% region)",
+        f"{tracked:.2f}° ({np.mean(held):.0%})",
+        f"single frames {single:.2f}°",
+        "lower",
+        tracked < single,
+    )
+    yield Row(
+        "The same: error of the shape",
+        f"{refined:.0f} mm",
+        f"mean shape {mean:.0f} mm",
+        "lower",
+        refined < mean,
+    )
+
+
+def papers_registration(effort: float) -> Rows:
+    libraries = {
+        "aeroplane": library("pascal_aeroplane_library"),
+        "chair": library("pascal_chair_library"),
+        "car": twelve_car_keypoints(),
+    }
+    for name, shapes in libraries.items():
+        rng, errors = np.random.default_rng(2), []
+        for model, shape in left_out(shapes, runs(1000, effort)):
+            truth = make_pose(random_rotation(rng), rng.normal(size=3))
+            pose = damp.estimate(
+                model, damp.SpatialKeypoints(transform(truth, shape)), config=PAPER
+            ).pose
+            errors.append((degrees_off(pose, truth), metres_off(pose, truth) / model.radius))
+        degrees, share = np.transpose(errors)
+        good = np.mean((degrees < 15) & (share < 0.5))
+        yield Row(
+            f"The paper's method, {name} registration: within 15° and half the radius",
+            f"{good:.1%}, median {np.median(degrees):.2f}°, worst {degrees.max():.1f}°",
+            "",
+            "100%",
+            good == 1,
+        )
+
+
+def papers_camera_pose(effort: float) -> Rows:
+    rng, cases = np.random.default_rng(3), []
+    for model, shape in left_out(library("fg3dcar_library"), runs(300, effort)):
+        truth = random_view(rng, 8, 16)
+        seen = damp.ImageKeypoints(
+            PINHOLE.project(transform(truth, shape)) + rng.normal(size=(256, 2)), PINHOLE
+        )
+        cases.append((model, seen, truth, nudged(rng, truth, 2, 0.02 * truth[2, 3])))
+    fit = partial(damp.estimate, config=PAPER)
+    timed = race([lambda c: fit(c[0], c[1]), lambda c: fit(c[0], c[1], initial=c[3])], cases)
+    for (seconds, found), name, limit in zip(timed, ("no guess", "warm"), (20, 1), strict=True):
+        errors = np.array([degrees_off(e.pose, c[2]) for e, c in zip(found, cases, strict=True)])
+        yield Row(
+            f"The paper's method, {len(cases)} views of a 256-keypoint car, {name}: within 15°, median time",
+            f"{np.mean(errors < 15):.1%}, {1e3 * seconds:.2f} ms; median {np.median(errors):.2f}°, "
+            f"worst {errors.max():.1f}°, {np.mean(errors < 5):.1%} within 5°",
+            "the paper, in MATLAB: 20 s" if name == "no guess" else "",
+            f"100% in {limit} ms",
+            errors.max() < 15 and 1e3 * seconds <= limit,
+        )
+
+
+EXPERIMENTS = [single_frames, passing_car, papers_registration, papers_camera_pose]

@@ -1,0 +1,239 @@
+"""Point clouds: real scans, a simulated URDF robot, fusion, and cost by size."""
+
+from __future__ import annotations
+
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+import small_gicp
+from scipy.optimize import least_squares
+
+import damp_ros as damp
+from benchmark.cases import PINHOLE, nudged
+from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
+from damp_ros.model.urdf import read_urdf
+from damp_ros.simulation.scenes import Room
+from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
+
+
+def bunny(effort: float) -> Rows:
+    model, scans = (
+        damp.load_model(data("bunny/bun_zipper_res2.ply")),
+        np.load(data("bunny/scans.npz")),
+    )
+    target, tree = small_gicp.preprocess_points(
+        model.surfaces[0].triangles().vertices, 0.004, num_threads=1
+    )
+    rng = np.random.default_rng(0)
+    for name in ("bun000", "bun045"):
+        scan, truth = scans[name], scans[f"{name}_pose"]
+
+        def gicp(guess: np.ndarray, points: np.ndarray = scan.astype(float)) -> np.ndarray:
+            source, _ = small_gicp.preprocess_points(points, 0.004, num_threads=1)
+            found = small_gicp.align(
+                target, source, tree, invert(guess), max_correspondence_distance=0.02, num_threads=1
+            )
+            return invert(found.T_target_source)
+
+        guesses = [nudged(rng, truth, 5, 0.01) for _ in range(runs(200, effort))]
+        (ours, poses), (theirs, their_poses) = race(
+            [
+                lambda guess, scan=scan: (
+                    damp.estimate(model, damp.PointCloud(scan), initial=guess).pose
+                ),
+                gicp,
+            ],
+            guesses,
+        )
+        worst, their_worst = (
+            np.max(
+                [(degrees_off(pose, truth), 1e3 * metres_off(pose, truth)) for pose in each], axis=0
+            )
+            for each in (poses, their_poses)
+        )
+        yield Row(
+            f"Bunny scan {name}, from 5° and 1 cm off: worst error, median time",
+            f"{worst[0]:.3f}°, {worst[1]:.2f} mm, {1e3 * ours:.2f} ms: {theirs / ours:.2f} times as fast",
+            f"small_gicp {their_worst[0]:.3f}°, {their_worst[1]:.2f} mm, {1e3 * theirs:.2f} ms",
+            "0.15°, 0.5 mm, 1.5 times",
+            worst[0] <= 0.15 and worst[1] <= 0.5 and theirs >= 1.5 * ours,
+        )
+        turns = [make_pose(random_rotation(rng)) for _ in range(runs(20, effort))]
+        [(seconds, poses)] = race(
+            [lambda t, s=scan: damp.estimate(model, damp.PointCloud(transform(t, s))).pose], turns
+        )
+        worst = max(
+            degrees_off(pose, spun @ truth) for pose, spun in zip(poses, turns, strict=True)
+        )
+        yield Row(
+            "The same, turned at random, with no guess",
+            f"{worst:.3f}°, {seconds:.2f} s",
+            "",
+            "1°",
+            worst <= 1,
+        )
+
+
+def standing_pose(
+    points: np.ndarray, table: np.ndarray, radius: float, length: float
+) -> np.ndarray:
+    """The upright cylinder on the table that best fits an object's labelled points."""
+    table = table * np.sign(table[3]) / np.linalg.norm(table[:3])
+    across = np.linalg.svd(table[None, :3])[2][1]
+    axes = np.column_stack([across, np.cross(table[:3], across), table[:3]])
+    local = points @ axes
+    wall = local[local[:, 2] + table[3] < 0.8 * length, :2]
+    centre = least_squares(
+        lambda c: np.linalg.norm(wall - c, axis=1) - radius, local[:, :2].mean(0)
+    ).x
+    return make_pose(axes, axes @ (*centre, length / 2 - table[3]))
+
+
+def tabletop(effort: float) -> Rows:
+    rng = np.random.default_rng(1)
+    for scene, name, label, radius, length in (
+        ("learn33", "tin", 20, 0.098, 0.071),
+        ("test31", "tin", 20, 0.098, 0.071),
+        ("test31", "can", 30, 0.058, 0.209),
+    ):
+        recording = dict(np.load(data(f"tabletop/{scene}.npz")))
+        own = recording["points"][recording["label"] // 10 == label // 10].astype(float)
+        model = damp.Model(surfaces=[{"type": "cylinder", "radius": radius, "length": length}])
+        near, gaps = standing_pose(own, recording["table_plane"], radius, length), []
+        for _ in range(runs(100, effort)):
+            pose = damp.estimate(
+                model, damp.PointCloud(recording["points"]), initial=nudged(rng, near, 15, 0.03)
+            ).pose
+            gaps.append(
+                np.inf
+                if pose is None
+                else np.median(model._shell.distances(transform(invert(pose), own), 1))
+            )
+        yield Row(
+            f"The {name} in the whole of {scene}, from 3 cm and 15° off: median distance of its points",
+            f"{1e3 * np.median(gaps):.2f} mm, worst start {1e3 * max(gaps):.2f} mm",
+            "",
+            "2 mm",
+            max(gaps) <= 0.002,
+        )
+
+
+def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Poses and clouds. A board hides 30% of the robot, and floor, board and stray points are half the cloud."""
+    rng, sensor = np.random.default_rng(2), DepthCamera(240, 180, 240)
+    camera_from_world = invert(look_at((1.3, 0.3, 0.8), (0, 0, 0.3)))
+    floor = sensor.ranges(
+        damp.Model(surfaces=[{"type": "plane", "size": [2, 2]}]), camera_from_world
+    )
+    columns = np.tile(np.arange(240), 180)
+    for time in np.arange(frames) / 30:
+        place = (0.2 * np.sin(time / 2), 0.25 * np.sin(time / 3), -model._shell.low[2])
+        pose = camera_from_world @ make_pose(turn((0.04 * np.sin(2 * time), 0, 0.4 * time)), place)
+        ranges = sensor.ranges(model, pose)
+        hit, start = np.isfinite(ranges), 0.35 + 0.35 * np.sin(time)
+        left, right = np.quantile(columns[hit], (start, start + 0.3))
+        board = (columns >= left) & (columns <= right)
+        cloud = sensor.cloud(
+            rng, np.where(board, ranges.min() - 0.1, np.minimum(ranges, floor)), Faults(1, 0, 0)
+        )
+        own, others = (
+            cloud.reshape(-1, 3)[rows]
+            for rows in (hit & ~board, board | (~hit & np.isfinite(floor)))
+        )
+        others = others[np.linalg.norm(others - pose[:3, 3], axis=1) < 0.7]
+        strays = pose[:3, 3] + rng.uniform(-0.45, 0.45, (len(own) // 2, 3))
+        yield pose, np.vstack([own, rng.permutation(others)[: len(own) - len(strays)], strays])
+
+
+def urdf_robot(effort: float) -> Rows:
+    stance = {
+        f"{leg}_{j}_joint": a
+        for leg in ("FL", "FR", "RL", "RR")
+        for j, a in (("thigh", 0.8), ("calf", -1.6))
+    }
+    model = read_urdf(data("urdf/a1.urdf"), stance)
+    tracker, errors, held = damp.Tracker(model), [], []
+    for frame, (truth, cloud) in enumerate(walking(model, runs(1000, effort))):
+        if frame == 0:
+            tracker.reset(nudged(np.random.default_rng(0), truth, 3, 0.02))
+        found = tracker.update(frame / 30, damp.PointCloud(cloud))
+        errors.append(
+            (
+                degrees_off(found.pose, truth),
+                1e3 * metres_off(found.pose, truth),
+                found.state != "tracking",
+            )
+        )
+        held.append(inside_95(found.pose, found.covariance, truth))
+    (degrees, millimetres, _), lost = np.median(errors, axis=0), int(np.sum(errors, axis=0)[2])
+    yield Row(
+        f"A1 from its URDF, 30% occluded, half clutter, {len(errors)} frames: lost, median error",
+        f"{lost}, {degrees:.3f}°, {millimetres:.2f} mm; truth inside the 95% region {np.mean(held):.0%}",
+        "",
+        "0, 0.5°, 5 mm",
+        lost == 0 and degrees < 0.5 and millimetres < 5,
+    )
+
+
+def fusion(effort: float) -> Rows:
+    scene, errors = Room(3, Faults(noise=4)), []
+    for time in np.linspace(0, 30, runs(300, effort)):
+        truth = invert(scene.world_from_camera) @ scene.pose(time)
+        cloud = damp.PointCloud(scene.at(time).cloud)
+        pixels = PINHOLE.project(transform(truth, scene.robot.keypoints)) + scene.rng.normal(
+            size=(8, 2)
+        )
+        keypoints, guess = damp.ImageKeypoints(pixels, PINHOLE), nudged(scene.rng, truth, 2, 0.02)
+        poses = [
+            damp.estimate(scene.robot, s, initial=guess).pose
+            for s in ([keypoints, cloud], keypoints, cloud)
+        ]
+        errors.append([(degrees_off(pose, truth), 1e3 * metres_off(pose, truth)) for pose in poses])
+    means = np.mean(errors, axis=0)
+    both, keypoints_only, cloud_only = (
+        f"{degrees:.3f}°, {millimetres:.2f} mm" for degrees, millimetres in means
+    )
+    yield Row(
+        "The shipped robot, 1 px keypoints and a 12 mm cloud together: mean error",
+        both,
+        f"keypoints {keypoints_only}; cloud {cloud_only}",
+        "lower than both",
+        (means[0] < means[1:]).all(),
+    )
+
+
+def cloud_size(effort: float) -> Rows:
+    model, rng = damp.load_model("robot"), np.random.default_rng(4)
+    truth = invert(look_at((2, 0.5, 1.2), (0, 0, 0.6)))
+    costs = []
+    for width, height in ((640, 480), (2024, 1518)):
+        sensor = DepthCamera(width, height, 0.8 * width)
+        cloud = sensor.cloud(rng, np.minimum(sensor.ranges(model, truth), 4), Faults())
+        guesses = [nudged(rng, truth, 2, 0.02) for _ in range(runs(60, effort))]
+        [(seconds, found)] = race(
+            [lambda g, c=cloud: damp.estimate(model, damp.PointCloud(c), initial=g).pose], guesses
+        )
+        tracemalloc.start()
+        damp.estimate(model, damp.PointCloud(cloud), initial=guesses[0])
+        costs.append(
+            (
+                seconds,
+                tracemalloc.get_traced_memory()[1],
+                max(degrees_off(pose, truth) for pose in found),
+            )
+        )
+        tracemalloc.stop()
+    small, large = costs
+    yield Row(
+        "Ten times the points of 640×480: time, and peak memory of arrays",
+        f"{large[0] / small[0]:.1f} times, {large[1] / small[1]:.1f} times",
+        f"640×480: {1e3 * small[0]:.1f} ms, {small[1] / 1e6:.1f} MB",
+        "10 times",
+        large[0] <= 10 * small[0] and large[1] <= 10 * small[1] and max(small[2], large[2]) < 1,
+    )
+
+
+EXPERIMENTS = [bunny, tabletop, urdf_robot, fusion, cloud_size]

@@ -1,0 +1,217 @@
+"""The installed node in its own process, fed over DDS: latency, rates, start-up and memory."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+
+from benchmark.cases import PINHOLE
+from benchmark.harness import Row, Rows, runs
+from damp_ros import files
+from damp_ros.geometry.poses import make_pose, transform, turn
+from damp_ros.model.model_file import load_model
+from damp_ros.nodes.running import message_class
+from damp_ros.pipeline import encode
+from damp_ros.pipeline.decode import nanoseconds
+from damp_ros.simulation.messages import TOPICS, camera_info_message, cloud_message, keypoints_message, tf_message
+from damp_ros.simulation.scenes import Room
+from damp_ros.simulation.sensors import DepthCamera
+
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(files.shipped("config") / "fastdds.xml")
+POINTS = load_model("satellite").keypoints
+TRACKER = ["pose_node", "--ros-args", "-p", "model:=satellite"]
+REPUBLISHER = [sys.executable, "-m", "benchmark.republisher", "--ros-args"]
+_NAMES = (f"/bench{number}" for number in itertools.count())
+
+
+def new(name: str) -> Any:
+    return message_class(name)()
+
+
+class Link:
+    """One process under test, and this side of its topics."""
+
+    def __init__(self, command: list[str]) -> None:
+        namespace = next(_NAMES)
+        self.node, self._executor = rclpy.create_node("bench", namespace=namespace), SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        self.arrivals: dict[int, float] = {}  # of poses, by stamp
+        self.send = {
+            topic: self.node.create_publisher(message_class(TOPICS[topic]), topic, qos_profile_sensor_data if topic == "points" else 100).publish
+            for topic in ("keypoints_2d", "camera_info", "points", "/tf")
+        }
+        self.node.create_subscription(message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
+        self._rng, self._frame = np.random.default_rng(0), 0
+        self.process = subprocess.Popen([*command, "-r", f"__ns:={namespace}"], stderr=subprocess.DEVNULL)
+
+    def _on_pose(self, message: Any) -> None:
+        self.arrivals[nanoseconds(message.header.stamp)] = time.perf_counter()
+
+    def spin_until(self, deadline: float, stamp: int | None = None) -> None:
+        while stamp not in self.arrivals and (left := deadline - time.perf_counter()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def next_view(self) -> tuple[int, Any]:
+        self._frame += 1
+        pose = make_pose(turn((0.3, 0.002 * self._frame, 0)), (0, 0, 4))
+        pixels, stamp = PINHOLE.project(transform(pose, POINTS)) + self._rng.normal(size=(11, 2)), self._frame * 10**7
+        return stamp, keypoints_message(new, stamp, "camera", pixels)
+
+    def round_trip(self, patience: float = 0.5) -> float:
+        stamp, message = self.next_view()
+        start = time.perf_counter()
+        self.send["keypoints_2d"](message)
+        self.spin_until(start + patience, stamp)
+        return self.arrivals.get(stamp, np.inf) - start
+
+    def warm_up(self) -> None:
+        for _ in range(2000):
+            self.send["camera_info"](camera_info_message(new, 0, "camera", PINHOLE))
+            if self.round_trip(0.01) < np.inf:
+                return
+        raise TimeoutError("the node gave no pose")
+
+    def megabytes(self, field: str = "VmRSS") -> float:
+        return int(re.findall(rf"{field}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) / 1e3
+
+
+@contextmanager
+def started(command: list[str]) -> Iterator[Link]:
+    if not rclpy.ok():
+        rclpy.init()
+    link = Link(command)
+    try:
+        yield link
+    finally:
+        link.process.terminate()
+        link.process.wait()
+        link.node.destroy_node()
+
+
+def latency(effort: float) -> Rows:
+    with started(TRACKER) as tracker, started(REPUBLISHER) as floor:
+        tracker.warm_up()
+        floor.warm_up()
+        trips = []
+        for _ in range(runs(6000, effort)):
+            for link in (tracker, floor):
+                time.sleep(0.004)
+                trips.append(1e3 * link.round_trip())
+    for name, percentile, limit in (("median", 50, 1.5), ("99th percentile", 99, 2)):
+        ours, theirs = np.percentile(np.reshape(trips, (-1, 2)), percentile, axis=0)
+        yield Row(
+            f"From publishing keypoints to receiving the pose: {name}",
+            f"{ours:.3f} ms, ratio {ours / theirs:.2f}",
+            f"a node that only republishes {theirs:.3f} ms",
+            f"{limit}",
+            ours <= limit * theirs,
+        )
+
+
+def start_up(effort: float) -> Rows:
+    times = []
+    for _ in range(runs(10, effort)):
+        start = time.perf_counter()
+        with started(TRACKER) as link:
+            link.warm_up()
+            times.append(time.perf_counter() - start)
+    yield Row("From starting the process to the first pose", f"{np.median(times):.2f} s, worst {max(times):.2f} s", "", "2 s", max(times) <= 2)
+
+
+def highest_rate(effort: float) -> Rows:
+    held = 0
+    with started(TRACKER) as link:
+        link.warm_up()
+        for rate in range(500, 10_001, 500):
+            views = [link.next_view() for _ in range(runs(3 * rate, max(effort, 0.3)))]
+            start = time.perf_counter()
+            for index, (_, message) in enumerate(views):
+                link.spin_until(start + index / rate)
+                link.send["keypoints_2d"](message)
+            on_time = time.perf_counter() - start < 1.05 * len(views) / rate
+            link.spin_until(time.perf_counter() + 1)
+            if not on_time or np.mean([stamp in link.arrivals for stamp, _ in views]) < 0.99:
+                break
+            held = rate
+    yield Row("Highest input rate at which 99% get a pose, the sender sharing the cores", f"{held} Hz")
+
+
+def soak(effort: float) -> Rows:
+    faults: list[dict[str, Any]] = [
+        {"ids": [1, 2]},
+        {"ids": [7] * 11},
+        {"ids": range(500, 511)},
+        {"pixels": [np.nan, np.inf] * 11},
+        {"pixels": [1.0] * 7},
+        {"pixels": [1.0] * 30_000},
+        {"header": new("std_msgs/msg/Header")},
+    ]
+    count, good, memory = runs(100_000, effort), 0, []
+    with started(TRACKER) as link:
+        link.warm_up()
+        for index in range(count):
+            if index % 10:
+                good += link.round_trip() < np.inf
+                continue
+            message = link.next_view()[1]
+            for field, value in faults[index // 10 % len(faults)].items():
+                setattr(message, field, value)
+            link.send["keypoints_2d"](message)
+            if index % (count // 10) == 0:
+                memory.append(link.megabytes())
+        growth, alive, peak = link.megabytes() - memory[1], link.process.poll() is None, link.megabytes("VmHWM")
+    yield Row(
+        f"{count:,} messages, one in ten malformed: good ones tracked; memory growth after the first tenth",
+        f"{good / (0.9 * count):.2%}; {growth:+.1f} MB",
+        "",
+        "no crash, flat",
+        alive and growth < 2,
+    )
+    yield Row("Peak resident memory on keypoints", f"{peak:.0f} MB", "", "150 MB", peak <= 150)
+
+
+def large_clouds(effort: float) -> Rows:
+    scene = Room()
+    scene.mount(DepthCamera(640, 480, 533))
+    clouds = [cloud_message(new, 0, "camera", np.asarray(scene.at(frame / 30).cloud)) for frame in range(30)]
+    settings = [word for name, value in scene.settings.items() for word in ("-p", f"{name}:={value}")]
+    count, sent = runs(1800, effort), {}
+    with started(["pose_node", "--ros-args", "-p", "model:=robot", *settings]) as link:
+        start = time.perf_counter()
+        for frame, message in enumerate(itertools.cycle(clouds + clouds[-2:0:-1])):
+            stamp = round(frame / 30 * 1e9)
+            encode.header(message.header, stamp, "camera")
+            link.spin_until(start + frame / 30)
+            if link.arrivals:  # counted from when the node has started and found the robot
+                sent[stamp] = time.perf_counter()
+            link.send["/tf"](tf_message(new, stamp, "world", {"camera": scene.world_from_camera}))
+            link.send["points"](message)
+            if len(sent) == count or frame > count + 600:
+                break
+        link.spin_until(time.perf_counter() + 1)
+        peak = link.megabytes("VmHWM")
+    delays = [link.arrivals[stamp] - at for stamp, at in sent.items() if stamp in link.arrivals]
+    yield Row(
+        f"640×480 best-effort clouds at 30 Hz for {count / 30:.0f} s: share with a pose; median latency",
+        f"{len(delays) / count:.2%}; {1e3 * np.median(delays):.1f} ms",
+        "",
+        "99%",
+        len(delays) >= 0.99 * count,
+    )
+    yield Row("Peak resident memory on those clouds", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
+
+
+EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds]

@@ -1,0 +1,49 @@
+"""Bag replay: its speed, and its memory as the bag grows."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmark.harness import Row, Rows
+
+DAMP = [sys.executable, "-m", "damp_ros.cli"]
+
+
+def _replay(folder: Path, seconds: float) -> tuple[int, float, float, float]:
+    """Frames, their rate in the loop and over the whole command, and the peak megabytes."""
+    bag, out = folder / f"bag{seconds:.0f}", folder / f"out{seconds:.0f}"
+    subprocess.run([*DAMP, "simulate", "satellite", str(bag), f"--duration={seconds}"], check=True, capture_output=True)
+    start = time.perf_counter()
+    command = [*DAMP, "replay", str(bag), "--model=satellite", "--truth=/truth", f"--out={out}"]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+    metrics = json.loads((out / "metrics.json").read_text())
+    return metrics["frames"], metrics["frames_per_second"], metrics["frames"] / (time.perf_counter() - start), peak
+
+
+def keypoint_bag(effort: float) -> Rows:
+    with TemporaryDirectory() as folder:
+        short, long = (_replay(Path(folder), seconds * effort) for seconds in (200, 2000))
+    yield Row(
+        f"{long[0]:,} frames scored against truth: frames a second, start-up and report included",
+        f"{long[2]:,.0f}",
+        f"{long[1]:,.0f} in the loop alone",
+        "2,000",
+        long[2] >= 2000,
+    )
+    yield Row(
+        "The same: peak memory",
+        f"{long[3]:.0f} MB",
+        f"{short[3]:.0f} MB for {short[0]:,} frames",
+        "within a quarter",
+        long[3] < 1.25 * short[3],
+    )
+
+
+EXPERIMENTS = [keypoint_bag]

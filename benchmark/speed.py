@@ -1,0 +1,187 @@
+"""The time of the public Python calls, with the measurement built inside the timed call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import poselib
+
+import damp_ros as damp
+from benchmark import peers
+from benchmark.cases import PINHOLE, nudged, random_view, spoiled
+from benchmark.harness import Row, Rows, degrees_off, race, runs
+from benchmark.tracking import tumble
+from damp_ros.geometry.poses import transform
+
+LENS = peers.poselib_camera(PINHOLE)
+
+
+class Case(NamedTuple):
+    stamp: float
+    truth: np.ndarray
+    pixels: np.ndarray
+    guess: np.ndarray
+    their_guess: Any
+
+
+Peer = tuple[Callable[[Case], Any], Callable[[Any], np.ndarray | None]]
+
+
+def make_cases(
+    size: int, count: int, wrong: int = 0, moving: bool = False
+) -> tuple[damp.Model, list[Case]]:
+    """Views with 1 px of noise, and guesses that are 2° and 2% off."""
+    rng, cases = np.random.default_rng(size), []
+    model = (
+        damp.load_model("satellite")
+        if size == 11
+        else damp.Model(rng.uniform(-0.5, 0.5, (size, 3)))
+    )
+    for i, truth in enumerate(
+        tumble(rng, count) if moving else [random_view(rng, 3, 6) for _ in range(count)]
+    ):
+        pixels = PINHOLE.project(transform(truth, model.keypoints)) + rng.normal(size=(size, 2))
+        guess = nudged(rng, truth, 2, 0.02 * truth[2, 3])
+        cases.append(
+            Case(i / 10, truth, spoiled(rng, pixels, wrong), guess, peers.to_poselib(guess))
+        )
+    return model, cases
+
+
+def compare(
+    name: str,
+    cases: list[Case],
+    ours: Callable[[Case], damp.Estimate],
+    others: dict[str, Peer],
+    target: float,
+) -> Rows:
+    """The target is against the first peer, at an error no more than 2% above its own."""
+
+    def error(poses: list[np.ndarray | None]) -> float:
+        return float(np.mean([degrees_off(p, c.truth) for p, c in zip(poses, cases, strict=True)]))
+
+    (seconds, found), *theirs = race([ours, *(call for call, _ in others.values())], cases)
+    our_error = error([estimate.pose for estimate in found])
+    for (peer, (_, to_pose)), (their_seconds, results) in zip(others.items(), theirs, strict=True):
+        their_error, factor = (
+            error([to_pose(result) for result in results]),
+            their_seconds / seconds,
+        )
+        yield Row(
+            name,
+            f"{1e6 * seconds:.1f} µs, {our_error:.3f}°: {factor:.2f} times as fast",
+            f"{peer} {1e6 * their_seconds:.1f} µs, {their_error:.3f}°",
+            f"{target:g} times" if target else "",
+            factor >= target and our_error <= 1.02 * their_error,
+        )
+        name, target = "The same", 0
+
+
+def _warm(size: int, target: float, effort: float) -> Rows:
+    model, cases = make_cases(size, runs(3000, effort))
+    points = model.keypoints
+    yield from compare(
+        f"`estimate` with `initial`, {size} keypoints",
+        cases,
+        lambda c: damp.estimate(model, damp.ImageKeypoints(c.pixels, PINHOLE), initial=c.guess),
+        {
+            "PoseLib `refine_absolute_pose`": (
+                lambda c: poselib.refine_absolute_pose(c.pixels, points, c.their_guess, LENS, {}),
+                peers.from_poselib,
+            ),
+            "OpenCV SQPnP alone": (
+                lambda c: peers.sqpnp(points, c.pixels, PINHOLE),
+                peers.from_opencv,
+            ),
+        },
+        target,
+    )
+
+
+def _cold(size: int, wrong: int, target: float, effort: float) -> Rows:
+    model, cases = make_cases(size, runs(1000, effort), wrong)
+    points = model.keypoints
+
+    def ransac(options: dict[str, int]) -> Peer:
+        return lambda c: poselib.estimate_absolute_pose(
+            c.pixels, points, LENS, options, {}
+        ), peers.from_poselib
+
+    yield from compare(
+        f"`estimate` with no guess, {size} keypoints, {wrong} wrong",
+        cases,
+        lambda c: damp.estimate(model, damp.ImageKeypoints(c.pixels, PINHOLE)),
+        {
+            "PoseLib `estimate_absolute_pose`": ransac({}),
+            "PoseLib with `min_iterations` 0": ransac({"min_iterations": 0}),
+            "OpenCV `solvePnPRansac`": (
+                lambda c: peers.opencv_ransac(points, c.pixels, PINHOLE),
+                peers.from_opencv,
+            ),
+        },
+        target,
+    )
+
+
+def warm(effort: float) -> Rows:
+    yield from _warm(11, 1.5, effort)
+    yield from _warm(256, 5, effort)
+
+
+def cold(effort: float) -> Rows:
+    yield from _cold(11, 2, 3, effort)
+    yield from _cold(256, 77, 5, effort)
+
+
+def tracker(effort: float) -> Rows:
+    model, cases = make_cases(11, runs(1500, effort), moving=True)
+    follower = damp.Tracker(model)
+    yield from compare(
+        "`Tracker.update`, 11 keypoints",
+        cases,
+        lambda c: follower.update(c.stamp, damp.ImageKeypoints(c.pixels, PINHOLE)),
+        {
+            "OpenCV SQPnP and LM": (
+                lambda c: peers.sqpnp_refined(model.keypoints, c.pixels, PINHOLE),
+                peers.from_opencv,
+            )
+        },
+        1,
+    )
+
+
+def scaling(effort: float) -> Rows:
+    per_spring = []
+    for size in (10, 100, 1000, 10_000, 100_000):
+        model, cases = make_cases(size, runs(40, effort))
+        (warm_time, warm_runs), (cold_time, cold_runs) = race(
+            [
+                lambda c, m=model: damp.estimate(
+                    m, damp.ImageKeypoints(c.pixels, PINHOLE), initial=c.guess
+                ),
+                lambda c, m=model: damp.estimate(m, damp.ImageKeypoints(c.pixels, PINHOLE)),
+            ],
+            cases,
+        )
+        steps = [
+            np.mean([estimate.steps for estimate in found]) for found in (warm_runs, cold_runs)
+        ]
+        per_spring.append(warm_time / size)
+        yield Row(
+            f"{size:,} springs, warm",
+            f"{1e6 * warm_time:,.0f} µs, {1e9 * warm_time / size:.0f} ns a spring, {steps[0]:.1f} steps",
+            f"cold {1e6 * cold_time:,.0f} µs, {steps[1]:.1f} steps",
+        )
+    growth = per_spring[-1] / per_spring[2]
+    yield Row(
+        "Cost a spring at 100,000 over that at 1,000",
+        f"{growth:.2f}",
+        "",
+        "linear, within 2",
+        growth < 2,
+    )
+
+
+EXPERIMENTS = [warm, cold, tracker, scaling]

@@ -1,0 +1,155 @@
+"""Sequences: smooth and sudden motion, blackouts, planar flips, and real tracks."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+import damp_ros as damp
+from benchmark import peers
+from benchmark.cases import PINHOLE, random_view, tango
+from benchmark.harness import Row, Rows, data, degrees_off, metres_off, runs
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import make_pose, random_rotation, transform, turn
+
+
+def tumble(rng: np.random.Generator, frames: int, kick_at: int = -1) -> list[np.ndarray]:
+    """At 5°/s and 10 Hz. The kick starts a spin of 60°/s and a drift of 0.5 m/s."""
+    poses, spin, drift = (
+        [random_view(rng, 8, 12)],
+        np.radians(5) * random_rotation(rng)[0],
+        rng.normal(0, 0.01, 3),
+    )
+    for frame in range(1, frames):
+        if frame == kick_at:
+            spin, drift = np.radians(60) * random_rotation(rng)[0], np.array([0.1, 0, 0.49])
+        poses.append(make_pose(turn(spin / 10) @ poses[-1][:3, :3], poses[-1][:3, 3] + drift / 10))
+    return poses
+
+
+def watch(
+    rng: np.random.Generator,
+    truths: list[np.ndarray],
+    config: damp.Config | None,
+    dark: range = range(0),
+) -> tuple[list[damp.Estimate], list[np.ndarray]]:
+    """Tracks Tango with 1 px of noise. Returns the estimates and the pixels."""
+    model, camera = tango()
+    tracker = damp.Tracker(model, config)
+    views = [
+        camera.project(transform(t, model.keypoints)) + rng.normal(size=(11, 2)) for t in truths
+    ]
+    for frame in dark:
+        views[frame][:] = np.nan
+    return [
+        tracker.update(i / 10, damp.ImageKeypoints(v, camera)) for i, v in enumerate(views)
+    ], views
+
+
+def tumbling(effort: float) -> Rows:
+    model, camera = tango()
+    for name, config in (("satellite config", damp.load_config("satellite")), ("defaults", None)):
+        rng, errors, held = np.random.default_rng(0), [], []
+        for _ in range(runs(20, effort)):
+            truths = tumble(rng, 300)
+            for found, pixels, truth in zip(*watch(rng, truths, config), truths, strict=True):
+                poses = found.pose, peers.poselib_pose(model.keypoints, pixels, camera)
+                errors.append(
+                    [(degrees_off(pose, truth), metres_off(pose, truth)) for pose in poses]
+                )
+                held.append(inside_95(found.pose, found.covariance, truth))
+        ours, theirs = np.mean(errors, axis=0)
+        ratio = (ours / theirs).max()
+        yield Row(
+            f"Tango tumbling at 5°/s, 10 Hz, 1 px, {name}: mean error",
+            f"{ours[0]:.3f}°, {1e3 * ours[1]:.1f} mm, ratio {ratio:.2f}",
+            f"PoseLib per frame {theirs[0]:.3f}°, {1e3 * theirs[1]:.1f} mm",
+            "0.5",
+            ratio <= 0.5,
+        )
+        yield Row(
+            "The same: truth inside the 95% region",
+            f"{np.mean(held):.1%}",
+            "",
+            "90 to 99%",
+            0.9 <= np.mean(held) <= 0.99,
+        )
+
+
+def upsets(effort: float) -> Rows:
+    rng, config = np.random.default_rng(1), damp.load_config("satellite")
+    lost, worst, waits = 0, 0.0, []
+    for _ in range(runs(100, effort)):
+        truths = tumble(rng, 100, kick_at=60)
+        found, _ = watch(rng, truths, config)
+        lost += sum(estimate.state != "tracking" for estimate in found)
+        worst = max(
+            worst, *(degrees_off(e.pose, t) for e, t in zip(found[60:], truths[60:], strict=True))
+        )
+        for dark in (range(0), range(75, 80), range(20, 80)):
+            truths = tumble(rng, 80) + tumble(rng, 10)
+            after = zip(watch(rng, truths, config, dark)[0][80:], truths[80:], strict=True)
+            good = [e.state == "tracking" and degrees_off(e.pose, t) < 2 for e, t in after]
+            waits.append(1 + max((i + 1 for i, ok in enumerate(good) if not ok), default=0))
+    yield Row(
+        "From 5°/s to 60°/s at once: frames lost",
+        f"{lost}, worst error {worst:.2f}°",
+        "",
+        "0",
+        lost == 0,
+    )
+    yield Row(
+        "After a jump, with or without a blackout: back by frame",
+        str(max(waits)),
+        "",
+        "2",
+        max(waits) <= 2,
+    )
+
+
+def planar_flips(effort: float) -> Rows:
+    corners = 0.025 * np.array([[-1.0, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
+    rng, flips = np.random.default_rng(2), []
+    for _ in range(runs(200, effort)):
+        heading = rng.uniform(0, 2 * np.pi)
+        tilt = np.radians(rng.uniform(10, 30)) * np.array([np.cos(heading), np.sin(heading), 0])
+        truth, mirror = (make_pose(turn(sign * tilt), (0, 0, 1.5)) for sign in (1, -1))
+        tracker = damp.Tracker(damp.Model(corners))
+        for frame in range(200):
+            pixels = PINHOLE.project(transform(truth, corners)) + rng.normal(0, 0.5, (4, 2))
+            ippe = cv2.solvePnP(corners, pixels, PINHOLE.K, None, flags=cv2.SOLVEPNP_IPPE_SQUARE)
+            poses = (
+                tracker.update(frame / 30, damp.ImageKeypoints(pixels, PINHOLE)).pose,
+                peers.from_opencv(ippe),
+            )
+            flips.append([degrees_off(pose, mirror) <= degrees_off(pose, truth) for pose in poses])
+    ours, theirs = 200 * np.mean(flips, axis=0)
+    yield Row(
+        "5 cm square at 1.5 m, 10 to 30°, 0.5 px: frames of 200 nearer the mirror pose, or with none",
+        f"{ours:.1f}, ratio {ours / theirs:.2f}",
+        f"OpenCV IPPE {theirs:.1f}",
+        "0.2",
+        ours <= theirs / 5,
+    )
+
+
+def cracker_box(effort: float) -> Rows:
+    recording = dict(np.load(data("cracker_box/cracker_box_reorient.npz")))
+    model = damp.Model(recording["points3d"])
+    tracker, errors = damp.Tracker(model), []
+    columns = (recording[key] for key in ("stamps", "measured", "R_gt", "R_teaser"))
+    for stamp, points, truth, teaser in zip(*columns, strict=True):
+        seen = damp.SpatialKeypoints(points)
+        poses = tracker.update(stamp, seen).pose, damp.estimate(model, seen).pose, make_pose(teaser)
+        errors.append([degrees_off(pose, make_pose(truth)) for pose in poses])
+    ours, single, theirs = np.median(errors, axis=0)
+    yield Row(
+        "Cracker box, real 3D keypoints: median rotation error",
+        f"{ours:.2f}° (single frames {single:.2f}°)",
+        f"TEASER++ as recorded {theirs:.2f}°",
+        "6°",
+        ours < 6,
+    )
+
+
+EXPERIMENTS = [tumbling, upsets, planar_flips, cracker_box]
