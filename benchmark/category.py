@@ -56,7 +56,10 @@ def _single_frames(name: str, shapes: np.ndarray, flat: bool, target: float, eff
     yield Row(
         f"{name}: mean rotation error (truth inside the 95% region)",
         f"{ours:.2f}° ({inside[0]:.0%}), ratio {ours / theirs:.2f}",
-        f"mean shape by {'PoseLib' if flat else 'SVD'} {theirs:.2f}°; ellipsoids {paper:.2f}° ({inside[1]:.0%})",
+        (
+            f"mean shape by {'PoseLib' if flat else 'SVD'} {theirs:.2f}°; ellipsoids "
+            f"{paper:.2f}° ({inside[1]:.0%})"
+        ),
         str(target),
         ours <= target * theirs,
     )
@@ -102,7 +105,10 @@ def passing_car(effort: float) -> Rows:
         1e3 * np.mean(shape_errors, axis=0),
     )
     yield Row(
-        "A car passing one camera for 100 frames: error of the last 20 (truth inside the 95% region)",
+        (
+            "A car passing one camera for 100 frames: error of the last 20 "
+            "(truth inside the 95% region)"
+        ),
         f"{tracked:.2f}° ({np.mean(held):.0%})",
         f"single frames {single:.2f}°",
         "lower",
@@ -155,8 +161,12 @@ def papers_camera_pose(effort: float) -> Rows:
     for (seconds, found), name, limit in zip(timed, ("no guess", "warm"), (20, 1), strict=True):
         errors = np.array([degrees_off(e.pose, c[2]) for e, c in zip(found, cases, strict=True)])
         yield Row(
-            f"The paper's method, {len(cases)} views of a 256-keypoint car, {name}: within 15°, median time",
-            f"{np.mean(errors < 15):.1%}, {1e3 * seconds:.2f} ms; median {np.median(errors):.2f}°, "
+            (
+                f"The paper's method, {len(cases)} views of a 256-keypoint car, "
+                f"{name}: within 15°, median time"
+            ),
+            f"{np.mean(errors < 15):.1%}, {1e3 * seconds:.2f} ms; "
+            f"median {np.median(errors):.2f}°, "
             f"worst {errors.max():.1f}°, {np.mean(errors < 5):.1%} within 5°",
             "the paper, in MATLAB: 20 s" if name == "no guess" else "",
             f"100% in {limit} ms",

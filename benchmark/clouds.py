@@ -31,7 +31,9 @@ def bunny(effort: float) -> Rows:
     for name in ("bun000", "bun045"):
         scan, truth = scans[name], scans[f"{name}_pose"]
 
-        def gicp(guess: np.ndarray, points: np.ndarray = scan.astype(float)) -> np.ndarray:
+        doubles = scan.astype(float)
+
+        def gicp(guess: np.ndarray, points: np.ndarray = doubles) -> np.ndarray:
             source, _ = small_gicp.preprocess_points(points, 0.004, num_threads=1)
             found = small_gicp.align(
                 target, source, tree, invert(guess), max_correspondence_distance=0.02, num_threads=1
@@ -56,7 +58,10 @@ def bunny(effort: float) -> Rows:
         )
         yield Row(
             f"Bunny scan {name}, from 5° and 1 cm off: worst error, median time",
-            f"{worst[0]:.3f}°, {worst[1]:.2f} mm, {1e3 * ours:.2f} ms: {theirs / ours:.2f} times as fast",
+            (
+                f"{worst[0]:.3f}°, {worst[1]:.2f} mm, {1e3 * ours:.2f} ms: "
+                f"{theirs / ours:.2f} times as fast"
+            ),
             f"small_gicp {their_worst[0]:.3f}°, {their_worst[1]:.2f} mm, {1e3 * theirs:.2f} ms",
             "0.15°, 0.5 mm, 1.5 times",
             worst[0] <= 0.15 and worst[1] <= 0.5 and theirs >= 1.5 * ours,
@@ -113,7 +118,10 @@ def tabletop(effort: float) -> Rows:
                 else np.median(model._shell.distances(transform(invert(pose), own), 1))
             )
         yield Row(
-            f"The {name} in the whole of {scene}, from 3 cm and 15° off: median distance of its points",
+            (
+                f"The {name} in the whole of {scene}, from 3 cm and 15° off: "
+                "median distance of its points"
+            ),
             f"{1e3 * np.median(gaps):.2f} mm, worst start {1e3 * max(gaps):.2f} mm",
             "",
             "2 mm",
@@ -122,7 +130,7 @@ def tabletop(effort: float) -> Rows:
 
 
 def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Poses and clouds. A board hides 30% of the robot, and floor, board and stray points are half the cloud."""
+    """Poses and clouds. A board hides 30% of the robot, and half the points are not the robot's."""
     rng, sensor = np.random.default_rng(2), DepthCamera(240, 180, 240)
     camera_from_world = invert(look_at((1.3, 0.3, 0.8), (0, 0, 0.3)))
     floor = sensor.ranges(
@@ -171,7 +179,10 @@ def urdf_robot(effort: float) -> Rows:
     (degrees, millimetres, _), lost = np.median(errors, axis=0), int(np.sum(errors, axis=0)[2])
     yield Row(
         f"A1 from its URDF, 30% occluded, half clutter, {len(errors)} frames: lost, median error",
-        f"{lost}, {degrees:.3f}°, {millimetres:.2f} mm; truth inside the 95% region {np.mean(held):.0%}",
+        (
+            f"{lost}, {degrees:.3f}°, {millimetres:.2f} mm; truth inside the "
+            f"95% region {np.mean(held):.0%}"
+        ),
         "",
         "0, 0.5°, 5 mm",
         lost == 0 and degrees < 0.5 and millimetres < 5,
@@ -182,14 +193,14 @@ def fusion(effort: float) -> Rows:
     scene, errors = Room(3, Faults(noise=4)), []
     for time in np.linspace(0, 30, runs(300, effort)):
         truth = invert(scene.world_from_camera) @ scene.pose(time)
-        cloud = damp.PointCloud(scene.at(time).cloud)
+        cloud = damp.PointCloud(np.asarray(scene.at(time).cloud))
         pixels = PINHOLE.project(transform(truth, scene.robot.keypoints)) + scene.rng.normal(
             size=(8, 2)
         )
         keypoints, guess = damp.ImageKeypoints(pixels, PINHOLE), nudged(scene.rng, truth, 2, 0.02)
         poses = [
             damp.estimate(scene.robot, s, initial=guess).pose
-            for s in ([keypoints, cloud], keypoints, cloud)
+            for s in ((keypoints, cloud), (keypoints,), (cloud,))
         ]
         errors.append([(degrees_off(pose, truth), 1e3 * metres_off(pose, truth)) for pose in poses])
     means = np.mean(errors, axis=0)

@@ -42,7 +42,7 @@ def detector_noise(effort: float) -> Rows:
     }
     for threshold in (4, 8, 16):
         settings[f"OpenCV RANSAC at {threshold} px"] = lambda *args, threshold=threshold: (
-            peers.from_opencv(peers.opencv_ransac(*args, threshold))
+            peers.from_opencv(peers.opencv_ransac(args[0], args[1], args[2], threshold))
         )
         for loss in (0, 1, 2, 4):
             name = f"PoseLib at {threshold} px, loss scale {loss or 'default'}"

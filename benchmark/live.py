@@ -26,7 +26,13 @@ from damp_ros.model.model_file import load_model
 from damp_ros.nodes.running import message_class
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.decode import nanoseconds
-from damp_ros.simulation.messages import TOPICS, camera_info_message, cloud_message, keypoints_message, tf_message
+from damp_ros.simulation.messages import (
+    TOPICS,
+    camera_info_message,
+    cloud_message,
+    keypoints_message,
+    tf_message,
+)
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera
 
@@ -46,16 +52,25 @@ class Link:
 
     def __init__(self, command: list[str]) -> None:
         namespace = next(_NAMES)
-        self.node, self._executor = rclpy.create_node("bench", namespace=namespace), SingleThreadedExecutor()
+        self.node, self._executor = (
+            rclpy.create_node("bench", namespace=namespace),
+            SingleThreadedExecutor(),
+        )
         self._executor.add_node(self.node)
         self.arrivals: dict[int, float] = {}  # of poses, by stamp
         self.send = {
-            topic: self.node.create_publisher(message_class(TOPICS[topic]), topic, qos_profile_sensor_data if topic == "points" else 100).publish
+            topic: self.node.create_publisher(
+                message_class(TOPICS[topic]),
+                topic,
+                qos_profile_sensor_data if topic == "points" else 100,
+            ).publish
             for topic in ("keypoints_2d", "camera_info", "points", "/tf")
         }
         self.node.create_subscription(message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
         self._rng, self._frame = np.random.default_rng(0), 0
-        self.process = subprocess.Popen([*command, "-r", f"__ns:={namespace}"], stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(
+            [*command, "-r", f"__ns:={namespace}"], stderr=subprocess.DEVNULL
+        )
 
     def _on_pose(self, message: Any) -> None:
         self.arrivals[nanoseconds(message.header.stamp)] = time.perf_counter()
@@ -67,7 +82,10 @@ class Link:
     def next_view(self) -> tuple[int, Any]:
         self._frame += 1
         pose = make_pose(turn((0.3, 0.002 * self._frame, 0)), (0, 0, 4))
-        pixels, stamp = PINHOLE.project(transform(pose, POINTS)) + self._rng.normal(size=(11, 2)), self._frame * 10**7
+        pixels, stamp = (
+            PINHOLE.project(transform(pose, POINTS)) + self._rng.normal(size=(11, 2)),
+            self._frame * 10**7,
+        )
         return stamp, keypoints_message(new, stamp, "camera", pixels)
 
     def round_trip(self, patience: float = 0.5) -> float:
@@ -85,7 +103,14 @@ class Link:
         raise TimeoutError("the node gave no pose")
 
     def megabytes(self, field: str = "VmRSS") -> float:
-        return int(re.findall(rf"{field}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) / 1e3
+        return (
+            int(
+                re.findall(
+                    rf"{field}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text()
+                )[0]
+            )
+            / 1e3
+        )
 
 
 @contextmanager
@@ -128,7 +153,13 @@ def start_up(effort: float) -> Rows:
         with started(TRACKER) as link:
             link.warm_up()
             times.append(time.perf_counter() - start)
-    yield Row("From starting the process to the first pose", f"{np.median(times):.2f} s, worst {max(times):.2f} s", "", "2 s", max(times) <= 2)
+    yield Row(
+        "From starting the process to the first pose",
+        f"{np.median(times):.2f} s, worst {max(times):.2f} s",
+        "",
+        "2 s",
+        max(times) <= 2,
+    )
 
 
 def highest_rate(effort: float) -> Rows:
@@ -146,7 +177,9 @@ def highest_rate(effort: float) -> Rows:
             if not on_time or np.mean([stamp in link.arrivals for stamp, _ in views]) < 0.99:
                 break
             held = rate
-    yield Row("Highest input rate at which 99% get a pose, the sender sharing the cores", f"{held} Hz")
+    yield Row(
+        "Highest input rate at which 99% get a pose, the sender sharing the cores", f"{held} Hz"
+    )
 
 
 def soak(effort: float) -> Rows:
@@ -172,9 +205,16 @@ def soak(effort: float) -> Rows:
             link.send["keypoints_2d"](message)
             if index % (count // 10) == 0:
                 memory.append(link.megabytes())
-        growth, alive, peak = link.megabytes() - memory[1], link.process.poll() is None, link.megabytes("VmHWM")
+        growth, alive, peak = (
+            link.megabytes() - memory[1],
+            link.process.poll() is None,
+            link.megabytes("VmHWM"),
+        )
     yield Row(
-        f"{count:,} messages, one in ten malformed: good ones tracked; memory growth after the first tenth",
+        (
+            f"{count:,} messages, one in ten malformed: good ones tracked; memory "
+            "growth after the first tenth"
+        ),
         f"{good / (0.9 * count):.2%}; {growth:+.1f} MB",
         "",
         "no crash, flat",
@@ -186,8 +226,13 @@ def soak(effort: float) -> Rows:
 def large_clouds(effort: float) -> Rows:
     scene = Room()
     scene.mount(DepthCamera(640, 480, 533))
-    clouds = [cloud_message(new, 0, "camera", np.asarray(scene.at(frame / 30).cloud)) for frame in range(30)]
-    settings = [word for name, value in scene.settings.items() for word in ("-p", f"{name}:={value}")]
+    clouds = [
+        cloud_message(new, 0, "camera", np.asarray(scene.at(frame / 30).cloud))
+        for frame in range(30)
+    ]
+    settings = [
+        word for name, value in scene.settings.items() for word in ("-p", f"{name}:={value}")
+    ]
     count, sent = runs(1800, effort), {}
     with started(["pose_node", "--ros-args", "-p", "model:=robot", *settings]) as link:
         start = time.perf_counter()
@@ -205,7 +250,10 @@ def large_clouds(effort: float) -> Rows:
         peak = link.megabytes("VmHWM")
     delays = [link.arrivals[stamp] - at for stamp, at in sent.items() if stamp in link.arrivals]
     yield Row(
-        f"640×480 best-effort clouds at 30 Hz for {count / 30:.0f} s: share with a pose; median latency",
+        (
+            f"640×480 best-effort clouds at 30 Hz for {count / 30:.0f} s: share "
+            "with a pose; median latency"
+        ),
         f"{len(delays) / count:.2%}; {1e3 * np.median(delays):.1f} ms",
         "",
         "99%",

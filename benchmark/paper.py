@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from damp_ros.solver.problem import Pair
 INTEGRATORS = ("implicit", "explicit")
 NOISES = (0.01, 0.1, 0.5, 1, 2)
 ROBOT = damp.load_model("robot")
-Case = tuple[list[Pair], np.ndarray]  # a problem, and the pose to compare with
+Case = tuple[Sequence[Pair], np.ndarray]  # a problem, and the pose to compare with
 
 
 def random_pose(rng: np.random.Generator) -> np.ndarray:
@@ -26,7 +27,7 @@ def random_pose(rng: np.random.Generator) -> np.ndarray:
 
 
 def solve(
-    cases: list[Case], integrator: str, **options: Any
+    cases: Sequence[Case], integrator: str, **options: Any
 ) -> tuple[np.ndarray, np.ndarray, list[damp.Alignment], str]:
     """Errors in degrees and metres, the results, and a line on the cost."""
     [(seconds, found)] = race(
@@ -95,7 +96,10 @@ def points_lines_planes(effort: float) -> Rows:
                 [degrees_off(f.pose, best) < 0.01 for f, best in zip(found, bounds, strict=True)]
             )
             yield Row(
-                f"Points, lines and planes, noise {noise}, {integrator}: within 0.01° of the relaxation",
+                (
+                    f"Points, lines and planes, noise {noise}, {integrator}: "
+                    "within 0.01° of the relaxation"
+                ),
                 f"{same:.1%}; median error {np.median(degrees):.3f}°; {cost}",
                 "paper 100%",
             )
@@ -200,7 +204,10 @@ def camera_pose(effort: float) -> Rows:
             )
             success = np.mean((degrees < 5) & (metres < 0.5))
             yield Row(
-                f"Camera pose, N = {count}, {integrator}{', escape' * escape}: success; behind the camera",
+                (
+                    f"Camera pose, N = {count}, {integrator}{', escape' * escape}: "
+                    "success; behind the camera"
+                ),
                 f"{success:.1%}; {behind}; {cost}",
                 f"paper {99.8 if count == 100 and not escape else 100}%",
                 "100%; 0" if integrator == "implicit" else "",
@@ -220,7 +227,7 @@ def category_camera_pose(effort: float) -> Rows:
     for integrator, escape in itertools.product(INTEGRATORS, (False, True)):
         degrees, _, _, cost = solve(cases, integrator, escape=escape)
         yield Row(
-            f"Category camera pose, simulated views, {integrator}{', escape' * escape}: within 15°",
+            f"Category camera pose, {integrator}{', escape' * escape}: within 15°",
             f"{np.mean(degrees < 15):.1%}; median error {np.median(degrees):.2f}°; {cost}",
             f"paper, on real images: {100 if escape else 98}%, 20 s",
         )

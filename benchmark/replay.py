@@ -18,13 +18,22 @@ DAMP = [sys.executable, "-m", "damp_ros.cli"]
 def _replay(folder: Path, seconds: float) -> tuple[int, float, float, float]:
     """Frames, their rate in the loop and over the whole command, and the peak megabytes."""
     bag, out = folder / f"bag{seconds:.0f}", folder / f"out{seconds:.0f}"
-    subprocess.run([*DAMP, "simulate", "satellite", str(bag), f"--duration={seconds}"], check=True, capture_output=True)
+    subprocess.run(
+        [*DAMP, "simulate", "satellite", str(bag), f"--duration={seconds}"],
+        check=True,
+        capture_output=True,
+    )
     start = time.perf_counter()
     command = [*DAMP, "replay", str(bag), "--model=satellite", "--truth=/truth", f"--out={out}"]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
     metrics = json.loads((out / "metrics.json").read_text())
-    return metrics["frames"], metrics["frames_per_second"], metrics["frames"] / (time.perf_counter() - start), peak
+    return (
+        metrics["frames"],
+        metrics["frames_per_second"],
+        metrics["frames"] / (time.perf_counter() - start),
+        peak,
+    )
 
 
 def keypoint_bag(effort: float) -> Rows:

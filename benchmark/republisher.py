@@ -1,4 +1,4 @@
-"""The floor for latency: an rclpy node that publishes the tracker's four outputs and computes nothing."""
+"""The floor for latency: a node that publishes the tracker's outputs and computes nothing."""
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
@@ -12,9 +12,18 @@ from damp_ros.nodes.running import run
 class Republisher(Node):
     def __init__(self) -> None:
         super().__init__("republisher")
-        topics = {"pose": PoseStamped, "pose_with_covariance": PoseWithCovarianceStamped, "/tf": TFMessage, "estimate": PoseEstimate}
-        self._send = [self.create_publisher(kind, topic, 100).publish for topic, kind in topics.items()]
-        self.create_subscription(Keypoints2D, "keypoints_2d", self._republish, qos_profile_sensor_data)
+        topics = {
+            "pose": PoseStamped,
+            "pose_with_covariance": PoseWithCovarianceStamped,
+            "/tf": TFMessage,
+            "estimate": PoseEstimate,
+        }
+        self._send = [
+            self.create_publisher(kind, topic, 100).publish for topic, kind in topics.items()
+        ]
+        self.create_subscription(
+            Keypoints2D, "keypoints_2d", self._republish, qos_profile_sensor_data
+        )
         self.create_timer(1.0, lambda: None)
 
     def _republish(self, message: Keypoints2D) -> None:

@@ -171,7 +171,10 @@ def scaling(effort: float) -> Rows:
         per_spring.append(warm_time / size)
         yield Row(
             f"{size:,} springs, warm",
-            f"{1e6 * warm_time:,.0f} µs, {1e9 * warm_time / size:.0f} ns a spring, {steps[0]:.1f} steps",
+            (
+                f"{1e6 * warm_time:,.0f} µs, {1e9 * warm_time / size:.0f} ns a "
+                f"spring, {steps[0]:.1f} steps"
+            ),
             f"cold {1e6 * cold_time:,.0f} µs, {steps[1]:.1f} steps",
         )
     growth = per_spring[-1] / per_spring[2]

@@ -125,7 +125,10 @@ def planar_flips(effort: float) -> Rows:
             flips.append([degrees_off(pose, mirror) <= degrees_off(pose, truth) for pose in poses])
     ours, theirs = 200 * np.mean(flips, axis=0)
     yield Row(
-        "5 cm square at 1.5 m, 10 to 30°, 0.5 px: frames of 200 nearer the mirror pose, or with none",
+        (
+            "5 cm square at 1.5 m, 10 to 30°, 0.5 px: frames of 200 nearer "
+            "the mirror pose, or with none"
+        ),
         f"{ours:.1f}, ratio {ours / theirs:.2f}",
         f"OpenCV IPPE {theirs:.1f}",
         "0.2",

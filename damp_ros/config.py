@@ -1,4 +1,4 @@
-"""Every setting, once: the library's options, the node's parameters and the keys of a config file."""
+"""Every setting, once: the library's options, the node's parameters and a config's keys."""
 
 from __future__ import annotations
 

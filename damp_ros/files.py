@@ -146,11 +146,12 @@ def numbers(value: object, what: str, *shape: int) -> np.ndarray:
     cells = np.array(value, dtype=object)
     values = np.array([number(cell, f"each entry of {what}") for cell in cells.flat])
     try:
-        if cells.ndim > 1 and cells.shape[-1] != shape[-1]:
+        if cells.ndim > 1 and len(shape) > 1 and cells.shape[-1] != shape[-1]:
             raise ValueError
         return values.reshape(shape)
     except ValueError:
         size = " by ".join("any number" if n < 0 else str(n) for n in shape)
         raise DampError(
-            f"{what} must be a list of {size} numbers, with points for decimals; it has {values.size}"
+            f"{what} must be a list of {size} numbers, with points for "
+            f"decimals; it has {values.size}"
         ) from None

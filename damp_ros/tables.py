@@ -22,13 +22,14 @@ class Table:
     rows: list[tuple[int, dict[str, str]]]  # each with its line number
 
     def exact(self, *columns: str) -> list[list[Decimal]]:
-        """The numbers in some columns; NaN for an empty cell. The file's decimal mark is found here."""
+        """The numbers in some columns; NaN for an empty cell. The decimal mark is found here."""
         cells = [(line, row[name]) for line, row in self.rows for name in columns]
         commas = [(line, text) for line, text in cells if "," in text]
         points = any("." in text for _, text in cells)
         if commas and (points or all(_GROUPED.fullmatch(text) for _, text in commas)):
             raise DampError(
-                f"line {commas[0][0]}: the comma in '{commas[0][1]}' may be a decimal mark or group "
+                f"line {commas[0][0]}: the comma in '{commas[0][1]}' may be "
+                "a decimal mark or group "
                 "thousands; save the numbers with decimal points and no grouping"
             )
         return [[_number(row[name], line, name) for name in columns] for line, row in self.rows]
@@ -54,7 +55,7 @@ def read_table(
     required: Sequence[str],
     bare: bool = False,
 ) -> Table:
-    """`names` gives each column's headings. With `bare`, just the required columns need no header."""
+    """`names` gives each column's headings. With `bare`, the required ones alone need none."""
     lines = files.read_text(path).split("\n")
     heading = {alias: name for name, aliases in names.items() for alias in (name, *aliases)}
     splits = [_split(lines, delimiter) for delimiter in ";\t,| "]
@@ -99,7 +100,8 @@ def _table(columns: list[str], rows: list[tuple[int, list[str]]]) -> Table:
             continue
         if len(_trimmed(cells)) > len(columns):
             raise DampError(
-                f"line {line} has {len(cells)} cells for {len(columns)} columns; with decimal commas, "
+                f"line {line} has {len(cells)} cells for {len(columns)} "
+                "columns; with decimal commas, "
                 "separate the cells with semicolons"
             )
         table.rows.append((line, dict(zip(columns, cells + [""] * len(columns), strict=False))))

@@ -35,7 +35,8 @@ inline Pose to_pose(py::handle object) {
       return pose;
     }
   }
-  throw BadInput("a pose must be a finite 4x4 array [[R, t], [0, 0, 0, 1]] in which R is a rotation");
+  throw BadInput(
+      "a pose must be a finite 4x4 array [[R, t], [0, 0, 0, 1]] in which R is a rotation");
 }
 
 inline void require_columns(const py::array& array, py::ssize_t columns) {

@@ -48,24 +48,37 @@ std::unique_ptr<KeypointSet> match(const std::shared_ptr<Anchors>& anchors, cons
                                    bool heavy_tails, Aim aim) {
   require_columns(seen, N);
   const py::ssize_t rows = seen.shape(0);
-  if ((ids && ids->size() != rows) || (noise && noise->size() != rows * (noise->ndim() == 1 ? 1 : N * N))) {
+  if ((ids && ids->size() != rows) ||
+      (noise && noise->size() != rows * (noise->ndim() == 1 ? 1 : N * N))) {
     throw BadInput("ids and noise need one entry for each keypoint");
   }
   std::vector<typename KeypointSprings<N>::Spring> springs;
   springs.reserve(rows);
   std::vector<char> taken(anchors->positions.size());
   KeypointSet::Skipped skipped{};
+  // Some detectors leave the keypoints that they miss at zero or minus one. One alone may be real.
+  const auto placeholder = [&](py::ssize_t row) {
+    const double* values = seen.data() + N * row;
+    return (values[0] == 0 || values[0] == -1) && std::equal(values + 1, values + N, values);
+  };
+  int placeholders = 0;
+  for (py::ssize_t row = 0; row < rows; ++row) placeholders += placeholder(row);
   for (int row = 0; row < rows; ++row) {
     typename KeypointSprings<N>::Spring spring;
     spring.row = row;
     spring.seen = decltype(spring.seen)(seen.data() + N * row);
     spring.anchor = anchors->find(ids ? ids->data()[row] : row);
     spring.variance = 1;
-    if (!(spring.seen.squaredNorm() < 1e24)) ++skipped.invalid;
-    else if (spring.anchor < 0) ++skipped.unknown;
-    else if (taken[spring.anchor]) ++skipped.repeated;
-    else if (!aim(spring)) ++skipped.distorted;
-    else if (noise && !weigh<N>(spring, *noise)) ++skipped.weightless;
+    if (!(spring.seen.squaredNorm() < 1e24) || (placeholders > 1 && placeholder(row)))
+      ++skipped.invalid;
+    else if (spring.anchor < 0)
+      ++skipped.unknown;
+    else if (taken[spring.anchor])
+      ++skipped.repeated;
+    else if (!aim(spring))
+      ++skipped.distorted;
+    else if (noise && !weigh<N>(spring, *noise))
+      ++skipped.weightless;
     else {
       if (sensor) {
         spring.gradient *= sensor->linear().transpose();
@@ -99,28 +112,32 @@ void bind_keypoints(py::module_& module) {
                                  const std::optional<Ids>& ids, const std::optional<Array>& noise,
                                  const std::optional<Pose>& sensor, double variance, double dof,
                                  bool heavy_tails, const Lens& lens) {
-    return match<2>(anchors, pixels, ids, noise, sensor, {variance, dof}, heavy_tails, [&](auto& spring) {
-      Sight sight;
-      if (!lens.unproject(spring.seen, sight)) return false;
-      spring.gradient = sight.gradient;
-      spring.target = sight.direction;
-      spring.axis = sight.axis;
-      return true;
-    });
+    return match<2>(anchors, pixels, ids, noise, sensor, {variance, dof}, heavy_tails,
+                    [&](auto& spring) {
+                      Sight sight;
+                      if (!lens.unproject(spring.seen, sight)) return false;
+                      spring.gradient = sight.gradient;
+                      spring.target = sight.direction;
+                      spring.axis = sight.axis;
+                      return true;
+                    });
   });
   module.def("point_springs", [](const std::shared_ptr<Anchors>& anchors, const Array& points,
                                  const std::optional<Ids>& ids, const std::optional<Array>& noise,
                                  const std::optional<Pose>& sensor, double variance, double dof,
                                  bool heavy_tails, double elongation) {
-    // The noise is `elongation` times as long along the line of sight as across it, at equal volume.
+    // The noise is `elongation` times as long along the line of sight as across it, at equal
+    // volume.
     const double across = std::cbrt(elongation), along = across / elongation;
-    return match<3>(anchors, points, ids, noise, sensor, {variance, dof}, heavy_tails, [&](auto& spring) {
-      const Vec3 sight = spring.seen.normalized();
-      spring.gradient = across * Mat3::Identity() + (along - across) * sight * sight.transpose();
-      spring.target = spring.seen;
-      spring.axis.setZero();
-      return true;
-    });
+    return match<3>(anchors, points, ids, noise, sensor, {variance, dof}, heavy_tails,
+                    [&](auto& spring) {
+                      const Vec3 sight = spring.seen.normalized();
+                      spring.gradient =
+                          across * Mat3::Identity() + (along - across) * sight * sight.transpose();
+                      spring.target = spring.seen;
+                      spring.axis.setZero();
+                      return true;
+                    });
   });
   module.def("hypotheses", &hypotheses);
 }

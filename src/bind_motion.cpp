@@ -20,7 +20,8 @@ void bind(py::module_& module, const char* name) {
       .def_property_readonly("shape", [](const M& m) { return to_array(m.state.shape); })
       .def_property_readonly("covariance", [](const M& m) { return to_array(m.covariance()); })
       .def_property_readonly("twist", [](const M& m) { return to_array(m.twist()); })
-      .def_property_readonly("twist_covariance", [](const M& m) { return to_array(m.twist_covariance()); });
+      .def_property_readonly("twist_covariance",
+                             [](const M& m) { return to_array(m.twist_covariance()); });
 }
 
 }  // namespace

@@ -9,14 +9,16 @@ namespace {
 
 void bind_geometry(py::module_& module) {
   module.def("rigid", [](const Pose& pose) { return pose; });
-  module.def("rotation_from_vector", [](const Vec3& v) { return to_array(rotation_from_vector(v)); });
-  module.def("pose_from_quaternion", [](const std::array<double, 3>& xyz, const std::array<double, 4>& xyzw) {
-    const Eigen::Quaterniond quaternion(xyzw.data());
-    if (!(std::abs(quaternion.norm() - 1) < 0.05) || !Vec3(xyz.data()).allFinite()) {
-      throw BadInput("a pose needs a finite position and a quaternion of length one");
-    }
-    return Pose(Eigen::Translation3d(Vec3(xyz.data())) * quaternion.normalized());
-  });
+  module.def("rotation_from_vector",
+             [](const Vec3& v) { return to_array(rotation_from_vector(v)); });
+  module.def("pose_from_quaternion",
+             [](const std::array<double, 3>& xyz, const std::array<double, 4>& xyzw) {
+               const Eigen::Quaterniond quaternion(xyzw.data());
+               if (!(std::abs(quaternion.norm() - 1) < 0.05) || !Vec3(xyz.data()).allFinite()) {
+                 throw BadInput("a pose needs a finite position and a quaternion of length one");
+               }
+               return Pose(Eigen::Translation3d(Vec3(xyz.data())) * quaternion.normalized());
+             });
   module.def("quaternion_xyzw", [](const Pose& pose) {
     const Eigen::Quaterniond q(pose.linear());
     return std::make_tuple(q.x(), q.y(), q.z(), q.w());
@@ -30,9 +32,10 @@ void bind_geometry(py::module_& module) {
 
   py::class_<Lens>(module, "Lens")
       .def(py::init<const Mat3&, const std::array<double, 14>&, bool>())
-      .def("project", [](const Lens& lens, const Array& points) {
-        return map_rows<3, 2>(points, [&](const Vec3& point) { return lens.project(point); });
-      })
+      .def("project",
+           [](const Lens& lens, const Array& points) {
+             return map_rows<3, 2>(points, [&](const Vec3& point) { return lens.project(point); });
+           })
       .def("unproject", [](const Lens& lens, const Array& pixels) {
         return map_rows<2, 3>(pixels, [&](const Vec2& pixel) -> Vec3 {
           Sight sight;
@@ -46,9 +49,14 @@ void bind_geometry(py::module_& module) {
 
 void bind_solver(py::module_& module) {
   py::enum_<Kind>(module, "Kind")
-      .value("POINT", Kind::Point).value("LINE", Kind::Line).value("RAY", Kind::Ray)
-      .value("PLANE", Kind::Plane).value("SPHERE", Kind::Sphere).value("CYLINDER", Kind::Cylinder)
-      .value("CONE", Kind::Cone).value("ELLIPSOID", Kind::Ellipsoid);
+      .value("POINT", Kind::Point)
+      .value("LINE", Kind::Line)
+      .value("RAY", Kind::Ray)
+      .value("PLANE", Kind::Plane)
+      .value("SPHERE", Kind::Sphere)
+      .value("CYLINDER", Kind::Cylinder)
+      .value("CONE", Kind::Cone)
+      .value("ELLIPSOID", Kind::Ellipsoid);
 
   py::class_<Body>(module, "Body")
       .def(py::init<const Table&, const Vec3&, int>())
@@ -70,13 +78,14 @@ void bind_solver(py::module_& module) {
         return std::make_pair(to_array(moving), to_array(fixed));
       });
 
-  module.def("settle", [](const std::vector<PairSprings*>& pairs, const Body& body, const Pose& start,
-                          int max_steps, double dt, double tolerance) {
+  module.def("settle", [](const std::vector<PairSprings*>& pairs, const Body& body,
+                          const Pose& start, int max_steps, double dt, double tolerance) {
     const std::vector<Springs*> sets(pairs.begin(), pairs.end());
     const Rest rest = settle(sets, body, body.at(start), {max_steps, dt, tolerance});
     const double energy = stretch(sets, rest.state);
     const Mat6 stiffness = pull(sets, rest.state).stiffness;
-    return std::make_tuple(rest.state.pose(), energy, rest.steps, rest.converged, to_array(stiffness));
+    return std::make_tuple(rest.state.pose(), energy, rest.steps, rest.converged,
+                           to_array(stiffness));
   });
   module.attr("LONGEST_STEP") = kLongestStep;
   module.attr("MAX_MODES") = kMaxModes;

@@ -56,7 +56,8 @@ py::tuple crop(const py::array& xyz, const Pose& box_from_sensor, const Vec3& lo
     const double toward = x * centre(0) + y * centre(1) + z * centre(2);
     if (tangent2 < 0 || (toward > 0 && square(toward) > tangent2 * range2)) sighted.push_back(i);
     const auto within = [&](int k) {
-      return std::abs(rotation(k, 0) * x + rotation(k, 1) * y + rotation(k, 2) * z - middle(k)) <= half(k);
+      return std::abs(rotation(k, 0) * x + rotation(k, 1) * y + rotation(k, 2) * z - middle(k)) <=
+             half(k);
     };
     if (within(0) && within(1) && within(2)) inside.push_back(i);
   }
@@ -67,25 +68,33 @@ py::tuple crop(const py::array& xyz, const Pose& box_from_sensor, const Vec3& lo
 
 void bind_surfaces(py::module_& module) {
   py::enum_<Form>(module, "Form")
-      .value("TRIANGLE", Form::Triangle).value("DISC", Form::Disc).value("SURFEL", Form::Surfel)
-      .value("FRUSTUM", Form::Frustum).value("ELLIPSOID", Form::Ellipsoid);
+      .value("TRIANGLE", Form::Triangle)
+      .value("DISC", Form::Disc)
+      .value("SURFEL", Form::Surfel)
+      .value("FRUSTUM", Form::Frustum)
+      .value("ELLIPSOID", Form::Ellipsoid);
 
   py::class_<Shell, std::shared_ptr<Shell>>(module, "Shell")
       .def(py::init(&make_shell))
-      .def_property_readonly("bounds", [](const Shell& shell) {
-        return std::make_pair(to_array(shell.box().min()), to_array(shell.box().max()));
-      })
-      .def("nearest", [](const Shell& shell, const Array& points, double reach) {
-        return map_rows<3, 6>(points, [&](const Vec3& x) -> Vec6 {
-          const Shell::Found found = shell.nearest(x, reach, std::nullopt);
-          if (found.patch < 0) return Vec6::Constant(std::nan(""));
-          return (Vec6() << found.touch.point, found.touch.normal).finished();
-        });
-      })
+      .def_property_readonly("bounds",
+                             [](const Shell& shell) {
+                               return std::make_pair(to_array(shell.box().min()),
+                                                     to_array(shell.box().max()));
+                             })
+      .def("nearest",
+           [](const Shell& shell, const Array& points, double reach) {
+             return map_rows<3, 6>(points, [&](const Vec3& x) -> Vec6 {
+               const Shell::Found found = shell.nearest(x, reach, std::nullopt);
+               if (found.patch < 0) return Vec6::Constant(std::nan(""));
+               return (Vec6() << found.touch.point, found.touch.normal).finished();
+             });
+           })
       .def("cast", [](const Shell& shell, const Vec3& eye, const Array& directions) {
-        return map_rows<3, 1>(directions, [&](const Vec3& direction) {
-          return Eigen::Matrix<double, 1, 1>(shell.cast(eye, direction));
-        }).attr("ravel")();
+        return map_rows<3, 1>(directions,
+                              [&](const Vec3& direction) {
+                                return Eigen::Matrix<double, 1, 1>(shell.cast(eye, direction));
+                              })
+            .attr("ravel")();
       });
 
   module.def("cloud_springs", [](const std::shared_ptr<Shell>& shell, const Array& points,
@@ -97,12 +106,15 @@ void bind_surfaces(py::module_& module) {
         new CloudSprings(shell, table, labels, eye, reach, roughest, {variance, dof}));
   });
 
-  module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
-                        size_t limit, const Vec3& centre, double radius, size_t sight_limit) {
+  module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low,
+                        const Vec3& high, size_t limit, const Vec3& centre, double radius,
+                        size_t sight_limit) {
     require_columns(xyz, 3);
     const bool single = py::isinstance<py::array_t<float>>(xyz);
-    if (!single && !py::isinstance<py::array_t<double>>(xyz)) throw BadInput("a cloud must hold floats");
-    return (single ? crop<float> : crop<double>)(xyz, box_from_sensor, low, high, limit, centre, radius, sight_limit);
+    if (!single && !py::isinstance<py::array_t<double>>(xyz))
+      throw BadInput("a cloud must hold floats");
+    return (single ? crop<float> : crop<double>)(xyz, box_from_sensor, low, high, limit, centre,
+                                                 radius, sight_limit);
   });
 
   // For each of `places`, whether one of `points` lies within `radius`.

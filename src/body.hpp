@@ -62,8 +62,10 @@ Square cholesky_inverse(const Square& matrix, double* log_determinant = nullptr)
     for (Eigen::Index j = 0; j <= i; ++j) {
       double sum = lower(i, j);
       for (Eigen::Index k = 0; k < j; ++k) sum -= lower(i, k) * lower(j, k);
-      if (j < i) lower(i, j) = sum * root(j, j);
-      else root(i, i) = 1 / std::sqrt(sum);
+      if (j < i)
+        lower(i, j) = sum * root(j, j);
+      else
+        root(i, i) = 1 / std::sqrt(sum);
     }
     for (Eigen::Index j = 0; j < i; ++j) {
       double sum = 0;

@@ -14,11 +14,17 @@ namespace damp {
 class CloudSprings : public SensedSprings {
  public:
   // `labels` names each point's surface, or is empty. `eye` is where the points were seen from.
-  // Without a belief, the noise is estimated, but the reach closes in as if it were at most `roughest`.
-  CloudSprings(std::shared_ptr<const Shell> shell, const Table& points, const std::vector<int>& labels,
-               std::optional<Vec3> eye, double reach, double roughest, Noise belief)
-      : SensedSprings(points.rows(), belief), shell_(std::move(shell)), springs_(rows), eye_(eye),
-        first_reach_(reach), roughest_(roughest) {
+  // Without a belief, the noise is estimated, but the reach closes in as if it were at most
+  // `roughest`.
+  CloudSprings(std::shared_ptr<const Shell> shell, const Table& points,
+               const std::vector<int>& labels, std::optional<Vec3> eye, double reach,
+               double roughest, Noise belief)
+      : SensedSprings(points.rows(), belief),
+        shell_(std::move(shell)),
+        springs_(rows),
+        eye_(eye),
+        first_reach_(reach),
+        roughest_(roughest) {
     for (size_t i = 0; i < rows; ++i) {
       springs_[i].point = points.row(i);
       springs_[i].label = i < labels.size() ? labels[i] : -1;
@@ -76,8 +82,10 @@ class CloudSprings : public SensedSprings {
       const Spring& spring = springs_[i];
       if (spring.weight == 0) continue;
       const double root = std::sqrt(spring.weight);
-      strands.add(root * (state.rotation * spring.touch.normal), spring.point - state.position,
-                  root * gap(spring, state)).setZero();
+      strands
+          .add(root * (state.rotation * spring.touch.normal), spring.point - state.position,
+               root * gap(spring, state))
+          .setZero();
     }
   }
 
@@ -99,8 +107,9 @@ class CloudSprings : public SensedSprings {
 
  private:
   static constexpr size_t kFirstPoints = 250;
-  static constexpr double kSnapSigmas = 4.7;   // Tukey's biweight at 95% efficiency
-  static constexpr double kEfficiency = 0.85;  // what re-attaching and the biweight leave of a point
+  static constexpr double kSnapSigmas = 4.7;  // Tukey's biweight at 95% efficiency
+  static constexpr double kEfficiency =
+      0.85;  // what re-attaching and the biweight leave of a point
 
   struct Spring {
     Vec3 point;

@@ -23,7 +23,7 @@ inline std::vector<Pose> hypotheses(const std::vector<KeypointSet*>& sets, const
   double needed = max_samples;
 
   const auto consider = [&](const Pose& pose) {
-    if (!pose.matrix().allFinite()) return;
+    if (!pose.matrix().allFinite() || !pose.linear().isUnitary(1e-6)) return;
     double chance = 0, agreeing = 0;
     for (KeypointSet* set : sets) {
       const Consensus consensus = set->score(body.at(pose));
@@ -34,8 +34,8 @@ inline std::vector<Pose> hypotheses(const std::vector<KeypointSet*>& sets, const
     const auto rank = std::find_if(best.begin(), best.end(),
                                    [&](const auto& other) { return chance < other.first; });
     if (rank == best.begin() && agreeing > 3) {
-      const double clean = agreeing * (agreeing - 1) * (agreeing - 2) /
-                           (total * (total - 1.0) * (total - 2.0));
+      const double clean =
+          agreeing * (agreeing - 1) * (agreeing - 2) / (total * (total - 1.0) * (total - 2.0));
       needed = std::min<double>(max_samples, 10 * sources.size() / clean);
     }
     best.emplace(rank, chance, pose);
@@ -45,7 +45,8 @@ inline std::vector<Pose> hypotheses(const std::vector<KeypointSet*>& sets, const
   // A few keypoints have few triples, and drawing each several times over is enough.
   const double triples = total * (total - 1.0) * (total - 2.0) / 6;
   std::minstd_rand random;
-  for (int n = 0; !sources.empty() && n < std::min(8 * triples, std::max<double>(needed, min_samples)); ++n) {
+  for (int n = 0;
+       !sources.empty() && n < std::min(8 * triples, std::max<double>(needed, min_samples)); ++n) {
     const KeypointSet& set = *sources[n % sources.size()];
     Triangle anchors, targets;
     std::array<int, 3> drawn;
@@ -59,7 +60,8 @@ inline std::vector<Pose> hypotheses(const std::vector<KeypointSet*>& sets, const
     if (set.dimension() == 3) {
       consider(pose_from_points(anchors, targets));
     } else {
-      poses_from_rays(anchors, targets, [&](Pose pose) { consider(pose.pretranslate(set.origin)); });
+      poses_from_rays(anchors, targets,
+                      [&](Pose pose) { consider(pose.pretranslate(set.origin)); });
     }
   }
   std::vector<Pose> poses;

@@ -63,7 +63,8 @@ class KeypointSprings : public KeypointSet {
     Gradient gradient;
     Stretch seen;
     Vec3 target, axis;
-    double variance;  // the square of its relative sigma
+    double variance;       // the square of its relative sigma
+    double shrinking = 0;  // luck per squared stretch in the model's own image, at a depth of one
     int row, anchor;
     // At the current state:
     Stretch stretch = Stretch::Zero();
@@ -75,13 +76,22 @@ class KeypointSprings : public KeypointSet {
 
   KeypointSprings(std::shared_ptr<const Anchors> anchors, std::vector<Spring> springs, size_t rows,
                   Noise belief)
-      : KeypointSet(rows, belief), anchors_(std::move(anchors)), springs_(std::move(springs)),
+      : KeypointSet(rows, belief),
+        anchors_(std::move(anchors)),
+        springs_(std::move(springs)),
         softeners_(anchors_->covariances.empty() ? 0 : springs_.size()) {
-    const double spread = spread_of([](const Spring&) { return true; });
+    const auto all = [](const Spring&) { return true; };
+    const double extent =
+        spread_of(all, [&](const Spring& s) { return anchors_->positions[s.anchor]; });
+    const double spread = std::min(spread_of(all, seen), N == 3 ? extent : kInfinity);
     // Too few keypoints span no region, and only the prior can judge them.
     crowding_ = size() * N > 6 && spread > 0 ? crowding(spread) : 0;
     double least = kInfinity;
-    for (const Spring& spring : springs_) least = std::min(least, spring.variance);
+    for (Spring& spring : springs_) {
+      least = std::min(least, spring.variance);
+      if (N == 2 && crowding_ > 0)
+        spring.shrinking = crowding(extent * spring.gradient.squaredNorm() / 3);
+    }
     floor_ = std::max(1e-10 * spread / least, 1e-24);
   }
 
@@ -108,7 +118,8 @@ class KeypointSprings : public KeypointSet {
       const Vec3 offset = spring.lever + (state.position - (N == 2 ? origin : spring.target));
       spring.nearness = N == 2 ? 1 / spring.axis.dot(offset) : 1;
       spring.stretch = spring.gradient * offset * spring.nearness;
-      spring.strain = spring.nearness > 0 ? soften(spring, spring.stretch).squaredNorm() : kInfinity;
+      spring.strain =
+          spring.nearness > 0 ? soften(spring, spring.stretch).squaredNorm() : kInfinity;
       if (spring.weight > 0) energy += spring.weight * spring.strain;
     }
     return energy;
@@ -149,14 +160,17 @@ class KeypointSprings : public KeypointSet {
     return softeners_.empty() ? value : Value(softeners_[&spring - springs_.data()] * value);
   }
 
-  // The mean squared distance of some of the measurements from their mean.
-  template <class Choice>
-  double spread_of(Choice chosen) const {
-    Stretch sum = Stretch::Zero();
+  static Stretch seen(const Spring& spring) { return spring.seen; }
+
+  // The mean squared distance from their mean of one `place` on each chosen spring.
+  template <class Choice, class Place>
+  double spread_of(Choice chosen, Place place) const {
+    using Point = decltype(place(springs_.front()));
+    Point sum = Point::Zero();
     double squares = 0, count = 0;
     for (const Spring& spring : springs_) {
       if (!chosen(spring)) continue;
-      const Stretch offset = spring.seen - springs_.front().seen;
+      const Point offset = place(spring) - place(springs_.front());
       sum += offset;
       squares += offset.squaredNorm();
       ++count;
@@ -164,10 +178,14 @@ class KeypointSprings : public KeypointSet {
     return count ? std::max(0.0, squares / count - (sum / count).squaredNorm()) : 0;
   }
 
-  // Luck is the share that a disc or ball takes of the square or cube with the same spread.
+  // Luck is the share that a disc or ball takes of the square or cube with the same spread: that
+  // of the measurements, or that of the model if it is smaller. Otherwise a model far enough away
+  // would explain every keypoint that a detector has left at one spot.
   static double crowding(double spread) { return (N == 2 ? kPi / 6 : 0.65) / spread; }
   static double luck(const Spring& spring, double crowding) {
-    const double share = spring.stretch.squaredNorm() * spring.variance * crowding;
+    const double share =
+        spring.stretch.squaredNorm() *
+        std::max(spring.variance * crowding, spring.shrinking / square(spring.nearness));
     return N == 2 ? share : share * std::sqrt(share);
   }
 

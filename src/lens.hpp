@@ -16,8 +16,11 @@ struct Sight {
 class Lens {
  public:
   Lens(const Mat3& intrinsics, const std::array<double, 14>& coefficients, bool fisheye)
-      : focal_(intrinsics.topLeftCorner<2, 2>()), unfocal_(focal_.inverse()),
-        centre_(intrinsics.topRightCorner<2, 1>()), d_(coefficients), fisheye_(fisheye),
+      : focal_(intrinsics.topLeftCorner<2, 2>()),
+        unfocal_(focal_.inverse()),
+        centre_(intrinsics.topRightCorner<2, 1>()),
+        d_(coefficients),
+        fisheye_(fisheye),
         ideal_(!fisheye && coefficients == std::array<double, 14>{}) {
     const Mat3 turn = rotation_from_vector({0, -d_[13], 0}) * rotation_from_vector({-d_[12], 0, 0});
     Mat3 onto_sensor;
@@ -75,7 +78,8 @@ class Lens {
     const double under = 1 / (1 + r2 * (d_[5] + r2 * (d_[6] + r2 * d_[7])));
     const double factor = (1 + r2 * (d_[0] + r2 * (d_[1] + r2 * d_[4]))) * under;
     return {factor, (d_[0] + r2 * (2 * d_[1] + r2 * 3 * d_[4]) -
-                     factor * (d_[5] + r2 * (2 * d_[6] + r2 * 3 * d_[7]))) * under};
+                     factor * (d_[5] + r2 * (2 * d_[6] + r2 * 3 * d_[7]))) *
+                        under};
   }
 
   Vec2 distort(const Vec2& p, Mat2& slope) const {

@@ -60,10 +60,11 @@ void poses_from_rays(const Triangle& points, const Triangle& rays, Found found) 
   Mat3 first = length(side01, 0, 1) - length12, second = length(side02, 0, 2) - length12;
   if (std::abs(first.determinant()) > std::abs(second.determinant())) std::swap(first, second);
   const double lead = second.determinant();
-  const double mix = lead == 0 ? 0
-                               : cubic_root(symmetric_adjugate(second).cwiseProduct(first).sum() / lead,
-                                            symmetric_adjugate(first).cwiseProduct(second).sum() / lead,
-                                            first.determinant() / lead);
+  const double mix = lead == 0
+                         ? 0
+                         : cubic_root(symmetric_adjugate(second).cwiseProduct(first).sum() / lead,
+                                      symmetric_adjugate(first).cwiseProduct(second).sum() / lead,
+                                      first.determinant() / lead);
   const Mat3 pair = first + mix * second, crossing = -symmetric_adjugate(pair);
   if (!pair.allFinite()) return;
   int i, j;
@@ -82,7 +83,8 @@ void poses_from_rays(const Triangle& points, const Triangle& rays, Found found) 
       x *= std::copysign(1 / std::sqrt(x.dot(length12 * x)), x(0));
       const Vec3 depths = Vec3(0, x(1), x(2)).array() + x(0) / spread;
       if (!(depths.minCoeff() > 0)) continue;
-      found(pose_from_points(points, {depths(0) * rays[0], depths(1) * rays[1], depths(2) * rays[2]}));
+      found(pose_from_points(points,
+                             {depths(0) * rays[0], depths(1) * rays[1], depths(2) * rays[2]}));
     }
   }
 }

@@ -33,7 +33,8 @@ class Motion {
     Spread& spread = next.mixed_.spread;
     spread.setZero();
     spread.block(6, 6, size() - 6, size() - 6) = mixed_.spread.block(6, 6, size() - 6, size() - 6);
-    spread.diagonal().template head<6>() << Vec3::Constant(square(1e3 * radius_)), Vec3::Constant(1e2);
+    spread.diagonal().template head<6>() << Vec3::Constant(square(1e3 * radius_)),
+        Vec3::Constant(1e2);
     spread.diagonal().template tail<6>() << Vec3::Constant(square(30 * radius_)), Vec3::Constant(9);
     next.levels_.fill(next.mixed_);
     for (int j = 0; j < kLevels; ++j) next.shares_[j] = std::pow(0.4, j);  // calm is likelier
@@ -52,7 +53,8 @@ class Motion {
     const auto advance = [&](auto&& rows) {
       rows.template topRows<3>() += dt * rows.template middleRows<3>(v);
       rows.template middleRows<3>(3) = (turn.lazyProduct(rows.template middleRows<3>(3)) +
-                                        gain.lazyProduct(rows.template middleRows<3>(v + 3))).eval();
+                                        gain.lazyProduct(rows.template middleRows<3>(v + 3)))
+                                           .eval();
     };
     Vec6 noise = noise_ * dt;
     for (Level& level : next.levels_) {
@@ -138,7 +140,8 @@ class Motion {
   int size() const { return D == Eigen::Dynamic ? state.freedom() : D; }
 
   Mat6 about_origin(const Mat6& spread) const {
-    const Mat6 jacobian = state.origin_from_pivot(), moved = jacobian * spread * jacobian.transpose();
+    const Mat6 jacobian = state.origin_from_pivot(),
+               moved = jacobian * spread * jacobian.transpose();
     return (moved + moved.transpose()) / 2;
   }
 
@@ -159,11 +162,12 @@ class Motion {
   // The object calms down one level at a time, and livens up by any number. A level has sixteen
   // times the variance of the last, so it must be rarer than that or it would swamp the mixture.
   void interact(const Motion& last, double dt) {
-    const double livens = std::min(0.015 * dt, 0.05), calms = std::min(0.05 * dt, 0.5);
+    const double livens = std::min(0.04 * dt, 0.05), calms = std::min(0.05 * dt, 0.5);
     for (int to = 0; to < kLevels; ++to) {
       Shares flow{};
       double rate = livens;
-      for (int from = to - 1; from >= 0; --from, rate *= 0.03) flow[from] = rate * last.shares_[from];
+      for (int from = to - 1; from >= 0; --from, rate *= 0.03)
+        flow[from] = rate * last.shares_[from];
       flow[to] = (1 - livens - (to > 0 ? calms : 0)) * last.shares_[to];
       if (to + 1 < kLevels) flow[to + 1] = calms * last.shares_[to + 1];
       levels_[to] = last.blend(flow);

@@ -16,8 +16,12 @@ class PairSprings : public Springs {
 
   PairSprings(Kind probe_kind, Table probes, Kind target_kind, Table targets, bool target_moves,
               Eigen::VectorXd weights)
-      : contacts(probes.rows()), probe_kind_(probe_kind), target_kind_(target_kind),
-        probes_(std::move(probes)), targets_(std::move(targets)), target_moves_(target_moves),
+      : contacts(probes.rows()),
+        probe_kind_(probe_kind),
+        target_kind_(target_kind),
+        probes_(std::move(probes)),
+        targets_(std::move(targets)),
+        target_moves_(target_moves),
         weights_(std::move(weights)) {
     if (targets_.rows() != probes_.rows() || weights_.size() != probes_.rows()) {
       throw BadInput("a pair needs as many weights and targets as probes");
@@ -59,8 +63,8 @@ class PairSprings : public Springs {
     Nearest<3> found;
     bool at_point = probe_kind_ == Kind::Point;
     if (!at_point) {
-      const Vec3 axis = (target_moves_ ? Mat3(state.rotation.transpose()) : state.rotation) *
-                        Vec3(probe + 3);
+      const Vec3 axis =
+          (target_moves_ ? Mat3(state.rotation.transpose()) : state.rotation) * Vec3(probe + 3);
       found = nearest_to_line(target, point, axis);
       const double depth = axis.dot(found.point - point);
       at_point = probe_kind_ == Kind::Ray && depth < 0;

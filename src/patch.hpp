@@ -32,7 +32,8 @@ struct Patch {
     }
     const Vec3 rim = (1 - axes.col(2).array().square()).max(0.0).sqrt();
     Vec3 half = size.x() * rim;
-    if (form == Form::Frustum) half = size.head<2>().maxCoeff() * rim + size.z() * axes.col(2).cwiseAbs();
+    if (form == Form::Frustum)
+      half = size.head<2>().maxCoeff() * rim + size.z() * axes.col(2).cwiseAbs();
     if (form == Form::Ellipsoid) half = (axes * size.asDiagonal()).rowwise().norm();
     return {origin - half, origin + half};
   }

@@ -36,7 +36,8 @@ class Shell {
       }
       Touch touch = patch.nearest(x);
       // Noise carries points a little way past the silhouette, and those may stay where they are.
-      if (must_face && !patch.flat() && touch.normal.dot((*eye - touch.point).normalized()) < -0.2) {
+      if (must_face && !patch.flat() &&
+          touch.normal.dot((*eye - touch.point).normalized()) < -0.2) {
         touch = patch.nearest(patch.to_near_side(x, *eye));
       }
       double distance2 = (x - touch.point).squaredNorm();
@@ -48,17 +49,21 @@ class Shell {
     const auto distance2 = [&](const Box& box) {
       return (box.min() - x).cwiseMax(x - box.max()).cwiseMax(0.0).squaredNorm();
     };
-    search(distance2, best.distance2, [&](int index) { if (index != hint) visit(index); });
+    search(distance2, best.distance2, [&](int index) {
+      if (index != hint) visit(index);
+    });
     return best;
   }
 
   // How far along the ray the first patch is hit; infinite if none is.
   double cast(const Vec3& eye, const Vec3& direction) const {
-    const Eigen::Array3d pace = (direction.array() == 0).select(1e-300, direction).array().inverse();
+    const Eigen::Array3d pace =
+        (direction.array() == 0).select(1e-300, direction).array().inverse();
     double range = kInfinity;
     search(
         [&](const Box& box) {
-          const Eigen::Array3d a = (box.min() - eye).array() * pace, b = (box.max() - eye).array() * pace;
+          const Eigen::Array3d a = (box.min() - eye).array() * pace,
+                               b = (box.max() - eye).array() * pace;
           const double enter = std::max(a.min(b).maxCoeff(), 0.0);
           return enter <= a.max(b).minCoeff() * (1 + 1e-12) ? enter : kInfinity;
         },
@@ -101,7 +106,10 @@ class Shell {
   // Visits the patches in every box whose `distance` is below `bound`, which the visits lower.
   template <class Distance, class Visit>
   void search(Distance distance, const double& bound, Visit visit) const {
-    struct { double distance; int node; } stack[64];
+    struct {
+      double distance;
+      int node;
+    } stack[64];
     int depth = 0;
     stack[depth++] = {distance(box()), 0};
     while (depth) {
@@ -109,7 +117,8 @@ class Shell {
       const Node& node = nodes_[stack[depth].node];
       for (int i = 0; i < node.count; ++i) visit(node.first + i);
       if (node.count) continue;
-      const double left = distance(nodes_[node.first].box), right = distance(nodes_[node.first + 1].box);
+      const double left = distance(nodes_[node.first].box),
+                   right = distance(nodes_[node.first + 1].box);
       const int nearer = right < left;
       stack[depth++] = {std::max(left, right), node.first + 1 - nearer};
       stack[depth++] = {std::min(left, right), node.first + nearer};

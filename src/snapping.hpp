@@ -39,15 +39,15 @@ void KeypointSprings<N>::estimate_noise(double squares, int count) {
   own_.dof = std::max(N * count - absorbed, 0.1 * N * count);
   own_.variance = count ? squares / own_.dof : 0;
   noise_.dof = own_.dof + belief_.dof;
-  const double pooled = count ? (squares + belief_.variance * belief_.dof) / noise_.dof
-                              : belief_.variance;
+  const double pooled =
+      count ? (squares + belief_.variance * belief_.dof) / noise_.dof : belief_.variance;
   // A belief gives way where the measurement rules it out.
   const double least = own_.variance / square(1 + 2 / std::sqrt(std::max(own_.dof, 0.1)));
   noise_.variance = std::max({pooled, least, belief_.dof > 0 ? 1e-24 : floor_});
 }
 
-// Where instances of a category differ, a spring is softer along the directions that they differ in.
-// Returns the springs' total stiffness.
+// Where instances of a category differ, a spring is softer along the directions that they differ
+// in. Returns the springs' total stiffness.
 template <int N>
 double KeypointSprings<N>::excuse_variation(const State& state) {
   double total = 0;
@@ -98,7 +98,8 @@ bool KeypointSprings<N>::adapt(const State& state, const Matrix& compliance) {
     }
     estimate_noise(squares, count);
   };
-  if (!varies || noise_.variance == 0) measure_noise([&](const Spring& spring) { return spring.luck < bound; });
+  if (!varies || noise_.variance == 0)
+    measure_noise([&](const Spring& spring) { return spring.luck < bound; });
   const double stiffness_before = varies ? excuse_variation(state) : 0;
 
   const double stray = std::max(bound, varies ? kVariedStrayLuck : kStrayLuck);
@@ -136,7 +137,7 @@ Agreement KeypointSprings<N>::judge(char* inliers) const {
   agreement.noise = noise_;
   if (belief_.dof > 0) agreement.surprise = own_.variance / belief_.variance;
   // Luck is judged among the held keypoints alone: a far outlier must not flatter a shapeless blob.
-  const double spread = spread_of([](const Spring& spring) { return spring.weight > 0; });
+  const double spread = spread_of([](const Spring& spring) { return spring.weight > 0; }, seen);
   const double crowded = std::max(crowding_, crowding(spread));
   Tally tally;
   double squares = 0;

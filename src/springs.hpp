@@ -97,7 +97,8 @@ class Prior : public Springs {
  public:
   Prior(const State& mean, const Matrix& information, const Matrix& covariance)
       : mean(mean), covariance(covariance), information_(information) {}
-  Prior(const State& mean, const Matrix& covariance) : Prior(mean, inverse(covariance), covariance) {}
+  Prior(const State& mean, const Matrix& covariance)
+      : Prior(mean, inverse(covariance), covariance) {}
 
   // Knows nothing of the pose, and of the shape only that its coefficients have unit variance.
   explicit Prior(const State& state)

@@ -1,6 +1,7 @@
 """Helpers that the tests share."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,11 @@ def data(name):
     if not path.exists():
         pytest.skip(f"set DAMP_DATA to a folder that holds {name}")
     return path
+
+
+def blocks(page, language):
+    """The code blocks of one language in a page of the manual."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
 def random_pose(rng, distance=4.0):

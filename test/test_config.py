@@ -13,7 +13,10 @@ def load(tmp_path, text, encoding="utf-8"):
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_ros_parameter_files_and_plain_mappings_load_alike(tmp_path, head, encoding):
-    body = "    Coast_Time: 2\r\n    pixel_sigma: 1e-3\r\n    publish_tf: No\r\n    motion_model: NONE\r\n    use_sim_time: true"
+    body = (
+        "    Coast_Time: 2\r\n    pixel_sigma: 1e-3\r\n    publish_tf: No\r\n    "
+        "motion_model: NONE\r\n    use_sim_time: true"
+    )
     expected = damp.Config(coast_time=2.0, pixel_sigma=0.001, publish_tf=False, motion_model="none")
     assert load(tmp_path, head + body, encoding) == expected
 

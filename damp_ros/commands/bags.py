@@ -67,11 +67,8 @@ def _simulate(options: argparse.Namespace) -> None:
             stamp = _START + round(1e9 * time)
             for topic, message in frame_messages(scene, frame, stamp, bag.new):
                 bag.write(topic, stamp, message)
-    settings = "".join(f' --set "{name}={value}"' for name, value in scene.settings.items())
     print(f"Wrote {options.out}. To score it:")
-    print(
-        f"  damp replay {options.out} --model {options.scene}{settings} --truth /truth --out result"
-    )
+    print(f"  damp replay {options.out} --model {options.scene} --truth /truth --out result")
 
 
 def _convert(options: argparse.Namespace) -> None:

@@ -108,7 +108,8 @@ def _build(options: argparse.Namespace) -> None:
         name=options.name or options.out.stem,
     )
     print(
-        f"shapes: {len(library.shapes)}, missing keypoints: {np.isnan(library.shapes).any(axis=2).sum()}"
+        f"shapes: {len(library.shapes)}, missing keypoints: "
+        f"{np.isnan(library.shapes).any(axis=2).sum()}"
     )
     _save(model, options)
 

@@ -25,7 +25,7 @@ def check_free(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def staged(folder: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
-    """Yields a path to write a folder at. Its entries then replace those of `folder` that are ours."""
+    """Yields a path to write a folder at. Its entries then replace ours in `folder`."""
     check_free(folder, overwrite)
     if folder.is_file():
         raise DampError(f"{folder} is a file, and the output is a folder; choose another name")

@@ -123,7 +123,8 @@ class Bag(ExitStack):
             found = [f for f in found if any(f.name.endswith(name) for name in listed)] or found
         elif found:
             self._note(
-                "metadata.yaml is missing, so the files were read directly; 'ros2 bag reindex' restores it"
+                "metadata.yaml is missing, so the files were read directly; "
+                "'ros2 bag reindex' restores it"
             )
         if not found:
             raise DampError(f"{path} holds no .mcap, .db3 or .bag file; give the bag's own folder")
@@ -144,7 +145,8 @@ class Bag(ExitStack):
                 self._note(f"{file.name} is damaged or not a recording ({error})")
                 return None
             self._note(
-                f"{file.name} was cut off or damaged; the {reader.message_count} messages before that were read"
+                f"{file.name} was cut off or damaged; the {reader.message_count} "
+                "messages before that were read"
             )
             return reader
 

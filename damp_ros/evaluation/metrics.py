@@ -58,7 +58,7 @@ class Series:
             self.origin = known[:3, 3].copy()
         row = [(output.stamp - self._first_stamp) / 1e9, STATE_CODES[found.state]]
         row += (
-            np.count_nonzero(found.inliers),
+            int(np.count_nonzero(found.inliers)),
             found.measurements,
             found.residual,
             output.solve_time,

@@ -15,8 +15,8 @@ from damp_ros.pipeline.instances import Output
 from damp_ros.tracking.result import State
 
 _HEADER = (
-    "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,solve_time_ms,"
-    "ambiguity,rotation_error_deg,translation_error_m,reason"
+    "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,"
+    "solve_time_ms,ambiguity,rotation_error_deg,translation_error_m,reason"
 )
 
 

@@ -22,7 +22,8 @@ HEADLINES = {
     "solve_time_median_ms": "Median solve time (ms)",
 }
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1d2129; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d2129;
+  max-width: 1100px; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.5em; overflow-wrap: anywhere } h2 { font-size: 1.15em; margin-top: 1.8em }
 img { width: 100% } .headlines { display: flex; flex-wrap: wrap; gap: .6em }
 .headlines div { background: #eef3f9; border-radius: 6px; padding: .5em .9em; font-size: .85em }
@@ -57,7 +58,10 @@ def write_report(
         if key not in ("notes", "drops")
     )
     parts.append(f"<h2>All metrics</h2><table>{''.join(rows)}</table>")
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" '
+        f'content="width=device-width"><title>{title}</title>'
+    )
     path.write_text(
         f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head>\n<body>\n'
         + "\n".join(parts)

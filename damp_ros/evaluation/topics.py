@@ -25,7 +25,7 @@ def tf_topics(bag: Bag) -> dict[str, str]:
 
 
 def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str]) -> dict[str, str]:
-    """The input for each topic. Topics are found by type, unless the user or the config names them."""
+    """The input for each topic. Topics are found by type, unless they have been named."""
     types = input_types(config)
     named = []
     for name in wanted:

@@ -83,7 +83,8 @@ class Truth:
                 frames
             )
             raise DampError(
-                f"the truth '{source}' is no topic, TF frame or file; the bag offers: {', '.join(choices) or 'none'}"
+                f"the truth '{source}' is no topic, TF frame or file; the bag offers: "
+                f"{', '.join(choices) or 'none'}"
             )
 
     def at(self, stamp: int, frame: str) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""A calibration as ROS holds it, in CameraInfo or a YAML file, and the cameras that it describes."""
+"""A calibration as ROS holds it, in CameraInfo or a YAML file, and its cameras."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Calibration(NamedTuple):
         if not p.any():
             return Camera(window @ k), None
         camera = Camera(window @ p[:, :3])
-        # A pixel is P [R x; 1], so the rectified camera is turned by R and shifted by P's last column.
+        # A pixel is P [R x; 1], so the camera is turned by R and shifted by P's last column.
         back = r.T if r.any() else np.eye(3)
         with files.within("the rectification matrix R"):
             pose = _kernel.rigid(make_pose(back, -back @ np.linalg.solve(p[:, :3], p[:, 3])))

@@ -44,7 +44,7 @@ def transform(pose: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def difference(pose: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The step from `other` to `pose` in a covariance's order: position, then fixed-axis rotation."""
+    """The step from `other` to `pose` in a covariance's order: position, then rotation."""
     return _kernel.pose_difference(pose, other)
 
 

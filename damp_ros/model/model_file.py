@@ -161,7 +161,7 @@ def _surface_entry(surface: Surface, index: int, path: Path) -> dict[str, Any]:
         np.savez_compressed(
             path.with_name(entry["file"]), vertices=surface.mesh.vertices, faces=surface.mesh.faces
         )
-    placement = {"xyz": surface.pose[:3, 3], "rpy": rpy_from_pose(surface.pose)}
+    placement = {"xyz": surface.pose[:3, 3], "rpy": np.array(rpy_from_pose(surface.pose))}
     entry.update(
         {k: _rounded(np.round(v, 12)) for k, v in placement.items() if np.round(v, 12).any()}
     )

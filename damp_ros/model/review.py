@@ -20,7 +20,10 @@ def summary(model: Model) -> list[str]:
         kinds = Counter(surface.type for surface in model.surfaces)
         lines.append("surfaces: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
     if model.covariances is not None:
-        line = f"category: keypoints vary by {_spread(model.covariances):.3g} m; {len(model.modes)} shape modes"
+        line = (
+            f"category: keypoints vary by {_spread(model.covariances):.3g} m; "
+            f"{len(model.modes)} shape modes"
+        )
         if model.residual_covariances is not None:
             line += f" leave {_spread(model.residual_covariances):.3g} m"
         lines.append(line)

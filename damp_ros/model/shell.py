@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros._kernel import Form
@@ -44,7 +45,7 @@ class Shell:
 def _patches(surface: Surface, label: int) -> np.ndarray:
     """Rows of form, label, two-sidedness, origin, axes and size; see src/patch.hpp."""
 
-    def rows(form: Form, origins: np.ndarray, axes: np.ndarray, size: object) -> np.ndarray:
+    def rows(form: Form, origins: np.ndarray, axes: np.ndarray, size: ArrayLike) -> np.ndarray:
         table = np.empty((len(origins), 18))
         table[:, :3] = int(form), label, surface.two_sided
         table[:, 3:6] = transform(surface.pose, origins)

@@ -40,7 +40,7 @@ class Surface:
     @property
     def radii(self) -> np.ndarray:
         """The semi-axes of a sphere or an ellipsoid."""
-        return np.broadcast_to(self.dimensions.get("radii", self.dimensions.get("radius")), 3)
+        return np.broadcast_to(self.dimensions.get("radii") or self.dimensions["radius"], 3)
 
     @property
     def profile(self) -> tuple[float, float, float]:

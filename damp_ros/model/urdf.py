@@ -25,7 +25,7 @@ def read_urdf(
     packages: Mapping[str, str] | None = None,
     on_missing: Callable[[str], None] | None = None,
 ) -> Model:
-    """Joints that are not named stay at zero. `on_missing` lets meshes that are absent be left out."""
+    """Joints that are not named stay at zero. `on_missing` lets absent meshes be left out."""
     with files.within(path):
         robot = _parse(path)
         poses = _link_poses(robot, dict(positions or {}))
@@ -133,7 +133,7 @@ def _motion(joint: Element, positions: dict[str, float]) -> np.ndarray:
 
 
 def _find_mesh(name: str, urdf: Path, packages: Mapping[str, str]) -> Path | None:
-    """A package is looked for as given, in the sourced workspaces, and in the folders above the URDF."""
+    """A package is looked for as given, in the sourced workspaces, and above the URDF."""
     if not name.startswith("package://"):
         places = [urdf.parent / name.removeprefix("file://")]
     else:

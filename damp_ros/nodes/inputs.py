@@ -136,14 +136,22 @@ class Inputs:
         name = subscription.topic_name
         for publisher in self._node.get_publishers_info_by_topic(name):
             if publisher.topic_type != self._types[kind]:
-                return f"wrong type on {name}: it carries {publisher.topic_type}, not {self._types[kind]}"
+                return (
+                    f"wrong type on {name}: it carries "
+                    f"{publisher.topic_type}, not {self._types[kind]}"
+                )
             verdict, detail = qos_check_compatible(publisher.qos_profile, subscription.qos_profile)
             if verdict == QoSCompatibility.ERROR:
-                return f"incompatible QoS on {name} ({detail.strip(' ;')}); change reliability or qos_overrides"
+                return (
+                    f"incompatible QoS on {name} ({detail.strip(' ;')}); change "
+                    "reliability or qos_overrides"
+                )
             if kind == "points" and topic not in self._delivered:
                 return (
-                    f"{name} has a publisher but delivers nothing; Fast DDS loses large best-effort clouds "
-                    f"unless both processes set FASTRTPS_DEFAULT_PROFILES_FILE={files.shipped('config') / 'fastdds.xml'}"
+                    f"{name} has a publisher but delivers nothing; Fast DDS loses "
+                    "large best-effort clouds "
+                    "unless both processes set "
+                    f"FASTRTPS_DEFAULT_PROFILES_FILE={files.shipped('config') / 'fastdds.xml'}"
                 )
             return f"the publisher on {name} is silent"
         return ""

@@ -57,8 +57,8 @@ class Markers:
             ("snapped", Marker.LINE_LIST, drawn.snapped, _RED, 0.02),
         ]
         markers = [
-            self._marker(output, name, form, _points(xyz), *style)
-            for name, form, xyz, *style in layers
+            self._marker(output, name, form, _points(xyz), tint, width)
+            for name, form, xyz, tint, width in layers
         ]
         self._publisher.publish(MarkerArray(markers=[surface, *markers]))
 

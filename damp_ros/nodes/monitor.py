@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import OrderedDict
+from typing import Any
 
 import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
@@ -15,6 +16,8 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.running import Finished, run
 from damp_ros.pipeline.decode import nanoseconds, pose_of
 from damp_ros.simulation.messages import TRUTH_FRAME
+
+Row = tuple[Any, Any, float]  # degrees and metres off, or NaN, and milliseconds of latency
 
 _PATIENCE = 20.0  # seconds to wait for the first estimate
 _ENOUGH_TRACKED, _MAX_DEGREES, _MAX_METRES = 0.9, 2.0, 0.6
@@ -29,7 +32,7 @@ class Monitor(Node):
         self._duration = float(self.declare_parameter("duration", 0.0, about).value)
         self._truth: OrderedDict[tuple[int, str], np.ndarray] = OrderedDict()
         self._estimates: list[tuple[PoseEstimate, float]] = []
-        self._rows: list[np.ndarray] = []
+        self._rows: list[Row] = []
         self._instances: set[str] = set()
         self._start, self._first = time.monotonic(), 0.0
         self.create_subscription(TFMessage, "/tf", self._on_tf, 100)
@@ -50,7 +53,7 @@ class Monitor(Node):
         self._estimates.append((message, latency))
 
     def _report(self) -> None:
-        rows = []
+        rows: list[Row] = []
         for message, latency in self._estimates:
             truth = self._truth.get((nanoseconds(message.header.stamp), message.instance))
             if truth is not None and message.state == PoseEstimate.TRACKING:
@@ -82,9 +85,7 @@ class Monitor(Node):
             and np.median(tracked[:, 0]) < _MAX_DEGREES
             and np.median(tracked[:, 1]) < _MAX_METRES
         )
-        print(
-            f"{'Tracked' if good else 'FAILED to track'} {', '.join(sorted(self._instances))}".strip()
-        )
+        print("Tracked" if good else "FAILED to track", ", ".join(sorted(self._instances)))
         print(_summary(rows), flush=True)
         return 0 if good else 1
 

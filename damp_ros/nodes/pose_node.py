@@ -36,7 +36,8 @@ class PoseNode(Node):
         config = declare_config(self)
         if not config.model:
             raise DampError(
-                "there is no model; set the parameter 'model' to a file, or to satellite, car or robot"
+                "there is no model; set the parameter 'model' to a file, or "
+                "to satellite, car or robot"
             )
         self._pipeline = Pipeline(load_model(config.model), config)
         self._health = Health(self._pipeline)

@@ -51,7 +51,7 @@ def run(make_node: Callable[[], Node]) -> int:
 
 
 def message_class(name: str) -> Any:
-    """The class of a type such as `sensor_msgs/msg/CameraInfo`. Its package is imported only now."""
+    """The class of a type such as `sensor_msgs/msg/CameraInfo`. Only now is it imported."""
     package, _, kind = name.split("/")
     try:
         return getattr(importlib.import_module(f"{package}.msg"), kind)

@@ -76,7 +76,7 @@ def keypoints(message: Any, config: Config) -> list[Sighting]:
 
 
 def apriltags(message: Any, config: Config) -> list[Sighting]:
-    """apriltag_msgs/AprilTagDetectionArray. All tags are one object; corner k of tag n has id 4n + k."""
+    """apriltag_msgs/AprilTagDetectionArray, as one object. Corner k of tag n has id 4n + k."""
     _bounded(4 * len(message.detections), "")
     corners = [
         (4 * tag.id + k, c.x, c.y) for tag in message.detections for k, c in enumerate(tag.corners)
@@ -99,7 +99,7 @@ def yolo(message: Any, config: Config) -> list[Sighting]:
             seen = np.array([(k.point.x, k.point.y, k.point.z) for k in found], float).reshape(
                 -1, 3
             )
-            # A hole in the depth image lands on the camera's origin, wherever that is in this frame.
+            # Holes in the depth image all land on the camera's origin, wherever that is.
             twins = (seen[:, None] == seen[None]).all(2).sum(1) > 1 if len(seen) < 1000 else False
             seen[~seen.any(axis=1) | twins] = np.nan
         else:

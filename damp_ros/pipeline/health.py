@@ -11,7 +11,10 @@ from damp_ros.tracking.result import State
 
 OK, WARN, ERROR = range(3)
 # Causes that are part of normal running, and no reason for a warning.
-_ROUTINE = ("keypoints that are NaN or infinite", "keypoints with an unusable score or covariance")
+_ROUTINE = (
+    "keypoints that are NaN, infinite or placeholders",
+    "keypoints with an unusable score or covariance",
+)
 
 
 class Report(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Generic, TypeVar
 from damp_ros.pipeline.drops import Drops
 
 Item = TypeVar("Item")
-_MAX_SOURCES = 4096
+_MAX_SOURCES, _MAX_SUSPECTS = 4096, 256
 
 
 class Timeline(Generic[Item]):
-    """One very old stamp is a stray. Two in a row from a source whose stamps were newer are a jump."""
+    """One very old stamp is a stray. Two in a row from a source that was ahead are a jump."""
 
     def __init__(self, time_jump: float, drops: Drops) -> None:
         self._jump, self._drops = round(1e9 * time_jump), drops
@@ -31,16 +31,17 @@ class Timeline(Generic[Item]):
             self._note(stamp, source)
             return False, [item]
 
+        if len(self._suspects) >= _MAX_SUSPECTS:
+            self._discard()
         held = self._suspects
         confirmed = any(s == source and earlier < stamp for earlier, s, _ in held)
         held.append((stamp, source, item))
         if not confirmed:
-            if len(held) > 64:
-                self._discard()
             return False, []
-        if last is None or stamp > last:  # this sensor's clock is merely behind the others'
-            if len(self._last) > (last is not None) and stamp - held[0][0] < self._jump:
-                return False, []
+        # A source that has not gone back itself may just have a slow clock. It is believed once
+        # the others have been silent for a while.
+        if (last is None or stamp > last) and stamp - held[0][0] < self._jump:
+            return False, []
         held, self._suspects = (
             [entry for entry in held if abs(entry[0] - stamp) <= 10 * self._jump],
             [],

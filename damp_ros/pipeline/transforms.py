@@ -59,7 +59,7 @@ class _Edge:
 
 
 class TransformBuffer:
-    """Keeps `memory` seconds of each edge. An edge restarts if its stamps go back by `time_jump`."""
+    """Keeps `memory` seconds of each edge. An edge restarts if it goes back by `time_jump`."""
 
     def __init__(self, time_jump: float, memory: float = 10.0) -> None:
         self._jump, self._memory = round(1e9 * time_jump), round(1e9 * memory)
@@ -120,8 +120,10 @@ class TransformBuffer:
             step = edge.path.poses[-1] if edge.static or stamp is None else edge.path.at(stamp)
             if step is None:
                 raise NoTransform(
-                    f"'{edge.parent}' to '{child}' is known from {edge.path.stamps[0] / 1e9:.3f} to "
-                    f"{edge.path.stamps[-1] / 1e9:.3f} s, not at {(stamp or 0) / 1e9:.3f} s; check the "
+                    f"'{edge.parent}' to '{child}' is known from "
+                    f"{edge.path.stamps[0] / 1e9:.3f} to "
+                    f"{edge.path.stamps[-1] / 1e9:.3f} s, not at "
+                    f"{(stamp or 0) / 1e9:.3f} s; check the "
                     "clocks, or raise transform_wait"
                 )
             pose = step @ pose

@@ -17,6 +17,7 @@ TRUTH_FRAME = "true"
 TOPICS = {
     "/tf": "tf2_msgs/msg/TFMessage",
     "truth": "geometry_msgs/msg/PoseStamped",
+    "initial_pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "camera_info": "sensor_msgs/msg/CameraInfo",
     "keypoints_2d": "damp_ros/msg/Keypoints2D",
     "keypoints_3d": "damp_ros/msg/Keypoints3D",
@@ -35,6 +36,11 @@ def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator
     encode.header(truth.header, stamp, parent)
     encode.rigid(truth.pose.position, truth.pose.orientation, next(iter(frame.truth.values())))
     yield "truth", truth
+    if frame.guess is not None:
+        guess = new(TOPICS["initial_pose"])
+        encode.header(guess.header, stamp, parent)
+        encode.rigid(guess.pose.pose.position, guess.pose.pose.orientation, frame.guess)
+        yield "initial_pose", guess
 
     if frame.keypoints:
         yield "camera_info", camera_info_message(new, stamp, SENSOR_FRAME, scene.camera, IMAGE_SIZE)

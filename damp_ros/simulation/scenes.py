@@ -21,7 +21,7 @@ IMAGE_SIZE = (1280, 960)
 
 @dataclass
 class Frame:
-    """One instant. Truth is in the world's frame if the camera has a pose there, else in its own."""
+    """One instant. Truth is in the world's frame if the camera has a pose, else in its own."""
 
     truth: dict[str, np.ndarray]  # by instance; the first stays in view throughout
     keypoints: dict[str, tuple[np.ndarray, ...]] = field(
@@ -29,6 +29,7 @@ class Frame:
     )  # ids, pixels, scores
     cloud: np.ndarray | None = None
     world_from_camera: np.ndarray | None = None
+    guess: np.ndarray | None = None  # a rough pose, such as an operator would give
 
 
 class Scene:
@@ -111,8 +112,11 @@ class Room(Scene):
 
     def _set_up(self) -> None:
         self.robot = load_model("robot")
-        self.sensor = DepthCamera(240, 180, 200)
         self.world_from_camera = look_at((2.8, 0, 1.3), (0, 0, 0.5))
+        self.mount(DepthCamera(240, 180, 200))
+
+    def mount(self, sensor: DepthCamera) -> None:
+        self.sensor = sensor
         room = Model(
             surfaces=[
                 {"type": "plane", "size": [9, 9]},
@@ -138,7 +142,8 @@ class Room(Scene):
         pose = self.pose(time)
         ranges = self.sensor.ranges(self.robot, invert(self.world_from_camera) @ pose)
         cloud = self.sensor.cloud(self.rng, np.minimum(ranges, self._room), self.faults)
-        return Frame({"": pose}, cloud=cloud, world_from_camera=self.world_from_camera)
+        guess = pose @ make_pose(turn((0, 0, 0.1)), (0.04, -0.03, 0)) if time == 0 else None
+        return Frame({"": pose}, {}, cloud, self.world_from_camera, guess)
 
 
 SCENES: dict[str, type[Scene]] = {"satellite": Satellite, "car": Traffic, "robot": Room}

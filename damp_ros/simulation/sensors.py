@@ -84,7 +84,7 @@ class DepthCamera:
     """Casts a ray through each pixel."""
 
     def __init__(self, width: int, height: int, focal: float) -> None:
-        camera = Camera([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
+        camera = Camera([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0.0, 0, 1]])
         self._rays = camera.rays(np.mgrid[:height, :width][::-1].reshape(2, -1).T)
         self.shape = height, width
 
@@ -96,6 +96,8 @@ class DepthCamera:
         """An organised (height, width, 3) cloud, with NaN where nothing came back."""
         measured = ranges + rng.normal(0, 0.003 * faults.noise, len(ranges))
         draw = rng.uniform(size=len(ranges))
-        measured[draw < faults.outliers] *= rng.uniform(0.5, 1.2, np.sum(draw < faults.outliers))
+        measured[draw < faults.outliers] *= rng.uniform(
+            0.5, 1.2, int(np.sum(draw < faults.outliers))
+        )
         measured[(draw > 1 - faults.dropout) | np.isinf(measured)] = np.nan
         return (self._rays * measured[:, None]).astype(np.float32).reshape(*self.shape, 3)

@@ -88,16 +88,18 @@ class _RigidBody:
         """The state's derivative, under spring forces that act at `contacts`."""
         velocity, spin = state[VELOCITY], state[SPIN]
         axis, scalar = state[QUATERNION][:3], state[QUATERNION][3]
-        drift = velocity + np.cross(spin, self._arms) @ rotation.T
+        spinning = _cross_matrix(spin)
+        drift = velocity + self._arms @ (rotation @ spinning).T
         damped = forces - self._damping * self._masses * drift
-        torque = np.cross(contacts - state[CENTRE], damped).sum(0) @ rotation
+        moment = (contacts - state[CENTRE]).T @ damped
+        torque = (moment - moment.T)[(1, 2, 0), (2, 0, 1)] @ rotation  # the sum of arm x force
         return np.concatenate(
             [
                 velocity,
-                (scalar * spin + np.cross(axis, spin)) / 2,
+                (scalar * spin - spinning @ axis) / 2,
                 [-axis @ spin / 2],
                 damped.sum(0) / self._masses.sum(),
-                self._agility @ (torque - np.cross(spin, self._inertia @ spin)),
+                self._agility @ (torque - spinning @ self._inertia @ spin),
             ]
         )
 
@@ -107,3 +109,8 @@ class _RigidBody:
         rate[CENTRE] *= self._radius
         rate[VELOCITY] *= self._radius
         return rate
+
+
+def _cross_matrix(vector: np.ndarray) -> np.ndarray:
+    x, y, z = vector.tolist()
+    return np.array([(0, -z, y), (z, 0, -x), (-y, x, 0)])

@@ -20,7 +20,7 @@ from damp_ros.tracking.solution import Solution, distinct
 _MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
 _MIN_POINTS = 12
-# Edges, hidden surfaces and model error bias a fit, as if no more than this many points were independent.
+# Edges, hidden surfaces and model error bias a fit, as if only this many points were independent.
 _INDEPENDENT = 500
 _MAX_SEEN_THROUGH = 0.2
 # Lengths as shares of the model's size:

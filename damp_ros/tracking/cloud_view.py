@@ -43,7 +43,7 @@ def crop(
 def find_ground(
     points: np.ndarray, eye: np.ndarray, size: float
 ) -> tuple[np.ndarray, float] | None:
-    """The plane that holds much of the points, as (normal towards the eye, offset), and its thickness."""
+    """The plane that holds many of the points, facing the eye, and its thickness."""
     points = points[:200]
     if len(points) < 30:
         return None

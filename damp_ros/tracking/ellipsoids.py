@@ -14,7 +14,7 @@ from damp_ros.tracking.measurements import UNKNOWN, ImageKeypoints, Keypoints
 from damp_ros.tracking.targets import targets
 
 # Inside its ellipsoid a keypoint feels no force. A weak pull to the centres, with this share of the
-# Gaussian fit's stiffness, gives the dead zone one lowest point, so a warm start cannot stick in it.
+# Gaussian fit's stiffness, gives the dead zone one lowest point, so a warm start cannot stick.
 _CENTRE_PULL = 0.1
 # The method's variance over that of the Gaussian fit, which would be right if keypoints varied
 # independently. They vary together, so their errors do not average out.

@@ -134,9 +134,9 @@ class KeypointFrame:
         if self._learnt:
             self._tie({}, self._elongation)  # the noise may be what has changed
         solution = self._solve(pose)
-        if agrees and vouched and (2 * held >= measured or chance < _BEYOND_DOUBT):
-            if solution.fit is None or solution.fit.chance > chance - 10:
-                return self._accept(fit, guided=True)
+        outdone = solution.fit is not None and solution.fit.chance < chance - 10
+        if agrees and vouched and not outdone and (2 * held >= measured or chance < _BEYOND_DOUBT):
+            return self._accept(fit, guided=True)
         return solution
 
     def _solve(self, initial: np.ndarray | None) -> Solution:
@@ -154,9 +154,9 @@ class KeypointFrame:
         )
         fits = [self._settle(start) for start in starts or plain_starts(self.model, self.seen)]
         best = min(fits, key=self._rank)
-        if warm is not None and self._trusted(warm):
-            if warm.chance < best.chance + _GUESS_ODDS or not self._trusted(best):
-                return self._unmirror(warm, guessed=True)
+        to_beat = best.chance + _GUESS_ODDS if self._trusted(best) else math.inf
+        if warm is not None and self._trusted(warm) and warm.chance < to_beat:
+            return self._unmirror(warm, guessed=True)
         return self._unmirror(best, guessed=False) if self._trusted(best) else self._refuse(best)
 
     def settle_alone(self, start: np.ndarray) -> Solution:

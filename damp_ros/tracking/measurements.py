@@ -53,7 +53,7 @@ class Keypoints:
     def weighting(
         self, sigma: float, min_score: float, learnt: Noise
     ) -> tuple[np.ndarray | None, Noise]:
-        """Each keypoint's relative sigma or covariance, and the belief about their common factor."""
+        """Each keypoint's relative sigma or covariance, and the belief about their scale."""
         relative = None
         if isinstance(self.sigma, np.ndarray):
             relative, sigma = self.sigma, 1.0

@@ -13,7 +13,7 @@ from damp_ros.tracking.targets import targets
 
 # What the kernel counts when it skips a keypoint, in its order.
 SKIPPED = (
-    "keypoints that are NaN or infinite",
+    "keypoints that are NaN, infinite or placeholders",
     "keypoints with ids that the model lacks",
     "keypoints with repeated ids",
     "pixels that cannot be undistorted",
@@ -46,7 +46,10 @@ def no_keypoint_pose(
         fit is None
         or sum(each.size * s.seen.shape[1] for each, s in zip(springs, seen, strict=True)) < 8
     ):
-        return f"too few keypoints: {usable} usable, and a pose needs 4 in an image or 3 in space{note}"
+        return (
+            f"too few keypoints: {usable} usable, and a pose needs 4 in an "
+            f"image or 3 in space{note}"
+        )
     for each in seen:
         if isinstance(each, SpatialKeypoints):
             rows, _, points = targets(model, each)

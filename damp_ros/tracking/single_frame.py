@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros.config import Config
@@ -21,14 +22,17 @@ DEFAULTS = Config()
 
 def estimate(
     model: Model,
-    *seen: Measurement | Sequence[Measurement],
+    *seen: Measurement | Sequence[Measurement] | np.ndarray,
     initial: ArrayLike | None = None,
     config: Config = DEFAULTS,
 ) -> Estimate:
     """Fits the model to any number of measurements, given one by one or as a list.
 
-    `initial` is a guess at the pose. It saves time and settles ties, but does not bias the result.
+    `initial`, which may also follow the measurements unnamed, is a guess at the pose. It saves
+    time and settles ties, but does not bias the result.
     """
+    if seen and isinstance(last := seen[-1], np.ndarray) and len(seen) > 1:
+        seen, initial = seen[:-1], last
     return estimate_alone(make_frame(model, seen, config or DEFAULTS, {}), initial)
 
 
@@ -51,10 +55,7 @@ def make_frame(
     flat = [one for each in seen for one in (each if isinstance(each, list | tuple) else [each])]
     flat = [one for one in flat if one is not None]
     if not all(isinstance(one, Measurement) for one in flat):
-        raise DampError(
-            "a measurement must be ImageKeypoints, SpatialKeypoints or a PointCloud; "
-            "pass a guess by name, as initial=pose"
-        )
+        raise DampError("a measurement must be ImageKeypoints, SpatialKeypoints or a PointCloud")
     keypoints = KeypointFrame(
         model, [one for one in flat if isinstance(one, Keypoints)], config, learnt
     )

@@ -23,8 +23,9 @@ from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame
 from damp_ros.tracking.solution import Solution, admit_doubt
 
 _HISTORY = 64  # updates that are kept, to slot a late measurement in among them
+_LONGEST_GAP = 3600.0  # seconds
 _JUMP_MISFIT, _JUMP_ANGLE = 100.0, 0.5  # beyond either, the motion so far says nothing
-_MAX_WOBBLE = 0.5  # radians of doubt at which a pose is no longer worth having
+_MAX_WOBBLE = 0.5  # radians of doubt at which a prediction no longer vouches for a few keypoints
 _MAX_LEAD, _SWITCH_LEAD = 15.0, -0.5  # log odds against the mirror pose
 
 
@@ -75,72 +76,77 @@ class Tracker:
         estimate.skipped = frame.skipped()
 
         for update in reversed(later):
-            motion = self._predicted(update.stamp) or history[-1].motion
-            history.append(update._replace(motion=self._corrected(motion, update.evidence)))
+            motion = self._corrected(self._predicted(update.stamp), update.evidence)
+            history.append(update._replace(motion=motion))
         if stamp >= self._newest:
             self._newest, self.state = stamp, estimate.state
         return estimate
 
     def _advance(self, stamp: float, frame: KeypointFrame | CloudFrame) -> Estimate:
-        last = self._history[-1].motion if self._history else None
+        """Predict, fit, correct."""
         predicted = self._predicted(stamp)
-        if predicted is not None:
-            solution = frame.follow(predicted.pose, predicted.prior())
-        else:
-            solution = frame.solve(self._guess if last is None else last.pose)
-            if last is None or stamp - self._history[-1].stamp > self.config.coast_time:
-                self._lead = 0.0
-        fit = solution.fit
-        if fit is None:
+        solution = self._solve(stamp, frame, predicted)
+        if solution.fit is None:
             return self._coast(stamp, solution, predicted)
 
-        switched = self._weigh_mirror(solution)
-        if (
-            switched
-            and solution.guided
-            and (other := frame.settle_alone(fit.mirror)).fit is not None
-        ):
-            other.alternative, solution, fit, predicted = fit.pose, other, other.fit, None
+        if predicted is not None and not solution.guided and _jumped(solution.fit, predicted):
+            predicted, self._lead = None, 0.0
+        if self._mirror_leads(solution):
+            other = frame.settle_alone(solution.fit.mirror)
+            if other.fit is not None:
+                other.alternative, solution, predicted = solution.fit.pose, other, None
+        fit = solution.fit
+        assert fit is not None
         if frame.seen:
             self._keypoints_seen = stamp
-        elif last is not None and stamp - self._keypoints_seen > self.config.coast_time:
-            fit.hold(last.pose)  # nothing watches a symmetric object's free axis
-        evidence = fit.evidence
-        if predicted is not None and not solution.guided:
-            if angle_between(fit.pose, predicted.pose) > _JUMP_ANGLE + 3 * predicted.wobble:
-                predicted = None
-        motion = self._corrected(predicted, evidence) if predicted else self._restarted(evidence)
-        if solution.guided and motion.wobble > _MAX_WOBBLE and fit.constraints < 8:
-            solution.fit, solution.reason = None, "too few keypoints for too long to know the pose"
-            return self._coast(stamp, solution, None)
+        elif self._history and stamp - self._keypoints_seen > self.config.coast_time:
+            fit.hold(self._history[-1].motion.pose)  # nothing watches a symmetric object's axis
 
+        evidence = fit.evidence
+        motion = self._corrected(predicted, evidence)
         self._history.append(_Update(stamp, evidence, motion))
         frame.remember(fit, self._learnt)
-        return self._report(solution, fit, motion, watched=stamp == self._keypoints_seen)
+        return self._report(solution, fit, motion, watched=bool(frame.seen))
+
+    def _solve(
+        self, stamp: float, frame: KeypointFrame | CloudFrame, predicted: _kernel.Motion | None
+    ) -> Solution:
+        if predicted is None:
+            last = self._history[-1] if self._history else None
+            if last is None or stamp - last.stamp > self.config.coast_time:
+                self._lead = 0.0
+            return frame.solve(self._guess if last is None else last.motion.pose)
+        solution = frame.follow(predicted.pose, predicted.prior())
+        if solution.fit and solution.fit.constraints < 8 and predicted.wobble > _MAX_WOBBLE:
+            solution.fit, solution.reason = None, "too few keypoints for so vague a prediction"
+        return solution
 
     def _predicted(self, stamp: float) -> _kernel.Motion | None:
         if not self._history or not self._predicts:
             return None
         last = self._history[-1]
-        # One slow frame is no blackout: the motion is only given up when a fit has failed.
-        overdue = stamp - last.stamp > self.config.coast_time and self._newest > last.stamp
+        gap = stamp - last.stamp
+        # One slow frame is no blackout: the motion is only given up once a fit has failed.
+        failed = self._newest > last.stamp
         return (
             None
-            if overdue or stamp - last.stamp > 600
-            else last.motion.predicted(stamp - last.stamp)
+            if gap > (self.config.coast_time if failed else _LONGEST_GAP)
+            else last.motion.predicted(gap)
         )
 
-    def _corrected(self, predicted: _kernel.Motion, evidence: _kernel.Evidence) -> _kernel.Motion:
-        motion = predicted.corrected(evidence)
-        return (
-            motion if self._predicts and motion.misfit < _JUMP_MISFIT else self._restarted(evidence)
-        )
-
-    def _restarted(self, evidence: _kernel.Evidence) -> _kernel.Motion:
+    def _corrected(
+        self, predicted: _kernel.Motion | None, evidence: _kernel.Evidence
+    ) -> _kernel.Motion:
+        """Takes the evidence in. If no motion explains it, only the shape is kept."""
+        if (
+            predicted is not None
+            and (motion := predicted.corrected(evidence)).misfit < _JUMP_MISFIT
+        ):
+            return motion
         known = self._history[-1].motion if self._history else self._unstarted
         return known.released(evidence.pose).corrected(evidence)
 
-    def _weigh_mirror(self, solution: Solution) -> bool:
+    def _mirror_leads(self, solution: Solution) -> bool:
         """Adds this frame's odds on the mirror pose to those so far. True if it now leads."""
         assert solution.fit is not None
         if not solution.guided:
@@ -193,3 +199,7 @@ class Tracker:
                 estimate.state = State.COASTING
                 self._describe(estimate, predicted)
         return estimate
+
+
+def _jumped(fit: _kernel.Fit, predicted: _kernel.Motion) -> bool:
+    return angle_between(fit.pose, predicted.pose) > _JUMP_ANGLE + 3 * predicted.wobble

@@ -140,10 +140,9 @@ def test_a_simulated_bag_gives_every_output(bag, damp_command):
 
 @pytest.mark.parametrize("scene", ["car", "robot"])
 def test_the_other_scenes_replay_from_the_model_alone(damp_command, replay, scene):
-    hint = damp_command("simulate", scene, "bag", "--duration", 1)
-    region = ["--set", "fixed_frame=world", "--set", hint.split('"')[-2]]
+    damp_command("simulate", scene, "bag", "--duration", 1)
     assert (
-        replay("bag", "--model", scene, *region, "--truth", "/truth", "--max-rotation-rmse", 2)[
+        replay("bag", "--model", scene, "--truth", "/truth", "--max-rotation-rmse", 2)[
             "tracked_share"
         ]
         == 1
@@ -318,16 +317,19 @@ def test_bags_of_made_up_values_give_no_pose(replay, name):
     assert replay(data(f"bags/{name}"))["tracked"] == 0
 
 
-def test_truth_from_recorded_tf_agrees_with_evo():
+@pytest.mark.parametrize(("source", "frame"), [("/odom", "odom"), ("/tf:map.base_link", "map")])
+def test_truth_from_recorded_tf_agrees_with_evo(source, frame):
+    if source.startswith("/tf"):
+        pytest.importorskip("tf2_py", reason="evo reads TF with tf2_py, which the wheels lack")
     path, files = (
         data("bags/evo_nav2/nav2_turtlebot.mcap"),
         pytest.importorskip("evo.tools.file_interface"),
     )
     with rosbag2.Reader(path) as reader:
-        theirs = files.read_bag_trajectory(reader, "/tf:map.base_link")
+        theirs = files.read_bag_trajectory(reader, source)
     with Bag(path) as bag:
         truth = Truth("base_link", bag, 1)
-        ours = [truth.at(round(stamp * 1e9), "map") for stamp in theirs.timestamps]
+        ours = [truth.at(round(stamp * 1e9), frame) for stamp in theirs.timestamps]
     gaps = [
         np.abs(a - b).max() for a, b in zip(ours, theirs.poses_se3, strict=True) if a is not None
     ]

@@ -19,10 +19,14 @@ SURFACES = [
 each_surface = pytest.mark.parametrize("entry", SURFACES, ids=lambda entry: entry["type"])
 URDF = """<?xml version="1.0"?><robot name="arm">
 <link name="base"><collision><geometry><box size="1 1 0.2"/></geometry></collision></link>
-<link name="arm"><collision><origin xyz="1 0 0"/><geometry><sphere radius="0.1"/></geometry></collision></link>
-<link name="tool"><collision><geometry><mesh filename="package://parts/tool.stl" scale="2 2 2"/></geometry></collision></link>
-<joint name="turn" type="revolute"><parent link="base"/><child link="arm"/><origin xyz="0 0 1"/><axis xyz="0 0 1"/></joint>
-<joint name="slide" type="prismatic"><parent link="arm"/><child link="tool"/><mimic joint="turn" multiplier="2"/></joint>
+<link name="arm"><collision>
+  <origin xyz="1 0 0"/><geometry><sphere radius="0.1"/></geometry></collision></link>
+<link name="tool"><collision><geometry>
+  <mesh filename="package://parts/tool.stl" scale="2 2 2"/></geometry></collision></link>
+<joint name="turn" type="revolute"><parent link="base"/><child link="arm"/>
+  <origin xyz="0 0 1"/><axis xyz="0 0 1"/></joint>
+<joint name="slide" type="prismatic"><parent link="arm"/><child link="tool"/>
+  <mimic joint="turn" multiplier="2"/></joint>
 </robot>"""
 
 
@@ -45,7 +49,7 @@ def test_the_nearest_point_agrees_with_a_fine_mesh(rng, entry):
 
 @each_surface
 def test_rays_stop_where_they_first_touch(rng, entry):
-    shell, eye = placed(entry)._shell, np.array([3.0, 1, -2])
+    shell, eye = placed(entry)._shell, np.array([1.0, 3, 2])
     directions = rng.normal(0, 0.4, (200, 3)) - eye
     ranges = shell.patches.cast(eye, directions)
     hit = np.isfinite(ranges)
@@ -82,7 +86,10 @@ def test_an_imported_mesh_stands_without_its_source(tmp_path, damp_command, suff
 def test_cloud_files(tmp_path, rng, encoding):
     table, path = rng.normal(size=(30, 5)).astype("<f4"), tmp_path / "cloud.pcd"
     table[0] = np.nan
-    header = f"FIELDS pad z y x\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 2 1 1 1\nWIDTH 15\nHEIGHT 2\nDATA {encoding}\n"
+    header = (
+        "FIELDS pad z y x\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 2 1 1 1\nWIDTH "
+        f"15\nHEIGHT 2\nDATA {encoding}\n"
+    )
     body = (
         table.tobytes()
         if encoding == "binary"

@@ -155,7 +155,10 @@ def test_signals_end_it_cleanly(graph, number):
 
 
 def test_parameters_are_described_and_win_over_the_config_file(graph, tmp_path):
-    qos = f"qos_overrides: {{{graph.namespace}/keypoints_3d: {{subscription: {{reliability: reliable}}}}}}"
+    qos = (
+        "qos_overrides: "
+        f"{{{graph.namespace}/keypoints_3d: {{subscription: {{reliability: reliable}}}}}}"
+    )
     (tmp_path / "c.yaml").write_text(
         f"model: car\ncoast_time: 9\ntime_jump: 3\nuse_sim_time: true\n{qos}", "utf-16"
     )

@@ -4,8 +4,10 @@ import sys
 import numpy as np
 import pytest
 
-from damp_ros.pipeline.decode import nanoseconds
-from support import ROOT
+import damp_ros as damp
+from damp_ros.pipeline.decode import nanoseconds, pose_of
+from damp_ros.simulation.messages import camera_info_message
+from support import CAMERA, ROOT, assert_near, blocks, pixels_of, tumbling
 
 
 def test_the_live_node_and_replay_give_the_same_poses(graph, damp_command):
@@ -27,6 +29,20 @@ def test_the_live_node_and_replay_give_the_same_poses(graph, damp_command):
         np.abs(live - replayed)[:, 1:].max() < 1e-9 and np.abs(live - replayed)[:, 0].max() < 1e-6
     )
     assert player.wait(30) == 0
+
+
+def test_the_manuals_detector_publisher(graph, tmp_path):
+    (model := tmp_path / "crate.yaml").write_text(blocks("your-object.md", "yaml")[0])
+    scope, info = {}, camera_info_message(graph.new, 0, "camera", CAMERA)
+    exec(blocks("your-object.md", "python")[0], scope)
+    send = scope["keypoint_sender"](graph.node)
+    graph.start(model=model)
+    poses = graph.listen("pose", "geometry_msgs/msg/PoseStamped")
+    graph.talk("camera_info", "sensor_msgs/msg/CameraInfo")(info)
+    pixels = pixels_of(tumbling(0), points=damp.load_model(model).keypoints)
+    send(info.header, np.arange(6), pixels, np.full(6, 0.9))
+    graph.until(lambda: poses)
+    assert_near(pose_of(poses[0].pose.position, poses[0].pose.orientation), tumbling(0), 0.01, 1e-3)
 
 
 @pytest.mark.parametrize("scene", ["satellite", "car", "robot"])

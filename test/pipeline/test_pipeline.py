@@ -84,7 +84,7 @@ def test_a_calibration_file_replaces_camera_info(new, tmp_path):
         (
             "pixels",
             [np.inf, *pixels_of(tumbling(0)).flat[1:]],
-            "keypoints that are NaN or infinite",
+            "keypoints that are NaN, infinite or placeholders",
             True,
         ),
         ("ids", [99, *range(1, 11)], "keypoints with ids that the model lacks", True),

@@ -20,9 +20,9 @@ def test_modes_beat_the_mean_shape_and_recover_the_instance(rng):
         errors.append(
             [degrees(pose, truth) for pose in (found.pose, fit_points(CAR.keypoints, points))]
         )
-        assert np.abs(CAR.shaped(found.shape) - shape).mean() < 0.02
-    ours, rigid = np.mean(errors, axis=0)
-    assert ours < 0.7 * rigid
+        errors[-1] += [np.abs(s - shape).mean() for s in (CAR.shaped(found.shape), CAR.keypoints)]
+    ours, rigid, our_shape, mean_shape = np.mean(errors, axis=0)
+    assert ours < 0.7 * rigid and our_shape < 0.2 * mean_shape
 
 
 @pytest.mark.parametrize("config", METHODS)

@@ -92,6 +92,17 @@ def test_keypoints_collapsed_into_a_blob_give_no_pose(seeded):
     assert damp.estimate(SATELLITE, measure(np.zeros((11, 2)))).pose is None
 
 
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize(("spot"), [0, -1, 7])
+def test_missed_keypoints_that_a_detector_leaves_at_one_spot_do_not_capture_the_pose(
+    seeded, width, spot
+):
+    truth = random_pose(seeded)
+    values = seen_in(width, seeded, truth)
+    values[seeded.permutation(11)[: 3 if spot > 0 else 6]] = spot
+    assert_near(damp.estimate(SATELLITE, measure(values)).pose, truth, 4, 0.15)
+
+
 def test_the_reason_names_the_cause(rng):
     truth = random_pose(rng)
     pixels, points = pixels_of(truth, rng), transform(truth, SATELLITE.keypoints)
