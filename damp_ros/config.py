@@ -139,7 +139,7 @@ def read_parameters(source: files.PathLike) -> dict[str, Any]:
     """The parameters in a ROS parameter file, or in a plain mapping, under dotted names."""
     path = files.locate(source, "config", "config")
     with files.within(path):
-        document = files.read_yaml(path) or {}
+        document = files.read_yaml(path)
         if not isinstance(document, dict):
             raise DampError("expected 'name: value' entries; is this a config file?")
         entries = _flatten(document)

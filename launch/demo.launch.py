@@ -12,6 +12,7 @@ from launch.actions import (
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node, SetParameter
+from launch_ros.parameter_descriptions import ParameterValue
 
 from damp_ros.simulation.scenes import SCENES
 from launch import LaunchContext, LaunchDescription
@@ -23,6 +24,8 @@ def nodes(context: LaunchContext) -> list[object]:
     given = context.launch_configurations
     scene, namespace = given["scene"], given.get("namespace") or None
     settings = SCENES[scene].settings
+    # SetParameter would write a list as a Python tuple, which ROS cannot read.
+    texts = {name: ParameterValue(str(value), value_type=str) for name, value in settings.items()}
     tracker = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(HERE / "pose.launch.py")),
         launch_arguments={
@@ -36,7 +39,7 @@ def nodes(context: LaunchContext) -> list[object]:
         SetEnvironmentVariable(
             "FASTRTPS_DEFAULT_PROFILES_FILE", str(HERE.parent / "config" / "fastdds.xml")
         ),
-        GroupAction([*(SetParameter(name, value) for name, value in settings.items()), tracker]),
+        GroupAction([*(SetParameter(name, value) for name, value in texts.items()), tracker]),
         Node(executable="simulator", parameters=[{"scene": scene}], **shared),
         Node(
             executable="monitor",

@@ -49,11 +49,12 @@ def nodes(context: LaunchContext) -> list[Node]:
             **shared,
         )
     ]
-    if is_true(given["rviz"]):
+    if is_true(given["rviz"]):  # first, so that nothing is left running if RViz is missing
         view = ["-d", str(Path(__file__).parents[1] / "config" / "pose.rviz")]
         view += ["-f", given["fixed_frame"]] if given["fixed_frame"] else []
-        started.append(
-            Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared)
+        started.insert(
+            0,
+            Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared),
         )
     return started
 

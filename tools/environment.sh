@@ -30,6 +30,8 @@ check_prerequisites() {
   command -v "${CXX:-c++}" >/dev/null || fail "a C++ compiler is missing; install g++ or clang"
   [ "$DAMP_ROS" = none ] && return
   command -v cmake >/dev/null || fail "CMake is missing; install cmake"
+  [ "$DAMP_ROS" = wheels ] || "$python" -c 'import colcon_ros' 2>/dev/null ||
+    fail "colcon is missing; install python3-colcon-common-extensions"
   command -v make >/dev/null || fail "make is missing; install make"
 }
 
@@ -111,7 +113,7 @@ prepare() {
     export AMENT_PREFIX_PATH=$work/venv CMAKE_PREFIX_PATH=$work/venv
   fi
   if [ "$1" != lint ]; then
-    once build "$(fingerprint CMakeLists.txt package.xml setup.* config damp_ros launch msg resource src tools)" build
+    once build "$(fingerprint CMakeLists.txt package.xml setup.py setup.cfg config damp_ros launch msg resource src tools)" build
     if [ "$DAMP_ROS" != none ]; then
       set +u
       source "$work/install/local_setup.bash"

@@ -111,6 +111,11 @@ def _build(options: argparse.Namespace) -> None:
         f"shapes: {len(library.shapes)}, missing keypoints: "
         f"{np.isnan(library.shapes).any(axis=2).sum()}"
     )
+    for row in np.flatnonzero(np.isfinite(library.shapes[..., 0]).sum(0) == 1):
+        if len(library.shapes) > 1:
+            print(
+                f"warning: only one shape has the keypoint {library.names[row] or library.ids[row]!r}"
+            )
     _save(model, options)
 
 

@@ -152,3 +152,5 @@ def _tum_samples(path: Path, frame: str) -> Iterator[_Sample]:
                 yield _Sample(
                     stamp, frame, _TRUTH, _kernel.pose_from_quaternion(values[1:4], values[4:])
                 )
+        if last is None:
+            raise DampError("it holds no poses")

@@ -26,7 +26,7 @@ def draw_model(model: Model, path: Path) -> None:
         axes: Any = figure.add_subplot(1, 2, place, projection="3d")
         axes.view_init(20, azimuth)
         _draw(axes, model)
-    figure.subplots_adjust(0.02, 0.04, 0.96, 0.96, 0.08)
+    figure.subplots_adjust(0.07, 0.04, 0.96, 0.96, 0.08)
     try:
         figure.savefig(path)
     except ValueError as error:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from typing import Any
 
 from rclpy.node import Node
@@ -9,7 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from damp_ros import files
 from damp_ros.nodes.running import message_class, run
-from damp_ros.simulation.messages import TOPICS, frame_messages
+from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
 
 
@@ -19,28 +21,27 @@ class Simulator(Node):
         name = files.choice(self.declare_parameter("scene", "satellite").value, SCENES, "scene")
         self._scene, self._count = SCENES[name](), 0
         self._topics: dict[str, Any] = {}
-        self._timer = self.create_timer(1 / self._scene.rate, self._tick)
-        self._frame = self._scene.at(0.0)
-        self._start = 0
+        self._start = self.get_clock().now().nanoseconds
+        self.create_timer(0.001, self._send_next)
 
-    def _tick(self) -> None:
-        stamp = self.get_clock().now().nanoseconds
-        # A frame is rendered ahead of its tick, so the stamp is when it is sent. Stamps keep to
-        # the scene's own clock, which a late tick does not stretch.
-        self._start = self._start or stamp
-        due = self._start + round(1e9 * self._count / self._scene.rate)
-        for topic, message in frame_messages(
-            self._scene, self._frame, due, lambda name: message_class(name)()
-        ):
+    def _send_next(self) -> None:
+        """Renders the next frame that is not yet due, and sends it at the instant of its stamp."""
+        rate = self._scene.rate
+        self._count = max(self._count + 1, math.ceil(self._elapsed() * rate))
+        due = self._count / rate
+        stamp, frame = self._start + round(1e9 * due), self._scene.at(due)
+        messages = list(
+            frame_messages(self._scene, frame, stamp, lambda name: message_class(name)())
+        )
+        time.sleep(max(due - self._elapsed(), 0))
+        for topic, message in messages:
             if topic not in self._topics:
                 qos = qos_profile_sensor_data if topic == "points" else 10
-                self._topics[topic] = self.create_publisher(
-                    message_class(TOPICS[topic]), topic, qos
-                )
+                self._topics[topic] = self.create_publisher(type(message), topic, qos)
             self._topics[topic].publish(message)
-        elapsed = (self.get_clock().now().nanoseconds - self._start) / 1e9
-        self._count = max(self._count + 1, int(elapsed * self._scene.rate) + 1)
-        self._frame = self._scene.at(self._count / self._scene.rate)
+
+    def _elapsed(self) -> float:
+        return float(self.get_clock().now().nanoseconds - self._start) / 1e9
 
 
 def main() -> int:

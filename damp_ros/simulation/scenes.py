@@ -81,9 +81,9 @@ class Traffic(Scene):
     def at(self, time: float) -> Frame:
         ahead, sway = 12 * time, 0.3 * np.sin(time / 2)
         frame = Frame({}, world_from_camera=look_at((ahead, sway, 1.9), (ahead + 10, 2 * sway, 1)))
-        places = {"car_0": (ahead + 10 + 2 * np.sin(time / 3), -3.2)}
+        places = {"0": (ahead + 10 + 2 * np.sin(time / 3), -3.2)}
         for number in range(max(int(time / 4) - 1, 0), int(time / 4) + 1):
-            places[f"car_{number + 1}"] = (
+            places[str(number + 1)] = (
                 ahead + 8 + 1.8 * (time - 4 * number),
                 3.4 * (1 - number % 2),
             )
