@@ -7,6 +7,7 @@ for R to be a rotation are quadratic in z too, and z z' is relaxed to a semidefi
 from __future__ import annotations
 
 import itertools
+import warnings
 from functools import cache
 
 import cvxpy as cp
@@ -50,7 +51,9 @@ def global_minimum(points: np.ndarray, targets: np.ndarray, projectors: np.ndarr
     reduced = form[:10, :10] + form[:10, 10:] @ shift
     problem, cost, lifted = _relaxation()
     cost.value = 1e3 * reduced / np.trace(reduced)
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    with warnings.catch_warnings():  # it may stop just short of this tolerance; the rank is checked
+        warnings.simplefilter("ignore", UserWarning)
+        problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
     if np.linalg.eigvalsh(lifted.value)[-2] > 1e-4:
         raise ArithmeticError("the relaxation is not tight, so it certifies nothing")
     u, _, vt = np.linalg.svd(lifted.value[9, :9].reshape(3, 3))

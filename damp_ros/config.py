@@ -56,6 +56,7 @@ class Config:
         (0.0,) * 6,
         "Box to search without a guess, in the tracking frame: low x, y, z, then high x, y, z.",
     )
+    cloud_search: bool = _setting(True, "Search a cloud for the object when no guess fits.")
     cloud_min_coverage: float = _setting(
         0.3, "Share of the model's visible surface that a cloud must cover.", 0, 1
     )

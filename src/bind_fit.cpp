@@ -20,7 +20,6 @@ void bind_fit(py::module_& module) {
 
   py::class_<Fit>(module, "Fit")
       .def_readonly("steps", &Fit::steps)
-      .def_readonly("converged", &Fit::converged)
       .def_readonly("prior_strain", &Fit::prior_strain)
       .def_readonly("mirror", &Fit::mirror)
       .def_readonly("mirror_margin", &Fit::mirror_margin)

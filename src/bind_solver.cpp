@@ -61,7 +61,6 @@ void bind_solver(py::module_& module) {
   py::class_<Body>(module, "Body")
       .def(py::init<const Table&, const Vec3&, int>())
       .def_readonly("pivot", &Body::pivot)
-      .def_readonly("inertia", &Body::inertia)
       .def_readonly("radius", &Body::radius)
       .def_readonly("modes", &Body::modes);
 

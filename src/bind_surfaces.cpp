@@ -9,7 +9,7 @@ namespace damp {
 namespace {
 
 // A row holds a patch's form, label, two-sidedness, origin, three axes and size.
-std::shared_ptr<Shell> make_shell(const Array& rows) {
+std::vector<Patch> to_patches(const Array& rows) {
   require_columns(rows, 18);
   std::vector<Patch> patches;
   for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
@@ -17,7 +17,7 @@ std::shared_ptr<Shell> make_shell(const Array& rows) {
     patches.push_back({static_cast<Form>(static_cast<int>(row[0])), static_cast<int>(row[1]),
                        row[2] != 0, Vec3(row + 3), Mat3(row + 6), Vec3(row + 15)});
   }
-  return std::make_shared<Shell>(std::move(patches));
+  return patches;
 }
 
 // At most `limit` of the indices, in an order in which any leading part is spread evenly.
@@ -72,10 +72,13 @@ void bind_surfaces(py::module_& module) {
       .value("DISC", Form::Disc)
       .value("SURFEL", Form::Surfel)
       .value("FRUSTUM", Form::Frustum)
-      .value("ELLIPSOID", Form::Ellipsoid);
+      .value("ELLIPSOID", Form::Ellipsoid)
+      .value("BOX", Form::Box);
 
   py::class_<Shell, std::shared_ptr<Shell>>(module, "Shell")
-      .def(py::init(&make_shell))
+      .def(py::init([](const Array& patches, const Array& solids) {
+        return std::make_shared<Shell>(to_patches(patches), to_patches(solids));
+      }))
       .def_property_readonly("bounds",
                              [](const Shell& shell) {
                                return std::make_pair(to_array(shell.box().min()),

@@ -20,7 +20,6 @@ class Fit {
                              prior ? prior->covariance : Matrix());
     state = rest.state;
     steps = rest.steps;
-    converged = rest.converged;
     prior_strain = holder ? holder->load.energy : 0;
     mass_ = body.mass(state);
     radius_ = body.radius;
@@ -66,7 +65,6 @@ class Fit {
   State state;
   Evidence evidence;
   int steps;
-  bool converged;
   double prior_strain;
   std::vector<char> inliers;
   std::vector<Agreement> agreements;

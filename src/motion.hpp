@@ -37,7 +37,7 @@ class Motion {
         Vec3::Constant(1e2);
     spread.diagonal().template tail<6>() << Vec3::Constant(square(30 * radius_)), Vec3::Constant(9);
     next.levels_.fill(next.mixed_);
-    for (int j = 0; j < kLevels; ++j) next.shares_[j] = std::pow(0.4, j);  // calm is likelier
+    for (int j = 0; j < kLevels; ++j) next.shares_[j] = std::pow(0.65, j);  // calm is likelier
     return next;
   }
 

@@ -6,7 +6,8 @@
 namespace damp {
 
 // A surfel is a disc that stands for one point of a scanned surface, so its rim is not an edge.
-enum class Form { Triangle, Disc, Surfel, Frustum, Ellipsoid };
+// A box is only ever a solid, whose faces are triangles.
+enum class Form { Triangle, Disc, Surfel, Frustum, Ellipsoid, Box };
 
 struct Touch {
   Vec3 point, normal;
@@ -15,7 +16,7 @@ struct Touch {
 // Triangle: a corner at `origin`; the columns of `axes` are two edges and the normal.
 // Disc and surfel: the normal is the third axis; size holds the radius.
 // Frustum: its side only, about the third axis; size holds bottom radius, top radius, half length.
-// Ellipsoid: size holds the semi-axes.
+// Ellipsoid and box: size holds the semi-axes.
 struct Patch {
   Form form;
   int label;  // the index of the model's surface that it belongs to
@@ -36,6 +37,18 @@ struct Patch {
       half = size.head<2>().maxCoeff() * rim + size.z() * axes.col(2).cwiseAbs();
     if (form == Form::Ellipsoid) half = (axes * size.asDiagonal()).rowwise().norm();
     return {origin - half, origin + half};
+  }
+
+  // Whether the solid that a frustum, ellipsoid or box bounds holds `x` deeper than `depth`.
+  bool buries(const Vec3& x, double depth) const {
+    const Vec3 local = axes.transpose() * (x - origin);
+    if (form == Form::Frustum) {
+      const double radius =
+          (size.x() + size.y() + (size.y() - size.x()) * local.z() / size.z()) / 2;
+      return std::abs(local.z()) < size.z() - depth && local.head<2>().norm() < radius - depth;
+    }
+    const Eigen::Array3d share = local.array().abs() / (size.array() - depth).max(0.0);
+    return form == Form::Box ? (share < 1).all() : share.square().sum() < 1;
   }
 
   Touch nearest(const Vec3& x) const {

@@ -54,7 +54,7 @@ inline Rest settle(const std::vector<Springs*>& sets, const Body& body, const St
     const Load load = pull(sets, state);
     rest.loaded = state;
     if (!(load.mean_stiffness() > 0)) {  // every spring is slack or has snapped
-      rest.converged = load.energy == 0;
+      rest.converged = load.mean_stiffness() == 0;
       break;
     }
     const Mat6 unit_mass = body.mass(state);

@@ -15,7 +15,10 @@ class Shell {
     int patch = -1;
   };
 
-  explicit Shell(std::vector<Patch> all) : patches(std::move(all)) {
+  // Where primitives overlap, the parts of patches that lie inside one of the `solids` do not
+  // count.
+  Shell(std::vector<Patch> all, std::vector<Patch> solids)
+      : patches(std::move(all)), solids_(std::move(solids)) {
     if (patches.empty()) throw BadInput("a surface needs at least one patch with an area");
     nodes_.emplace_back();
     split(0, 0, static_cast<int>(patches.size()));
@@ -43,7 +46,9 @@ class Shell {
       double distance2 = (x - touch.point).squaredNorm();
       // Surfels overlap, and the one whose centre is nearer has the better tangent.
       if (patch.form == Form::Surfel) distance2 += 0.01 * (x - patch.origin).squaredNorm();
-      if (distance2 < best.distance2) best = {touch, distance2, index};
+      if (distance2 < best.distance2 && (label >= 0 || !buried(touch.point, patch.label))) {
+        best = {touch, distance2, index};
+      }
     };
     if (hint >= 0) visit(hint);
     const auto distance2 = [&](const Box& box) {
@@ -81,6 +86,14 @@ class Shell {
     Box box;
     int first = 0, count = 0;  // a leaf's patches, or with no count the first of two children
   };
+
+  bool buried(const Vec3& point, int label) const {
+    return std::any_of(solids_.begin(), solids_.end(), [&](const Patch& solid) {
+      return solid.label != label &&
+             (point - solid.origin).squaredNorm() < solid.size.squaredNorm() &&
+             solid.buries(point, 1e-3 * solid.size.maxCoeff());
+    });
+  }
 
   void split(int node, int first, int count) {
     const auto begin = patches.begin() + first, end = begin + count;
@@ -125,6 +138,7 @@ class Shell {
     }
   }
 
+  std::vector<Patch> solids_;
   std::vector<Node> nodes_;
 };
 

@@ -120,7 +120,8 @@ bool KeypointSprings<N>::adapt(const State& state, const Matrix& compliance) {
 
   take_stock();
   // Softened springs carry less information than their mean firmness suggests.
-  const double stiffness = precision / caution(noise_.dof) * (heavy_tails ? (5.0 + N) / (7 + N) : 0.92);
+  const double stiffness =
+      precision / caution(noise_.dof) * (heavy_tails ? (5.0 + N) / (7 + N) : 0.92);
   for (Spring& spring : springs_) {
     const bool had_no_say = spring.weight == 0 && spring.luck < stray && compliance.size();
     const bool doubted = had_no_say && spring.strain * precision > 2 * N;

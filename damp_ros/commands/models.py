@@ -114,7 +114,8 @@ def _build(options: argparse.Namespace) -> None:
     for row in np.flatnonzero(np.isfinite(library.shapes[..., 0]).sum(0) == 1):
         if len(library.shapes) > 1:
             print(
-                f"warning: only one shape has the keypoint {library.names[row] or library.ids[row]!r}"
+                "warning: only one shape has the keypoint "
+                f"{library.names[row] or library.ids[row]!r}"
             )
     _save(model, options)
 

@@ -193,6 +193,8 @@ def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) 
         least = _USUAL_MIN_TRACKED if options.min_tracked is None else options.min_tracked
         if not metrics["tracked_share"] >= least:
             broken.append(f"tracked_share is {metrics['tracked_share']:.3f}, and must be {least}")
+        if limits and metrics["scored"] < least * metrics["tracked"]:
+            broken.append(f"only {metrics['scored']} of the tracked frames have truth")
         if metrics["damaged"]:
             broken.append("the bag is damaged, so only part of it was scored")
     for line in broken:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +20,16 @@ _NEIGHBOURS = 12
 class Shell:
     def __init__(self, surfaces: Sequence[Surface]) -> None:
         rows = [_patches(surface, label) for label, surface in enumerate(surfaces)]
-        self.patches = _kernel.Shell(np.vstack(rows))
+        solids = [_solid(surface, label) for label, surface in enumerate(surfaces)]
+        self.patches = _kernel.Shell(np.vstack(rows), np.vstack(solids))
+        self.count = len(surfaces)
         self.low, self.high = self.patches.bounds
         self.centre = (self.low + self.high) / 2
         self.size = (
             float(np.linalg.norm(self.high - self.low)) / 2
         )  # the radius of a ball around it
         found = self.patches.nearest(_scatter(surfaces), self.size)
+        found = found[np.isfinite(found[:, 0])]
         self.samples, self.normals = found[:, :3], found[:, 3:]
 
     def distances(self, points: np.ndarray, reach: float) -> np.ndarray:
@@ -42,18 +46,30 @@ class Shell:
         return visible * np.abs(np.einsum("ij,ij->i", sight, self.normals))
 
 
-def _patches(surface: Surface, label: int) -> np.ndarray:
+def _rows(
+    surface: Surface, label: int, form: Form, origins: np.ndarray, axes: np.ndarray, size: ArrayLike
+) -> np.ndarray:
     """Rows of form, label, two-sidedness, origin, axes and size; see src/patch.hpp."""
+    table = np.empty((len(origins), 18))
+    table[:, :3] = int(form), label, surface.two_sided
+    table[:, 3:6] = transform(surface.pose, origins)
+    table[:, 6:15] = (axes @ surface.pose[:3, :3].T).reshape(-1, 9)
+    table[:, 15:] = size
+    return table
 
-    def rows(form: Form, origins: np.ndarray, axes: np.ndarray, size: ArrayLike) -> np.ndarray:
-        table = np.empty((len(origins), 18))
-        table[:, :3] = int(form), label, surface.two_sided
-        table[:, 3:6] = transform(surface.pose, origins)
-        table[:, 6:15] = (axes @ surface.pose[:3, :3].T).reshape(-1, 9)
-        table[:, 15:] = size
-        return table
 
-    middle, upright = np.zeros((1, 3)), np.eye(3)
+def _solid(surface: Surface, label: int) -> np.ndarray:
+    """The volume that a closed primitive fills, as one row; otherwise no row."""
+    if surface.two_sided or surface.mesh is not None or surface.type == "plane":
+        return np.empty((0, 18))
+    if surface.type != "box":
+        return _patches(surface, label)[:1]
+    half = np.divide(surface.dimensions["size"], 2)
+    return _rows(surface, label, Form.BOX, np.zeros((1, 3)), np.eye(3), half)
+
+
+def _patches(surface: Surface, label: int) -> np.ndarray:
+    rows, middle, upright = partial(_rows, surface, label), np.zeros((1, 3)), np.eye(3)
     if surface.type in ("sphere", "ellipsoid"):
         return rows(Form.ELLIPSOID, middle, upright, surface.radii)
     if surface.type in ("cylinder", "cone", "frustum"):

@@ -127,8 +127,18 @@ def _motion(joint: Element, positions: dict[str, float]) -> np.ndarray:
         for name, default in (("multiplier", "1"), ("offset", "0"))
     )
     mimicked = factor * positions.get(_attribute(joint, "mimic", "joint"), 0.0) + offset
+    given = positions.get(joint.get("name", ""))
+    if given is not None and joint.get("type") != "continuous":
+        low, high = (
+            files.number(_attribute(joint, "limit", end, str(given)), end)
+            for end in ("lower", "upper")
+        )
+        if not low - 0.1 <= given <= high + 0.1:
+            raise DampError(
+                f"{given:g} is outside its limits of {low:g} to {high:g}; give radians or metres"
+            )
     axis = files.numbers(_attribute(joint, "axis", "xyz", "1 0 0").split(), "axis", 3)
-    step = positions.get(joint.get("name", ""), mimicked) * axis / (np.linalg.norm(axis) or 1)
+    step = (mimicked if given is None else given) * axis / (np.linalg.norm(axis) or 1)
     return make_pose(None, step) if joint.get("type") == "prismatic" else make_pose(turn(step))
 
 

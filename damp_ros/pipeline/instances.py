@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.model.model import Model
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.tracker import Tracker
 
@@ -41,6 +41,7 @@ class _Instance:
     child_frame: str
     seen: int  # the last stamp with a pose, or else the first stamp
     quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    has_keypoints: bool = False
 
 
 class Instances:
@@ -72,12 +73,8 @@ class Instances:
 
     def cloud_owners(self) -> list[str]:
         """A cloud names no instance, so it updates all that have been found."""
-        found = [
-            name
-            for name, entry in self._all.items()
-            if name and entry.tracker.state is not State.SEARCHING
-        ]
-        return found if found and "" not in self._all else [*found, ""]
+        found = [n for n, entry in self._all.items() if entry.tracker.state is not State.SEARCHING]
+        return found if any(self._all) else [""]
 
     def expire(self, stamp: int) -> None:
         # The only object keeps its last pose and its shape: they help to find it again.
@@ -88,6 +85,7 @@ class Instances:
 
     def update(self, stamp: int, epoch: int, frame: str, name: str, seen: Measurement) -> Output:
         entry = self._all.get(name) or self._admit(name, stamp)
+        entry.has_keypoints |= not isinstance(seen, PointCloud)
         start = time.perf_counter()
         estimate = entry.tracker.update((stamp - epoch) / 1e9, seen)
         solve_time = time.perf_counter() - start
@@ -130,6 +128,8 @@ class Instances:
         return entry is not None and stamp - entry.seen <= 1e9 * self._config.coast_time
 
     def _admit(self, name: str, stamp: int) -> _Instance:
+        if "" in self._all and not self._all[""].has_keypoints:
+            del self._all[""]  # clouds had found the object before its name was known
         if len(self._all) >= self._config.max_instances:
             idle = (
                 n for n, e in self._all.items() if e.tracker.state in (State.SEARCHING, State.LOST)
@@ -141,7 +141,9 @@ class Instances:
         child = f"{base}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', name)}" if name else base
         while any(entry.child_frame == child for entry in self._all.values()):
             child += "_"
-        self._all[name] = _Instance(Tracker(self._model, self._config), child, stamp)
+        # A search cannot tell one instance from another.
+        config = replace(self._config, cloud_search=False) if name else self._config
+        self._all[name] = _Instance(Tracker(self._model, config), child, stamp)
         if self._guess is not None:
             self._all[name].tracker.reset(self._guess)
             self._guess = None

@@ -1,54 +1,100 @@
-"""Likely poses of an object in a cloud that holds little else, found with no guess."""
+"""Finds an object with no guess, in a cloud that holds little else."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from damp_ros import _kernel
+from damp_ros.config import Config
 from damp_ros.geometry.poses import angle_between, invert, make_pose, transform
 from damp_ros.model.shell import Shell
 from damp_ros.solver.starts import spread_rotations
-from damp_ros.tracking.cloud_view import View
+from damp_ros.tracking.cloud_checks import MIN_POINTS
+from damp_ros.tracking.cloud_view import View, crop, find_ground
+from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.reasons import extent, unit_hint
+from damp_ros.tracking.solution import Solution, distinct
 
 _COSETS, _POINTS, _STEPS, _FINALISTS = 4, 80, 16, 6
+_APART = 0.2  # radians between two poses that count as different
 
 
-def misfit(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
+def search(
+    body: _kernel.Body,
+    shell: Shell,
+    clouds: Sequence[PointCloud],
+    config: Config,
+    settle: Callable[[np.ndarray], Solution],
+    last: np.ndarray | None,
+) -> Solution | str:
+    """The best pose that `settle` accepts, or why there is none."""
+    region = np.reshape(config.cloud_region, (2, 3))
+    region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
+    views = [
+        crop(cloud, shell, np.eye(4), region, 3000, config.cloud_viewpoint) for cloud in clouds
+    ]
+    view = max(views, key=lambda view: len(view.rows))
+    if len(view.rows) < MIN_POINTS:
+        return f"too few cloud points: {len(view.rows)} usable in the region searched"
+    options = [view]
+    if view.eye is not None and (ground := find_ground(view.points, view.eye, shell.size)):
+        options.append(view.subset(ground.clears(view.points)))
+
+    reason = (
+        "the cloud holds more than the object: give an initial_pose or "
+        "keypoints, or set cloud_region around it"
+    )
+    for option in options:
+        if len(option.rows) < MIN_POINTS or extent(option.points, 90) > 1.4 * shell.size:
+            continue
+        solutions = [settle(start) for start in _candidates(body, shell, option)]
+        strict = not view.labelled and not config.cloud_sigma
+        if best := _best(solutions, shell, option, last, worst=0.5 if strict else 1.0):
+            return best
+        reason = (
+            solutions[0].reason or "the cloud does not fit the model: no pose explains most of it"
+        )
+    return reason + unit_hint(extent(view.points, 90), shell.size)
+
+
+def _misfit(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
     """From 0, if all the points lie on the surface, to 1, if none is near it."""
     reach = 0.05 * shell.size
     return float(np.mean(shell.distances(transform(invert(pose), points), reach) / reach))
 
 
-def candidates(
-    body: _kernel.Body, shell: Shell, view: View, eye: np.ndarray | None
-) -> tuple[list[np.ndarray], int]:
-    """The best distinct poses after short runs from many orientations, and the steps taken."""
-    labels = view.cloud.labels
-    few = view.subset(slice(_POINTS))
-    springs = _kernel.cloud_springs(
-        shell.patches,
-        few.points,
-        [] if labels is None else labels[few.rows].astype(int).tolist(),
-        eye,
-        (0.6 if labels is None else 3.0) * shell.size,
-        0.05 * shell.size,
-        0.0,
-        0.0,
-    )
-    middle = view.points.mean(0)
-    fits = []
+def _candidates(body: _kernel.Body, shell: Shell, view: View) -> list[np.ndarray]:
+    """The best distinct poses after short runs from many orientations."""
+    reach = (3.0 if view.labelled else 0.6) * shell.size
+    springs = view.subset(slice(_POINTS)).springs(shell, reach, 0.05 * shell.size)
+    middle, poses = view.points.mean(0), []
     for rotation in spread_rotations(_COSETS):
         # The cloud's centre is that of the side which faces the sensor, not of the whole object.
         weights = np.ones(len(shell.samples))
-        if eye is not None:
-            weights = shell.exposure(shell.centre + (eye - middle) @ rotation) + 1e-9
+        if view.eye is not None:
+            weights = shell.exposure(shell.centre + (view.eye - middle) @ rotation) + 1e-9
         start = make_pose(rotation, middle - rotation @ (weights @ shell.samples / weights.sum()))
-        fits.append(_kernel.fit(body, [springs], start, None, _STEPS, 1.0, 0.0))
+        poses.append(_kernel.fit(body, [springs], start, None, _STEPS, 1.0, 0.0).pose)
 
     finalists: list[np.ndarray] = []
-    for pose in sorted(
-        (fit.pose for fit in fits), key=lambda pose: misfit(shell, view.points[:200], pose)
-    ):
-        if len(finalists) < _FINALISTS and all(angle_between(pose, p) > 0.2 for p in finalists):
+    for pose in sorted(poses, key=lambda pose: _misfit(shell, view.points[:200], pose)):
+        if len(finalists) < _FINALISTS and all(angle_between(pose, p) > _APART for p in finalists):
             finalists.append(pose)
-    return finalists, sum(fit.steps for fit in fits)
+    return finalists
+
+
+def _best(
+    solutions: list[Solution], shell: Shell, view: View, last: np.ndarray | None, worst: float
+) -> Solution | None:
+    """A symmetric object has several equal poses. It keeps its last, and reports another."""
+    found = [(_misfit(shell, view.points, s.fit.pose), s.fit, s) for s in solutions if s.fit]
+    least = min((cost for cost, _, _ in found), default=np.inf)
+    if least > worst:
+        return None
+    ties = [entry for entry in found if entry[0] < 1.05 * least + 0.002]
+    _, fit, best = min(ties, key=lambda e: e[0] if last is None else angle_between(e[1].pose, last))
+    rivals = [other.pose for _, other, _ in ties if angle_between(other.pose, fit.pose) > _APART]
+    best.alternative, best.lead = next((pose for pose in rivals if distinct(fit, pose)), None), 0.0
+    return best

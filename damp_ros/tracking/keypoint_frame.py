@@ -35,7 +35,7 @@ _MAX_STEPS = 40
 _TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 _SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _CONVINCING = -6.0  # a fit counts if random keypoints would give fewer than e to this power
-_BEYOND_DOUBT = -15.0
+_PLAUSIBLE, _BEYOND_DOUBT = -4.5, -15.0
 _HYPOTHESES, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000
 _MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
 _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints
@@ -183,7 +183,7 @@ class KeypointFrame:
         # A handful of keypoints cannot beat luck by much, so they must all fit, and closely.
         if held < measured:
             return False
-        if self._sigma_given(fit) and surprise < 6 and blur < 0.3:
+        if chance < _PLAUSIBLE or (self._sigma_given(fit) and surprise < 6 and blur < 0.3):
             return True
         return all(
             residual < min(2.0, 0.003 * each.camera.K[0, 0]) and blur < 0.15

@@ -54,12 +54,15 @@ def no_keypoint_pose(
         if isinstance(each, SpatialKeypoints):
             rows, _, points = targets(model, each)
             if len(rows) > 1:
-                note += unit_hint(_extent(points.table), _extent(model.keypoints[rows]))
+                note += unit_hint(extent(points.table), extent(model.keypoints[rows]))
     surprise = fit.surprise
     if surprise > 25:
         note += f"; their errors are {surprise**0.5:.0f} times the given sigma"
+    elif fit.held == usable and fit.blur < 0.15:
+        note += "; if they are merely noisy, give their sigma"
     return f"inconsistent keypoints: no pose fits the {usable} better than chance would{note}"
 
 
-def _extent(points: np.ndarray) -> float:
-    return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
+def extent(points: np.ndarray, percent: float = 50) -> float:
+    """The radius around the median that holds this share of the points."""
+    return float(np.percentile(np.linalg.norm(points - np.median(points, axis=0), axis=1), percent))

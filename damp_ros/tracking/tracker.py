@@ -23,6 +23,7 @@ from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame
 from damp_ros.tracking.solution import Solution, admit_doubt
 
 _HISTORY = 64  # updates that are kept, to slot a late measurement in among them
+_DRIFT_TIME = 3.0  # coast times for which one or two keypoints may carry the pose
 _LONGEST_GAP = 3600.0  # seconds
 _JUMP_MISFIT, _JUMP_ANGLE = 100.0, 0.5  # beyond either, the motion so far says nothing
 _MAX_WOBBLE = 0.5  # radians of doubt at which a prediction no longer vouches for a few keypoints
@@ -54,7 +55,8 @@ class Tracker:
         self._unstarted = kind(self._body, linear, angular)
         self._history: deque[_Update] = deque(maxlen=_HISTORY)
         self._learnt: Beliefs = {}
-        self._newest = self._keypoints_seen = -math.inf
+        self._newest = self._keypoints_seen = self._pinned = -math.inf
+        self._glimpses: dict[tuple[str, int], float] = {}  # when each lone keypoint last held
         self._lead = _MAX_LEAD
         self._shape_doubt = np.zeros((6, 6))
         self.state = State.SEARCHING
@@ -102,6 +104,9 @@ class Tracker:
         elif self._history and stamp - self._keypoints_seen > self.config.coast_time:
             fit.hold(self._history[-1].motion.pose)  # nothing watches a symmetric object's axis
 
+        if fit.constraints >= 8:
+            self._pinned = max(self._pinned, stamp)
+
         evidence = fit.evidence
         motion = self._corrected(predicted, evidence)
         self._history.append(_Update(stamp, evidence, motion))
@@ -117,9 +122,22 @@ class Tracker:
                 self._lead = 0.0
             return frame.solve(self._guess if last is None else last.motion.pose)
         solution = frame.follow(predicted.pose, predicted.prior())
-        if solution.fit and solution.fit.constraints < 8 and predicted.wobble > _MAX_WOBBLE:
+        weak = solution.fit is not None and solution.fit.constraints < 8
+        if weak and (predicted.wobble > _MAX_WOBBLE or self._adrift(stamp, frame, solution)):
             solution.fit, solution.reason = None, "too few keypoints for so vague a prediction"
         return solution
+
+    def _adrift(self, stamp: float, frame: KeypointFrame | CloudFrame, solution: Solution) -> bool:
+        """Whether too few different keypoints have been seen for too long to pin the pose."""
+        inliers = iter(solution.inliers)
+        for each in frame.seen:
+            ids = range(len(each.seen)) if each.ids is None else each.ids
+            self._glimpses.update(
+                {(each.sensor, i): stamp for i, held in zip(ids, inliers, strict=False) if held}
+            )
+        if sum(stamp - at <= self.config.coast_time for at in self._glimpses.values()) >= 3:
+            self._pinned = max(self._pinned, stamp)
+        return stamp - self._pinned > _DRIFT_TIME * self.config.coast_time
 
     def _predicted(self, stamp: float) -> _kernel.Motion | None:
         if not self._history or not self._predicts:

@@ -234,6 +234,13 @@ def test_thresholds_set_the_status_and_lost_frames_count_against_it(bag, replay,
         "rotation_rmse_deg"
         in replay(bag, "--truth", "/truth", "--max-rotation-rmse", 1e-3, status=1)["text"]
     )
+    Path("short.tum").write_text(
+        "".join(Path(write_truth(bag, "all.tum")).read_text().splitlines(True)[:3])
+    )
+    assert (
+        "have truth"
+        in replay(bag, "--truth", "short.tum", "--max-rotation-rmse", 9, status=1)["text"]
+    )
     damp_command("simulate", "satellite", "gappy", "--duration", 3, "--dropout", 0.8)
     gappy = replay(
         "gappy", "--truth", "/truth", "--max-rotation-rmse", 90, "--min-tracked", 0.95, status=1

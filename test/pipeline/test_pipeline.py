@@ -9,7 +9,13 @@ from damp_ros.pipeline import encode
 from damp_ros.pipeline.health import Health
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sketch import sketch
-from damp_ros.simulation.messages import camera_info_message, keypoints_message, tf_message
+from damp_ros.simulation.messages import (
+    camera_info_message,
+    cloud_message,
+    keypoints_message,
+    tf_message,
+)
+from damp_ros.simulation.sensors import DepthCamera, Faults
 from support import CAMERA, SATELLITE, SECOND, assert_near, pixels_of, tumbling
 
 
@@ -217,6 +223,20 @@ def test_instances_have_frames_a_limit_and_an_expiry(new):
     ]
     assert rig.drops == {"too many instances": 1}
     assert rig.see(3, instance="d")[0].on_pose and rig.pipeline.instances.names() == ["d"]
+
+
+def test_clouds_neither_double_an_instance_nor_hand_it_anothers_object(new, rng):
+    rig, sensor = Rig(new), DepthCamera(160, 120, 300)
+
+    def scan(time):
+        cloud = sensor.cloud(rng, sensor.ranges(SATELLITE, tumbling(0)), Faults(0.3, 0, 0))
+        outputs = rig.feed("points", cloud_message(new, round(time * SECOND), "cam", cloud))
+        return {output.instance: output.estimate.state for output in outputs}
+
+    assert scan(0) == {"": "tracking"}
+    assert rig.see(0.1, pixels_of(tumbling(0)), instance="here")[0].on_pose
+    rig.see(0.1, pixels_of(make_pose(None, (2, 0, 0)) @ tumbling(0)), instance="gone")
+    assert scan(0.2) == {"here": "tracking", "gone": "coasting"}
 
 
 def test_tf_can_be_inverted_or_turned_off(new):

@@ -136,6 +136,14 @@ def test_category_registration_and_category_camera_pose(seeded, integrator):
         assert_near(damp.align([(ellipsoids, damp.Rays((0, 0, 0), seen))]).pose, truth, 8, 1.5)
 
 
+def test_rays_through_all_their_ellipsoids_are_at_rest(rng):
+    car = damp.load_model("car")
+    result = damp.align(
+        [(car._ellipsoids, damp.Rays((0, 0, 0), transform(random_pose(rng, 8), car.keypoints)))]
+    )
+    assert result.converged and result.energy < 1e-20
+
+
 @pytest.mark.parametrize(
     ("pairs", "options", "words"),
     [

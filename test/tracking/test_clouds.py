@@ -85,6 +85,27 @@ def test_another_object_or_other_units_give_no_pose(rng):
     assert "no surfaces" in damp.estimate(damp.load_model("car"), scan(rng, ROBOT, truth)).reason
 
 
+CRATE = damp.Model(surfaces=[{"type": "box", "size": [0.6, 0.4, 0.3]}])
+
+
+@pytest.mark.parametrize("size", [(9, 9, 0.3), (0.6, 1.8, 0.3)], ids=["wall", "pillar"])
+def test_a_face_flush_with_something_larger_is_not_the_object(rng, size):
+    pose, larger = (
+        make_pose(turn((0.1, 0, 0)), (0, 0, 2.5)),
+        damp.Model(surfaces=[{"type": "box", "size": size}]),
+    )
+    assert damp.estimate(CRATE, scan(rng, CRATE, pose), initial=pose).state == "tracking"
+    assert "runs on past" in damp.estimate(CRATE, scan(rng, larger, pose), initial=pose).reason
+
+
+def test_surfaces_buried_in_others_do_not_pull(rng):
+    filled = damp.Model(surfaces=[*CRATE.surfaces, {"type": "box", "size": [0.59, 0.39, 0.29]}])
+    truth = make_pose(turn((0.6, 0.7, 0)), (0, 0, 2))
+    cloud = damp.PointCloud(SENSOR.cloud(rng, SENSOR.ranges(CRATE, truth), Faults(2, 0, 0)))
+    poses = [damp.estimate(model, cloud, initial=truth).pose for model in (CRATE, filled)]
+    assert_near(*poses, 0.03, 2e-4)
+
+
 def test_a_symmetric_object_stays_steady_and_shows_its_free_axis(rng):
     start, tracker = make_pose(turn((2.2, 0.3, 0)), (0, 0, 1.2)), damp.Tracker(CAN)
     tracker.reset(start)

@@ -78,6 +78,15 @@ def test_one_or_two_keypoints_update_the_pose_unless_they_are_wrong(ids):
     assert tracker.update(5.4, wrong).state == "coasting"
 
 
+@pytest.mark.parametrize(("turns", "state"), [(1, "lost"), (5, "tracking")])
+def test_two_keypoints_carry_the_pose_for_long_only_if_others_take_turns(rng, turns, state):
+    tracker = settled(rng)
+    for frame in range(51, 110):
+        ids = [2 * (frame % turns), 2 * (frame % turns) + 1]
+        found = tracker.update(frame / 10, view(rng, tumbling(frame / 10), ids))
+    assert found.state == state
+
+
 def test_a_change_of_noise_is_learnt(rng):
     tracker = settled(rng)
     for time in np.arange(51, 70) / 10:
