@@ -111,6 +111,7 @@ def test_bad_messages_are_counted_and_the_next_good_one_tracks(graph):
     assert good.state == PoseEstimate.TRACKING
     values = graph.status()
     assert values["dropped: arrays of unequal length"] == values["dropped: empty frame_id"] == "19"
+    graph.status()  # the log line follows the status
     assert node.output().count("empty frame_id") == 1
 
 
