@@ -23,7 +23,7 @@ from benchmark.harness import Row, Rows, runs
 from damp_ros import files
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.model_file import load_model
-from damp_ros.nodes.running import message_class
+from damp_ros.nodes.running import advertise, message_class, subscribe
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.decode import nanoseconds
 from damp_ros.simulation.messages import (
@@ -53,20 +53,21 @@ class Link:
     def __init__(self, command: list[str]) -> None:
         namespace = next(_NAMES)
         self.node, self._executor = (
-            rclpy.create_node("bench", namespace=namespace),
+            rclpy.create_node("bench", namespace=namespace, start_parameter_services=False),
             SingleThreadedExecutor(),
         )
         self._executor.add_node(self.node)
         self.arrivals: dict[int, float] = {}  # of poses, by stamp
         self.send = {
-            topic: self.node.create_publisher(
+            topic: advertise(
+                self.node,
                 message_class(TOPICS[topic]),
                 topic,
                 qos_profile_sensor_data if topic == "points" else 100,
             ).publish
             for topic in ("keypoints_2d", "camera_info", "points", "/tf")
         }
-        self.node.create_subscription(message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
+        subscribe(self.node, message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
         self._rng, self._frame = np.random.default_rng(0), 0
         self.process = subprocess.Popen(
             [*command, "-r", f"__ns:={namespace}"], stderr=subprocess.DEVNULL

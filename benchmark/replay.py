@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import os
+import re
 import subprocess
 import sys
 import time
@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from benchmark.harness import Row, Rows
 
 DAMP = [sys.executable, "-m", "damp_ros.cli"]
+_MEASURED = "from damp_ros.cli import main; main(); print(open('/proc/self/status').read())"
 
 
 def _replay(folder: Path, seconds: float) -> tuple[int, float, float, float]:
@@ -24,9 +25,11 @@ def _replay(folder: Path, seconds: float) -> tuple[int, float, float, float]:
         capture_output=True,
     )
     start = time.perf_counter()
-    command = [*DAMP, "replay", str(bag), "--model=satellite", "--truth=/truth", f"--out={out}"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+    arguments = ["replay", str(bag), "--model=satellite", "--truth=/truth", f"--out={out}"]
+    printed = subprocess.run(
+        [sys.executable, "-c", _MEASURED, *arguments], check=True, capture_output=True
+    )
+    peak = int(re.findall(rb"VmHWM:\s*(\d+)", printed.stdout)[0]) / 1e3
     metrics = json.loads((out / "metrics.json").read_text())
     return (
         metrics["frames"],

@@ -6,7 +6,7 @@ from rclpy.qos import qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
 from damp_ros.msg import Keypoints2D, PoseEstimate
-from damp_ros.nodes.running import run
+from damp_ros.nodes.running import advertise, run, subscribe
 
 
 class Republisher(Node):
@@ -18,12 +18,8 @@ class Republisher(Node):
             "/tf": TFMessage,
             "estimate": PoseEstimate,
         }
-        self._send = [
-            self.create_publisher(kind, topic, 100).publish for topic, kind in topics.items()
-        ]
-        self.create_subscription(
-            Keypoints2D, "keypoints_2d", self._republish, qos_profile_sensor_data
-        )
+        self._send = [advertise(self, kind, topic, 100).publish for topic, kind in topics.items()]
+        subscribe(self, Keypoints2D, "keypoints_2d", self._republish, qos_profile_sensor_data)
         self.create_timer(1.0, lambda: None)
 
     def _republish(self, message: Keypoints2D) -> None:

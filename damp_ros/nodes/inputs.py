@@ -22,7 +22,7 @@ from tf2_msgs.msg import TFMessage
 
 from damp_ros import files
 from damp_ros.errors import DampError
-from damp_ros.nodes.running import message_class
+from damp_ros.nodes.running import message_class, subscribe
 from damp_ros.pipeline.pipeline import Pipeline, input_types
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -43,11 +43,9 @@ class Inputs:
         self._latched: set[str] = set()
         self._cloud_numbers: dict[str, int] = {}
         self._delivered: set[str] = set()
-        node.create_subscription(TFMessage, "/tf_static", partial(feed, "tf_static"), LATCHED)
-        node.create_subscription(TFMessage, "/tf", partial(feed, "tf"), 100)
-        node.create_subscription(
-            PoseWithCovarianceStamped, "initial_pose", partial(feed, "initial_pose"), 1
-        )
+        subscribe(node, TFMessage, "/tf_static", partial(feed, "tf_static"), LATCHED)
+        subscribe(node, TFMessage, "/tf", partial(feed, "tf"), 100)
+        subscribe(node, PoseWithCovarianceStamped, "initial_pose", partial(feed, "initial_pose"), 1)
         for kind in self._types:
             for topic in getattr(pipeline.config, f"{kind}_topics"):
                 self._sensors[kind, topic] = self._subscribe(kind, topic)
@@ -56,7 +54,8 @@ class Inputs:
         config, cloud = self._pipeline.config, kind == "points"
         message = message_class(self._types[kind])
         try:
-            return self._node.create_subscription(
+            return subscribe(
+                self._node,
                 message,
                 topic,
                 partial(self._newest_cloud, topic) if cloud else partial(self._feed, kind),
@@ -109,8 +108,8 @@ class Inputs:
                         qos = QoSProfile(
                             depth=16, durability=offered.durability, reliability=offered.reliability
                         )
-                        self._node.create_subscription(
-                            subscription.msg_type, topic, subscription.callback, qos
+                        subscribe(
+                            self._node, subscription.msg_type, topic, subscription.callback, qos
                         )
 
     def silence(self) -> str:

@@ -11,6 +11,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from damp_ros.model.model import Model
+from damp_ros.nodes.running import advertise
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.instances import Output
 from damp_ros.pipeline.sketch import sketch
@@ -24,7 +25,7 @@ _YELLOW, _GREEN, _RED = (1.0, 0.8, 0.1), (0.2, 0.85, 0.3), (1.0, 0.2, 0.2)
 
 class Markers:
     def __init__(self, node: Node, model: Model) -> None:
-        self._publisher, self._model = node.create_publisher(MarkerArray, "markers", 10), model
+        self._publisher, self._model = advertise(node, MarkerArray, "markers", 10), model
         self._sent: dict[str, float] = {}
         self._surface: tuple[int, list[Point]] | None = None
         self.watched = False

@@ -20,7 +20,7 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.inputs import Inputs
 from damp_ros.nodes.markers import Markers
 from damp_ros.nodes.parameters import declare_config
-from damp_ros.nodes.running import run
+from damp_ros.nodes.running import advertise, run
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.health import OK, WARN, Health
 from damp_ros.pipeline.instances import Output
@@ -48,13 +48,13 @@ class PoseNode(Node):
         self._pose = PoseStamped(header=estimate.header, pose=estimate.pose.pose)
         self._uncertain = PoseWithCovarianceStamped(header=estimate.header, pose=estimate.pose)
         self._tf = TFMessage(transforms=[TransformStamped()])
-        self._send_pose = self.create_publisher(PoseStamped, "pose", 100).publish
-        self._send_uncertain = self.create_publisher(
-            PoseWithCovarianceStamped, "pose_with_covariance", 100
+        self._send_pose = advertise(self, PoseStamped, "pose", 100).publish
+        self._send_uncertain = advertise(
+            self, PoseWithCovarianceStamped, "pose_with_covariance", 100
         ).publish
-        self._send_estimate = self.create_publisher(PoseEstimate, "estimate", 100).publish
-        self._send_tf = self.create_publisher(TFMessage, "/tf", 100).publish
-        self._send_diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10).publish
+        self._send_estimate = advertise(self, PoseEstimate, "estimate", 100).publish
+        self._send_tf = advertise(self, TFMessage, "/tf", 100).publish
+        self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
 
         self._inputs = Inputs(self, self._pipeline, self._feed)
         self.create_service(Trigger, "reset", self._reset)

@@ -1,4 +1,4 @@
-"""How every node here starts and stops."""
+"""How the nodes here start, connect and stop."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from typing import Any
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.publisher import Publisher, PublisherEventCallbacks
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 from damp_ros.errors import DampError
 
@@ -59,3 +61,17 @@ def message_class(name: str) -> Any:
         raise DampError(
             f"the package {package} is missing; install it and source its workspace"
         ) from None
+
+
+def advertise(node: Node, kind: Any, topic: str, qos: Any) -> Publisher:
+    """A publisher without rclpy's event handlers, which slow every turn of the executor."""
+    quiet = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, qos, event_callbacks=quiet)
+
+
+def subscribe(
+    node: Node, kind: Any, topic: str, callback: Any, qos: Any, **options: Any
+) -> Subscription:
+    """Likewise. Incompatible QoS is reported in diagnostics instead."""
+    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, **options)
