@@ -58,7 +58,7 @@ def detector_noise(effort: float) -> Rows:
     ours = score([estimate.pose for estimate in found])
     yield Row(
         "Tango at 3 to 40 m, detector-like errors: mean of radians plus relative position error",
-        f"{ours:.5f}, ratio {ours / tuned[best]:.2f}",
+        f"{ours:.5f}, ratio {ours / tuned[best]:.3f}",
         f"{tuned[best]:.5f}, the best of {len(tuned)} settings ({best})",
         "0.95",
         ours <= 0.95 * tuned[best],
