@@ -12,7 +12,7 @@ from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.pipeline.sketch import sketch
 from damp_ros.simulation.cars import random_car
 from damp_ros.simulation.scenes import IMAGE_SIZE, Room, Scene
-from damp_ros.simulation.sensors import Faults, detect, look_at
+from damp_ros.simulation.sensors import Detector, Faults, look_at
 
 BLUE, YELLOW, RED, NIGHT = "#58a6ff", "#ffd24a", "#ff5d52", "#11151c"
 
@@ -22,9 +22,8 @@ def wireframe(
 ) -> None:
     """Detects an object's keypoints, fits the model to them, and draws both."""
     camera, rng = Scene.camera, np.random.default_rng(1)
-    ids, pixels, scores = detect(
-        rng, camera.project(transform(pose, points)), IMAGE_SIZE, Faults(1.5, 0, 0)
-    )
+    detector = Detector(rng, len(points), IMAGE_SIZE, Faults(1.5, 0, 0))
+    ids, pixels, scores = detector.detect(0.0, camera.project(transform(pose, points)))
     pixels[:wrong] += rng.uniform(30, 60, (wrong, 2)) * (-1, 1)
     seen = damp.ImageKeypoints(pixels, camera, ids, scores)
     found = damp.estimate(model, seen)

@@ -12,9 +12,17 @@ from damp_ros.errors import DampError
 from damp_ros.geometry.calibration import load_camera
 from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
-from damp_ros.simulation.sensors import Faults
+from damp_ros.simulation.sensors import REALISTIC, Faults
 
 _START = 1_700_000_000 * 10**9  # a fixed first stamp, so that a seed gives one bag
+_FAULTS = {
+    "noise": "scales every error: about 1 px, 3 mm of depth, and the model's",
+    "outliers": "share of keypoints or points that are wrong",
+    "dropout": "share of keypoints or points that are missed",
+    "lasting": "share of the detector's error that lasts about a second",
+    "hidden": "share of the keypoints behind the object that are guessed at, with a low score",
+    "model_error": "metres by which the object's parts differ from its model",
+}
 
 
 def add_to(commands: Any) -> None:
@@ -24,14 +32,13 @@ def add_to(commands: Any) -> None:
     simulate.add_argument("scene", choices=SCENES)
     simulate.add_argument("--duration", type=float, default=10.0, help="seconds (default 10)")
     simulate.add_argument("--seed", type=int, default=0)
-    for name, meaning in (
-        ("noise", "scales the error of about 1 px or 3 mm"),
-        ("outliers", "share of keypoints or points that are wrong"),
-        ("dropout", "share of keypoints or points that are missed"),
-    ):
-        default = getattr(Faults, name)
+    for name, meaning in _FAULTS.items():
+        default = getattr(REALISTIC, name)
         simulate.add_argument(
-            f"--{name}", type=float, default=default, help=f"{meaning} (default {default})"
+            f"--{name.replace('_', '-')}",
+            type=float,
+            default=default,
+            help=f"{meaning} (default {default})",
         )
     simulate.set_defaults(run=_simulate)
 
@@ -60,7 +67,7 @@ def _simulate(options: argparse.Namespace) -> None:
     if not 0.1 <= options.duration < 1e6 or options.seed < 0:
         raise DampError("the duration must be at least 0.1 s, and the seed 0 or more")
     scene = SCENES[options.scene](
-        options.seed, Faults(options.noise, options.outliers, options.dropout)
+        options.seed, Faults(**{name: getattr(options, name) for name in _FAULTS})
     )
     with _new_bag(options) as path, BagWriter(path, options.storage) as bag:
         for time, frame in scene.frames(options.duration):

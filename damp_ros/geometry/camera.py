@@ -32,15 +32,15 @@ class Camera:
         if self.distortion[most:].any() or not np.isfinite(self.distortion).all():
             raise DampError(f"{self.model} takes up to {most} finite distortion coefficients")
         coefficients = [*self.distortion[:most], *[0.0] * 14][:14]
-        self._lens = _kernel.Lens(self.K, coefficients, most == 4)
+        self.lens = _kernel.Lens(self.K, coefficients, most == 4)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Camera, (self.K, self.distortion, self.model)
 
     def project(self, points: ArrayLike) -> np.ndarray:
         """Pixels of (N, 3) points in the camera's frame; NaN for those that it cannot see."""
-        return self._lens.project(points)
+        return self.lens.project(points)
 
     def rays(self, pixels: ArrayLike) -> np.ndarray:
         """Unit directions of (N, 2) pixels; NaN for those that cannot be undistorted."""
-        return self._lens.unproject(pixels)
+        return self.lens.unproject(pixels)

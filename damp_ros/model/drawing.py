@@ -41,12 +41,12 @@ def _draw(axes: Any, model: Model) -> None:
         _BLUE,
         0.6 if len(model.keypoints) else 1,
     )
-    extremes = [model._outline]
+    extremes = [model.outline]
     if model.covariances is not None:
         ball = parse_surface({"type": "sphere", "radius": 1}).triangles(
             16 if len(model.ids) < 50 else 8
         )
-        rows = model._ellipsoids.table
+        rows = model.ellipsoids.table
         shells = [
             row[:3] + (ball.vertices * row[12:] ** 0.5) @ row[3:12].reshape(3, 3) for row in rows
         ]

@@ -103,21 +103,21 @@ class Model:
         return np.vstack([np.empty((0, 3, 3)), *corners])
 
     @cached_property
-    def _outline(self) -> np.ndarray:
+    def outline(self) -> np.ndarray:
         parts = [transform(surface.pose, surface.triangles().vertices) for surface in self.surfaces]
         return np.vstack([self.keypoints, *parts])
 
     @cached_property
     def radius(self) -> float:
         """The root mean square distance of the object from its centre."""
-        return float(np.sqrt(self._outline.var(0).sum()))
+        return float(np.sqrt(self.outline.var(0).sum()))
 
     @cached_property
-    def _shell(self) -> Shell:
+    def shell(self) -> Shell:
         return Shell(self.surfaces)
 
     @cached_property
-    def _ellipsoids(self) -> Ellipsoids:
+    def ellipsoids(self) -> Ellipsoids:
         """The paper's semantic uncertainty ellipsoids, which hold `confidence` of the instances."""
         from scipy.special import chdtri
 
@@ -143,7 +143,7 @@ class Model:
         self, modes: np.ndarray, variation: np.ndarray | None
     ) -> tuple[_kernel.Body, _kernel.Anchors]:
         # People put the origin where the object turns, unless they leave it far outside.
-        centre = self._outline.mean(0)
+        centre = self.outline.mean(0)
         pivot = centre if np.linalg.norm(centre) > 1.5 * self.radius else np.zeros(3)
         anchors = _kernel.Anchors(
             self.keypoints,
@@ -151,7 +151,7 @@ class Model:
             list(modes.transpose(1, 2, 0)) if len(modes) else [],
             [] if variation is None else list(self._floored(variation)),
         )
-        return _kernel.Body(self._outline, pivot, len(modes)), anchors
+        return _kernel.Body(self.outline, pivot, len(modes)), anchors
 
 
 def _shaped(values: ArrayLike, what: str, *shape: int) -> np.ndarray:

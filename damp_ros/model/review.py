@@ -10,7 +10,7 @@ from damp_ros.model.model import Model
 
 
 def summary(model: Model) -> list[str]:
-    extent = " x ".join(f"{size:.4g}" for size in np.ptp(model._outline, axis=0))
+    extent = " x ".join(f"{size:.4g}" for size in np.ptp(model.outline, axis=0))
     lines = [
         f"name: {model.name}",
         f"size: {extent} m",
@@ -32,14 +32,14 @@ def summary(model: Model) -> list[str]:
 
 def warnings(model: Model) -> list[str]:
     found = _keypoint_warnings(model.keypoints) if len(model.keypoints) else []
-    extent = float(np.ptp(model._outline, axis=0).max())
+    extent = float(np.ptp(model.outline, axis=0).max())
     if extent > 30:
         found.append(
             f"it is {extent:.4g} m across; if its numbers are millimetres, set 'units: mm'"
         )
     if 0 < extent < 0.005:
         found.append(f"it is only {1e3 * extent:.3g} mm across; check its 'units'")
-    if np.linalg.norm(model._outline.mean(0)) > 5 * model.radius > 0:
+    if np.linalg.norm(model.outline.mean(0)) > 5 * model.radius > 0:
         found.append(
             "its origin is far outside it, so small turns will move the reported position a lot"
         )
@@ -75,7 +75,7 @@ def _keypoint_warnings(points: np.ndarray) -> list[str]:
 
 def _is_symmetric(model: Model) -> bool:
     """Whether some motion slides every surface along itself."""
-    shell = model._shell
+    shell = model.shell
     rows = np.hstack(
         [shell.normals, np.cross(shell.samples - shell.centre, shell.normals) / shell.size]
     )

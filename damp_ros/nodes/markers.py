@@ -67,7 +67,7 @@ class Markers:
         """The surfaces as triangles, or as a scatter of points if that would be too many."""
         corners = self._model.triangles(12)
         if len(corners) > _MOST_TRIANGLES or any(s.type == "cloud" for s in self._model.surfaces):
-            return Marker.SPHERE_LIST, _points(self._model._shell.samples)
+            return Marker.SPHERE_LIST, _points(self._model.shell.samples)
         return Marker.TRIANGLE_LIST, _points(corners)
 
     def _marker(

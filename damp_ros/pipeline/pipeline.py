@@ -73,7 +73,7 @@ class Pipeline:
             "tf_static": lambda m: self._transforms(m, static=True),
         }
         if model.surfaces:
-            _ = model._shell  # built now, not on the first cloud
+            _ = model.shell  # built now, not on the first cloud
 
     def feed(self, kind: str, message: Any) -> list[Output]:
         """Takes one message of an input. A bad one is counted in `drops`, and raises nothing."""

@@ -35,7 +35,7 @@ def sketch(model: Model, seen: Measurement, estimate: Estimate) -> Sketch:
         ends = transform(seen.sensor_pose, seen.xyz[rows[:: len(rows) // _MOST_SPRINGS + 1]])
         starts = ends
         if len(ends):
-            nearest = model._shell.patches.nearest(transform(invert(pose), ends), np.inf)
+            nearest = model.shell.patches.nearest(transform(invert(pose), ends), np.inf)
             starts = transform(pose, nearest[:, :3])
         held = np.ones(len(ends), bool)
     else:

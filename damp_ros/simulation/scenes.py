@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from damp_ros.geometry.poses import invert, make_pose, random_rotation, transfor
 from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model
 from damp_ros.simulation import cars
-from damp_ros.simulation.sensors import DepthCamera, Faults, detect, look_at
+from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults, look_at
 
 SENSOR_FRAME, WORLD_FRAME = "camera", "world"
 IMAGE_SIZE = (1280, 960)
@@ -38,7 +38,7 @@ class Scene:
     camera = Camera([[1100, 0, 640], [0, 1100, 480], [0, 0, 1]], [-0.12, 0.05, 0, 0, 0])
 
     def __init__(self, seed: int = 0, faults: Faults | None = None) -> None:
-        self.rng, self.faults = np.random.default_rng(seed), faults or Faults()
+        self.rng, self.faults = np.random.default_rng(seed), faults or REALISTIC
         self._set_up()
 
     def _set_up(self) -> None:
@@ -51,22 +51,28 @@ class Scene:
         for index in range(round(seconds * self.rate)):
             yield index / self.rate, self.at(index / self.rate)
 
-    def _detect(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        return detect(self.rng, self.camera.project(points), IMAGE_SIZE, self.faults)
+    def _misplaced(self, count: int) -> np.ndarray:
+        """How far some parts of the real object are from where its model has them."""
+        return self.rng.normal(0, self.faults.noise * self.faults.model_error, (count, 3))
 
 
 class Satellite(Scene):
     """It tumbles at 12 degrees a second, and drifts between 3 and 5 m from the camera."""
 
     def _set_up(self) -> None:
-        self._points = load_model("satellite").keypoints
+        self._model = load_model("satellite")
         self._attitude, axes = random_rotation(self.rng), random_rotation(self.rng)
         self._spin = np.radians(12) * axes[0]
+        self._points = self._model.keypoints + self._misplaced(len(self._model.keypoints))
+        self._detector = Detector(self.rng, len(self._points), IMAGE_SIZE, self.faults)
 
     def at(self, time: float) -> Frame:
         drift = np.sin(time / np.array([7, 11, 13])) * (0.6, 0.4, 1)
         pose = make_pose(turn(self._spin * time) @ self._attitude, drift + np.array([0, 0, 4]))
-        return Frame({"": pose}, {"": self._detect(transform(pose, self._points))})
+        eye = invert(pose)[:3, 3]
+        behind = self._model.shell.patches.cast(eye, self._model.keypoints - eye) < 0.99
+        pixels = self.camera.project(transform(pose, self._points))
+        return Frame({"": pose}, {"": self._detector.detect(time, pixels, behind)})
 
 
 class Traffic(Scene):
@@ -77,6 +83,7 @@ class Traffic(Scene):
 
     def _set_up(self) -> None:
         self.shapes: dict[str, np.ndarray] = {}
+        self._detectors: dict[str, Detector] = {}
 
     def at(self, time: float) -> Frame:
         ahead, sway = 12 * time, 0.3 * np.sin(time / 2)
@@ -91,13 +98,18 @@ class Traffic(Scene):
         camera_from_world = invert(frame.world_from_camera)
         for name, (x, y) in places.items():
             if name not in self.shapes:
-                self.shapes[name] = cars.random_car(self.rng)
+                self.shapes[name] = cars.random_car(self.rng) + self._misplaced(len(cars.NAMES))
+                self._detectors[name] = Detector(self.rng, len(cars.NAMES), IMAGE_SIZE, self.faults)
             frame.truth[name] = make_pose(None, (x, y, 0))
             pose = camera_from_world @ frame.truth[name]
             points = transform(pose, self.shapes[name])
             facing = np.einsum("ij,ij->i", cars.NORMALS @ pose[:3, :3].T, points)
-            points[facing > 0.35 * np.linalg.norm(points, axis=1)] = np.nan  # the body hides them
-            frame.keypoints[name] = self._detect(points)
+            behind = facing > 0.35 * np.linalg.norm(points, axis=1)
+            ids, pixels, scores = self._detectors[name].detect(
+                time, self.camera.project(points), behind
+            )
+            reported = ~behind[ids] | (scores < 0.1)  # a car's far side can only be guessed at
+            frame.keypoints[name] = ids[reported], pixels[reported], scores[reported]
         return frame
 
 
@@ -112,6 +124,10 @@ class Room(Scene):
 
     def _set_up(self) -> None:
         self.robot = load_model("robot")
+        parts = zip(self.robot.surfaces, self._misplaced(len(self.robot.surfaces)), strict=True)
+        self._real = Model(
+            surfaces=[replace(part, pose=make_pose(None, off) @ part.pose) for part, off in parts]
+        )
         self.world_from_camera = look_at((2.8, 0, 1.3), (0, 0, 0.5))
         self.mount(DepthCamera(240, 180, 200))
 
@@ -140,7 +156,7 @@ class Room(Scene):
 
     def at(self, time: float) -> Frame:
         pose = self.pose(time)
-        ranges = self.sensor.ranges(self.robot, invert(self.world_from_camera) @ pose)
+        ranges = self.sensor.ranges(self._real, invert(self.world_from_camera) @ pose)
         cloud = self.sensor.cloud(self.rng, np.minimum(ranges, self._room), self.faults)
         guess = pose @ make_pose(turn((0, 0, 0.1)), (0.04, -0.03, 0)) if time == 0 else None
         return Frame({"": pose}, {}, cloud, self.world_from_camera, guess)

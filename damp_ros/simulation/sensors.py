@@ -30,47 +30,98 @@ _GROWTH = (400, 800), (1.0 / 1.1, 1.8 / 1.1)
 
 @dataclass(frozen=True)
 class Faults:
-    noise: float = 1.0  # scales the detector's error of about 1 px, or the depth error of 3 mm
+    noise: float = 1.0  # scales every error: about 1 px, 3 mm of depth, and the model's
     outliers: float = 0.03  # share of keypoints or points that land anywhere
     dropout: float = 0.05  # share of keypoints or points that are missed
+    lasting: float = 0.0  # share of a detector's error that carries over from frame to frame
+    hidden: float = 0.0  # share of the keypoints behind the object that are guessed at
+    model_error: float = 0.0  # metres by which each part of the object differs from its model
 
     def __post_init__(self) -> None:
-        if not (0 <= self.noise < 1e3 and 0 <= self.outliers <= 1 and 0 <= self.dropout <= 1):
-            raise DampError("noise must be 0 or more, and outliers and dropout between 0 and 1")
+        shares = self.outliers, self.dropout, self.lasting, self.hidden
+        if not (0 <= self.noise < 1e3 and 0 <= self.model_error < 1e3):
+            raise DampError("noise and model_error must be 0 or more")
+        if not all(0 <= share <= 1 for share in shares):
+            raise DampError("outliers, dropout, lasting and hidden must be between 0 and 1")
+
+
+REALISTIC = Faults(lasting=0.8, hidden=0.5, model_error=0.001)
+
+
+class Drift:
+    """Unit normal errors, of which a share lasts: a first-order Gauss-Markov process."""
+
+    def __init__(
+        self, rng: np.random.Generator, shape: tuple[int, ...], share: float, duration: float
+    ) -> None:
+        self._rng, self._share, self._duration = rng, share, duration
+        self._time, self._lasting = 0.0, rng.normal(size=shape)
+
+    def at(self, time: float) -> np.ndarray:
+        kept = np.exp(-abs(time - self._time) / self._duration)
+        change, white = self._rng.normal(size=(2, *self._lasting.shape))
+        self._time, self._lasting = time, kept * self._lasting + np.sqrt(1 - kept**2) * change
+        return np.sqrt(self._share) * self._lasting + np.sqrt(1 - self._share) * white
 
 
 def detector_errors(rng: np.random.Generator, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Errors and scores for some true pixels, distributed as a real keypoint network's are."""
     count = len(pixels)
     bands = _BANDS[rng.choice(len(_BANDS), count, p=_BANDS[:, 2])]
-    # The log of the error is interpolated between the percentiles, against the log of a
-    # Rayleigh variable, and extended past them along the nearest piece.
-    knots = np.log(-np.log([0.5, 0.1, 0.01])) / 2
-    at = np.log(rng.exponential(size=count)) / 2
-    logs = np.log(bands[:, 3:])
-    slopes = np.column_stack([np.ones(count), np.diff(logs) / np.diff(knots)])
-    piece, rows = np.searchsorted(knots[:2], at), np.arange(count)
-    knot = np.maximum(piece - 1, 0)
-    lengths = np.exp(logs[rows, knot] + slopes[rows, piece] * (at - knots[knot]))
-    if count:
-        lengths *= np.interp(np.ptp(pixels, axis=0).max(), *_GROWTH)
+    lengths = _lengths(bands, rng.exponential(size=count), pixels)
     angles = rng.uniform(0, 2 * np.pi, count)
     errors = lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     return errors, rng.uniform(bands[:, 0], bands[:, 1])
 
 
-def detect(
-    rng: np.random.Generator, pixels: np.ndarray, size: tuple[int, int], faults: Faults
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ids, pixels and scores that a detector reports, given the true pixels or NaN."""
-    inside = ((pixels >= 0) & (pixels < size)).all(axis=1)
-    ids = np.flatnonzero(inside & (rng.uniform(size=len(pixels)) >= faults.dropout))
-    errors, scores = detector_errors(rng, pixels[ids])
-    found = pixels[ids] + faults.noise * errors
-    wrong = rng.uniform(size=len(ids)) < faults.outliers
-    if wrong.any():
-        found[wrong] = rng.uniform(found.min(0), found.max(0), (wrong.sum(), 2))
-    return ids, found, scores
+def _lengths(bands: np.ndarray, exponential: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    # The log of the error is interpolated between the percentiles, against the log of a
+    # Rayleigh variable, and extended past them along the nearest piece.
+    knots, at = np.log(-np.log([0.5, 0.1, 0.01])) / 2, np.log(exponential) / 2
+    logs = np.log(bands[:, 3:])
+    slopes = np.column_stack([np.ones(len(at)), np.diff(logs) / np.diff(knots)])
+    piece, rows = np.searchsorted(knots[:2], at), np.arange(len(at))
+    knot = np.maximum(piece - 1, 0)
+    growth = np.interp(np.ptp(pixels, axis=0).max(), *_GROWTH) if len(pixels) else 1.0
+    return growth * np.exp(logs[rows, knot] + slopes[rows, piece] * (at - knots[knot]))
+
+
+class Detector:
+    """A keypoint network that watches one object. Its errors and scores last about a second."""
+
+    def __init__(
+        self, rng: np.random.Generator, count: int, size: tuple[int, int], faults: Faults
+    ) -> None:
+        self._rng, self._size, self._faults = rng, size, faults
+        self._drift = Drift(rng, (count, 4), faults.lasting, 1.0)
+
+    def detect(
+        self, time: float, pixels: np.ndarray, behind: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ids, pixels and scores that it reports, given the true pixels or NaN.
+
+        A keypoint `behind` the object may be guessed at: it scores under 0.1, and lands on another.
+        """
+        from scipy.special import ndtr
+
+        rng, faults = self._rng, self._faults
+        inside = ((pixels >= 0) & (pixels < self._size)).all(axis=1)
+        ids = np.flatnonzero(inside & (rng.uniform(size=len(pixels)) >= faults.dropout))
+        draws = self._drift.at(time)[ids]
+        ranks, radii = ndtr(draws[:, 2:]), np.linalg.norm(draws[:, :2], axis=1)
+        edges = np.cumsum(_BANDS[:-1, 2])
+        lengths = _lengths(_BANDS[np.searchsorted(edges, ranks[:, 0])], radii**2 / 2, pixels[ids])
+        scores = np.interp(ranks[:, 0], [0, *edges, 1], [0, *_BANDS[:, 1]])
+        errors = draws[:, :2] * (lengths / radii)[:, None]
+
+        guessed = np.broadcast_to(behind, len(pixels))[ids] & (ranks[:, 1] < faults.hidden)
+        errors[guessed] += pixels[rng.choice(ids, guessed.sum())] - pixels[ids[guessed]]
+        scores[guessed] = rng.uniform(0.01, 0.1, guessed.sum())
+        found = pixels[ids] + faults.noise * errors
+        wrong = rng.uniform(size=len(ids)) < faults.outliers
+        if wrong.any():
+            found[wrong] = rng.uniform(found.min(0), found.max(0), (wrong.sum(), 2))
+        return ids, found, scores
 
 
 def look_at(eye: Sequence[float], target: Sequence[float]) -> np.ndarray:
@@ -90,7 +141,7 @@ class DepthCamera:
 
     def ranges(self, model: Model, pose: np.ndarray) -> np.ndarray:
         """Each pixel's range to a model at `pose` in the camera's frame; infinite for a miss."""
-        return model._shell.patches.cast(invert(pose)[:3, 3], self._rays @ pose[:3, :3])
+        return model.shell.patches.cast(invert(pose)[:3, 3], self._rays @ pose[:3, :3])
 
     def cloud(self, rng: np.random.Generator, ranges: np.ndarray, faults: Faults) -> np.ndarray:
         """An organised (height, width, 3) cloud, with NaN where nothing came back."""

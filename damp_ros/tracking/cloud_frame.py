@@ -40,7 +40,7 @@ class CloudFrame:
     def follow(self, pose: np.ndarray, prior: _kernel.Prior) -> Solution:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""
         if self._model.surfaces:
-            size = self._model._shell.size
+            size = self._model.shell.size
             reach = min(max(3 * prior.blur(size) / size, _NARROWEST), _USUAL)
             solution = self._settle(pose, reach, prior, blind=reach == _USUAL and not self.seen)
             if solution.fit is not None and solution.fit.prior_strain < PRIOR_SNAPS:
@@ -68,7 +68,7 @@ class CloudFrame:
         if self._config.cloud_search and not vouched:
             settle = partial(self._settle, reach=_NARROW, blind=True)
             found = search(
-                self._keypoints.body, self._model._shell, self._clouds, self._config, settle, guess
+                self._keypoints.body, self._model.shell, self._clouds, self._config, settle, guess
             )
             if isinstance(found, Solution):
                 return found
@@ -82,7 +82,7 @@ class CloudFrame:
     def _settle(
         self, start: np.ndarray, reach: float, prior: _kernel.Prior | None = None, *, blind: bool
     ) -> Solution:
-        shell, config = self._model._shell, self._config
+        shell, config = self._model.shell, self._config
         reach = max(reach * shell.size, 5 * config.cloud_sigma)
         steps = 0
         for _ in range(3):  # a body that travels far leaves its crop behind, and needs a new one
@@ -110,7 +110,7 @@ class CloudFrame:
     def _fit(
         self, start: np.ndarray, reach: float, prior: _kernel.Prior | None
     ) -> tuple[_kernel.Fit, list[View]]:
-        shell, config = self._model._shell, self._config
+        shell, config = self._model.shell, self._config
         views = [self._view(cloud, start, reach) for cloud in self._clouds]
         dense = [
             v.springs(shell, reach, roughest(v, shell, config), config.cloud_sigma) for v in views
@@ -121,7 +121,7 @@ class CloudFrame:
         ), views
 
     def _view(self, cloud: PointCloud, pose: np.ndarray, reach: float) -> View:
-        shell, most = self._model._shell, self._config.cloud_points
+        shell, most = self._model.shell, self._config.cloud_points
         margin = max(2 * reach, 0.2 * shell.size)
         box = np.array([shell.low - margin, shell.high + margin])
         view = crop(cloud, shell, pose, box, 3 * most, self._config.cloud_viewpoint)

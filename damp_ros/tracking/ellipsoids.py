@@ -29,7 +29,7 @@ def fit_ellipsoids(
     for each, (variance, _) in zip(seen, fit.noises, strict=True):
         held, inliers = inliers[: len(each.seen)], inliers[len(each.seen) :]
         rows, used, fixed = targets(model, each, held)
-        ellipsoids = model._ellipsoids.subset(rows)
+        ellipsoids = model.ellipsoids.subset(rows)
         relative = each.weighting(0.0, -np.inf, UNKNOWN)[0]
         noise = np.full(len(used), variance)
         if relative is not None:

@@ -104,7 +104,7 @@ class ImageKeypoints(Keypoints):
             self.sensor_pose,
             *belief,
             self.scores is not None,
-            self.camera._lens,
+            self.camera.lens,
         )
 
 

@@ -17,7 +17,7 @@ def test_ellipsoids_are_the_papers_and_hold_their_confidence(rng):
     shapes = rng.normal(size=(4, 3)) + rng.normal(0, 0.05, (4000, 4, 3)) @ rng.normal(size=(3, 3))
     model = damp.build_category_model(shapes, confidence=0.8)
     assert np.allclose(model.covariances[0], np.cov(shapes[:, 0].T, bias=True))
-    row = model._ellipsoids.table[0]
+    row = model.ellipsoids.table[0]
     inside = (
         np.sum(((shapes[:, 0] - row[:3]) @ row[3:12].reshape(3, 3).T) ** 2 / row[12:], axis=1) <= 1
     )

@@ -44,12 +44,12 @@ def test_the_nearest_point_agrees_with_a_fine_mesh(rng, entry):
         ).min()
         for p in points
     ]
-    assert np.allclose(model._shell.distances(points, 10), reference, atol=2e-3)
+    assert np.allclose(model.shell.distances(points, 10), reference, atol=2e-3)
 
 
 @each_surface
 def test_rays_stop_where_they_first_touch(rng, entry):
-    shell, eye = placed(entry)._shell, np.array([1.0, 3, 2])
+    shell, eye = placed(entry).shell, np.array([1.0, 3, 2])
     directions = rng.normal(0, 0.4, (200, 3)) - eye
     ranges = shell.patches.cast(eye, directions)
     hit = np.isfinite(ranges)
@@ -76,7 +76,7 @@ def test_an_imported_mesh_stands_without_its_source(tmp_path, damp_command, suff
     trimesh.creation.box((100, 200, 300)).export(source, suffix.lower())
     damp_command("model", "import", source, "--units", "mm", "-o", "part.yaml")
     source.unlink()
-    assert damp.load_model("part.yaml")._shell.distances(
+    assert damp.load_model("part.yaml").shell.distances(
         np.array([[0, 0, 0.2]]), 1
     ) == pytest.approx(0.05)
     assert "no such file" in damp_command("model", "import", source, "-o", "other.yaml", status=2)
@@ -135,7 +135,7 @@ def test_real_urdfs():
         "cylinder",
         "sphere",
     }
-    assert 1 < read_urdf(data("urdf/panda_collision.urdf"))._shell.high[2] < 1.3
+    assert 1 < read_urdf(data("urdf/panda_collision.urdf")).shell.high[2] < 1.3
     for name, words in (("turtlebot3_burger", "xacro"), ("07-physics", "--skip-missing")):
         with pytest.raises(damp.DampError, match=words):
             read_urdf(data(f"urdf/{name}.urdf"))

@@ -127,7 +127,7 @@ def test_image_lines_are_planes_through_the_camera(seeded):
 
 @both
 def test_category_registration_and_category_camera_pose(seeded, integrator):
-    ellipsoids, truth = damp.load_model("car")._ellipsoids, random_pose(seeded, 8)
+    ellipsoids, truth = damp.load_model("car").ellipsoids, random_pose(seeded, 8)
     seen = transform(truth, cars.random_car(seeded))
     assert_near(
         invert(damp.align([(damp.Points(seen), ellipsoids)], None, integrator).pose), truth, 4, 0.3
@@ -139,7 +139,7 @@ def test_category_registration_and_category_camera_pose(seeded, integrator):
 def test_rays_through_all_their_ellipsoids_are_at_rest(rng):
     car = damp.load_model("car")
     result = damp.align(
-        [(car._ellipsoids, damp.Rays((0, 0, 0), transform(random_pose(rng, 8), car.keypoints)))]
+        [(car.ellipsoids, damp.Rays((0, 0, 0), transform(random_pose(rng, 8), car.keypoints)))]
     )
     assert result.converged and result.energy < 1e-20
 

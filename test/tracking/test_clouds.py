@@ -46,7 +46,7 @@ def test_a_segmented_cloud_needs_no_guess(seeded):
 def test_labelled_points_are_used_as_labelled(rng):
     truth, parts = (
         random_pose(rng),
-        [damp.Model(surfaces=[s])._shell.samples[::25] for s in ROBOT.surfaces],
+        [damp.Model(surfaces=[s]).shell.samples[::25] for s in ROBOT.surfaces],
     )
     labels = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     points = transform(truth, np.vstack(parts)) + rng.normal(0, 0.002, (len(labels), 3))
