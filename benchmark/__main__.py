@@ -4,7 +4,17 @@ import argparse
 import importlib
 import os
 
-SUITES = ("paper", "keypoints", "tracking", "category", "clouds", "speed", "replay", "live")
+SUITES = (
+    "scorecard",
+    "paper",
+    "keypoints",
+    "tracking",
+    "category",
+    "clouds",
+    "speed",
+    "replay",
+    "live",
+)
 
 
 def main() -> None:
@@ -20,14 +30,16 @@ def main() -> None:
         suite, _, only = wanted.partition(".")
         if suite not in SUITES:
             parser.error(f"unknown suite '{suite}'; choose from {', '.join(SUITES)}")
-        print(f"\n### {suite}\n\n| Measure | damp_ros | Beside | Target |\n|---|---|---|---|")
-        for experiment in importlib.import_module(f"benchmark.{suite}").EXPERIMENTS:
+        module = importlib.import_module(f"benchmark.{suite}")
+        columns = getattr(module, "COLUMNS", ("Measure", "damp_ros", "Beside", "Target"))
+        print(f"\n### {suite}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+        for experiment in module.EXPERIMENTS:
             try:
                 if only in ("", experiment.__name__):
                     for row in experiment(0.05 if arguments.quick else 1.0):
                         print(row, flush=True)
             except MissingData as missing:
-                print(f"| {experiment.__name__} | skipped: {missing} | | |")
+                print(f"| {experiment.__name__} | skipped: {missing} |")
 
 
 main()

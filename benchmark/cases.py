@@ -41,3 +41,17 @@ def spoiled(rng: np.random.Generator, seen: np.ndarray, count: int) -> np.ndarra
         seen.min(0), seen.max(0), (count, seen.shape[1])
     )
     return seen
+
+
+def tumble(rng: np.random.Generator, frames: int, kick_at: int = -1) -> list[np.ndarray]:
+    """At 5°/s and 10 Hz. The kick starts a spin of 60°/s and a drift of 0.5 m/s."""
+    poses, spin, drift = (
+        [random_view(rng, 8, 12)],
+        np.radians(5) * random_rotation(rng)[0],
+        rng.normal(0, 0.01, 3),
+    )
+    for frame in range(1, frames):
+        if frame == kick_at:
+            spin, drift = np.radians(60) * random_rotation(rng)[0], np.array([0.1, 0, 0.49])
+        poses.append(make_pose(turn(spin / 10) @ poses[-1][:3, :3], poses[-1][:3, 3] + drift / 10))
+    return poses

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-import small_gicp
 from scipy.optimize import least_squares
 
 import damp_ros as damp
+from benchmark import peers
 from benchmark.cases import PINHOLE, nudged
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
 from damp_ros.evaluation.metrics import inside_95
@@ -24,31 +25,17 @@ def bunny(effort: float) -> Rows:
         damp.load_model(data("bunny/bun_zipper_res2.ply")),
         np.load(data("bunny/scans.npz")),
     )
-    target, tree = small_gicp.preprocess_points(
-        model.surfaces[0].triangles().vertices, 0.004, num_threads=1
-    )
+    gicp = peers.gicp(model.surfaces[0].triangles().vertices, 0.004, 0.02)
     rng = np.random.default_rng(0)
     for name in ("bun000", "bun045"):
         scan, truth = scans[name], scans[f"{name}_pose"]
 
-        doubles = scan.astype(float)
-
-        def gicp(guess: np.ndarray, points: np.ndarray = doubles) -> np.ndarray:
-            source, _ = small_gicp.preprocess_points(points, 0.004, num_threads=1)
-            found = small_gicp.align(
-                target, source, tree, invert(guess), max_correspondence_distance=0.02, num_threads=1
-            )
-            return invert(found.T_target_source)
+        def fit(guess: np.ndarray, points: np.ndarray = scan) -> np.ndarray | None:
+            return damp.estimate(model, damp.PointCloud(points), initial=guess).pose
 
         guesses = [nudged(rng, truth, 5, 0.01) for _ in range(runs(200, effort))]
         (ours, poses), (theirs, their_poses) = race(
-            [
-                lambda guess, scan=scan: (
-                    damp.estimate(model, damp.PointCloud(scan), initial=guess).pose
-                ),
-                gicp,
-            ],
-            guesses,
+            [fit, partial(gicp, scan.astype(float))], guesses
         )
         worst, their_worst = (
             np.max(
@@ -115,7 +102,7 @@ def tabletop(effort: float) -> Rows:
             gaps.append(
                 np.inf
                 if pose is None
-                else np.median(model._shell.distances(transform(invert(pose), own), 1))
+                else np.median(model.shell.distances(transform(invert(pose), own), 1))
             )
         yield Row(
             (
@@ -138,7 +125,7 @@ def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.nda
     )
     columns = np.tile(np.arange(240), 180)
     for time in np.arange(frames) / 30:
-        place = (0.2 * np.sin(time / 2), 0.25 * np.sin(time / 3), -model._shell.low[2])
+        place = (0.2 * np.sin(time / 2), 0.25 * np.sin(time / 3), -model.shell.low[2])
         pose = camera_from_world @ make_pose(turn((0.04 * np.sin(2 * time), 0, 0.4 * time)), place)
         ranges = sensor.ranges(model, pose)
         hit, start = np.isfinite(ranges), 0.35 + 0.35 * np.sin(time)

@@ -161,7 +161,7 @@ def category_registration(effort: float) -> Rows:
     for name, shapes in libraries.items():
         rng, ellipsoids, cases = (
             np.random.default_rng(3),
-            damp.build_category_model(shapes)._ellipsoids,
+            damp.build_category_model(shapes).ellipsoids,
             [],
         )
         for _ in range(runs(1000, effort)):
@@ -222,7 +222,7 @@ def category_camera_pose(effort: float) -> Rows:
         truth = random_view(rng, 8, 16)
         pixels = PINHOLE.project(transform(truth, shapes[view % 15])) + rng.normal(size=(256, 2))
         cases.append(
-            ([(models[view % 15]._ellipsoids, damp.Rays((0, 0, 0), PINHOLE.rays(pixels)))], truth)
+            ([(models[view % 15].ellipsoids, damp.Rays((0, 0, 0), PINHOLE.rays(pixels)))], truth)
         )
     for integrator, escape in itertools.product(INTEGRATORS, (False, True)):
         degrees, _, _, cost = solve(cases, integrator, escape=escape)

@@ -1,15 +1,17 @@
-"""PoseLib and OpenCV, called as their users call them."""
+"""PoseLib, OpenCV and small_gicp, called as their users call them."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cv2
 import numpy as np
 import poselib
+import small_gicp
 
 import damp_ros as damp
-from damp_ros.geometry.poses import make_pose
+from damp_ros.geometry.poses import invert, make_pose
 
 cv2.setNumThreads(1)
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)
@@ -52,6 +54,44 @@ def poselib_pose(
     return from_poselib(
         poselib.estimate_absolute_pose(pixels, points, poselib_camera(camera), *options)
     )
+
+
+def poselib_rig(
+    model: damp.Model, seen: Sequence[damp.ImageKeypoints], threshold: float, min_score: float = 0
+) -> np.ndarray | None:
+    """RANSAC and refinement over one or more cameras, on the keypoints that score well enough."""
+    pixels, points, placed = [], [], []
+    for each in seen:
+        keep = np.isfinite(each.seen[:, 0])
+        if each.scores is not None:
+            keep &= each.scores > min_score
+        pixels.append(each.seen[keep])
+        points.append(model.keypoints[keep if each.ids is None else each.ids[keep]])
+        placed.append(np.eye(4) if each.sensor_pose is None else each.sensor_pose)
+    if min(map(len, pixels)) < 3:
+        return None
+    if len(seen) == 1:
+        pose = poselib_pose(points[0], pixels[0], seen[0].camera, threshold)
+        return None if pose is None else placed[0] @ pose
+    rig = [to_poselib(invert(p)) for p in placed], [poselib_camera(each.camera) for each in seen]
+    options = {"max_reproj_error": threshold}
+    return from_poselib(poselib.estimate_generalized_absolute_pose(pixels, points, *rig, options))
+
+
+def gicp(
+    vertices: np.ndarray, voxel: float, reach: float
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """Prepares a model. The result takes a cloud and a guess, and gives the model's pose."""
+    target, tree = small_gicp.preprocess_points(vertices, voxel, num_threads=1)
+
+    def align(points: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        source, _ = small_gicp.preprocess_points(points, voxel, num_threads=1)
+        found = small_gicp.align(
+            target, source, tree, invert(guess), max_correspondence_distance=reach, num_threads=1
+        )
+        return invert(found.T_target_source)
+
+    return align
 
 
 def sqpnp(points: np.ndarray, pixels: np.ndarray, camera: damp.Camera) -> Any:

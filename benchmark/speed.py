@@ -10,9 +10,8 @@ import poselib
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import PINHOLE, nudged, random_view, spoiled
+from benchmark.cases import PINHOLE, nudged, random_view, spoiled, tumble
 from benchmark.harness import Row, Rows, degrees_off, race, runs
-from benchmark.tracking import tumble
 from damp_ros.geometry.poses import transform
 
 LENS = peers.poselib_camera(PINHOLE)

@@ -7,24 +7,10 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import PINHOLE, random_view, tango
+from benchmark.cases import PINHOLE, tango, tumble
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, runs
 from damp_ros.evaluation.metrics import inside_95
-from damp_ros.geometry.poses import make_pose, random_rotation, transform, turn
-
-
-def tumble(rng: np.random.Generator, frames: int, kick_at: int = -1) -> list[np.ndarray]:
-    """At 5°/s and 10 Hz. The kick starts a spin of 60°/s and a drift of 0.5 m/s."""
-    poses, spin, drift = (
-        [random_view(rng, 8, 12)],
-        np.radians(5) * random_rotation(rng)[0],
-        rng.normal(0, 0.01, 3),
-    )
-    for frame in range(1, frames):
-        if frame == kick_at:
-            spin, drift = np.radians(60) * random_rotation(rng)[0], np.array([0.1, 0, 0.49])
-        poses.append(make_pose(turn(spin / 10) @ poses[-1][:3, :3], poses[-1][:3, 3] + drift / 10))
-    return poses
+from damp_ros.geometry.poses import make_pose, transform, turn
 
 
 def watch(

@@ -1,0 +1,60 @@
+"""One method's poses against a recording's truth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.stats import chi2
+
+import damp_ros as damp
+from benchmark.recordings import Shot
+from damp_ros.evaluation.metrics import nees
+from damp_ros.geometry.poses import difference
+
+RIGHT = 10.0  # degrees
+ALL_AXES = (0, 1, 2, 3, 4, 5)
+
+
+class Scores:
+    """An entry for each frame, which is NaN if it has no pose. A coasted pose counts as none.
+
+    A peer gives bare poses. Nothing warns of its wrong ones, so they count as confident.
+    """
+
+    def __init__(
+        self,
+        shots: Sequence[Shot],
+        results: Iterable[damp.Estimate | np.ndarray | None],
+        axes: Sequence[int] = ALL_AXES,
+    ) -> None:
+        self.errors = np.full((len(shots), 6), np.nan)
+        whole, judged = np.full((2, len(shots)), np.nan)
+        for row, (shot, result) in enumerate(zip(shots, results, strict=True)):
+            if isinstance(result, np.ndarray):
+                self.errors[row] = difference(result, shot.truth)
+            elif result and result.state == "tracking":
+                assert result.pose is not None and result.covariance is not None
+                self.errors[row] = error = difference(result.pose, shot.truth)
+                whole[row] = nees(error, result.covariance)
+                judged[row] = nees(error[list(axes)], result.covariance[np.ix_(axes, axes)])
+        self.sights = np.array([shot.truth[:3, 3] - shot.eye for shot in shots])
+        self.degrees = np.degrees(np.linalg.norm(self.errors[:, 3:], axis=1))
+        self.metres = np.linalg.norm(self.errors[:, :3], axis=1)
+        self.of_range = self.metres / np.linalg.norm(self.sights, axis=1).clip(1e-9)
+        self.right = self.degrees <= RIGHT
+        self.confidently_wrong = (self.degrees > RIGHT) & ~(whole <= chi2.ppf(0.999, 6))
+        judged = judged[~np.isnan(judged)]
+        self.coverage = np.mean(judged < chi2.ppf(0.95, len(axes))) if len(judged) else None
+
+    def line(self, name: str, method: str) -> str:
+        posed = np.isfinite(self.degrees)
+        shares = (f"{np.mean(flags):.1%}" for flags in (self.right, self.confidently_wrong, ~posed))
+        errors = ["", ""]
+        if posed.any():
+            errors[0] = f"{np.nanmedian(self.degrees):.3g}°"
+            errors[1] = (
+                f"{1e3 * np.nanmedian(self.metres):,.1f} mm, {np.nanmedian(self.of_range):.2%}"
+            )
+        coverage = "" if self.coverage is None else f"{self.coverage:.1%}"
+        return f"| {' | '.join([name, method, *shares, *errors, coverage])} |"
