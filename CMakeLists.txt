@@ -31,10 +31,17 @@ if(TARGET ${generated})
   set_property(TARGET ${generated} PROPERTY INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${folders}>")
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS src/*/*.cpp)
 pybind11_add_module(_kernel NO_EXTRAS ${kernel_sources})
 target_compile_features(_kernel PRIVATE cxx_std_17)
+target_include_directories(_kernel PRIVATE src)
 target_compile_options(_kernel PRIVATE -Wall -Wextra -fno-math-errno)
+# Eigen is slow to compile, so the maths is built four files at a time. The bindings stay apart,
+# which bounds the memory, and gain little from more optimisation. setup.py does the same.
+file(GLOB bindings src/python/*.cpp)
+set_target_properties(_kernel PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
+set_source_files_properties(${bindings} PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 target_link_libraries(_kernel PRIVATE Eigen3::Eigen)
 
 # Before Lyrical, ament_python_install_package clashes with the generated messages. Plain installs

@@ -6,6 +6,7 @@ import os
 
 SUITES = (
     "scorecard",
+    "honesty",
     "paper",
     "keypoints",
     "tracking",

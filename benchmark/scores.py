@@ -45,7 +45,7 @@ class Scores:
         self.right = self.degrees <= RIGHT
         self.confidently_wrong = (self.degrees > RIGHT) & ~(whole <= chi2.ppf(0.999, 6))
         judged = judged[~np.isnan(judged)]
-        self.coverage = np.mean(judged < chi2.ppf(0.95, len(axes))) if len(judged) else None
+        self.coverage = np.mean(judged < chi2.ppf(0.95, len(axes))) if len(judged) else np.nan
 
     def line(self, name: str, method: str) -> str:
         posed = np.isfinite(self.degrees)
@@ -56,5 +56,5 @@ class Scores:
             errors[1] = (
                 f"{1e3 * np.nanmedian(self.metres):,.1f} mm, {np.nanmedian(self.of_range):.2%}"
             )
-        coverage = "" if self.coverage is None else f"{self.coverage:.1%}"
+        coverage = "" if np.isnan(self.coverage) else f"{self.coverage:.1%}"
         return f"| {' | '.join([name, method, *shares, *errors, coverage])} |"

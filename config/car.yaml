@@ -3,6 +3,6 @@
 /**:
   ros__parameters:
     angular_acceleration: 0.0002
-    linear_acceleration: 0.002
+    linear_acceleration: 0.3
     coast_time: 1.0
     instance_timeout: 2.0

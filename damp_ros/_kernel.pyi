@@ -63,12 +63,7 @@ def settle(
 
 class Anchors:
     def __init__(
-        self,
-        positions: ndarray,
-        ids: list[int],
-        modes: list[ndarray],
-        covariances: list[ndarray],
-        /,
+        self, positions: ndarray, ids: list[int], modes: ndarray, covariances: ndarray, /
     ) -> None: ...
 
 class SensedSprings: ...
@@ -77,31 +72,24 @@ class KeypointSprings(SensedSprings):
     size: int
     skipped: tuple[int, ...]
 
-def pixel_springs(
+def keypoint_springs(
     anchors: Anchors,
-    pixels: ndarray,
+    seen: ndarray,
     ids: ndarray | None,
-    noise: ndarray | None,
+    sigmas: ndarray | None,
     sensor_pose: ndarray | None,
     variance: float,
     dof: float,
+    finest: float,
     heavy_tails: bool,
-    lens: Lens,
-    /,
-) -> KeypointSprings: ...
-def point_springs(
-    anchors: Anchors,
-    points: ndarray,
-    ids: ndarray | None,
-    noise: ndarray | None,
-    sensor_pose: ndarray | None,
-    variance: float,
-    dof: float,
-    heavy_tails: bool,
+    lens: Lens | None,
     elongation: float,
     /,
 ) -> KeypointSprings: ...
-def hypotheses(
+def score_sigmas(
+    scores: ndarray, knots: list[float], log_sigmas: list[float], hidden: float, least: float, /
+) -> tuple[ndarray, float]: ...
+def ransac(
     springs: Sequence[KeypointSprings],
     body: Body,
     wanted: int,
@@ -110,11 +98,14 @@ def hypotheses(
     /,
 ) -> list[ndarray]: ...
 
-class Prior:
-    def blur(self, size: float, /) -> float: ...
+class Prior: ...
 
 class Evidence:
     pose: ndarray
+    complete: bool
+    def set_lasting(
+        self, index: int, sensor: int, share: float, persistence: float, permanent: float, /
+    ) -> None: ...
 
 class Fit:
     pose: ndarray
@@ -123,54 +114,57 @@ class Fit:
     blindness: ndarray
     unobservable: ndarray
     inliers: ndarray
-    evidence: Evidence
-    steps: int
-    prior_strain: float
     mirror: ndarray
-    mirror_margin: float
-    held: int
-    measured: int
-    constraints: int
-    chance: float
-    blur: float
-    surprise: float
-    verdict: tuple[int, int, int, float, float, float]  # the six above, in one call
-    residual: float
-    residuals: list[float]
-    noises: list[tuple[float, float]]
-    def hold(self, pose: ndarray, /) -> None: ...
+    def __init__(
+        self,
+        body: Body,
+        springs: Sequence[SensedSprings],
+        start: ArrayLike,
+        prior: Prior | None,
+        max_steps: int,
+        tolerance: float,
+        slack: float,
+        /,
+    ) -> None: ...
+    def statistics(
+        self,
+    ) -> tuple[int, int, int, int, int, float, float, float, float, float, float, int]: ...
+    # One measurement's noise variance and degrees of freedom, residual, and model's share.
+    def part(self, index: int, /) -> tuple[float, float, float, float]: ...
+    def evidence(self, complete: bool, /) -> Evidence: ...
+    def hold(self, evidence: Evidence, pose: ndarray, /) -> None: ...
     def resettle(
         self, body: Body, springs: Sequence[PairSprings], share: float, inflation: float, /
     ) -> int: ...
 
-def fit(
-    body: Body,
-    springs: Sequence[SensedSprings],
-    start: ArrayLike,
-    prior: Prior | None,
-    max_steps: int,
-    tolerance: float,
-    slack: float,
-    /,
-) -> Fit: ...
+class Autocorrelation:
+    # The residuals' sum of squares and degrees of freedom; with `each`, every row's error; and the
+    # lasting share, its persistence, and the permanent share.
+    def observe(
+        self, fit: Fit, index: int, springs: KeypointSprings, frames: float, each: bool, /
+    ) -> tuple[float, float, ndarray, float, float, float]: ...
 
 class Motion:
     pose: ndarray
-    shape: ndarray
-    covariance: ndarray
-    twist: ndarray
-    twist_covariance: ndarray
-    misfit: float
-    wobble: float
+    sigmas: tuple[float, float]
+    innovation: float
     def __init__(
-        self, body: Body, linear_acceleration: float, angular_acceleration: float, /
+        self, body: Body, linear_acceleration: float, angular_acceleration: float, pose: ndarray, /
     ) -> None: ...
-    def released(self, pose: ndarray, /) -> Motion: ...
-    def predicted(self, dt: float, /) -> Motion: ...
+    def predicted(self, dt: float, jitter: float, /) -> Motion: ...
     def corrected(self, evidence: Evidence, /) -> Motion: ...
+    def shift(self, step: ndarray, /) -> None: ...
     def prior(self) -> Prior: ...
+    def lead(self, evidence: Evidence, /) -> tuple[float, float]: ...
+    # The pose and its covariance, then the twist and its.
+    def describe(self) -> tuple[ndarray, ndarray, ndarray, ndarray]: ...
 
-class ShapedMotion(Motion): ...
+class Shape:
+    mean: ndarray
+    def __init__(self, modes: int, /) -> None: ...
+    def prior(self, predicted: Motion, /) -> Prior: ...
+    def correct(self, fit: Fit, evidence: Evidence, predicted: Motion | None, /) -> ndarray: ...
+    def pose_covariance(self, motion: Motion, /) -> ndarray: ...
 
 class Form(IntEnum):
     TRIANGLE = 0
@@ -192,9 +186,11 @@ def cloud_springs(
     labels: list[int],
     eye: ndarray | None,
     reach: float,
-    roughest: float,
     variance: float,
     dof: float,
+    roughest: float,
+    shared_ratio: float,
+    shared_variance: float,
     /,
 ) -> SensedSprings: ...
 def crop(

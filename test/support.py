@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
+from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import angle_between, make_pose, random_rotation, transform, turn
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -49,6 +50,21 @@ def tumbling(time):
 def pixels_of(pose, rng=None, noise=1.0, points=SATELLITE.keypoints, camera=CAMERA):
     pixels = camera.project(transform(pose, points))
     return pixels if rng is None else pixels + rng.normal(0, noise, pixels.shape)
+
+
+def coverage(estimates, truths):
+    """The share of the estimates whose 95% region holds the truth."""
+    pairs = zip(estimates, truths, strict=True)
+    return np.mean([inside_95(found.pose, found.covariance, truth) for found, truth in pairs])
+
+
+def mean_degrees(estimates, truths):
+    return np.mean([degrees(e.pose, truth) for e, truth in zip(estimates, truths, strict=True)])
+
+
+def track(model, frames, rate=10, config=None):
+    tracker = damp.Tracker(model, config)
+    return [tracker.update(index / rate, seen) for index, seen in enumerate(frames)]
 
 
 def degrees(pose, truth):

@@ -10,10 +10,11 @@ export PATH=$work/venv/bin:$PATH
 pip install --quiet -r "$root/requirements/build.txt"
 
 cd "$work"
+rm -f ./*.o
 flags="-std=c++17 -O1 -g1 -fPIC -fsanitize=address,undefined -fno-sanitize-recover=all"
-headers="$(python -m pybind11 --includes) -I$(echo venv/lib/*/site-packages/cmeel.prefix/include/eigen3)"
+headers="-I$root/src $(python -m pybind11 --includes) -I$(echo venv/lib/*/site-packages/cmeel.prefix/include/eigen3)"
 # shellcheck disable=SC2086
-printf '%s\0' "$root"/src/*.cpp | xargs -0 -n1 -P2 g++ $flags $headers -c
+(cd "$root/src" && ls ./*/*.cpp) | xargs -P2 -I{} sh -c "g++ $flags $headers -c $root/src/{} -o \$(echo {} | tr ./ __).o"
 # shellcheck disable=SC2086
 g++ $flags -shared ./*.o -o damp_ros/_kernel.so
 

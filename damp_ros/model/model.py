@@ -13,6 +13,7 @@ from damp_ros import _kernel, files
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Ellipsoids, as_array
+from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.shell import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
 
@@ -25,6 +26,9 @@ class Model:
     `surfaces` are mappings as in a model file. A category model adds `covariances` (N, 3, 3) of
     its keypoints, and may add `modes` (K, N, 3), each one standard deviation long, with the
     `residual_covariances` that they leave unexplained.
+
+    `sigma` is how well the model was measured: a standard deviation for all of it, or one for each
+    keypoint. To give both, pass the keypoints' as `keypoint_sigmas`.
     """
 
     def __init__(
@@ -38,6 +42,8 @@ class Model:
         covariances: ArrayLike | None = None,
         modes: ArrayLike | None = None,
         residual_covariances: ArrayLike | None = None,
+        sigma: ArrayLike = 0.0,
+        keypoint_sigmas: ArrayLike | None = None,
         confidence: float = 0.5,
         name: str = "object",
     ) -> None:
@@ -59,6 +65,11 @@ class Model:
         self.modes = (
             np.empty((0, count, 3)) if modes is None else _shaped(modes, "modes", -1, count, 3)
         )
+        sigmas = as_array(sigma, "sigma")
+        self.sigma = float(sigmas) if sigmas.ndim == 0 else 0.0
+        if keypoint_sigmas is None:
+            keypoint_sigmas = sigmas if sigmas.ndim else np.full(count, self.sigma)
+        self.keypoint_sigmas = _shaped(keypoint_sigmas, "sigma", count)
         self._check()
 
     def _check(self) -> None:
@@ -77,11 +88,17 @@ class Model:
             raise DampError(f"an edge names the id {strays[0]}, which no keypoint has")
         if len(self.modes) > _kernel.MAX_MODES:
             raise DampError(f"there are {len(self.modes)} shape modes; keep {_kernel.MAX_MODES}")
+        if not 0 <= self.sigma < np.inf or (self.keypoint_sigmas < 0).any():
+            raise DampError("sigma must be 0 or more: how far the model may be off, in its units")
         if not 0 < self.confidence < 1:
             raise DampError("confidence must be between 0 and 1")
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not hasattr(Model, key)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        exact = {"sigma": 0.0, "keypoint_sigmas": np.zeros(len(state["keypoints"]))}
+        vars(self).update(exact | state)  # a model that an earlier release pickled has no sigma
 
     def shaped(self, coefficients: ArrayLike) -> np.ndarray:
         """The keypoints of the instance with these shape coefficients."""
@@ -125,12 +142,16 @@ class Model:
         return Ellipsoids(self.keypoints, np.linalg.inv(spread))
 
     @cached_property
-    def _rigid(self) -> tuple[_kernel.Body, _kernel.Anchors]:
+    def rigid(self) -> Mechanics:
         return self._mechanics(self.modes[:0], self.covariances)
 
     @cached_property
-    def _flexible(self) -> tuple[_kernel.Body, _kernel.Anchors]:
+    def flexible(self) -> Mechanics:
         return self._mechanics(self.modes, self.residual_covariances)
+
+    @cached_property
+    def size_free(self) -> Mechanics:
+        return self._mechanics(self.modes, self.residual_covariances, size_free=True)
 
     def _floored(self, covariances: np.ndarray | None) -> np.ndarray:
         """Real libraries give singular covariances, so the thinnest axes are widened."""
@@ -140,18 +161,15 @@ class Model:
         return (axes * values[:, None]) @ axes.transpose(0, 2, 1)
 
     def _mechanics(
-        self, modes: np.ndarray, variation: np.ndarray | None
-    ) -> tuple[_kernel.Body, _kernel.Anchors]:
-        # People put the origin where the object turns, unless they leave it far outside.
-        centre = self.outline.mean(0)
-        pivot = centre if np.linalg.norm(centre) > 1.5 * self.radius else np.zeros(3)
-        anchors = _kernel.Anchors(
-            self.keypoints,
-            self.ids.tolist(),
-            list(modes.transpose(1, 2, 0)) if len(modes) else [],
-            [] if variation is None else list(self._floored(variation)),
-        )
-        return _kernel.Body(self.outline, pivot, len(modes)), anchors
+        self, modes: np.ndarray, variation: np.ndarray | None, size_free: bool = False
+    ) -> Mechanics:
+        category = self.covariances is not None or variation is not None
+        variation = None if variation is None else self._floored(variation)
+        if self.keypoint_sigmas.any():
+            measured = self.keypoint_sigmas[:, None, None] ** 2 * np.eye(3)
+            variation = measured if variation is None else variation + measured
+        parts = self.outline, self.keypoints, self.ids, modes, variation
+        return Mechanics(*parts, category, size_free)
 
 
 def _shaped(values: ArrayLike, what: str, *shape: int) -> np.ndarray:

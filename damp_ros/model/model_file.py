@@ -15,10 +15,10 @@ from damp_ros.model.mesh_files import MESH_SUFFIXES, read_mesh
 from damp_ros.model.model import Model
 from damp_ros.model.surfaces import Surface, mesh_surface, parse_placement, parse_surface
 
-FORMAT = 1
+FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_KEYS = ("format", "name", "units", "confidence", "keypoints", "tags", "surfaces", "edges")
-_KEYPOINT_KEYS = ("id", "name", "position", "covariance", "modes", "residual_covariance")
+_KEYS = ("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges")
+_KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
 
 
@@ -36,9 +36,9 @@ def load_model(source: files.PathLike) -> Model:
 def _parse(document: object, path: Path) -> Model:
     if isinstance(document, dict):  # a later format may have keys that are unknown here
         version = next((v for k, v in document.items() if k.lower() == "format"), FORMAT)
-        if files.integer(version, "format") != FORMAT:
+        if not 1 <= files.integer(version, "format") <= FORMAT:
             raise DampError(
-                f"it has format {version}, and this release reads {FORMAT}; upgrade damp_ros"
+                f"it has format {version}, and this release reads up to {FORMAT}; upgrade damp_ros"
             )
     entries = files.mapping(document, _KEYS)
     unit = UNITS[files.choice(entries.get("units", "m"), UNITS, "unit")]
@@ -57,6 +57,7 @@ def _parse(document: object, path: Path) -> Model:
             surfaces.append(parse_surface(entry, unit, path.parent))
 
     modes = _column(keypoints, "modes")
+    sigma = unit * files.number(entries.get("sigma", 0), "sigma")
     return Model(
         _column(keypoints, "position"),
         ids=[keypoint["id"] for keypoint in keypoints],
@@ -66,6 +67,8 @@ def _parse(document: object, path: Path) -> Model:
         covariances=_column(keypoints, "covariance"),
         modes=None if modes is None else modes.transpose(1, 0, 2),
         residual_covariances=_column(keypoints, "residual_covariance"),
+        sigma=sigma,
+        keypoint_sigmas=[keypoint.get("sigma", sigma) for keypoint in keypoints],
         confidence=files.number(entries.get("confidence", 0.5), "confidence"),
         name=str(entries.get("name") or path.stem),
     )
@@ -91,6 +94,8 @@ def _parse_keypoint(entry: object, index: int, unit: float) -> dict[str, Any]:
         "name": str(given.get("name", "")),
         "position": unit * files.numbers(given["position"], "position", 3),
     }
+    if "sigma" in given:
+        keypoint["sigma"] = unit * files.number(given["sigma"], "sigma")
     if "modes" in given:
         keypoint["modes"] = unit * files.numbers(given["modes"], "modes", -1, 3)
     for key in given.keys() & {"covariance", "residual_covariance"}:
@@ -120,7 +125,9 @@ def _column(keypoints: list[dict[str, Any]], key: str) -> np.ndarray | None:
 def save_model(model: Model, path: files.PathLike) -> None:
     """Writes a model file. Its meshes go beside it as .npz files, which need no mesh library."""
     path = Path(path)
-    document: dict[str, Any] = {"format": FORMAT, "name": model.name, "units": "m"}
+    document: dict[str, Any] = {"format": 1, "name": model.name, "units": "m"}
+    if model.sigma or model.keypoint_sigmas.any():
+        document.update(format=2, sigma=_rounded(model.sigma))
     if model.covariances is not None:
         document["confidence"] = float(model.confidence)
     with files.within(path):
@@ -144,6 +151,7 @@ def _keypoint_entry(model: Model, row: int) -> dict[str, Any]:
         entry["name"] = str(model.names[row])
     columns = {
         "position": model.keypoints,
+        "sigma": model.keypoint_sigmas if model.keypoint_sigmas[row] != model.sigma else None,
         "covariance": model.covariances,
         "modes": model.modes.transpose(1, 0, 2) if len(model.modes) else None,
         "residual_covariance": model.residual_covariances,

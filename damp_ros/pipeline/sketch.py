@@ -10,9 +10,9 @@ from damp_ros.geometry.poses import invert, transform
 from damp_ros.geometry.primitives import Points
 from damp_ros.model.model import Model
 from damp_ros.solver.problem import pair_springs
+from damp_ros.tracking.keypoints.targets import targets
 from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.result import Estimate
-from damp_ros.tracking.targets import targets
 
 _MOST_SPRINGS = 300
 
@@ -41,7 +41,7 @@ def sketch(model: Model, seen: Measurement, estimate: Estimate) -> Sketch:
     else:
         rows, used, fixed = targets(model, seen)
         springs = pair_springs(Points(keypoints[rows]), fixed, np.ones(len(rows)))
-        starts, ends = springs.ends(model._rigid[0], np.eye(4))
+        starts, ends = springs.ends(model.rigid.body, np.eye(4))
         held = estimate.inliers[used]
     lines = np.stack([starts, ends], axis=1)
     return Sketch(

@@ -1,7 +1,7 @@
 """What a sensor saw at one instant.
 
 `sensor_pose` places the sensor in the frame that poses are wanted in; without it, that frame is
-the sensor's own. A tracker learns one noise level for each `sensor` name.
+the sensor's own. A tracker learns the errors of each `sensor` name apart.
 """
 
 from __future__ import annotations
@@ -10,25 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.config import Config
 from damp_ros.errors import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
 
-Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
-UNKNOWN: Noise = (0.0, 0.0)
-CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
-
-# How a heat-map detector's error grows as its score falls, measured on 12,000 images.
-_SCORES = np.array([0.1, 0.35, 0.6, 0.75, 0.85, 0.95])
-_LOG_ERRORS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
+_ORIGIN = np.zeros(3)
 
 
 class Keypoints:
     """Rows of NaN are unseen. Without `ids`, row i is the keypoint with id i.
 
     `sigma` is one standard deviation for all keypoints, one for each, or their covariances.
-    `scores` run from 0 to 1. They scale a single or unknown sigma, which then holds from 0.95 up.
+    `scores` rise with a keypoint's quality. They scale a single or unknown sigma, which holds for
+    the best of them.
     """
 
     __slots__ = ("ids", "scores", "seen", "sensor", "sensor_pose", "sigma")
@@ -50,25 +44,10 @@ class Keypoints:
         self.sensor_pose = None if sensor_pose is None else _kernel.rigid(sensor_pose)
         self.sensor = sensor
 
-    def weighting(
-        self, sigma: float, min_score: float, learnt: Noise
-    ) -> tuple[np.ndarray | None, Noise]:
-        """Each keypoint's relative sigma or covariance, and the belief about their scale."""
-        relative = None
-        if isinstance(self.sigma, np.ndarray):
-            relative, sigma = self.sigma, 1.0
-        elif self.sigma is not None:
-            sigma = self.sigma
-        if self.scores is not None:
-            if relative is None:
-                relative = np.exp(np.interp(self.scores, _SCORES, _LOG_ERRORS))
-            relative = np.where(self.scores > min_score, relative.T, np.nan).T
-        return relative, (sigma * sigma, CERTAIN) if sigma else learnt
-
-    def springs(
-        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
-    ) -> _kernel.KeypointSprings:
-        raise NotImplementedError
+    @property
+    def eye(self) -> np.ndarray:
+        """Where the sensor is."""
+        return _ORIGIN if self.sensor_pose is None else self.sensor_pose[:3, 3]
 
 
 class ImageKeypoints(Keypoints):
@@ -92,21 +71,6 @@ class ImageKeypoints(Keypoints):
         Keypoints.__init__(self, 2, pixels, ids, scores, sigma, sensor_pose, sensor)
         self.camera = camera
 
-    def springs(
-        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
-    ) -> _kernel.KeypointSprings:
-        relative, belief = self.weighting(config.pixel_sigma, config.min_score, learnt)
-        return _kernel.pixel_springs(
-            anchors,
-            self.seen,
-            self.ids,
-            relative,
-            self.sensor_pose,
-            *belief,
-            self.scores is not None,
-            self.camera.lens,
-        )
-
 
 class SpatialKeypoints(Keypoints):
     """(N, 3) points in the sensor's frame."""
@@ -124,21 +88,6 @@ class SpatialKeypoints(Keypoints):
         sensor: str = "",
     ) -> None:
         Keypoints.__init__(self, 3, xyz, ids, scores, sigma, sensor_pose, sensor)
-
-    def springs(
-        self, anchors: _kernel.Anchors, config: Config, learnt: Noise, elongation: float
-    ) -> _kernel.KeypointSprings:
-        relative, belief = self.weighting(config.point_sigma, config.min_score, learnt)
-        return _kernel.point_springs(
-            anchors,
-            self.seen,
-            self.ids,
-            relative,
-            self.sensor_pose,
-            *belief,
-            self.scores is not None,
-            elongation,
-        )
 
 
 class PointCloud:

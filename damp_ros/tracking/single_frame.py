@@ -10,14 +10,18 @@ from numpy.typing import ArrayLike
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
-from damp_ros.tracking.cloud_frame import CloudFrame
-from damp_ros.tracking.keypoint_frame import Beliefs, KeypointFrame
-from damp_ros.tracking.measurements import Keypoints, Measurement
+from damp_ros.tracking.clouds.frame import CloudFrame
+from damp_ros.tracking.errors.model import ErrorModel
+from damp_ros.tracking.frame import Frame, admit_doubt
+from damp_ros.tracking.keypoints.frame import KeypointFrame
+from damp_ros.tracking.keypoints.one_view import admit_one_view
+from damp_ros.tracking.measurements import ImageKeypoints, Keypoints, Measurement
 from damp_ros.tracking.result import Estimate
-from damp_ros.tracking.solution import admit_doubt
 
 DEFAULTS = Config()
+_NOTHING_LEARNT = ErrorModel()
 
 
 def estimate(
@@ -33,30 +37,49 @@ def estimate(
     """
     if seen and isinstance(last := seen[-1], np.ndarray) and len(seen) > 1:
         seen, initial = seen[:-1], last
-    return estimate_alone(make_frame(model, seen, config or DEFAULTS, {}), initial)
+    return estimate_alone(make_frame(model, seen, config or DEFAULTS, _NOTHING_LEARNT), initial)
 
 
-def estimate_alone(frame: KeypointFrame | CloudFrame, initial: ArrayLike | None) -> Estimate:
-    solution = frame.solve(initial)
-    result = solution.estimate()
+def estimate_alone(frame: Frame, initial: ArrayLike | None) -> Estimate:
+    candidate = frame.solve(initial)
+    fit = candidate.fit
+    result = candidate.estimate(fit.pose, fit.covariance) if fit else candidate.estimate()
     result.skipped = frame.skipped()
-    if solution.alternative is not None:
-        admit_doubt(result, solution.alternative, solution.lead)
+    if frame.mechanics.size_free and fit:
+        admit_one_view(result, frame.mechanics, frame.keypoints[0].eye, fit.held)
+    if candidate.alternative is not None:
+        admit_doubt(result, candidate.alternative, candidate.log_odds)
     return result
 
 
-def make_frame(
-    model: Model, seen: Sequence[Any], config: Config, learnt: Beliefs
-) -> KeypointFrame | CloudFrame:
+def make_frame(model: Model, seen: Sequence[Any], config: Config, errors: ErrorModel) -> Frame:
     if not isinstance(model, Model):
         raise DampError("the model must be a Model; make one with Model(...) or load_model(...)")
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
-        return KeypointFrame(model, seen, config, learnt)
+        return KeypointFrame(model, seen, config, mechanics(model, config, seen, errors), errors)
     flat = [one for each in seen for one in (each if isinstance(each, list | tuple) else [each])]
     flat = [one for one in flat if one is not None]
     if not all(isinstance(one, Measurement) for one in flat):
         raise DampError("a measurement must be ImageKeypoints, SpatialKeypoints or a PointCloud")
-    keypoints = KeypointFrame(
-        model, [one for one in flat if isinstance(one, Keypoints)], config, learnt
-    )
-    return keypoints if len(keypoints.seen) == len(flat) else CloudFrame(keypoints, flat, config)
+    sparse = [one for one in flat if isinstance(one, Keypoints)]
+    keypoints = KeypointFrame(model, sparse, config, mechanics(model, config, flat, errors), errors)
+    return keypoints if len(sparse) == len(flat) else CloudFrame(keypoints, flat, config)
+
+
+def mechanics(
+    model: Model, config: Config, seen: Sequence[Measurement], errors: ErrorModel
+) -> Mechanics:
+    """The model as the configured method sees it, from these sensors and the earlier ones."""
+    if len(model.modes) and config.category_method != "ellipsoids":
+        seen = [each for each in seen if not isinstance(each, Keypoints) or len(each.seen)]
+        sensors = {
+            *errors.sensors,
+            *((type(s), getattr(s, "sensor", ""), i) for i, s in enumerate(seen)),
+        }
+        one_camera = len(sensors) <= 1 and all(key[0] is ImageKeypoints for key in sensors)
+        return model.size_free if one_camera else model.flexible
+    if config.category_method == "modes":
+        raise DampError("category_method is modes, but the model has none; use auto")
+    if config.category_method == "ellipsoids" and model.covariances is None:
+        raise DampError("category_method is ellipsoids, but the model has no covariances; use auto")
+    return model.rigid

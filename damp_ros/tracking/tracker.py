@@ -3,221 +3,160 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
+from damp_ros._kernel import Motion
 from damp_ros.config import Config
 from damp_ros.errors import DampError
-from damp_ros.geometry.poses import angle_between
 from damp_ros.model.model import Model
-from damp_ros.tracking.cloud_frame import CloudFrame
-from damp_ros.tracking.keypoint_frame import Beliefs, KeypointFrame, mechanics
+from damp_ros.tracking import acceptance
+from damp_ros.tracking.errors.model import ErrorModel
+from damp_ros.tracking.frame import Candidate, Frame, admit_doubt
 from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.motion.landmarks import Landmarks
+from damp_ros.tracking.motion.mirror import MirrorOdds
+from damp_ros.tracking.motion.shape import Shape
+from damp_ros.tracking.motion.track import Track
 from damp_ros.tracking.result import Estimate, State
-from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame
-from damp_ros.tracking.solution import Solution, admit_doubt
+from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame, mechanics
 
-_HISTORY = 64  # updates that are kept, to slot a late measurement in among them
-_DRIFT_TIME = 3.0  # coast times for which one or two keypoints may carry the pose
-_LONGEST_GAP = 3600.0  # seconds
-_JUMP_MISFIT, _JUMP_ANGLE = 100.0, 0.5  # beyond either, the motion so far says nothing
-_MAX_WOBBLE = 0.5  # radians of doubt at which a prediction no longer vouches for a few keypoints
-_MAX_LEAD, _SWITCH_LEAD = 15.0, -0.5  # log odds against the mirror pose
+Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the motion that it continues
 
-
-class _Update(NamedTuple):
-    stamp: float
-    evidence: _kernel.Evidence
-    motion: _kernel.Motion  # with the evidence taken in
+_YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
+_SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
 
 
 class Tracker:
-    """Predicts, fits, and keeps what it learns of the motion, the noise and the shape."""
+    """Predicts, fits, and keeps what it learns of the motion, the errors and the shape."""
 
     def __init__(self, model: Model, config: Config | None = None) -> None:
         self.model, self.config = model, config or DEFAULTS
-        self._body = mechanics(model, self.config)[0]
-        self._predicts = self.config.motion_model != "none"
-        self._varies = model.covariances is not None or len(model.modes) > 0
         self.reset()
 
     def reset(self, initial: ArrayLike | None = None) -> None:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
         self._guess = None if initial is None else _kernel.rigid(initial)
-        angular = self.config.angular_acceleration
-        linear = self.config.linear_acceleration or angular * self._body.radius
-        kind = _kernel.ShapedMotion if self._body.modes else _kernel.Motion
-        self._unstarted = kind(self._body, linear, angular)
-        self._history: deque[_Update] = deque(maxlen=_HISTORY)
-        self._learnt: Beliefs = {}
-        self._newest = self._keypoints_seen = self._pinned = -math.inf
-        self._glimpses: dict[tuple[str, int], float] = {}  # when each lone keypoint last held
-        self._lead = _MAX_LEAD
-        self._shape_doubt = np.zeros((6, 6))
+        self._errors = ErrorModel()
+        first = mechanics(self.model, self.config, [], self._errors)
+        self._track, self._mirror = Track(first.body, self.config), MirrorOdds()
+        self._shape: Shape | None = None
+        self._landmarks = Landmarks(self.config.coast_time)
+        self._last_complete: Motion | None = None
+        self._keypoints_at, self._contradicted_at = -math.inf, math.inf
+        self._sensor: object = None
         self.state = State.SEARCHING
 
     def update(self, stamp: float, *seen: Measurement | Sequence[Measurement]) -> Estimate:
         """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
         if not math.isfinite(stamp):
             raise DampError("a stamp must be a finite number of seconds")
-        if stamp < self._newest - self.config.time_jump:
+        if stamp < self._track.newest - self.config.time_jump:
             self.reset()
-        frame = make_frame(self.model, seen, self.config, self._learnt)
-        history, later = self._history, []
-        if history and stamp < history[0].stamp:  # older than all that is known, so it stands alone
-            return estimate_alone(frame, history[0].motion.pose)
-        while history and history[-1].stamp > stamp:
-            later.append(history.pop())
-
-        estimate = self._advance(stamp, frame)
+        frame, track = make_frame(self.model, seen, self.config, self._errors), self._track
+        if track.history and stamp < track.history[0].stamp:  # older than all that is known
+            return estimate_alone(frame, track.history[0].motion.pose)
+        sensor, self._sensor = self._sensor, frame.sensor
+        new_frame = frame.sensor is not None and (stamp != track.newest or frame.sensor == sensor)
+        estimate = self._advance(stamp, frame, track.open(stamp, new_frame))
         estimate.skipped = frame.skipped()
-
-        for update in reversed(later):
-            motion = self._corrected(self._predicted(update.stamp), update.evidence)
-            history.append(update._replace(motion=motion))
-        if stamp >= self._newest:
-            self._newest, self.state = stamp, estimate.state
+        if stamp >= track.newest:
+            self.state = estimate.state
+        track.close(stamp)
         return estimate
 
-    def _advance(self, stamp: float, frame: KeypointFrame | CloudFrame) -> Estimate:
-        """Predict, fit, correct."""
-        predicted = self._predicted(stamp)
-        solution = self._solve(stamp, frame, predicted)
-        if solution.fit is None:
-            return self._coast(stamp, solution, predicted)
+    def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
+        candidate, continued = self._propose(stamp, frame, predicted)
+        candidate, continued = self._accept(stamp, frame, candidate, continued)
+        if candidate.fit is None:
+            return self._coast(stamp, candidate, predicted)
+        motion = self._correct(stamp, frame, candidate, continued)
+        return self._report(frame, candidate, motion)
 
-        if predicted is not None and not solution.guided and _jumped(solution.fit, predicted):
-            predicted, self._lead = None, 0.0
-        if self._mirror_leads(solution):
-            other = frame.settle_alone(solution.fit.mirror)
-            if other.fit is not None:
-                other.alternative, solution, predicted = solution.fit.pose, other, None
-        fit = solution.fit
+    def _propose(self, stamp: float, frame: Frame, predicted: Motion | None) -> Proposal:
+        history, shape = self._track.history, self._shape
+        if predicted is None or (shape and shape.mechanics is not frame.mechanics):
+            if not history or stamp - history[-1].stamp > self.config.coast_time:
+                self._mirror = MirrorOdds()
+            return frame.solve(history[-1].motion.pose if history else self._guess), None
+        if shape is None:
+            return frame.follow(predicted, predicted.prior()), predicted
+        # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
+        age = history[-1].age
+        if age < _YOUNG or age % _YOUNG == 0 or self._contradicted_at < stamp:
+            free = frame.solve(predicted.pose)
+            if free.fit and acceptance.continues(free.fit, predicted):
+                return free, predicted
+        return frame.follow(predicted, shape.prior(predicted)), predicted
+
+    def _accept(
+        self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
+    ) -> Proposal:
+        """Weighs a fit against the track."""
+        if (fit := candidate.fit) is None:
+            return candidate, predicted
+        if predicted is not None and not acceptance.complete(fit):
+            landmarks = self._landmarks.count(stamp, frame.keypoints, fit.inliers)
+            reason = acceptance.determined(predicted, self._last_complete or predicted, landmarks)
+            return candidate.refused(reason) if reason else candidate, predicted
+        if predicted and not candidate.guided and (reason := acceptance.continues(fit, predicted)):
+            if self._track.history[-1].age >= _SETTLED and stamp <= self._contradicted_at:
+                self._contradicted_at = stamp
+                return candidate.refused(reason), predicted
+            predicted, self._mirror, self._shape = None, MirrorOdds(), None
+        overturned = self._mirror.overturned(candidate, self._errors.novelty)
+        if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
+            twin.alternative, self._shape = fit.pose, None
+            self._mirror.log_odds *= -1
+            return twin, None
+        return candidate, predicted
+
+    def _correct(
+        self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
+    ) -> Motion:
+        fit, track = candidate.fit, self._track
         assert fit is not None
-        if frame.seen:
-            self._keypoints_seen = stamp
-        elif self._history and stamp - self._keypoints_seen > self.config.coast_time:
-            fit.hold(self._history[-1].motion.pose)  # nothing watches a symmetric object's axis
+        evidence = frame.evidence(stamp, candidate)
+        if predicted is not None:
+            predicted = track.retimed(stamp, predicted, evidence)
+        if frame.mechanics.modes:
+            if self._shape is None or self._shape.mechanics is not frame.mechanics:
+                self._shape = Shape(frame.mechanics)
+            self._shape.correct(frame, fit, evidence, predicted)
+        if frame.keypoints:
+            self._keypoints_at = stamp
+        elif track.history and stamp - self._keypoints_at > self.config.coast_time:
+            fit.hold(evidence, track.history[-1].motion.pose)  # a symmetric object's free axis
+        motion, self._contradicted_at = track.correct(stamp, predicted, evidence), math.inf
+        if acceptance.complete(fit):
+            self._last_complete, self._landmarks.complete_at = motion, stamp
+        return motion
 
-        if fit.constraints >= 8:
-            self._pinned = max(self._pinned, stamp)
-
-        evidence = fit.evidence
-        motion = self._corrected(predicted, evidence)
-        self._history.append(_Update(stamp, evidence, motion))
-        frame.remember(fit, self._learnt)
-        return self._report(solution, fit, motion, watched=bool(frame.seen))
-
-    def _solve(
-        self, stamp: float, frame: KeypointFrame | CloudFrame, predicted: _kernel.Motion | None
-    ) -> Solution:
-        if predicted is None:
-            last = self._history[-1] if self._history else None
-            if last is None or stamp - last.stamp > self.config.coast_time:
-                self._lead = 0.0
-            return frame.solve(self._guess if last is None else last.motion.pose)
-        solution = frame.follow(predicted.pose, predicted.prior())
-        weak = solution.fit is not None and solution.fit.constraints < 8
-        if weak and (predicted.wobble > _MAX_WOBBLE or self._adrift(stamp, frame, solution)):
-            solution.fit, solution.reason = None, "too few keypoints for so vague a prediction"
-        return solution
-
-    def _adrift(self, stamp: float, frame: KeypointFrame | CloudFrame, solution: Solution) -> bool:
-        """Whether too few different keypoints have been seen for too long to pin the pose."""
-        inliers = iter(solution.inliers)
-        for each in frame.seen:
-            ids = range(len(each.seen)) if each.ids is None else each.ids
-            self._glimpses.update(
-                {(each.sensor, i): stamp for i, held in zip(ids, inliers, strict=False) if held}
-            )
-        if sum(stamp - at <= self.config.coast_time for at in self._glimpses.values()) >= 3:
-            self._pinned = max(self._pinned, stamp)
-        return stamp - self._pinned > _DRIFT_TIME * self.config.coast_time
-
-    def _predicted(self, stamp: float) -> _kernel.Motion | None:
-        if not self._history or not self._predicts:
-            return None
-        last = self._history[-1]
-        gap = stamp - last.stamp
-        # One slow frame is no blackout: the motion is only given up once a fit has failed.
-        failed = self._newest > last.stamp
-        return (
-            None
-            if gap > (self.config.coast_time if failed else _LONGEST_GAP)
-            else last.motion.predicted(gap)
-        )
-
-    def _corrected(
-        self, predicted: _kernel.Motion | None, evidence: _kernel.Evidence
-    ) -> _kernel.Motion:
-        """Takes the evidence in. If no motion explains it, only the shape is kept."""
-        if (
-            predicted is not None
-            and (motion := predicted.corrected(evidence)).misfit < _JUMP_MISFIT
-        ):
-            return motion
-        known = self._history[-1].motion if self._history else self._unstarted
-        return known.released(evidence.pose).corrected(evidence)
-
-    def _mirror_leads(self, solution: Solution) -> bool:
-        """Adds this frame's odds on the mirror pose to those so far. True if it now leads."""
-        assert solution.fit is not None
-        if not solution.guided:
-            self._lead = min(solution.lead + max(self._lead, 0.0), _MAX_LEAD)
-            return False
-        self._lead = min(self._lead + solution.fit.mirror_margin / 2, _MAX_LEAD)
-        if self._lead < _MAX_LEAD:
-            solution.alternative = solution.fit.mirror
-        if self._lead >= _SWITCH_LEAD:
-            return False
-        self._lead = -self._lead
-        return True
-
-    def _report(
-        self, solution: Solution, fit: _kernel.Fit, motion: _kernel.Motion, watched: bool
-    ) -> Estimate:
-        estimate = solution.estimate()
-        if self._varies and fit.constraints >= 8 and not len(estimate.unobservable):
-            self._shape_doubt = fit.covariance
-        self._describe(estimate, motion)
-        if solution.bias is not None:
-            estimate.covariance = estimate.covariance + solution.bias
-        if not watched and len(estimate.unobservable):
-            estimate.covariance = estimate.covariance + fit.blindness
-        if solution.alternative is not None:
-            admit_doubt(estimate, solution.alternative, self._lead)
+    def _report(self, frame: Frame, candidate: Candidate, motion: Motion) -> Estimate:
+        estimate = self._describe(candidate, motion)
+        if candidate.fit and candidate.fit.free_directions and not frame.keypoints:
+            estimate.covariance = estimate.covariance + candidate.fit.blindness
+        if candidate.alternative is not None:
+            admit_doubt(estimate, candidate.alternative, self._mirror.log_odds)
         return estimate
 
-    def _describe(self, estimate: Estimate, motion: _kernel.Motion) -> None:
-        estimate.pose, estimate.covariance = motion.pose, motion.covariance
-        if self._varies:
-            # An instance differs from its model in the same way in every frame, and that error
-            # does not average out.
-            estimate.shape, estimate.covariance = (
-                motion.shape,
-                motion.covariance + self._shape_doubt,
-            )
-        if self._predicts:
-            estimate.twist, estimate.twist_covariance = motion.twist, motion.twist_covariance
-
-    def _coast(
-        self, stamp: float, solution: Solution, predicted: _kernel.Motion | None
-    ) -> Estimate:
-        estimate = solution.estimate()
-        estimate.inliers[:] = False
-        if self._history:
-            estimate.state = State.LOST
-            fresh = stamp - self._history[-1].stamp <= self.config.coast_time
-            if predicted is not None and fresh:
-                estimate.state = State.COASTING
-                self._describe(estimate, predicted)
+    def _coast(self, stamp: float, refusal: Candidate, predicted: Motion | None) -> Estimate:
+        history = self._track.history
+        if predicted is not None and stamp - history[-1].stamp <= self.config.coast_time:
+            estimate = self._describe(refusal, predicted)
+            estimate.state = State.COASTING
+        else:
+            estimate = refusal.estimate()
+            estimate.state = State.LOST if history else State.SEARCHING
         return estimate
 
-
-def _jumped(fit: _kernel.Fit, predicted: _kernel.Motion) -> bool:
-    return angle_between(fit.pose, predicted.pose) > _JUMP_ANGLE + 3 * predicted.wobble
+    def _describe(self, candidate: Candidate, motion: Motion) -> Estimate:
+        pose, covariance, twist, twist_covariance = motion.describe()
+        estimate = candidate.estimate(pose, covariance)
+        if self.config.motion_model != "none":
+            estimate.twist, estimate.twist_covariance = twist, twist_covariance
+        if self._shape is not None:
+            self._shape.describe(estimate, motion)
+        return estimate

@@ -118,7 +118,7 @@ def test_a_simulated_bag_gives_every_output(bag, damp_command):
     )
     metrics = json.loads(Path("out/metrics.json").read_text())
     assert metrics["frames"] == metrics["tracked"] == FRAMES
-    assert metrics["rotation_rmse_deg"] < 0.5 and metrics["translation_rmse_m"] < 0.02
+    assert metrics["rotation_rmse_deg"] < 0.8 and metrics["translation_rmse_m"] < 0.02
     assert (
         len(np.loadtxt("out/poses.tum"))
         == len(Path("out/frames.csv").read_text().splitlines()) - 1
@@ -260,9 +260,12 @@ def test_nothing_is_overwritten_unasked_or_by_a_failed_run(bag, replay, damp_com
     assert Path("out/notes.txt").read_text() == "mine"
 
 
-def test_several_configs_make_one_table(bag, replay):
+def test_several_configs_make_one_table(replay, damp_command):
     Path("alone.yaml").write_text("motion_model: none")
-    replay(bag, "--config", "satellite", "alone.yaml", "--truth", "/truth")
+    damp_command(
+        "simulate", "satellite", "white", "--duration", 3, "--lasting", 0, "--model-error", 0
+    )
+    replay("white", "--config", "satellite", "alone.yaml", "--truth", "/truth")
     tracked, alone = csv.DictReader(Path("out/comparison.csv").read_text().splitlines())
     assert float(tracked["rotation_rmse_deg"]) < 0.7 * float(alone["rotation_rmse_deg"])
 

@@ -65,7 +65,7 @@ def test_models_survive_saving_and_pickling(tmp_path, name):
         ("keypoints", "keypionts", "unknown key 'keypionts'; did you mean 'keypoints'"),
         ("position: [370", "positon: [370", "keypoint 0: .* did you mean 'position'"),
         ("cylinder", "cilinder", "surface 0: .* did you mean 'cylinder'"),
-        ("format: 1", "format: 2\nnovelty: 1", "upgrade"),
+        ("format: 1", "format: 3\nnovelty: 1", "upgrade"),
         ("mm", "inch", "m, cm, mm"),
         ("1e2", "1,5", "3 numbers"),
         ("1e2", ".nan", "finite"),
@@ -102,3 +102,24 @@ def test_a_missing_file_lists_the_shipped_models():
 )
 def test_doubtful_geometry_is_warned_of(model, words):
     assert words in " ".join(review.warnings(model))
+
+
+def test_a_sigma_is_in_the_files_units_and_a_keypoints_own_wins(tmp_path):
+    path = tmp_path / "model.yaml"
+    path.write_text(
+        "format: 2\nunits: mm\nsigma: 2\n"
+        "keypoints: [[0, 0, 0], {position: [90, 0, 0], sigma: 5}, {position: [0, 90, 0], sigma: 0}]"
+    )
+    for _ in range(2):
+        model = damp.load_model(path)
+        assert model.sigma == 0.002 and np.allclose(model.keypoint_sigmas, (0.002, 0.005, 0))
+        damp.save_model(model, path)
+        assert path.read_text().startswith("format: 2")
+    damp.save_model(damp.Model(model.keypoints), path)
+    assert path.read_text().startswith("format: 1") and "sigma" not in path.read_text()
+
+
+@pytest.mark.parametrize("sigma", [-1, np.nan, np.inf, [1, 2], [0, 0, -1]])
+def test_a_bad_sigma_is_refused(sigma):
+    with pytest.raises(damp.DampError, match="sigma"):
+        damp.Model(np.eye(3), sigma=sigma)

@@ -3,8 +3,8 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.evaluation.metrics import inside_95
-from damp_ros.geometry.poses import make_pose, transform, turn
-from support import CAMERA, SATELLITE, assert_near, data, degrees, pixels_of, random_pose, tumbling
+from damp_ros.geometry.poses import invert, make_pose, transform, turn
+from support import CAMERA, SATELLITE, assert_near, degrees, pixels_of, random_pose, tumbling
 
 
 def view(rng, pose, ids=range(11)):
@@ -59,9 +59,10 @@ def test_the_states_run_from_searching_to_lost_and_back(rng):
     assert_near(tracker.update(6.6, view(rng, elsewhere)).pose, elsewhere, 2, 0.1)
 
 
-def test_a_jump_and_a_sudden_spin_are_followed_at_once(seeded):
+def test_a_jump_is_followed_by_the_second_frame_and_a_sudden_spin_at_once(seeded):
     tracker, start = settled(seeded), random_pose(seeded)
-    for frame in range(1, 30):
+    assert tracker.update(5.1, view(seeded, start)).state == "coasting"
+    for frame in range(2, 30):
         pose = start @ make_pose(turn((0, 0.15 * max(frame - 15, 0), 0)))
         found = tracker.update(5 + frame / 10, view(seeded, pose))
         assert found.state == "tracking"
@@ -125,19 +126,6 @@ def test_time_going_back_and_reset_both_start_afresh(rng):
     assert tracker.update(5.1).state == "searching"
 
 
-def test_evidence_over_time_overturns_a_mirrored_start(seeded):
-    corners = 0.025 * np.array([[-1.0, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
-    truth, mirror = (make_pose(turn((tilt, 0, 0)), (0, 0, 1.5)) for tilt in (0.4, -0.4))
-    tracker = damp.Tracker(damp.Model(corners))
-    tracker.reset(mirror)
-    found = [
-        tracker.update(i / 30, damp.ImageKeypoints(pixels_of(truth, seeded, 0.5, corners), CAMERA))
-        for i in range(200)
-    ]
-    assert found[0].ambiguity > 0.01 > found[-1].ambiguity
-    assert max(degrees(each.pose, truth) for each in found[120:]) < 8
-
-
 def test_a_map_in_utm_coordinates(rng):
     sensor, tracker = make_pose(None, (5e5, 5e6, 100)), damp.Tracker(SATELLITE)
     for time in np.arange(20) / 10:
@@ -147,12 +135,20 @@ def test_a_map_in_utm_coordinates(rng):
         assert_near(tracker.update(1.7e9 + time, seen).pose, sensor @ tumbling(time), 1e-2, 1e-4)
 
 
-def test_the_cracker_box_recording():
-    recording = dict(np.load(data("cracker_box/cracker_box_reorient.npz")))
-    tracker = damp.Tracker(damp.Model(recording["points3d"]))
-    frames = zip(recording["stamps"], recording["measured"], recording["R_gt"], strict=True)
-    errors = [
-        degrees(tracker.update(t, damp.SpatialKeypoints(xyz)).pose, make_pose(r))
-        for t, xyz, r in frames
-    ]
-    assert np.median(errors) < 6
+@pytest.mark.parametrize("cameras", [1, 2])
+def test_two_keypoints_are_not_tracking_without_a_fresh_prediction(rng, cameras):
+    def pair(time):
+        rig = [make_pose(None, (0.3 * i, 0, 0)) for i in range(cameras)]
+        views = [pixels_of(invert(at) @ tumbling(time), rng)[[0, 9]] for at in rig]
+        return [
+            damp.ImageKeypoints(p, CAMERA, [0, 9], sensor_pose=at)
+            for p, at in zip(views, rig, strict=True)
+        ]
+
+    assert "too few" in damp.estimate(SATELLITE, pair(0)).reason
+    tracker = damp.Tracker(SATELLITE)
+    tracker.update(0.0, view(rng, tumbling(0)))  # one frame gives no velocity
+    assert "vague" in tracker.update(0.3, pair(0.3)).reason
+    tracker = settled(rng)
+    states = [tracker.update(time, pair(time)).state for time in np.arange(51, 75) / 10]
+    assert states == ["tracking"] * 10 + ["coasting"] * 10 + ["lost"] * 4

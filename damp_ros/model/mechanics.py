@@ -1,0 +1,66 @@
+"""A model as the kernel sees it: a body, and the anchors of its keypoints' springs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from damp_ros import _kernel
+
+
+class Mechanics:
+    """`variation` is how far each keypoint may be from where the `modes` put it.
+
+    One camera sees a large far object as it sees a small near one. With `size_free`, the modes
+    therefore change only the proportions, and the object keeps its mean size.
+    """
+
+    def __init__(
+        self,
+        outline: np.ndarray,
+        keypoints: np.ndarray,
+        ids: np.ndarray,
+        modes: np.ndarray,
+        variation: np.ndarray | None,
+        category: bool,
+        size_free: bool = False,
+    ) -> None:
+        self.category, self.varies = category, variation is not None or len(modes) > 0
+        self.modes, self.keypoints = len(modes), len(keypoints)
+        self.size_free, self.size_sigma = size_free, 0.0  # the sigma is a share of the size
+        self.reported = np.eye(len(modes))  # turns a fit's coefficients into the model's
+        # The keypoints' mean variance along an axis: by the size-free modes, and beyond them.
+        self.scatter = 0.0
+        self.unexplained = (
+            0.0 if variation is None else float(np.einsum("nii->ni", variation).mean())
+        )
+        self._overlaps = np.zeros((len(modes), len(modes)))
+        if size_free:
+            modes = self._without_size(keypoints, modes)
+            self.scatter = float(np.sum(modes**2) / keypoints.size)
+            self._overlaps = np.einsum("inx,jnx->ij", modes, modes) / max(np.sum(modes**2), 1e-300)
+        # People put the origin where the object turns, unless they leave it far outside.
+        centre, spread = outline.mean(0), np.sqrt(outline.var(0).sum())
+        pivot = centre if np.linalg.norm(centre) > 1.5 * spread else np.zeros(3)
+        self.body = _kernel.Body(outline, pivot, len(modes))
+        self.radius = self.body.radius
+        self.anchors = _kernel.Anchors(
+            keypoints,
+            ids.tolist(),
+            modes.transpose(1, 0, 2).reshape(len(keypoints), 3 * len(modes)),
+            np.empty((0, 9)) if variation is None else variation.reshape(-1, 9),
+        )
+
+    def unusualness(self, shape: np.ndarray) -> float:
+        """A shape's squared deviation over the library's mean one: in metres, or in sigmas."""
+        return max(float(shape @ self._overlaps @ shape), float(shape @ shape) / self.modes)
+
+    def _without_size(self, keypoints: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        centred = keypoints - keypoints.mean(0)
+        growth = np.tensordot(modes, centred, 2) / max(np.sum(centred**2), 1e-300)
+        self.size_sigma = float(np.linalg.norm(growth))
+        proportions = modes - growth[:, None, None] * keypoints
+        # What is reported is the nearest shape of the mean size that the model's own modes give.
+        level = np.linalg.svd(growth[None])[2][int(self.size_sigma > 1e-9) :].T
+        own, wanted = (each.reshape(len(modes), -1).T for each in (modes, proportions))
+        self.reported = level @ np.linalg.pinv(own @ level) @ wanted
+        return proportions

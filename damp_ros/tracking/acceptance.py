@@ -1,0 +1,232 @@
+"""The one place that accepts or refuses a fit. docs/method.md tabulates these tests.
+
+Fitting proposes, and the kernel and `clouds.support` measure. A function that returns text gives
+the reason for a refusal, which is empty if the fit passes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.geometry.poses import difference
+from damp_ros.tracking.clouds.support import Support
+from damp_ros.tracking.errors.model import CERTAIN, usual_sigma
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.measurements import Keypoints
+
+
+@lru_cache(maxsize=1024)
+def chi_square(dof: float, rate: float) -> float:
+    """The value that is exceeded at this rate, by Wilson and Hilferty's approximation."""
+    spread = 2 / (9 * dof)
+    return dof * (1 - spread - NormalDist().inv_cdf(rate) * math.sqrt(spread)) ** 3
+
+
+# A-contrario test: the log of the number of false alarms (NFA), or of the fits this good that
+# random keypoints would give.
+_SIGNIFICANT = math.log(1 / 400)
+_SIGNIFICANT_IF_ALL_FIT = math.log(1 / 90)  # a handful of keypoints cannot beat chance by more
+_SIGNIFICANT_IF_NOISE_FITS = math.log(1 / 2)  # the chi-square test must then pass too
+_CONCLUSIVE = math.log(1 / 3e6)
+# Chi-square tests of the residuals: the share of good frames that fail.
+_NOISE_RATE, _NOISE_CHANGE_RATE = 0.02, 1e-4
+_NOISE_TOLERANCE = 2.0  # times the variance; real noise changes from frame to frame
+_GIVEN_SIGMA_TOLERANCE = 5.0  # times the sigma; users know theirs only roughly
+# Innovation gates on the squared Mahalanobis distance from the prediction.
+_GATE = chi_square(6, 1e-6)
+_RESTART_GATE = chi_square(6, 1e-16)  # for the liveliest filter; past it no motion explains a fit
+# Between two frames no object is taken to turn this far, or to move by its size, unpredicted.
+_FLIP_ANGLE, _FLIP_RADII, _FLIP_SIGMAS = math.radians(15), 2.0, 3.0
+_GUESS_ODDS = math.log(55)  # that a guess is nearer the right one of two poses
+# Observability: equations that fix a pose and leave two to check it, and the most that a prediction
+# may leave open, as a standard deviation.
+_CONSTRAINTS, _LANDMARKS, _MOST_OPEN_ANGLE = 8, 3, math.radians(5)
+
+TOO_FEW, INCONSISTENT = "too few keypoints", "inconsistent keypoints"
+
+
+def complete(fit: Fit) -> bool:
+    """Whether the frame fixes the pose as far as the model lets any frame."""
+    return fit.constraints >= _CONSTRAINTS and fit.landmarks >= min(
+        _LANDMARKS, fit.mechanics.keypoints
+    )
+
+
+def too_few(fit: Fit, equations: int) -> bool:
+    """Whether the frame would be incomplete even if all of its keypoints held."""
+    all_held = fit.held == fit.measured
+    return equations < _CONSTRAINTS or (all_held and not complete(fit))
+
+
+def keypoints_alone(fit: Fit, seen: Sequence[Keypoints]) -> str:
+    """Whether keypoints bear a pose out, with no prediction to lean on."""
+    if not complete(fit):
+        return TOO_FEW
+    if exceeds_given_sigma(fit):
+        return INCONSISTENT
+    if (log_nfa := fit.log_nfa) < _SIGNIFICANT:
+        return ""
+    if fit.held == fit.measured and (
+        log_nfa < _SIGNIFICANT_IF_ALL_FIT
+        or (log_nfa < _SIGNIFICANT_IF_NOISE_FITS and _noise_fits(fit, seen))
+    ):
+        return ""
+    return INCONSISTENT
+
+
+def exceeds_given_sigma(fit: Fit) -> bool:
+    """An object that may differ from its model is not refused for that; its covariance widens."""
+    if fit.variance_ratio <= _GIVEN_SIGMA_TOLERANCE**2:
+        return False
+    _, dof, _, model_share = fit.part(0)
+    return dof >= CERTAIN and not model_share
+
+
+def _noise_fits(fit: Fit, seen: Sequence[Keypoints]) -> bool:
+    """Chi-square test against the noise that was given or learnt, or else a usual detector's."""
+    spare = fit.constraints - 6
+    limit = _NOISE_TOLERANCE * chi_square(spare, _NOISE_RATE)
+    if fit.variance_ratio:
+        return fit.variance_ratio * spare < limit
+    worst = max(fit.part(i)[2] / usual_sigma(each) for i, each in enumerate(seen))
+    return worst**2 * fit.held < limit
+
+
+def same_noise(fit: Fit) -> bool:
+    """Chi-square test of whether the noise is still what was learnt."""
+    spare = max(fit.constraints - 6, 2)
+    return fit.variance_ratio * spare < _NOISE_TOLERANCE * chi_square(spare, _NOISE_CHANGE_RATE)
+
+
+def conclusive(fit: Fit) -> bool:
+    """Whether a fit from a guess is too good for a search to beat."""
+    close = fit.relative_residual < (
+        0.15 if fit.mechanics.varies else 0.04
+    )  # a wrong minimum is never as close
+    return (
+        close and fit.log_nfa < _CONCLUSIVE and 4 * fit.held > 3 * fit.measured and same_noise(fit)
+    )
+
+
+def inside_gate(fit: Fit) -> bool:
+    return fit.prior_energy < _GATE
+
+
+def mostly_held(fit: Fit) -> bool:
+    return 3 * fit.held >= 2 * fit.measured
+
+
+def keypoints_guided(fit: Fit, searched: bool, rival: Fit | None = None) -> bool:
+    """Whether keypoints bear out a fit that the prediction pulled on.
+
+    With over a third of them snapped, a search must first have found no clearly better `rival`.
+    """
+    held, measured, log_nfa = fit.held, fit.measured, fit.log_nfa
+    # A lone keypoint proves nothing, but it can be checked against the prediction and known noise.
+    checked = log_nfa < _SIGNIFICANT or fit.variance_ratio > 0
+    if not (held and checked and inside_gate(fit) and same_noise(fit)):
+        return False
+    if not searched:
+        return mostly_held(fit)
+    if rival is not None and rival.log_nfa < log_nfa + _SIGNIFICANT - _GUESS_ODDS:
+        return False
+    return 2 * held >= measured or log_nfa < _CONCLUSIVE
+
+
+def outweighs_guess(log_odds: float) -> bool:
+    """Whether these odds overturn the pose that a guess or a plainer assumption led to."""
+    return log_odds > _GUESS_ODDS
+
+
+def displaces(rival: Fit, best: Fit | None) -> bool:
+    """Whether a fit under another assumption about the errors replaces the plain one.
+
+    Each assumption is one more try, so with no plain fit it must clear a higher bar.
+    """
+    if best is None and rival.held == rival.measured:
+        return True
+    return outweighs_guess((best.log_nfa if best else _SIGNIFICANT) - rival.log_nfa)
+
+
+def distinct(fit: Fit, pose: np.ndarray) -> bool:
+    """Whether `pose` is over a degree from the fit, and over one Mahalanobis distance."""
+    step = difference(pose, fit.pose)
+    scale = np.sqrt(fit.covariance.diagonal())
+    correlation = fit.covariance / np.outer(scale, scale) + 1e-12 * np.eye(6)
+    distance = step / scale @ np.linalg.solve(correlation, step / scale)
+    return bool(math.hypot(*step[3:]) > math.radians(1) and distance > 1)
+
+
+def determined(motion: _kernel.Motion, last_complete: _kernel.Motion, landmarks: float) -> str:
+    """Whether the prediction fixes what an incomplete frame leaves open.
+
+    `landmarks` is the number of different keypoints that have held lately.
+    """
+    limit = max(_MOST_OPEN_ANGLE, 2 * last_complete.sigmas[1])
+    if landmarks < _LANDMARKS or motion.sigmas[1] > limit:
+        return f"{TOO_FEW} for so vague a prediction"
+    return ""
+
+
+def continues(fit: Fit, predicted: _kernel.Motion) -> str:
+    """Whether a fit that was made without the prediction can still be the same motion."""
+    step, (metres, radians) = difference(fit.pose, predicted.pose), predicted.sigmas
+    variances = fit.covariance.diagonal()
+    for gap, limit, variance in (
+        (step[3:], _FLIP_ANGLE, radians**2 + variances[3:].sum()),
+        (step[:3], _FLIP_RADII * fit.mechanics.radius, metres**2 + variances[:3].sum()),
+    ):
+        if math.hypot(*gap) > limit + _FLIP_SIGMAS * math.sqrt(variance):
+            return (
+                f"this frame contradicts the track by {math.degrees(math.hypot(*step[3:])):.0f} "
+                f"degrees and {math.hypot(*step[:3]):.2g} m; the next decides"
+            )
+    return ""
+
+
+def explained(innovation: float) -> bool:
+    return innovation < _RESTART_GATE
+
+
+# A cloud's errors are far from independent, so these are limits on shares, with no rate.
+MIN_POINTS = 12
+_MAX_SEEN_THROUGH, _MAX_OVERFLOW = 0.2, 0.15
+_MAX_UNEXPLAINED = 0.5  # of a searched cloud, whose noise is not given
+
+
+def cloud(support: Support, min_coverage: float, *, blind: bool) -> str:
+    """Whether a cloud bears a pose out. A `blind` fit had no close prediction or keypoints."""
+    held, labelled = support.held, support.view.labelled
+    if held.sum() < max(MIN_POINTS, labelled * len(held) / 2):
+        return f"too few cloud points on the object: {held.sum()} near the expected pose"
+    if support.noise > support.roughest:
+        return (
+            f"the cloud does not fit the model: its points lie {support.noise:.3g} m from the "
+            "surface; if the sensor is that noisy, set cloud_sigma"
+        )
+    if labelled:
+        return ""
+    if support.sunk():
+        return "the cloud does not fit the model: its best pose is sunk into a floor or wall"
+    if (share := support.coverage()) < min_coverage:
+        return f"the cloud covers only {share:.0%} of the model's visible surface"
+    if (share := support.seen_through()) > _MAX_SEEN_THROUGH:
+        return f"the sensor sees through {share:.0%} of the model at its best pose"
+    if blind and support.overflow() > _MAX_OVERFLOW * held.sum() + 3:
+        return (
+            "the fitted surface runs on past the model's edges, as a wall or a larger object would"
+        )
+    return ""
+
+
+def searched_cloud(unexplained: float, noise_known: bool) -> str:
+    """Whether a pose that a search found explains the cloud as a whole."""
+    if unexplained > _MAX_UNEXPLAINED and not noise_known:
+        return "the cloud does not fit the model: no pose explains most of it"
+    return ""

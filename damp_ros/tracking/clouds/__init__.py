@@ -1,0 +1,1 @@
+"""Fitting point clouds: cropping, the search, and how well a cloud supports a pose."""

@@ -1,0 +1,43 @@
+"""One settling of the body, with its statistics fetched from the kernel in one call."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel
+from damp_ros.model.mechanics import Mechanics
+
+
+class Fit(_kernel.Fit):
+    """src/core/sensed.hpp and src/fit/fit.hpp define the statistics."""
+
+    def __init__(
+        self,
+        mechanics: Mechanics,
+        springs: Sequence[_kernel.SensedSprings],
+        start: ArrayLike,
+        prior: _kernel.Prior | None,
+        max_steps: int,
+        tolerance: float,
+        slack: float,
+    ) -> None:
+        _kernel.Fit.__init__(
+            self, mechanics.body, springs, start, prior, max_steps, tolerance, slack
+        )
+        self.mechanics = mechanics
+        (
+            self.steps,
+            self.measured,
+            self.held,
+            self.constraints,
+            self.landmarks,
+            self.log_nfa,
+            self.variance_ratio,
+            self.residual,
+            self.relative_residual,
+            self.prior_energy,
+            self.mirror_margin,
+            self.free_directions,
+        ) = self.statistics()

@@ -1,0 +1,82 @@
+"""What the tracker asks of one instant's measurements, and what it gets back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from damp_ros import _kernel
+from damp_ros.geometry.poses import difference
+from damp_ros.model.mechanics import Mechanics
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.result import Estimate, State
+
+
+@dataclass(slots=True, eq=False)
+class Candidate:
+    """A frame's best fit, or the reason why it has none."""
+
+    fit: Fit | None
+    inliers: np.ndarray
+    measurements: int
+    steps: int
+    reason: str = ""
+    guided: bool = False  # whether the predicted pose pulled on it
+    clouds: int = 0  # how many clouds pulled on it, after the keypoints
+    alternative: np.ndarray | None = None
+    log_odds: float = math.inf  # against the alternative
+
+    def refused(self, reason: str) -> Candidate:
+        return Candidate(None, np.zeros_like(self.inliers), self.measurements, self.steps, reason)
+
+    def estimate(
+        self, pose: np.ndarray | None = None, covariance: np.ndarray | None = None
+    ) -> Estimate:
+        fit, state = self.fit, State.TRACKING if self.fit else State.SEARCHING
+        found = Estimate(state, pose, covariance, self.inliers, self.reason, self.measurements)
+        found.steps = self.steps
+        if fit is not None:
+            found.residual = fit.residual
+            if fit.free_directions:
+                found.unobservable = fit.unobservable
+            if fit.mechanics.modes:
+                found.shape = fit.shape
+        return found
+
+
+class Frame(Protocol):
+    """Proposes candidates. `acceptance` has passed each one that has a fit."""
+
+    keypoints: Sequence[Keypoints]
+    mechanics: Mechanics
+    sensor: object  # equal for frames from the same sensor; None without a measurement
+
+    def solve(self, initial: ArrayLike | None) -> Candidate:
+        """The best pose by these measurements alone. A guess saves time and settles ties."""
+
+    def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
+        """Settles against the prediction's spring, or without it if the two disagree."""
+
+    def settle(self, start: np.ndarray) -> Candidate:
+        """The rest pose nearest to `start`, with no prior and no search."""
+
+    def evidence(self, stamp: float, candidate: Candidate) -> _kernel.Evidence:
+        """Teaches the error model from an accepted candidate, and readies it for the filter."""
+
+    def skipped(self) -> dict[str, int]:
+        """The keypoints that gave no spring, by cause."""
+
+
+def admit_doubt(estimate: Estimate, alternative: np.ndarray, log_odds: float) -> None:
+    """Reports a second pose that may be the true one, and widens the covariance towards it."""
+    ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))
+    if ambiguity > 1e-3 and estimate.pose is not None:
+        step = difference(alternative, estimate.pose)
+        estimate.ambiguity, estimate.alternative = ambiguity, alternative
+        estimate.covariance = estimate.covariance + ambiguity * np.outer(step, step)

@@ -1,0 +1,1 @@
+"""Fitting keypoints: starts, the search, mirror poses and categories."""

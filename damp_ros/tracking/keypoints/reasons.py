@@ -1,0 +1,70 @@
+"""Why keypoints gave no pose, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from damp_ros.model.model import Model
+from damp_ros.tracking import acceptance
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.keypoints.targets import targets
+from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
+
+# What the kernel counts when it skips a keypoint, in its order.
+SKIPPED = (
+    "keypoints that are NaN, infinite or placeholders",
+    "keypoints with ids that the model lacks",
+    "keypoints with repeated ids",
+    "pixels that cannot be undistorted",
+    "keypoints with an unusable score or covariance",
+)
+
+
+def unit_hint(measured: float, modelled: float) -> str:
+    """A remark if two sizes that should be equal differ as metres and millimetres do."""
+    ratio = measured / modelled if measured > 0 and modelled > 0 else 1.0
+    if 1 / 30 < ratio < 30:
+        return ""
+    size = f"{ratio:.0f} times" if ratio > 1 else f"1/{1 / ratio:.0f} of"
+    return f"; the data is {size} the model's size, a likely mm/m mix-up: check the model's units"
+
+
+def no_pose(
+    model: Model,
+    seen: Sequence[Keypoints],
+    usable: Sequence[int],
+    skipped: dict[str, int],
+    fit: Fit | None,
+) -> str:
+    """Adds what may help to the reason for which `acceptance` refused the best fit."""
+    if seen and not len(model.keypoints):
+        return "the model has no keypoints; add some, or send point clouds"
+    hidden = sum(len(each.seen) for each in seen) - sum(usable) - sum(skipped.values())
+    causes = {**skipped, "keypoints that score as hidden": hidden}
+    left_out = ", ".join(f"{count} {cause}" for cause, count in causes.items() if count)
+    note = f"; left out {left_out}" if left_out else ""
+    equations = sum(count * each.seen.shape[1] for count, each in zip(usable, seen, strict=True))
+    if fit is None or acceptance.too_few(fit, equations):
+        return (
+            f"{acceptance.TOO_FEW}: {sum(usable)} usable, and a pose needs 4 in an image, or 3 "
+            f"different ones in space or in two cameras{note}"
+        )
+    for each in seen:
+        if isinstance(each, SpatialKeypoints):
+            rows, _, points = targets(model, each)
+            if len(rows) > 1:
+                note += unit_hint(extent(points.table), extent(model.keypoints[rows]))
+    if acceptance.exceeds_given_sigma(fit):
+        note += f"; their errors are {fit.variance_ratio**0.5:.0f} times the given sigma"
+    elif fit.held == fit.measured and fit.log_nfa < 0:
+        note += "; if they are merely noisy, give their sigma"
+    return (
+        f"{acceptance.INCONSISTENT}: no pose fits the {sum(usable)} better than chance would{note}"
+    )
+
+
+def extent(points: np.ndarray, percent: float = 50) -> float:
+    """The radius around the median that holds this share of the points."""
+    return float(np.percentile(np.linalg.norm(points - np.median(points, axis=0), axis=1), percent))

@@ -1,0 +1,39 @@
+"""An instance of a category: its shape so far, and what that adds to a pose's covariance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.model.mechanics import Mechanics
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.frame import Frame
+from damp_ros.tracking.keypoints.one_view import admit_one_view
+from damp_ros.tracking.result import Estimate
+
+
+class Shape:
+    def __init__(self, mechanics: Mechanics) -> None:
+        self.mechanics, self._belief = mechanics, _kernel.Shape(mechanics.modes)
+        self.prior = self._belief.prior
+        self._eye, self._held = np.zeros(3), 1
+
+    def correct(
+        self, frame: Frame, fit: Fit, evidence: _kernel.Evidence, predicted: _kernel.Motion | None
+    ) -> None:
+        """Refines the shape, takes it out of the evidence, and moves the prediction with it."""
+        # Sensors that take turns only meet in the prediction. One camera is kept from it, or the
+        # motion model would choose the shape that moves most smoothly.
+        step = self._belief.correct(fit, evidence, None if self.mechanics.size_free else predicted)
+        if predicted is not None:
+            predicted.shift(step)
+        if frame.keypoints:
+            self._eye = frame.keypoints[0].eye
+        if evidence.complete:
+            self._held = fit.held
+
+    def describe(self, estimate: Estimate, motion: _kernel.Motion) -> None:
+        estimate.shape = self._belief.mean
+        estimate.covariance = estimate.covariance + self._belief.pose_covariance(motion)
+        if self.mechanics.size_free:
+            admit_one_view(estimate, self.mechanics, self._eye, self._held)

@@ -1,0 +1,57 @@
+"""Whether uneven stamps tell of uneven frames, or only of when the frames were delivered."""
+
+from __future__ import annotations
+
+import math
+
+_MEMORY = 30  # intervals that are averaged
+_LONGEST = 8.0  # periods; a longer interval is a gap in the frames, whatever the stamps' errors
+_EVEN = 0.002  # of the period; stamps that jitter are never this even
+# Until there are intervals to compare, stamps are taken to be this far off, in seconds, and frames
+# that come faster than this to be a bunch.
+_FIRST_JITTER, _SHORTEST_FIRST = 0.015, 0.02
+_LEAST_LEAD = 0.25  # of the error in an interval
+# Logs of the odds on jitter: at first, at most from one frame to the next, and too low to heed.
+_FIRST_ODDS, _KEPT_ODDS, _IGNORED_ODDS = 2.0, 7.0, -2.0
+
+
+class Timing:
+    """Two hypotheses compete: the stamps are true, or the frames are even and the stamps jitter.
+
+    How far the object moved between two frames says which interval was the real one.
+    """
+
+    def __init__(self) -> None:
+        self.excess = 0.0  # of the last interval over the period; zero if it raises no doubt
+        self._period = self._unevenness = self._interval = 0.0
+        self._count, self._log_odds = 0, _FIRST_ODDS
+
+    def tick(self, interval: float) -> None:
+        self._count = count = min(self._count + 1, _MEMORY)
+        period = self._period or max(interval, _SHORTEST_FIRST)
+        interval = min(interval, _LONGEST * max(period, _SHORTEST_FIRST))
+        even = abs(interval - self._interval) < _EVEN * period and interval > period / 2
+        self._log_odds = min(max(self._log_odds - 2 * even, -_KEPT_ODDS), _KEPT_ODDS)
+        self._interval, self.excess = (
+            interval,
+            0.0 if even and self._log_odds < 0 else interval - period,
+        )
+        self._period = period + (interval - period) / (count + (count < 3))
+        self._unevenness += ((interval - period) ** 2 - self._unevenness) / count
+
+    def error(self) -> tuple[float, float]:
+        """The mean and variance of the error in the last interval."""
+        if self._log_odds < _IGNORED_ODDS or (not self.excess and self._count > 1):
+            return 0.0, 0.0
+        chance = 1 / (1 + math.exp(-self._log_odds))
+        doubt = (self._unevenness + _FIRST_JITTER**2 / self._count) / self._count
+        return chance * self.excess, chance * ((1 - chance) * self.excess**2 + doubt)
+
+    def learn(self, lead: float, precision: float) -> None:
+        """The object was `lead` seconds ahead of where its stamp puts it. Tails are Student's."""
+        if precision > 0 and self.excess:
+            # A speed that was learnt from false stamps is too high, and shortens the lead.
+            expected = -self.excess * min(max(-lead / self.excess, _LEAST_LEAD), 1)
+            variance = 2 / precision + (_LEAST_LEAD * self.excess) ** 2 / 16
+            odds = 2 * math.log((variance + lead**2) / (variance + (lead - expected) ** 2))
+            self._log_odds += odds

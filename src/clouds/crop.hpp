@@ -1,0 +1,33 @@
+// Picking the points of a cloud that matter.
+#pragma once
+
+#include <cstdint>
+
+#include "core/algebra.hpp"
+
+namespace damp {
+
+// A cloud in its own memory, however that is strided or aligned.
+struct RawCloud {
+  const char* data;
+  std::ptrdiff_t count, point_step, field_step;
+  bool single;  // floats, not doubles
+};
+
+struct Cropped {
+  std::vector<int> inside, sighted;
+};
+
+// In one pass: the points inside a box, and those whose line of sight passes through a ball around
+// `centre`. Points that are not finite, and the (0, 0, 0) that stands for no return, are in
+// neither.
+Cropped crop(const RawCloud& cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
+             const Vec3& centre, double radius);
+
+// At most `limit` of the indices, in an order in which any leading part is spread evenly.
+std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit);
+
+// Whether one of the `points` lies within `radius` of `place`.
+bool any_within(const Vec3& place, const Table& points, double radius);
+
+}  // namespace damp

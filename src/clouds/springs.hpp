@@ -1,0 +1,26 @@
+// Springs from the points of a cloud to the nearest surface, attached anew before every step.
+#pragma once
+
+#include <memory>
+
+#include "clouds/shell.hpp"
+#include "core/sensed.hpp"
+
+namespace damp {
+
+struct CloudErrors {
+  Noise belief;
+  // Without a belief, the noise is estimated, but springs snap as if it were at most this.
+  double roughest;
+  // The error that all points share, which no number of them averages out: as a share of the
+  // noise's variance, and in square metres.
+  double shared_ratio, shared_variance;
+};
+
+// `labels` names each point's surface, or is empty. `eye` is where the points were seen from.
+std::unique_ptr<SensedSprings> cloud_springs(std::shared_ptr<const Shell> shell,
+                                             const Table& points, const std::vector<int>& labels,
+                                             std::optional<Vec3> eye, double reach,
+                                             const CloudErrors& errors);
+
+}  // namespace damp

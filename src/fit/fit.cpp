@@ -1,0 +1,130 @@
+#include "fit/fit.hpp"
+
+#include "core/settle.hpp"
+
+namespace damp {
+
+Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const State& start,
+         Prior* prior, int max_steps, double tolerance, double slack)
+    : total_(start.freedom()), radius_(body.radius) {
+  std::vector<Springs*> sets(sensed.begin(), sensed.end());
+  for (SensedSprings* set : sensed) {
+    set->absorbed = prior ? 0 : 6.0 / sensed.size();
+    if (auto* keypoints = dynamic_cast<KeypointSet*>(set)) keypoints->pool_noise_with(sensed);
+  }
+  Prior shape_prior(start);
+  Prior* holder = prior ? prior : body.modes ? &shape_prior : nullptr;
+  if (holder) sets.push_back(holder);
+  const Rest rest = settle(sets, body, start, {max_steps, kLongestStep, tolerance},
+                           prior ? prior->covariance : Matrix());
+  if (holder) sets.pop_back();
+  state = rest.state;
+  loaded = rest.loaded;
+  expected_shape_ = prior ? prior->mean.shape : loaded.shape;
+  steps = rest.steps;
+  prior_energy = holder ? holder->load.energy : 0;
+  mass_ = body.mass(state);
+
+  for (const SensedSprings* set : sensed) {
+    loads.push_back(set->load);
+    total_ += set->load;
+    first_rows_.push_back(weights.size());
+    weights.resize(weights.size() + set->rows);
+    agreements.push_back(set->judge(weights.data() + first_rows_.back()));
+    overall += agreements.back();
+  }
+  count_landmarks(sensed);
+  find_covariance(slack);
+  const auto* pixels = sensed.empty() ? nullptr : dynamic_cast<const KeypointSet*>(sensed.front());
+  if (pixels && pixels->dimension() == 2 && free_.empty())
+    mirror = find_mirror(sets, *pixels, state, total_);
+}
+
+void Fit::count_landmarks(const std::vector<SensedSprings*>& sensed) {
+  Vec3 found[3];
+  for (size_t index = 0; index < sensed.size(); ++index) {
+    const auto* set = dynamic_cast<const KeypointSet*>(sensed[index]);
+    if (!set) landmarks = std::min(landmarks + agreements[index].held, 3);
+    for (int i = 0; set && i < set->size() && landmarks < 3; ++i) {
+      const KeypointSet::End end = set->end(i);
+      if (end.weight > 0 && !std::count(found, found + landmarks, end.anchor))
+        found[landmarks++] = end.anchor;
+    }
+  }
+}
+
+void Fit::find_covariance(double slack) {
+  Mat6 stiffness = total_.rigid_stiffness();
+  if (state.shape.size()) {  // the shape is free to follow the pose
+    Load load = total_;
+    for (int i = 6; i < state.freedom(); ++i) load.stiffness(i, i) += 1;
+    stiffness = load.marginal(0, 6).rigid_stiffness();
+  }
+  const double least = slack * total_.mean_stiffness();
+  const Mat6 to_origin = state.origin_from_pivot();
+  covariance = inverse(stiffness);
+  if (!(inner(covariance, mass_) * least < 1)) {
+    const Spectrum<6> vibration = spectrum(stiffness, mass_);
+    covariance.setZero();
+    for (int i = 0; i < 6; ++i) {
+      const Vec6 direction = vibration.vectors.col(i);
+      if (vibration.values(i) > least) {
+        covariance += outer(direction) / vibration.values(i);
+        continue;
+      }
+      free_.push_back(direction);
+      const Vec6 motion = product(to_origin, direction);
+      unobservable.push_back(motion.normalized());
+      blindness += outer(10 * radius_ * motion);
+    }
+  }
+  covariance = propagated(to_origin, covariance) + blindness;
+}
+
+Evidence Fit::evidence(bool complete) const {
+  Evidence evidence{loaded, {}, complete};
+  for (const Load& load : loads)
+    evidence.readings.push_back({load.rigid_stiffness(), load.rigid_force()});
+  return evidence;
+}
+
+void Fit::hold(Evidence& evidence, const Pose& pose) const {
+  if (free_.empty()) return;
+  const Vec6 offset = (loaded.placed(pose) - loaded).head<6>();
+  Mat6 stiffness = Mat6::Zero();
+  for (const Vec6& direction : free_)
+    stiffness += total_.mean_stiffness() * outer(product(mass_, direction));
+  evidence.readings.push_back({stiffness, product(stiffness, offset)});
+}
+
+int Fit::resettle(const Body& body, std::vector<Springs*> sets, double share, double inflation) {
+  Prior tether(state, share * total_.stiffness, Matrix());
+  sets.push_back(&tether);
+  const Rest rest = settle(sets, body, state, {30, kLongestStep, 1e-3});
+  loaded = state = rest.state;
+  total_.clear(state.freedom());
+  for (Load& load : loads) {
+    load.force.setZero();
+    load.stiffness /= inflation;
+    total_ += load;
+  }
+  covariance = (covariance - blindness) * inflation + blindness;
+  return rest.steps;
+}
+
+Residuals Fit::residuals(size_t index, KeypointSet& springs, bool each) const {
+  if (index >= loads.size() || first_rows_[index] + springs.rows > weights.size())
+    throw BadInput("these springs are not the fit's");
+  const Mat6 compliance =
+      inverse(Mat6(total_.rigid_stiffness() + 1e-10 * total_.mean_stiffness() * mass_));
+  State expected = loaded;
+  expected.shape = expected_shape_;
+  const Vec6 force = (total_.force - product(total_.stiffness, expected - loaded)).head<6>();
+  Residuals found =
+      springs.residuals(expected.moved(product(compliance, force)),
+                        weights.data() + first_rows_[index], each ? &compliance : nullptr);
+  found.dof = agreements[index].constraints - inner(compliance, loads[index].rigid_stiffness());
+  return found;
+}
+
+}  // namespace damp

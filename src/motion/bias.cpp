@@ -1,0 +1,59 @@
+#include "motion/bias.hpp"
+
+namespace damp {
+namespace {
+
+// The weight of a reading in the usual stiffness. A glimpse of one or two keypoints is not usual.
+constexpr double kCompleteWeight = 0.2, kGlimpseWeight = 0.02;
+// The summed squares of the relative changes that are put off. A smaller bias matters less.
+constexpr double kTolerance = 0.05;
+constexpr double kKink = 0.1;  // below this, the square of a change stands in for its size
+
+double share_of(const Reading& reading) { return std::clamp(reading.lasting.share, 1e-3, 0.995); }
+
+}  // namespace
+
+Bias::Bias(const Reading& first, double radius)
+    : sensor(first.sensor), radius_(radius), permanent_(first.lasting.permanent) {
+  usual_ = floored(first.stiffness);
+  information_ = usual_ / share_of(first);
+  covariance = inverse(information_);
+}
+
+// Even where a sensor sees nothing, its bias stays within the object's size and one radian.
+Mat6 Bias::floored(const Mat6& stiffness) const {
+  Mat6 result = damped(stiffness);
+  for (int i = 0; i < 6; ++i) result(i, i) += i < 3 ? 1 / square(radius_) : 1;
+  return result;
+}
+
+// Other keypoints have other errors, so in a direction whose stiffness is not the usual, the
+// lasting share is new too. With d = (usual - stiffness) / (usual + stiffness), the new share of
+// the variance is white + lasting (1 + kink) d^2 / (d^2 + kink). This is its inverse, for matrices.
+Reading Bias::white_part(const Reading& reading) const {
+  const double lasting = share_of(reading), white = 1 - lasting;
+  const double most = white + lasting * (1 + kKink), pole = white * kKink / most;
+  const Mat6 stiffness = floored(reading.stiffness), sum = usual_ + stiffness;
+  const Mat6 squared = propagated(usual_ - stiffness, inverse(sum));
+  const Mat6 gain =
+      (Mat6::Identity() + (kKink - pole) * product(sum, inverse(Mat6(squared + pole * sum)))) /
+      most;
+  const Mat6 scaled = product(gain, reading.stiffness);
+  return {(scaled + scaled.transpose()) / 2, product(gain, reading.force)};
+}
+
+std::optional<Mat6> Bias::revise(const Reading& reading, bool complete) {
+  idle = 0;
+  permanent_ = reading.lasting.permanent;
+  usual_ += (complete ? kCompleteWeight : kGlimpseWeight) * (floored(reading.stiffness) - usual_);
+  if (!block) return std::nullopt;
+  const Mat6 change = usual_ / share_of(reading) - information_;
+  const Mat6 relative = product(change, covariance);
+  if (inner(relative, relative.transpose()) < std::min(kTolerance / share_of(reading), 3.0))
+    return std::nullopt;
+  information_ += change;
+  covariance = inverse(information_);
+  return change;
+}
+
+}  // namespace damp

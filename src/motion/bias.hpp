@@ -1,0 +1,39 @@
+// A sensor's lasting error as the filter sees it: an offset from the pose, which drifts.
+#pragma once
+
+#include <optional>
+
+#include "core/evidence.hpp"
+
+namespace damp {
+
+class Bias {
+ public:
+  Bias(const Reading& first, double radius);
+
+  // The part of a reading's load that is new in this frame.
+  Reading white_part(const Reading& reading) const;
+  // Whether enough of the reading's error lasts for the bias to be worth a place in the state.
+  bool matters(const Reading& reading) const {
+    return reading.lasting.share > (block ? 0.03 : 0.06);
+  }
+  // Takes in a reading. If the bias's prior is now clearly another, adopts that and returns the
+  // information that has been gained or lost.
+  std::optional<Mat6> revise(const Reading& reading, bool complete);
+  // The information of the error that never averages out.
+  Mat6 permanent_information() const { return usual_ / std::max(permanent_, 1e-9); }
+
+  int sensor;
+  int block = 0;    // its place in the state, if it has one
+  Mat6 covariance;  // the bias's prior
+  double idle = 0;  // seconds since the sensor's last reading
+
+ private:
+  Mat6 floored(const Mat6& stiffness) const;
+
+  double radius_, permanent_;
+  Mat6 usual_;  // the stiffness of the sensor's recent readings
+  Mat6 information_;
+};
+
+}  // namespace damp

@@ -1,0 +1,247 @@
+#include "motion/filter.hpp"
+
+namespace damp {
+namespace {
+
+// A rung has sixteen times the variance of the last, so it must be rarer than that or it would
+// swamp the mixture.
+constexpr double kRarer = 0.03;
+constexpr double kNegligible = 1e-6;  // a share at which a filter stops running
+constexpr double kUnturnedOdds = 4;   // at most, against the likeliest rung
+constexpr double kWaking = 12;        // innovation energy at which the next livelier filter starts
+constexpr double kIdle = 2;  // seconds after which a silent sensor no longer sets the least error
+
+Mat6 diagonal(double linear, double angular) {
+  Mat6 matrix = Mat6::Zero();
+  for (int i = 0; i < 6; ++i) matrix(i, i) = square(i < 3 ? linear : angular);
+  return matrix;
+}
+
+double variance_of(int rung) { return static_cast<double>(1LL << 4 * std::max(rung, 0)); }
+
+}  // namespace
+
+Motion::Motion(const Body& body, double linear_acceleration, double angular_acceleration,
+               const Pose& pose)
+    : state(body.at(pose)), radius_(body.radius) {
+  state.shape.resize(0);
+  noise_ = diagonal(linear_acceleration, angular_acceleration).diagonal();
+  mixed_ = {diagonal(1e3 * radius_, 10), diagonal(30 * radius_, 3)};
+  Gaussian start;
+  for (int block : {kPose, kVelocity}) start.reset(block, mixed_[block]);
+  for (int rung = kUnturned; rung < kRungs; ++rung)
+    levels_.push_back({rung, std::pow(0.65, std::max(rung, 0)), start});  // calm is likelier
+  levels_.front().offset.reset(kVelocity, diagonal(30 * radius_, 1e-4));
+}
+
+Motion::Motion(const Motion& last, std::vector<Level> levels)
+    : state(last.state),
+      radius_(last.radius_),
+      dt_(last.dt_),
+      blocks_(last.blocks_),
+      noise_(last.noise_),
+      velocity_(last.velocity_),
+      biases_(last.biases_),
+      levels_(std::move(levels)) {}
+
+// The object calms down one rung at a time, and livens up by any number.
+std::vector<Motion::Level> Motion::interacted(double dt) const {
+  const double livens = std::min(0.04 * dt, 0.05), calms = std::min(0.05 * dt, 0.5);
+  std::vector<Level> next;
+  next.reserve(kRungs + 1);
+  const auto flow = [](Level& to, const Level& from, double rate) {
+    const double part = rate * from.share;
+    if (part > 0) to.offset.merge(from.offset, part / (to.share += part));
+  };
+  Level rising{0, 0, {}};
+  auto last = levels_.begin();
+  if (last->rung == kUnturned) next.push_back(*last++);
+  for (int rung = 0; rung <= std::min(levels_.back().rung + 1, kRungs - 1); ++rung) {
+    Level level{rung, rising.share, rising.offset};
+    rising.share *= kRarer;
+    if (last != levels_.end() && last->rung == rung) {
+      flow(level, *last, 1 - livens - (rung > 0 ? calms : 0));
+      flow(rising, *last++, livens);
+    }
+    if (last != levels_.end() && last->rung == rung + 1) flow(level, *last, calms);
+    if (level.share > 0) next.push_back(std::move(level));
+  }
+  return next;
+}
+
+void Motion::add_noise(Gaussian& offset, double scale) const {
+  for (int i = 0; i < 6; ++i) {
+    const double noise = scale * noise_(i) * dt_;
+    offset.stored(kPose, kPose)(i, i) += noise * dt_ * dt_ / 3;
+    offset.stored(kPose, kVelocity)(i, i) += noise * dt_ / 2;
+    offset.stored(kVelocity, kVelocity)(i, i) += noise;
+  }
+}
+
+Motion Motion::predicted(double dt, double jitter) const {
+  Motion next(*this, interacted(dt));
+  next.dt_ = dt;
+  next.shift(velocity_ * dt);
+  for (Bias& bias : next.biases_) bias.idle += dt;
+  const Mat3 half_turn = rotation_from_vector(velocity_.tail<3>() * dt / 2);
+  const Mat3 turn = product(half_turn, half_turn);
+  for (auto& [rung, share, offset] : next.levels_) {
+    offset.advance(kPose, turn, kVelocity, dt, half_turn);
+    next.add_noise(offset, variance_of(rung));
+    if (jitter == 0) continue;
+    offset.stored(kPose, kPose) +=
+        jitter * (outer(velocity_ + offset.mean(kVelocity)) + offset.stored(kVelocity, kVelocity));
+  }
+  next.mix();
+  return next;
+}
+
+std::pair<double, double> Motion::lead(const Evidence& evidence) const {
+  const Vec6 away = state - state.placed(evidence.state.pose());
+  double ahead = 0, precision = 0;
+  for (const Reading& reading : evidence.readings) {
+    const Vec6 along = product(reading.stiffness, velocity_);
+    ahead += reading.force.dot(velocity_) - along.dot(away);
+    precision += along.dot(velocity_);
+  }
+  return {precision > 0 ? ahead / precision : 0, precision};
+}
+
+Motion Motion::corrected(const Evidence& evidence) const {
+  Motion next(*this, {});
+  next.state = state.placed(evidence.state.pose());
+  const Vec6 away = state - next.state;
+  std::vector<Correction> corrections;
+  double unstrained = 0;  // the energy if each reading had its own way
+  for (const Reading& reading : evidence.readings) {
+    if (!(reading.stiffness.trace() > 0)) continue;
+    const Reading& white = corrections.emplace_back(next.prepare(reading, evidence.complete)).white;
+    unstrained -= white.force.dot(product(inverse(damped(white.stiffness)), white.force));
+  }
+
+  // Filters above the liveliest that runs are started from it, for as long as it is strained.
+  std::array<double, kRungs + 1> costs;
+  next.levels_.reserve(costs.size());
+  next.innovation = kInfinity;
+  const Level& top = levels_.back();
+  for (size_t j = 0; j < levels_.size() + kRungs - 1 - top.rung; ++j) {
+    Level& level = next.levels_.emplace_back(j < levels_.size() ? levels_[j] : top);
+    if (const int above = static_cast<int>(j + 1) - static_cast<int>(levels_.size()); above > 0) {
+      level.rung += above;
+      level.share *= std::pow(kRarer, above);
+      add_noise(level.offset, variance_of(level.rung) - variance_of(top.rung));
+    }
+    level.offset.mean(kPose) += away;
+    double energy = -unstrained;
+    costs[j] = -2 * std::log(level.share);
+    for (const Correction& correction : corrections) {
+      const Gaussian::Innovation met = apply(correction, level.offset);
+      energy += met.energy;
+      costs[j] += met.energy + met.log_determinant;
+    }
+    level.offset.truncate(next.blocks_);
+    next.innovation = std::min(next.innovation, energy);
+    if (level.rung >= top.rung && energy < kWaking) break;
+  }
+
+  // A slow turn would take long to outweigh the odds that not turning gathers, so those are capped.
+  const auto end = costs.begin() + next.levels_.size();
+  if (next.levels_.front().rung == kUnturned)
+    costs[0] =
+        std::max(costs[0], *std::min_element(costs.begin() + 1, end) - 2 * std::log(kUnturnedOdds));
+  const double least = *std::min_element(costs.begin(), end);
+  for (size_t j = 0; j < next.levels_.size(); ++j)
+    next.levels_[j].share = std::exp((least - costs[j]) / 2);
+  next.levels_.erase(std::remove_if(next.levels_.begin(), next.levels_.end(),
+                                    [](const Level& level) { return level.share < kNegligible; }),
+                     next.levels_.end());
+  next.mix();
+  if (!std::isfinite(next.mixed_[kPose].sum() + next.mixed_[kVelocity].sum()))
+    next.innovation = kInfinity;
+  return next;
+}
+
+Motion::Correction Motion::prepare(const Reading& reading, bool complete) {
+  Correction correction;
+  correction.white = reading;
+  if (reading.sensor < 0) return correction;
+  auto bias = std::find_if(biases_.begin(), biases_.end(),
+                           [&](const Bias& each) { return each.sensor == reading.sensor; });
+  if (bias == biases_.end()) bias = biases_.emplace(bias, reading, radius_);
+  if (bias->block == blocks_ - 1 && !bias->matters(reading)) {  // only the last block can go
+    --blocks_;
+    bias->block = 0;
+  } else if (!bias->block && bias->matters(reading)) {
+    bias->block = blocks_++;
+    correction.fresh = true;
+  }
+  correction.block = bias->block;
+  correction.persistence = reading.lasting.persistence;
+  correction.drift = bias->covariance;
+  if (bias->block) correction.white = bias->white_part(reading);
+  correction.revision = bias->revise(reading, complete);
+  correction.prior = bias->covariance;
+  return correction;
+}
+
+Gaussian::Innovation Motion::apply(const Correction& correction, Gaussian& offset) const {
+  const int block = correction.block;
+  if (correction.fresh) {
+    offset.reset(block, correction.prior);
+  } else if (block) {
+    offset.scale(block, correction.persistence);
+    offset.stored(block, block) += (1 - square(correction.persistence)) * correction.drift;
+    // A new view of the error's size swaps the bias's prior, and says nothing of its value. Scaling
+    // the bias instead would let the filter believe that it had seen the bias change.
+    if (correction.revision && !offset.condition(block, *correction.revision, Vec6::Zero()))
+      offset.reset(block, correction.prior);
+  }
+  if (block) offset.add(kPose, block, 1);  // the sensor sees the pose plus its bias
+  const auto met = offset.condition(kPose, correction.white.stiffness, correction.white.force);
+  if (block) offset.add(kPose, block, -1);
+  return met.value_or(Gaussian::Innovation{1e30, 0});
+}
+
+// The filter takes every bias to drift, and so to average out in the end. What has not is added
+// back here. Sensors may share such an error, so theirs are joined by covariance intersection.
+Mat6 Motion::pose_covariance() const {
+  const Mat6 filtered = mixed_[kPose];
+  Mat6 information = Mat6::Zero();
+  int sensors = 0;
+  for (const Bias& bias : biases_) {
+    if (bias.idle > kIdle) continue;
+    information += bias.permanent_information();
+    ++sensors;
+  }
+  if (!sensors) return filtered;
+  const Mat6 least = sensors * inverse(information);
+  const double missing = 1 - 6 / inner(inverse(filtered), least);
+  return missing > 0 ? Mat6(filtered + missing * least) : filtered;
+}
+
+std::pair<double, double> Motion::sigmas() const {
+  const Vec6 variances = mixed_[kPose].diagonal();
+  return {std::sqrt(variances.head<3>().sum()), std::sqrt(variances.tail<3>().sum())};
+}
+
+// Moves the shared state to the mixture's mean.
+void Motion::mix() {
+  double total = 0;
+  for (const Level& level : levels_) total += level.share;
+  for (Level& level : levels_) level.share /= total;
+  for (int block : {kPose, kVelocity}) {
+    Vec6 mean = Vec6::Zero();
+    for (Level& level : levels_) mean += level.share * level.offset.mean(block);
+    mixed_[block].setZero();
+    for (auto& [rung, share, offset] : levels_) {
+      offset.mean(block) -= mean;
+      mixed_[block] += share * (offset.stored(block, block) + outer(offset.mean(block)));
+    }
+    if (block == kPose)
+      shift(mean);
+    else
+      velocity_ += mean;
+  }
+}
+
+}  // namespace damp

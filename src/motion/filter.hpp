@@ -1,0 +1,78 @@
+// The constant-velocity motion model, with a bias for each sensor.
+//
+// Nobody knows beforehand how smoothly an object moves, so a ladder of Kalman filters runs side by
+// side, each allowing four times the acceleration of the last, and they are mixed by how well they
+// predict: an interacting multiple model (IMM) filter. One more filter holds that the object has
+// not turned since the start. Each keeps its offset from one shared pose and velocity.
+#pragma once
+
+#include <array>
+
+#include "core/springs.hpp"
+#include "motion/bias.hpp"
+#include "motion/gaussian.hpp"
+
+namespace damp {
+
+class Motion {
+ public:
+  // Knows nothing, and starts from `pose`. The accelerations are the calmest filter's, as white
+  // noise in m/s^2 and rad/s^2 per root hertz.
+  Motion(const Body& body, double linear_acceleration, double angular_acceleration,
+         const Pose& pose);
+
+  // `jitter` is the variance of the error in `dt`.
+  Motion predicted(double dt, double jitter) const;
+  Motion corrected(const Evidence& evidence) const;
+  // How many seconds ahead of this motion the evidence is, and that figure's precision.
+  std::pair<double, double> lead(const Evidence& evidence) const;
+  // Moves the pose, as when the shape that it is measured by has changed.
+  void shift(const Vec6& step) { state = state.moved(step); }
+
+  // These are about the pivot.
+  Mat6 pose_covariance() const;
+  Prior prior() const { return {state, mixed_[kPose]}; }
+  // These are about the object's origin.
+  Mat6 covariance() const { return propagated(state.origin_from_pivot(), pose_covariance()); }
+  Vec6 twist() const { return product(state.origin_from_pivot(), velocity_); }
+  Mat6 twist_covariance() const { return propagated(state.origin_from_pivot(), mixed_[kVelocity]); }
+  // The standard deviations of the pivot's position in metres and of the orientation in radians.
+  std::pair<double, double> sigmas() const;
+
+  State state;
+  double innovation = 0;  // the least energy with which any of the filters met the last evidence
+
+ private:
+  static constexpr int kPose = 0, kVelocity = 1;  // blocks of the state, which the biases follow
+  static constexpr int kRungs = 12, kUnturned = -1;
+  struct Level {
+    int rung;
+    double share;
+    Gaussian offset;
+  };
+  // One reading, as each filter takes it.
+  struct Correction {
+    Reading white;
+    int block = 0;  // of its bias, if that is in the state
+    bool fresh = false;
+    double persistence = 0;
+    Mat6 drift, prior;  // the bias's covariance before and after this reading
+    std::optional<Mat6> revision;
+  };
+
+  Motion(const Motion& last, std::vector<Level> levels);
+  std::vector<Level> interacted(double dt) const;
+  void add_noise(Gaussian& offset, double scale) const;
+  Correction prepare(const Reading& reading, bool complete);
+  Gaussian::Innovation apply(const Correction& correction, Gaussian& offset) const;
+  void mix();
+
+  double radius_, dt_ = 0;
+  int blocks_ = 2;
+  Vec6 noise_, velocity_ = Vec6::Zero();
+  std::vector<Bias> biases_;
+  std::vector<Level> levels_;  // only the rungs that matter, calmest first
+  std::array<Mat6, 2> mixed_;  // the mixture's covariances of the pose and the velocity
+};
+
+}  // namespace damp

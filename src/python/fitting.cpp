@@ -1,0 +1,128 @@
+// Springs, and the settling of a body on them, for Python.
+#include "clouds/springs.hpp"
+#include "core/settle.hpp"
+#include "errors/score_curve.hpp"
+#include "geometry/lens.hpp"
+#include "keypoints/set.hpp"
+#include "python/arrays.hpp"
+#include "solver/pairs.hpp"
+
+namespace damp {
+namespace {
+
+using Ids = py::array_t<int64_t, py::array::c_style | py::array::forcecast>;
+
+void bind_pairs(py::module_& module) {
+  py::enum_<Kind>(module, "Kind")
+      .value("POINT", Kind::Point)
+      .value("LINE", Kind::Line)
+      .value("RAY", Kind::Ray)
+      .value("PLANE", Kind::Plane)
+      .value("SPHERE", Kind::Sphere)
+      .value("CYLINDER", Kind::Cylinder)
+      .value("CONE", Kind::Cone)
+      .value("ELLIPSOID", Kind::Ellipsoid);
+
+  py::class_<PairSprings, Springs>(module, "PairSprings")
+      .def(py::init<Kind, Table, Kind, Table, bool, Eigen::VectorXd>())
+      .def("ends", [](PairSprings& springs, const Body& body, const Pose& pose) {
+        springs.stretch(body.at(pose));
+        Table moving(springs.contacts.size(), 3), fixed(springs.contacts.size(), 3);
+        for (size_t i = 0; i < springs.contacts.size(); ++i) {
+          std::copy_n(springs.contacts[i].moving.data(), 3, &moving(i, 0));
+          std::copy_n(springs.contacts[i].fixed.data(), 3, &fixed(i, 0));
+        }
+        return py::make_tuple(moving, fixed);
+      });
+
+  module.def("settle", [](const std::vector<Springs*>& sets, const Body& body, const Pose& start,
+                          int max_steps, double dt, double tolerance) {
+    const Rest rest = settle(sets, body, body.at(start), {max_steps, dt, tolerance});
+    const double energy = stretch(sets, rest.state);
+    return py::make_tuple(rest.state.pose(), energy, rest.steps, rest.converged,
+                          pull(sets, rest.state).rigid_stiffness());
+  });
+}
+
+// Pixels if there is a lens, and otherwise points.
+std::unique_ptr<KeypointSet> keypoint_springs(const std::shared_ptr<Anchors>& anchors,
+                                              const Array& seen, const std::optional<Ids>& ids,
+                                              const std::optional<Array>& sigmas,
+                                              const std::optional<Pose>& sensor, double variance,
+                                              double dof, double finest, bool heavy_tails,
+                                              const std::optional<const Lens*>& lens,
+                                              double elongation) {
+  const py::ssize_t width = lens ? 2 : 3;
+  require_columns(seen, width);
+  const py::ssize_t rows = seen.shape(0);
+  const bool covariances = sigmas && sigmas->ndim() > 1;
+  if ((ids && ids->size() != rows) ||
+      (sigmas && sigmas->size() != rows * (covariances ? width * width : 1))) {
+    throw BadInput("ids and sigmas need one entry for each keypoint");
+  }
+  const Detections detections{static_cast<size_t>(rows),
+                              seen.data(),
+                              ids ? ids->data() : nullptr,
+                              sigmas ? sigmas->data() : nullptr,
+                              covariances,
+                              sensor,
+                              {variance, dof},
+                              finest,
+                              heavy_tails};
+  return lens ? pixel_springs(anchors, detections, **lens)
+              : point_springs(anchors, detections, elongation);
+}
+
+void bind_sensed(py::module_& module) {
+  py::class_<Anchors, std::shared_ptr<Anchors>>(module, "Anchors")
+      .def(py::init<const Table&, const std::vector<int64_t>&, Table, const Table&>());
+  py::class_<SensedSprings>(module, "SensedSprings");
+  py::class_<KeypointSet, SensedSprings>(module, "KeypointSprings")
+      .def_property_readonly("size", &KeypointSet::size)
+      .def_property_readonly("skipped", [](const KeypointSet& set) {
+        const KeypointSet::Skipped& s = set.skipped;
+        return py::make_tuple(s.invalid, s.unknown, s.repeated, s.distorted, s.weightless);
+      });
+  module.def("keypoint_springs", &keypoint_springs);
+  // Gives the sigmas, which are NaN up to the `least` score, and the highest finite score.
+  module.def("score_sigmas", [](const Array& scores, std::vector<double> knots,
+                                std::vector<double> log_sigmas, double hidden, double least) {
+    if (knots.empty() || knots.size() != log_sigmas.size())
+      throw BadInput("a curve needs a sigma for each score");
+    const ScoreCurve curve{std::move(knots), std::move(log_sigmas), hidden};
+    Array sigmas = new_array(scores.size());
+    double best = 0, *sigma = sigmas.mutable_data();
+    for (const double *score = scores.data(), *end = score + scores.size(); score != end; ++score) {
+      *sigma++ = *score > least ? curve.sigma(*score) : std::nan("");
+      if (*score > best && *score < kInfinity) best = *score;
+    }
+    return py::make_tuple(sigmas, best);
+  });
+  module.def("ransac", &ransac);
+
+  module.def("cloud_springs", [](const std::shared_ptr<Shell>& shell, const Array& points,
+                                 const std::vector<int>& labels, const std::optional<Vec3>& eye,
+                                 double reach, double variance, double dof, double roughest,
+                                 double shared_ratio, double shared_variance) {
+    require_columns(points, 3);
+    return cloud_springs(shell, points.cast<Table>(), labels, eye, reach,
+                         {{variance, dof}, roughest, shared_ratio, shared_variance});
+  });
+}
+
+}  // namespace
+
+void bind_fitting(py::module_& module) {
+  py::class_<Body>(module, "Body")
+      .def(py::init<const Table&, const Vec3&, int>())
+      .def_readonly("pivot", &Body::pivot)
+      .def_readonly("radius", &Body::radius)
+      .def_readonly("modes", &Body::modes);
+  py::class_<Springs>(module, "Springs");
+  bind_pairs(module);
+  bind_sensed(module);
+  module.attr("LONGEST_STEP") = kLongestStep;
+  module.attr("MAX_MODES") = kMaxModes;
+}
+
+}  // namespace damp

@@ -1,0 +1,116 @@
+// Fits, what they teach of a sensor's errors, and the motion filter, for Python.
+#include "errors/autocorrelation.hpp"
+#include "fit/fit.hpp"
+#include "motion/shape.hpp"
+#include "python/arrays.hpp"
+
+namespace damp {
+namespace {
+
+void bind_fit(py::module_& module) {
+  py::class_<Prior>(module, "Prior");
+  py::class_<Fit>(module, "Fit")
+      .def(py::init([](const Body& body, const std::vector<SensedSprings*>& sets, const Pose& start,
+                       const std::optional<Prior*>& prior, int max_steps, double tolerance,
+                       double slack) {
+        const State state = prior ? (*prior)->mean.placed(start) : body.at(start);
+        return new Fit(body, sets, state, prior.value_or(nullptr), max_steps, tolerance, slack);
+      }))
+      .def("statistics",
+           [](const Fit& fit) {
+             const Agreement& all = fit.overall;
+             return py::make_tuple(fit.steps, all.measured, all.held, all.constraints,
+                                   fit.landmarks, all.log_nfa, all.variance_ratio, all.residual,
+                                   all.relative_residual, fit.prior_energy, fit.mirror.margin,
+                                   fit.unobservable.size());
+           })
+      .def("part",
+           [](const Fit& fit, size_t index) {
+             const Agreement& part = fit.agreements.at(index);
+             return py::make_tuple(part.noise.variance, part.noise.dof, part.residual,
+                                   part.model_share);
+           })
+      .def_readonly("covariance", &Fit::covariance)
+      .def_readonly("blindness", &Fit::blindness)
+      .def_property_readonly("pose", [](const Fit& fit) { return fit.state.pose(); })
+      .def_property_readonly("shape", [](const Fit& fit) { return fit.state.shape; })
+      .def_property_readonly("mirror", [](const Fit& fit) { return fit.mirror.pose; })
+      .def_property_readonly("unobservable",
+                             [](const Fit& fit) {
+                               Table rows(fit.unobservable.size(), 6);
+                               for (size_t i = 0; i < fit.unobservable.size(); ++i)
+                                 std::copy_n(fit.unobservable[i].data(), 6, &rows(i, 0));
+                               return rows;
+                             })
+      .def_property_readonly("inliers",
+                             [](const Fit& fit) {
+                               auto mask = py::reinterpret_steal<py::array>(allocate(
+                                   py::detail::npy_api::NPY_BOOL_, fit.weights.size(), -1));
+                               std::copy(fit.weights.begin(), fit.weights.end(),
+                                         static_cast<bool*>(mask.mutable_data()));
+                               return mask;
+                             })
+      .def("evidence", &Fit::evidence)
+      .def("hold", &Fit::hold)
+      .def("resettle", &Fit::resettle);
+}
+
+void bind_errors(py::module_& module) {
+  py::class_<Autocorrelation>(module, "Autocorrelation")
+      .def(py::init())
+      .def("observe", [](Autocorrelation& learner, const Fit& fit, size_t index,
+                         KeypointSet& springs, double frames, bool each) {
+        const Residuals left = fit.residuals(index, springs, each);
+        const Lasting lasting = learner.observe(left, frames);
+        py::object errors = py::none();
+        if (each) errors = Array(left.errors.size(), left.errors.data());
+        return py::make_tuple(left.squares, left.dof, errors, lasting.share, lasting.persistence,
+                              lasting.permanent);
+      });
+
+  py::class_<Evidence>(module, "Evidence")
+      .def_readonly("complete", &Evidence::complete)
+      .def_property_readonly("pose", [](const Evidence& e) { return e.state.pose(); })
+      .def("set_lasting", [](Evidence& evidence, size_t index, int sensor, double share,
+                             double persistence, double permanent) {
+        evidence.readings.at(index).sensor = sensor;
+        evidence.readings[index].lasting = {share, persistence, permanent};
+      });
+}
+
+void bind_motion(py::module_& module) {
+  py::class_<Motion>(module, "Motion")
+      .def(py::init<const Body&, double, double, const Pose&>())
+      .def("predicted", &Motion::predicted)
+      .def("corrected", &Motion::corrected)
+      .def("shift", &Motion::shift)
+      .def("prior", &Motion::prior)
+      .def("lead", &Motion::lead)
+      .def_readonly("innovation", &Motion::innovation)
+      .def("describe",
+           [](const Motion& m) {
+             return py::make_tuple(m.state.pose(), m.covariance(), m.twist(), m.twist_covariance());
+           })
+      .def_property_readonly("sigmas", &Motion::sigmas)
+      .def_property_readonly("pose", [](const Motion& motion) { return motion.state.pose(); });
+
+  py::class_<Shape>(module, "Shape")
+      .def(py::init<int>())
+      .def_readonly("mean", &Shape::mean)
+      .def("prior", &Shape::prior)
+      .def("pose_covariance", &Shape::pose_covariance)
+      .def("correct",
+           [](Shape& shape, const Fit& fit, Evidence& evidence, const Motion* predicted) {
+             return shape.correct(fit.loads, evidence, predicted);
+           });
+}
+
+}  // namespace
+
+void bind_tracking(py::module_& module) {
+  bind_fit(module);
+  bind_errors(module);
+  bind_motion(module);
+}
+
+}  // namespace damp

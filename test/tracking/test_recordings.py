@@ -1,0 +1,66 @@
+"""Public recordings of real detectors."""
+
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.evaluation.metrics import nees
+from damp_ros.geometry.poses import difference, make_pose
+from support import data, degrees
+
+
+def load(name):
+    arrays = dict(np.load(data(name)))
+    return arrays, list(map(make_pose, arrays["R_gt"], arrays["t_gt"]))
+
+
+def test_real_cars(rng):
+    cars, truths = load("kitti_cars/cars.npz")
+    shapes = cars["points3d"] + np.tensordot(rng.normal(size=(300, 5)), cars["modes"], 1)
+    model = damp.build_category_model(shapes + rng.normal(0, 0.03, shapes.shape))
+    trackers = {car: damp.Tracker(model, damp.load_config("car")) for car in cars["tracks"]}
+    errors, held, judged = [], [], [0, 2, 4]  # the truth has no pitch or roll
+    for i, truth in enumerate(truths):
+        camera = damp.Camera(cars["K"][i])
+        seen = damp.ImageKeypoints(cars["pixels"][i], camera, scores=cars["scores"][i])
+        found = trackers[cars["tracks"][i]].update(cars["stamps"][i], seen)
+        if found.state == "tracking":
+            errors.append(degrees(found.pose, truth))
+            error = difference(found.pose, truth)[judged]
+            held.append(nees(error, found.covariance[np.ix_(judged, judged)]) < 7.81)
+    assert np.sum(np.less(errors, 10)) >= 0.85 * len(truths) and max(errors) < 30
+    assert np.mean(held) >= 0.8
+
+
+@pytest.mark.parametrize("motion_model", ["constant_velocity", "none"])
+def test_a_real_stereo_camera_that_often_sees_few_markers(motion_model):
+    night, truths = load("starry_night/stereo.npz")
+    camera, right = damp.Camera(night["K"]), make_pose(None, (float(night["baseline"]), 0, 0))
+    tracker = damp.Tracker(damp.Model(night["points3d"]), damp.Config(motion_model=motion_model))
+    right_poses, confidently_wrong = [], 0
+    for i, truth in enumerate(truths):
+        found = tracker.update(
+            night["stamps"][i],
+            damp.ImageKeypoints(night["pixels"][i], camera, sensor="left"),
+            damp.ImageKeypoints(
+                night["right_pixels"][i], camera, sensor_pose=right, sensor="right"
+            ),
+        )
+        error = degrees(found.pose, truth) if found.state == "tracking" else np.nan
+        if np.isfinite(night["pixels"][i, :, 0]).sum() >= 3:
+            right_poses.append(error < 10)
+        if error > 10:
+            confidently_wrong += nees(difference(found.pose, truth), found.covariance) > 22.5
+    assert np.mean(right_poses) >= 0.97 and confidently_wrong <= 0.01 * len(truths)
+
+
+def test_tracking_real_3d_keypoints_is_no_worse_than_single_frames():
+    box, truths = load("cracker_box/cracker_box_reorient.npz")
+    model = damp.Model(box["points3d"])
+    tracker, errors = damp.Tracker(model), []
+    for stamp, points, truth in zip(box["stamps"], box["measured"], truths, strict=True):
+        seen = damp.SpatialKeypoints(points)
+        found = tracker.update(stamp, seen), damp.estimate(model, seen)
+        errors.append([degrees(each.pose, truth) for each in found])
+    tracked, alone = np.median(errors, axis=0)
+    assert tracked <= alone < 6
