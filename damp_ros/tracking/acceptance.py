@@ -34,6 +34,8 @@ _SIGNIFICANT = math.log(1 / 400)
 _SIGNIFICANT_IF_ALL_FIT = math.log(1 / 90)  # a handful of keypoints cannot beat chance by more
 _SIGNIFICANT_IF_NOISE_FITS = math.log(1 / 2)  # the chi-square test must then pass too
 _CONCLUSIVE = math.log(1 / 3e6)
+# Residuals, as shares of the keypoints' spread, that no wrong minimum reaches.
+_CLOSE, _CLOSE_IF_VARIED = 0.04, 0.15
 # Chi-square tests of the residuals: the share of good frames that fail.
 _NOISE_RATE, _NOISE_CHANGE_RATE = 0.02, 1e-4
 _NOISE_TOLERANCE = 2.0  # times the variance; real noise changes from frame to frame
@@ -47,15 +49,16 @@ _GUESS_ODDS = math.log(55)  # that a guess is nearer the right one of two poses
 # Observability: equations that fix a pose and leave two to check it, and the most that a prediction
 # may leave open, as a standard deviation.
 _CONSTRAINTS, _LANDMARKS, _MOST_OPEN_ANGLE = 8, 3, math.radians(5)
+_IN_LINE_ANGLE = math.radians(30)  # three keypoints that leave more open are nearly in a line
 
 TOO_FEW, INCONSISTENT = "too few keypoints", "inconsistent keypoints"
 
 
 def complete(fit: Fit) -> bool:
     """Whether the frame fixes the pose as far as the model lets any frame."""
-    return fit.constraints >= _CONSTRAINTS and fit.landmarks >= min(
-        _LANDMARKS, fit.mechanics.keypoints
-    )
+    if fit.constraints < _CONSTRAINTS or fit.landmarks < min(_LANDMARKS, fit.mechanics.keypoints):
+        return False
+    return fit.landmarks > _LANDMARKS or fit.rotation_sigma < _IN_LINE_ANGLE
 
 
 def too_few(fit: Fit, equations: int) -> bool:
@@ -106,12 +109,9 @@ def same_noise(fit: Fit) -> bool:
 
 def conclusive(fit: Fit) -> bool:
     """Whether a fit from a guess is too good for a search to beat."""
-    close = fit.relative_residual < (
-        0.15 if fit.mechanics.varies else 0.04
-    )  # a wrong minimum is never as close
-    return (
-        close and fit.log_nfa < _CONCLUSIVE and 4 * fit.held > 3 * fit.measured and same_noise(fit)
-    )
+    close = fit.relative_residual < (_CLOSE_IF_VARIED if fit.mechanics.varies else _CLOSE)
+    significant = fit.log_nfa < _CONCLUSIVE and 4 * fit.held > 3 * fit.measured
+    return close and significant and same_noise(fit) and complete(fit)
 
 
 def inside_gate(fit: Fit) -> bool:

@@ -39,5 +39,6 @@ class Fit(_kernel.Fit):
             self.relative_residual,
             self.prior_energy,
             self.mirror_margin,
+            self.rotation_sigma,
             self.free_directions,
         ) = self.statistics()

@@ -1,5 +1,7 @@
 #include "clouds/springs.hpp"
 
+#include <array>
+
 namespace damp {
 namespace {
 
@@ -60,10 +62,7 @@ class CloudSprings : public SensedSprings {
       reach_ = std::max(goal, (sigma < reach_ / 50 ? 0.1 : 0.5) * reach_);
     }
     variance_ = std::max(own_variance_, square(trusted));
-    const auto held = std::count_if(springs_.begin(), springs_.begin() + active_,
-                                    [&](const Spring& spring) { return spring.length < reach_; });
-    bias_ = held * (errors_.shared_ratio + errors_.shared_variance / variance_);
-    const double stiffness = kEfficiency / variance_ / (1 + bias_);
+    const double stiffness = kEfficiency / variance_;
     for (size_t i = 0; i < active_; ++i) {
       Spring& spring = springs_[i];
       spring.weight =
@@ -98,7 +97,9 @@ class CloudSprings : public SensedSprings {
     agreement.noise = {own_variance_, static_cast<double>(agreement.held)};
     agreement.residual = std::sqrt(squares / std::max(agreement.held, 1));
     if (belief_.dof > 0) agreement.variance_ratio = own_variance_ / belief_.variance;
-    agreement.model_share = bias_ / (1 + bias_);
+    const double shared = std::max(errors_.shared_variance, misfit_variance());
+    agreement.inflation += agreement.held * (errors_.shared_ratio + shared / variance_);
+    agreement.model_share = 1 - 1 / agreement.inflation;
     return agreement;
   }
 
@@ -112,6 +113,7 @@ class CloudSprings : public SensedSprings {
     Vec3 point;
     Touch touch;  // in the object's frame
     double length = kInfinity, weight = 0;
+    double height = 0;  // above the surface, on the side that the sensor sees
     int label, patch = -1;
   };
 
@@ -132,11 +134,42 @@ class CloudSprings : public SensedSprings {
       spring.touch = found.touch;
       const Vec3 offset = x - found.touch.point;
       spring.length = offset.norm();
+      const bool behind = eye && found.touch.normal.dot(*eye - x) < 0;
+      spring.height = (behind ? -1 : 1) * found.touch.normal.dot(offset);
       // Past an edge the spring pulls towards the edge, not along the normal.
       if (shell_->patches[found.patch].form != Form::Surfel && spring.length > 1e-6 * reach_) {
         spring.touch.normal = offset / spring.length;
       }
     }
+  }
+
+  // Where the model is wrong, neighbouring points miss it alike. An analysis of variance over a
+  // coarse grid finds how much of that there is, and gives the variance of its mean over the cells.
+  double misfit_variance() const {
+    constexpr int kSide = 3;
+    std::array<double, kSide * kSide * kSide> sums{}, counts{};
+    const Vec3 low = shell_->box().min(), size = shell_->box().sizes();
+    for (size_t i = 0; i < active_; ++i) {
+      const Spring& spring = springs_[i];
+      if (!(spring.length < reach_)) continue;
+      int cell = 0;
+      for (int k = 0; k < 3; ++k) {
+        const double place = (spring.touch.point(k) - low(k)) / (size(k) + reach_);
+        cell = kSide * cell + std::clamp(static_cast<int>(kSide * place), 0, kSide - 1);
+      }
+      sums[cell] += spring.height;
+      ++counts[cell];
+    }
+    double between = 0, points = 0, squared_counts = 0;
+    for (size_t cell = 0; cell < sums.size(); ++cell) {
+      if (!counts[cell]) continue;
+      between += square(sums[cell]) / counts[cell] - own_variance_;
+      points += counts[cell];
+      squared_counts += square(counts[cell]);
+    }
+    if (!(between > 0)) return 0;
+    const double cells = square(points) / squared_counts;      // as many as equal ones would be
+    return between / points / std::max(cells - 6, cells / 4);  // the pose has absorbed six
   }
 
   double median_length() {
@@ -156,7 +189,6 @@ class CloudSprings : public SensedSprings {
   std::optional<Vec3> eye_;
   double first_reach_, reach_ = 0, variance_ = 0, own_variance_ = 0;
   const CloudErrors errors_;
-  double bias_ = 0;  // the variance of the pose's bias, over that of its noise
   State last_;
   size_t active_ = 0;
   int rounds_ = 0;

@@ -13,7 +13,7 @@ struct CloudErrors {
   // Without a belief, the noise is estimated, but springs snap as if it were at most this.
   double roughest;
   // The error that all points share, which no number of them averages out: as a share of the
-  // noise's variance, and in square metres.
+  // noise's variance, and at least so many square metres. The residuals may show more.
   double shared_ratio, shared_variance;
 };
 

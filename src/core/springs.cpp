@@ -14,6 +14,13 @@ void Load::operator+=(const Load& other) {
   energy += other.energy;
 }
 
+void Load::soften(double factor) {
+  if (factor == 1) return;
+  stiffness /= factor;
+  force /= factor;
+  energy /= factor;
+}
+
 Load Load::marginal(int first, int count) const {
   const int other = first ? 0 : count, others = static_cast<int>(force.size()) - count;
   const Matrix coupling = part(stiffness, first, other, count, others);

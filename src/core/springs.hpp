@@ -14,6 +14,7 @@ struct Load {
   explicit Load(int freedom = 6) { clear(freedom); }
   void clear(int freedom);
   void operator+=(const Load& other);
+  void soften(double factor);
 
   // The load on `count` degrees of freedom from `first` on, which must be the first or the last
   // ones, when the others are left to follow: a Schur complement.

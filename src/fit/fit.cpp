@@ -26,26 +26,30 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
   mass_ = body.mass(state);
 
   for (const SensedSprings* set : sensed) {
-    loads.push_back(set->load);
-    total_ += set->load;
     first_rows_.push_back(weights.size());
     weights.resize(weights.size() + set->rows);
     agreements.push_back(set->judge(weights.data() + first_rows_.back()));
     overall += agreements.back();
+    loads.push_back(set->load);
+    loads.back().soften(agreements.back().inflation);
+    total_ += loads.back();
   }
   count_landmarks(sensed);
   find_covariance(slack);
   const auto* pixels = sensed.empty() ? nullptr : dynamic_cast<const KeypointSet*>(sensed.front());
-  if (pixels && pixels->dimension() == 2 && free_.empty())
-    mirror = find_mirror(sets, *pixels, state, total_);
+  if (pixels && pixels->dimension() == 2 && free_.empty()) {
+    Load load(state.freedom());
+    for (const Springs* set : sets) load += set->load;
+    mirror = find_mirror(sets, *pixels, state, load);
+  }
 }
 
 void Fit::count_landmarks(const std::vector<SensedSprings*>& sensed) {
-  Vec3 found[3];
+  Vec3 found[kLandmarks];
   for (size_t index = 0; index < sensed.size(); ++index) {
     const auto* set = dynamic_cast<const KeypointSet*>(sensed[index]);
-    if (!set) landmarks = std::min(landmarks + agreements[index].held, 3);
-    for (int i = 0; set && i < set->size() && landmarks < 3; ++i) {
+    if (!set) landmarks = std::min(landmarks + agreements[index].held, kLandmarks);
+    for (int i = 0; set && i < set->size() && landmarks < kLandmarks; ++i) {
       const KeypointSet::End end = set->end(i);
       if (end.weight > 0 && !std::count(found, found + landmarks, end.anchor))
         found[landmarks++] = end.anchor;
@@ -78,6 +82,7 @@ void Fit::find_covariance(double slack) {
       blindness += outer(10 * radius_ * motion);
     }
   }
+  rotation_sigma = std::sqrt(covariance(3, 3) + covariance(4, 4) + covariance(5, 5));
   covariance = propagated(to_origin, covariance) + blindness;
 }
 
@@ -105,7 +110,7 @@ int Fit::resettle(const Body& body, std::vector<Springs*> sets, double share, do
   total_.clear(state.freedom());
   for (Load& load : loads) {
     load.force.setZero();
-    load.stiffness /= inflation;
+    load.soften(inflation);
     total_ += load;
   }
   covariance = (covariance - blindness) * inflation + blindness;

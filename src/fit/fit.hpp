@@ -30,9 +30,10 @@ class Fit {
   std::vector<Agreement> agreements;
   Agreement overall;
   std::vector<float> weights;  // of each row of the measurements; zero if its spring snapped
-  int landmarks = 0;           // different points of the model that are held, counted up to three
+  int landmarks = 0;           // different points of the model that are held, counted up to four
   int steps;
   double prior_energy;
+  double rotation_sigma;  // in the directions that are observable
   // From the measurements alone, about the object's origin. `blindness` is the part of the
   // covariance that stands in for the unobservable directions.
   Mat6 covariance, blindness = Mat6::Zero();
@@ -40,6 +41,8 @@ class Fit {
   Mirror mirror;
 
  private:
+  static constexpr int kLandmarks = 4;
+
   void count_landmarks(const std::vector<SensedSprings*>& sensed);
   void find_covariance(double slack);
 

@@ -8,6 +8,9 @@ constexpr double kCompleteWeight = 0.2, kGlimpseWeight = 0.02;
 // The summed squares of the relative changes that are put off. A smaller bias matters less.
 constexpr double kTolerance = 0.05;
 constexpr double kKink = 0.1;  // below this, the square of a change stands in for its size
+// For the innovations' lag-one covariance over the white variance: what chance gives, the most that
+// one frame counts for, and how fast the white variance follows.
+constexpr double kChanceUndone = 0.2, kMostUndone = 3, kWhiteningRate = 0.05;
 
 double share_of(const Reading& reading) { return std::clamp(reading.lasting.share, 1e-3, 0.995); }
 
@@ -27,11 +30,22 @@ Mat6 Bias::floored(const Mat6& stiffness) const {
   return result;
 }
 
+// Keypoints may jump together, which moves the pose and leaves no residual. The filter then follows
+// noise as if it were motion, and each innovation undoes the last. Mehra's test looks for that.
+void Bias::check_whiteness(const Reading& reading, const Vec6& predicted) {
+  const Vec6 pull = reading.force - product(reading.stiffness, predicted);
+  const double white = 1 - share_of(reading) + extra_white_;
+  const double undone =
+      std::clamp(-pull.dot(last_innovation_) / (6 * white), -kMostUndone, kMostUndone);
+  extra_white_ = std::max(extra_white_ + kWhiteningRate * white * (undone - kChanceUndone), 0.0);
+  last_innovation_ = product(inverse(floored(reading.stiffness)), pull);
+}
+
 // Other keypoints have other errors, so in a direction whose stiffness is not the usual, the
 // lasting share is new too. With d = (usual - stiffness) / (usual + stiffness), the new share of
 // the variance is white + lasting (1 + kink) d^2 / (d^2 + kink). This is its inverse, for matrices.
 Reading Bias::white_part(const Reading& reading) const {
-  const double lasting = share_of(reading), white = 1 - lasting;
+  const double lasting = share_of(reading), white = 1 - lasting + extra_white_;
   const double most = white + lasting * (1 + kKink), pole = white * kKink / most;
   const Mat6 stiffness = floored(reading.stiffness), sum = usual_ + stiffness;
   const Mat6 squared = propagated(usual_ - stiffness, inverse(sum));
@@ -42,7 +56,7 @@ Reading Bias::white_part(const Reading& reading) const {
   return {(scaled + scaled.transpose()) / 2, product(gain, reading.force)};
 }
 
-std::optional<Mat6> Bias::revise(const Reading& reading, bool complete) {
+std::optional<Revision> Bias::revise(const Reading& reading, bool complete) {
   idle = 0;
   permanent_ = reading.lasting.permanent;
   usual_ += (complete ? kCompleteWeight : kGlimpseWeight) * (floored(reading.stiffness) - usual_);
@@ -51,9 +65,10 @@ std::optional<Mat6> Bias::revise(const Reading& reading, bool complete) {
   const Mat6 relative = product(change, covariance);
   if (inner(relative, relative.transpose()) < std::min(kTolerance / share_of(reading), 3.0))
     return std::nullopt;
+  const Revision revision{change, change - relative.trace() / 6 * information_};
   information_ += change;
   covariance = inverse(information_);
-  return change;
+  return revision;
 }
 
 }  // namespace damp

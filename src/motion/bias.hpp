@@ -7,10 +7,18 @@
 
 namespace damp {
 
+// A change in the information of a bias's prior.
+struct Revision {
+  Mat6 change;
+  Mat6 reshaping;  // the part that is not a change of scale
+};
+
 class Bias {
  public:
   Bias(const Reading& first, double radius);
 
+  // Learns from a reading's pull away from the prediction, which is at `predicted`.
+  void check_whiteness(const Reading& reading, const Vec6& predicted);
   // The part of a reading's load that is new in this frame.
   Reading white_part(const Reading& reading) const;
   // Whether enough of the reading's error lasts for the bias to be worth a place in the state.
@@ -18,8 +26,8 @@ class Bias {
     return reading.lasting.share > (block ? 0.03 : 0.06);
   }
   // Takes in a reading. If the bias's prior is now clearly another, adopts that and returns the
-  // information that has been gained or lost.
-  std::optional<Mat6> revise(const Reading& reading, bool complete);
+  // change.
+  std::optional<Revision> revise(const Reading& reading, bool complete);
   // The information of the error that never averages out.
   Mat6 permanent_information() const { return usual_ / std::max(permanent_, 1e-9); }
 
@@ -34,6 +42,8 @@ class Bias {
   double radius_, permanent_;
   Mat6 usual_;  // the stiffness of the sensor's recent readings
   Mat6 information_;
+  Vec6 last_innovation_ = Vec6::Zero();
+  double extra_white_ = 0;  // a share of the variance
 };
 
 }  // namespace damp

@@ -41,6 +41,7 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       blocks_(last.blocks_),
       noise_(last.noise_),
       velocity_(last.velocity_),
+      hidden_at_(last.hidden_at_),
       biases_(last.biases_),
       levels_(std::move(levels)) {}
 
@@ -86,7 +87,7 @@ Motion Motion::predicted(double dt, double jitter) const {
   const Mat3 half_turn = rotation_from_vector(velocity_.tail<3>() * dt / 2);
   const Mat3 turn = product(half_turn, half_turn);
   for (auto& [rung, share, offset] : next.levels_) {
-    offset.advance(kPose, turn, kVelocity, dt, half_turn);
+    offset.combine(kPose, turn, kVelocity, dt, half_turn * dt);
     next.add_noise(offset, variance_of(rung));
     if (jitter == 0) continue;
     offset.stored(kPose, kPose) +=
@@ -98,13 +99,17 @@ Motion Motion::predicted(double dt, double jitter) const {
 
 std::pair<double, double> Motion::lead(const Evidence& evidence) const {
   const Vec6 away = state - state.placed(evidence.state.pose());
-  double ahead = 0, precision = 0;
+  Mat6 stiffness = Mat6::Zero();
+  Vec6 pull = Vec6::Zero();
   for (const Reading& reading : evidence.readings) {
-    const Vec6 along = product(reading.stiffness, velocity_);
-    ahead += reading.force.dot(velocity_) - along.dot(away);
-    precision += along.dot(velocity_);
+    stiffness += reading.stiffness;
+    pull += reading.force - product(reading.stiffness, Vec6(away + mean_bias(reading.sensor)));
   }
-  return {precision > 0 ? ahead / precision : 0, precision};
+  const Mat6 information = inverse(mixed_[kPose]);
+  const Vec6 along =
+      product(inverse(Mat6(information + stiffness)), product(information, velocity_));
+  const double precision = along.dot(product(stiffness, velocity_));
+  return {precision > 0 ? along.dot(pull) / precision : 0, precision};
 }
 
 Motion Motion::corrected(const Evidence& evidence) const {
@@ -115,7 +120,11 @@ Motion Motion::corrected(const Evidence& evidence) const {
   double unstrained = 0;  // the energy if each reading had its own way
   for (const Reading& reading : evidence.readings) {
     if (!(reading.stiffness.trace() > 0)) continue;
-    const Reading& white = corrections.emplace_back(next.prepare(reading, evidence.complete)).white;
+    const Reading& white = corrections
+                               .emplace_back(next.prepare(
+                                   reading, evidence.complete,
+                                   away + reading.lasting.persistence * mean_bias(reading.sensor)))
+                               .white;
     unstrained -= white.force.dot(product(inverse(damped(white.stiffness)), white.force));
   }
 
@@ -156,12 +165,22 @@ Motion Motion::corrected(const Evidence& evidence) const {
                                     [](const Level& level) { return level.share < kNegligible; }),
                      next.levels_.end());
   next.mix();
+  next.hide_bias();
   if (!std::isfinite(next.mixed_[kPose].sum() + next.mixed_[kVelocity].sum()))
     next.innovation = kInfinity;
   return next;
 }
 
-Motion::Correction Motion::prepare(const Reading& reading, bool complete) {
+Vec6 Motion::mean_bias(int sensor) const {
+  Vec6 mean = Vec6::Zero();
+  for (const Bias& bias : biases_) {
+    if (bias.sensor != sensor || !bias.block) continue;
+    for (const Level& level : levels_) mean += level.share * level.offset.mean(bias.block);
+  }
+  return mean;
+}
+
+Motion::Correction Motion::prepare(const Reading& reading, bool complete, const Vec6& predicted) {
   Correction correction;
   correction.white = reading;
   if (reading.sensor < 0) return correction;
@@ -178,6 +197,7 @@ Motion::Correction Motion::prepare(const Reading& reading, bool complete) {
   correction.block = bias->block;
   correction.persistence = reading.lasting.persistence;
   correction.drift = bias->covariance;
+  if (bias->block && !correction.fresh && complete) bias->check_whiteness(reading, predicted);
   if (bias->block) correction.white = bias->white_part(reading);
   correction.revision = bias->revise(reading, complete);
   correction.prior = bias->covariance;
@@ -191,10 +211,13 @@ Gaussian::Innovation Motion::apply(const Correction& correction, Gaussian& offse
   } else if (block) {
     offset.scale(block, correction.persistence);
     offset.stored(block, block) += (1 - square(correction.persistence)) * correction.drift;
-    // A new view of the error's size swaps the bias's prior, and says nothing of its value. Scaling
-    // the bias instead would let the filter believe that it had seen the bias change.
-    if (correction.revision && !offset.condition(block, *correction.revision, Vec6::Zero()))
-      offset.reset(block, correction.prior);
+    // A new view of the error's size swaps the bias's prior. Scaling the bias instead would let the
+    // filter believe that it had seen the bias change. The prior's shape wavers with the pose, and
+    // must not move the mean, or a still object would wander.
+    if (const auto& revision = correction.revision) {
+      const Vec6 force = product(revision->reshaping, Vec6(offset.mean(block)));
+      if (!offset.condition(block, revision->change, force)) offset.reset(block, correction.prior);
+    }
   }
   if (block) offset.add(kPose, block, 1);  // the sensor sees the pose plus its bias
   const auto met = offset.condition(kPose, correction.white.stiffness, correction.white.force);
@@ -222,6 +245,16 @@ Mat6 Motion::pose_covariance() const {
 std::pair<double, double> Motion::sigmas() const {
   const Vec6 variances = mixed_[kPose].diagonal();
   return {std::sqrt(variances.head<3>().sum()), std::sqrt(variances.tail<3>().sum())};
+}
+
+// A bias on a spinning object passes for a tilt of the spin's axis. If that tilt did not follow the
+// estimated spin, each waver of the estimate would seem to reveal the bias.
+void Motion::hide_bias() {
+  const Mat3 tilt = skew(velocity_.tail<3>() - hidden_at_);
+  hidden_at_ = velocity_.tail<3>();
+  if (blocks_ == kFirstBias) return;
+  for (Level& level : levels_)
+    level.offset.combine(kVelocity, Mat3::Identity(), kFirstBias, 0, tilt);
 }
 
 // Moves the shared state to the mixture's mean.

@@ -43,7 +43,7 @@ class Motion {
   double innovation = 0;  // the least energy with which any of the filters met the last evidence
 
  private:
-  static constexpr int kPose = 0, kVelocity = 1;  // blocks of the state, which the biases follow
+  static constexpr int kPose = 0, kVelocity = 1, kFirstBias = 2;  // blocks of the state
   static constexpr int kRungs = 12, kUnturned = -1;
   struct Level {
     int rung;
@@ -57,19 +57,22 @@ class Motion {
     bool fresh = false;
     double persistence = 0;
     Mat6 drift, prior;  // the bias's covariance before and after this reading
-    std::optional<Mat6> revision;
+    std::optional<Revision> revision;
   };
 
   Motion(const Motion& last, std::vector<Level> levels);
   std::vector<Level> interacted(double dt) const;
   void add_noise(Gaussian& offset, double scale) const;
-  Correction prepare(const Reading& reading, bool complete);
+  Vec6 mean_bias(int sensor) const;
+  Correction prepare(const Reading& reading, bool complete, const Vec6& predicted);
   Gaussian::Innovation apply(const Correction& correction, Gaussian& offset) const;
+  void hide_bias();
   void mix();
 
   double radius_, dt_ = 0;
-  int blocks_ = 2;
+  int blocks_ = kFirstBias;
   Vec6 noise_, velocity_ = Vec6::Zero();
+  Vec3 hidden_at_ = Vec3::Zero();  // the spin when `hide_bias` last ran
   std::vector<Bias> biases_;
   std::vector<Level> levels_;  // only the rungs that matter, calmest first
   std::array<Mat6, 2> mixed_;  // the mixture's covariances of the pose and the velocity

@@ -22,10 +22,11 @@ void Gaussian::add(int i, int from, double factor) {
   stored(i, i) += factor * between(i, from);
 }
 
-void Gaussian::advance(int i, const Mat3& turn, int from, double factor, const Mat3& turn_from) {
+void Gaussian::combine(int i, const Mat3& own_rows, int from, double factor,
+                       const Mat3& from_rows) {
   Mat6 own = Mat6::Identity(), other = factor * own;
-  own.bottomRightCorner<3, 3>() = turn;
-  other.bottomRightCorner<3, 3>() = factor * turn_from;
+  own.bottomRightCorner<3, 3>() = own_rows;
+  other.bottomRightCorner<3, 3>() = from_rows;
   const auto sum = [&](const Mat6& a, const Mat6& b) {
     Mat6 result;  // the third row is in both parts, which lets each take pairs of numbers at once
     result.topRows<2>() = a.topRows<2>() + factor * b.topRows<2>();

@@ -28,11 +28,11 @@ class Gaussian {
   void truncate(int blocks);
   // Makes a block independent of the others, with a mean of zero. A new one is appended.
   void reset(int i, const Mat6& covariance);
-  // These replace block i: by a multiple of itself, by its sum with `factor` times block `from`,
-  // and by that sum once the last three rows of each block have been turned.
+  // These replace block i: by a multiple of itself, and by its sum with a multiple of block `from`.
   void scale(int i, double factor);
   void add(int i, int from, double factor);
-  void advance(int i, const Mat3& turn, int from, double factor, const Mat3& turn_from);
+  // The same sum, but the last three rows of the two blocks are multiplied by matrices instead.
+  void combine(int i, const Mat3& own_rows, int from, double factor, const Mat3& from_rows);
 
   // Lets springs pull on one block, with the given force where it is zero. If that would leave no
   // Gaussian, as springs of negative stiffness may, nothing changes and nothing is returned.

@@ -1,5 +1,6 @@
 // Fits, what they teach of a sensor's errors, and the motion filter, for Python.
 #include "errors/autocorrelation.hpp"
+#include "errors/distributions.hpp"
 #include "fit/fit.hpp"
 #include "motion/shape.hpp"
 #include "python/arrays.hpp"
@@ -22,7 +23,7 @@ void bind_fit(py::module_& module) {
              return py::make_tuple(fit.steps, all.measured, all.held, all.constraints,
                                    fit.landmarks, all.log_nfa, all.variance_ratio, all.residual,
                                    all.relative_residual, fit.prior_energy, fit.mirror.margin,
-                                   fit.unobservable.size());
+                                   fit.rotation_sigma, fit.unobservable.size());
            })
       .def("part",
            [](const Fit& fit, size_t index) {
@@ -64,8 +65,9 @@ void bind_errors(py::module_& module) {
         const Lasting lasting = learner.observe(left, frames);
         py::object errors = py::none();
         if (each) errors = Array(left.errors.size(), left.errors.data());
-        return py::make_tuple(left.squares, left.dof, errors, lasting.share, lasting.persistence,
-                              lasting.permanent);
+        const Noise own{left.dof > 0 ? left.squares / left.dof : 0, left.dof};
+        return py::make_tuple(own.variance, own.dof, most_variance(own), errors, lasting.share,
+                              lasting.persistence, lasting.permanent);
       });
 
   py::class_<Evidence>(module, "Evidence")

@@ -145,7 +145,8 @@ def test_two_keypoints_are_not_tracking_without_a_fresh_prediction(rng, cameras)
             for p, at in zip(views, rig, strict=True)
         ]
 
-    assert "too few" in damp.estimate(SATELLITE, pair(0)).reason
+    for initial in (None, tumbling(0)):
+        assert "too few" in damp.estimate(SATELLITE, pair(0), initial=initial).reason
     tracker = damp.Tracker(SATELLITE)
     tracker.update(0.0, view(rng, tumbling(0)))  # one frame gives no velocity
     assert "vague" in tracker.update(0.3, pair(0.3)).reason

@@ -22,7 +22,7 @@ from damp_ros.tracking.frame import Candidate
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.measurements import Measurement, PointCloud
 
-_MAX_STEPS, _TOLERANCE = 60, 0.7
+_MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
 _ROUGHEST = 0.025  # of the size: the most noise that is told from a bad fit with no sigma given
 # How far springs reach at first, as a share of the model's size:

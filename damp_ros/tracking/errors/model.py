@@ -76,6 +76,10 @@ class _Sensor:
         self._period = period + 0.1 * (gap - period)
         return gap / period
 
+    def forget_noise(self) -> None:
+        self.noise.clear()
+        self._dof = 0.0
+
     def learn_noise(
         self, elongation: float, variance: float, dof: float, share: float, persistence: float
     ) -> None:
@@ -153,22 +157,22 @@ class ErrorModel:
         if not springs.size:
             return
         sensor = self.sensors.get(key) or self._new_sensor(key)
-        squares, spare, errors, share, persistence, permanent = sensor.autocorrelation.observe(
+        own, spare, most, errors, share, persistence, permanent = sensor.autocorrelation.observe(
             fit, index, springs, sensor.frames_since(stamp), curve is not None
         )
         self.novelty = (1 - share * persistence) / (1 + share * persistence)
-        if fresh:
-            sensor.noise.clear()
+        if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
+            sensor.forget_noise()
         # The fit's own residuals are against a prediction that shares their error, and understate
         # it. They serve if nothing else is left, or if the shape was free to take up the rest.
         if dof < CERTAIN and spare > 1 and (guided or not fit.mechanics.modes):
-            sensor.learn_noise(elongation, squares / spare + 1e-24, spare, share, persistence)
+            sensor.learn_noise(elongation, own + 1e-24, spare, share, persistence)
         elif 0 < dof < CERTAIN and (spare > 1 or not sensor.noise):
             sensor.learn_noise(elongation, variance, dof, share, persistence)
         if curve and spare > 1 and not isinstance(seen.sigma, np.ndarray):
             sensor.scores.learn(curve, seen, errors, math.sqrt(variance), self.novelty)
         if model_share:  # it lasts for ever, unless the residuals show more change than that
-            changing = (1 - share) * squares / (spare * variance) if spare > 1 else 0.0
+            changing = (1 - share) * own / variance if spare > 1 else 0.0
             if (known := min(model_share, 1 - changing)) > share:
                 share, persistence = known, 1 - (1 - persistence) * share / known
             permanent = max(permanent, min(known * (_PAIRED if fit.mechanics.category else 1), 1))

@@ -49,7 +49,7 @@ def no_pose(
     if fit is None or acceptance.too_few(fit, equations):
         return (
             f"{acceptance.TOO_FEW}: {sum(usable)} usable, and a pose needs 4 in an image, or 3 "
-            f"different ones in space or in two cameras{note}"
+            f"that are not in line in space or in two cameras{note}"
         )
     for each in seen:
         if isinstance(each, SpatialKeypoints):

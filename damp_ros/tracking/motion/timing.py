@@ -47,11 +47,12 @@ class Timing:
         doubt = (self._unevenness + _FIRST_JITTER**2 / self._count) / self._count
         return chance * self.excess, chance * ((1 - chance) * self.excess**2 + doubt)
 
-    def learn(self, lead: float, precision: float) -> None:
+    def learn(self, lead: float, variance: float) -> None:
         """The object was `lead` seconds ahead of where its stamp puts it. Tails are Student's."""
-        if precision > 0 and self.excess:
-            # A speed that was learnt from false stamps is too high, and shortens the lead.
-            expected = -self.excess * min(max(-lead / self.excess, _LEAST_LEAD), 1)
-            variance = 2 / precision + (_LEAST_LEAD * self.excess) ** 2 / 16
-            odds = 2 * math.log((variance + lead**2) / (variance + (lead - expected) ** 2))
-            self._log_odds += odds
+        # A speed that was learnt from false stamps is too high, and shortens the lead.
+        size, excess = abs(lead), abs(self.excess)
+        expected = min(max(size, _LEAST_LEAD * excess), excess)
+        variance += (_LEAST_LEAD * excess) ** 2 / 16
+        odds = 2 * math.log((variance + size**2) / (variance + (size - expected) ** 2))
+        # A manoeuvre leads either way, so a lead the wrong way counts as much against jitter.
+        self._log_odds += odds if lead * self.excess < 0 else -abs(odds)

@@ -61,7 +61,8 @@ class Track:
         if not self._timed or not self._timing.excess:
             return predicted
         lead, precision = predicted.lead(evidence)
-        self._timing.learn(lead - self._error[0], precision)
+        if precision > 0:  # the prediction has already allowed for the error that it expected
+            self._timing.learn(lead - self._error[0], max(1 / precision - self._error[1], 0))
         assumed, self._error = self._error, self._timing.error()
         return predicted if self._error == assumed else self._predicted(stamp) or predicted
 

@@ -138,3 +138,23 @@ def test_two_cameras_with_few_keypoints_share_the_weight(rng, count):
         ]
         found.append(damp.estimate(SATELLITE, views))
     assert 0.9 <= coverage(found, truths) <= 0.995
+
+
+def test_a_large_fixed_error_does_not_make_a_still_object_wander(rng):
+    jitters = []
+    for _ in range(8):
+        pixels = pixels_of(random_pose(rng), rng, 10)
+        views = [damp.ImageKeypoints(pixels + rng.normal(size=(11, 2)), CAMERA) for _ in range(300)]
+        middle = [damp.estimate(SATELLITE, damp.ImageKeypoints(pixels, CAMERA)).pose] * 300
+        both = track(SATELLITE, views, 30), [damp.estimate(SATELLITE, view) for view in views]
+        jitters.append([mean_degrees(found, middle) for found in both])
+    tracked, alone = np.mean(jitters, axis=0)
+    assert tracked < alone
+
+
+def test_keypoints_that_jump_together_are_smoothed_though_no_residual_shows_it(rng):
+    offsets, truths = rng.normal(0, 2, (11, 2)), [tumbling(i / 30) for i in range(400)]
+    views = [pixels_of(truth, rng, 0.1) + offsets + rng.normal(0, 1, 2) for truth in truths]
+    found = track(SATELLITE, (damp.ImageKeypoints(pixels, CAMERA) for pixels in views), 30)
+    errors = [each.pose[:2, 3] - truth[:2, 3] for each, truth in zip(found, truths, strict=True)]
+    assert np.diff(errors[200:], axis=0).std() < 0.4 * 2**0.5 * 4 / 1000  # of one frame's step
