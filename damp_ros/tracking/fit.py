@@ -13,6 +13,12 @@ from damp_ros.model.mechanics import Mechanics
 class Fit(_kernel.Fit):
     """src/core/sensed.hpp and src/fit/fit.hpp define the statistics."""
 
+    __slots__ = (
+        *("mechanics", "steps", "measured", "held", "constraints", "landmarks", "log_nfa"),
+        *("variance_ratio", "residual", "relative_residual", "prior_energy", "mirror_margin"),
+        *("rotation_sigma", "free_directions"),
+    )
+
     def __init__(
         self,
         mechanics: Mechanics,

@@ -15,7 +15,7 @@ from damp_ros.geometry.poses import difference
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import Keypoints
-from damp_ros.tracking.result import Estimate, State
+from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
 
 
 @dataclass(slots=True, eq=False)
@@ -38,16 +38,19 @@ class Candidate:
     def estimate(
         self, pose: np.ndarray | None = None, covariance: np.ndarray | None = None
     ) -> Estimate:
-        fit, state = self.fit, State.TRACKING if self.fit else State.SEARCHING
-        found = Estimate(state, pose, covariance, self.inliers, self.reason, self.measurements)
-        found.steps = self.steps
-        if fit is not None:
-            found.residual = fit.residual
-            if fit.free_directions:
-                found.unobservable = fit.unobservable
-            if fit.mechanics.modes:
-                found.shape = fit.shape
-        return found
+        fit = self.fit
+        return Estimate(
+            State.SEARCHING if fit is None else State.TRACKING,
+            pose,
+            covariance,
+            self.inliers,
+            self.reason,
+            self.measurements,
+            0.0 if fit is None else fit.residual,
+            self.steps,
+            fit.unobservable if fit is not None and fit.free_directions else NO_DIRECTIONS,
+            fit.shape if fit is not None and fit.mechanics.modes else NOTHING,
+        )
 
 
 class Frame(Protocol):

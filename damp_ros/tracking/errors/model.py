@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ def shared_cloud_error(model_sigma: float) -> tuple[float, float]:
     return 1 / _INDEPENDENT_POINTS, model_sigma**2 / _INDEPENDENT_SURFACES
 
 
-class Weighted(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Weighted:
     """A measurement's springs, and what they were weighted by."""
 
     springs: _kernel.KeypointSprings
@@ -89,10 +91,8 @@ class _Sensor:
             variance += (self.noise[elongation][0] - variance) * known / (known + dof)
         frames = self._dof / dof
         repeated = share**2 * persistence ** (frames / 1.5)
-        self.noise[elongation] = (
-            variance,
-            min(dof / (repeated + (1 - repeated) / frames), _NOISE_MEMORY),
-        )
+        independent = dof / (repeated + (1 - repeated) / frames)
+        self.noise[elongation] = variance, min(independent, _NOISE_MEMORY)
 
 
 class ErrorModel:
@@ -111,7 +111,7 @@ class ErrorModel:
             if weighted:
                 key = *key[:2], sum(other.key[:2] == key[:2] for other in weighted)
             sensor, curve = self.sensors.get(key), None
-            sigmas = each.sigma if isinstance(each.sigma, np.ndarray) else None
+            sigmas = None if each.sigma is None or isinstance(each.sigma, float) else each.sigma
             if each.scores is not None:
                 known = sensor.scores.curve if sensor else TABLE
                 sigmas, curve = _by_scores(each.scores, sigmas, known, assumed, config.min_score)
@@ -120,7 +120,7 @@ class ErrorModel:
             else:
                 lens, sigma, finest = None, config.point_sigma, _FINEST_SHARE * mechanics.radius
             if each.sigma is not None:
-                sigma = 1.0 if isinstance(each.sigma, np.ndarray) else each.sigma
+                sigma = each.sigma if isinstance(each.sigma, float) else 1.0
             elongation, belief = 1.0 if lens else assumed.elongation, UNKNOWN
             if sigma:
                 belief = sigma * sigma, CERTAIN
@@ -132,7 +132,8 @@ class ErrorModel:
                 each.ids,
                 sigmas,
                 each.sensor_pose,
-                *belief,
+                belief[0],
+                belief[1],
                 finest,
                 curve is not None or mechanics.category,
                 lens,
@@ -152,7 +153,8 @@ class ErrorModel:
         fresh: bool,
     ) -> None:
         """Learns from one measurement of an accepted fit, and marks how much of its error lasts."""
-        springs, seen, key, _, curve, elongation = weighted
+        springs, seen, key = weighted.springs, weighted.seen, weighted.key
+        curve, elongation = weighted.curve, weighted.elongation
         variance, dof, _, model_share = fit.part(index)
         if not springs.size:
             return

@@ -16,7 +16,7 @@ _LOG_SIGMAS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
 _RANKS = np.array([0.005, 0.03, 0.075, 0.13, 0.315, 0.56])  # the share of its scores below each
 _BEST = 0.9  # the highest score in a usual frame
 
-_SAMPLES, _PERIOD = 4000, 64  # keypoints that are remembered, and the most frames between refits
+_SAMPLES, _PERIOD = 4000, 256  # keypoints that are remembered, and the most frames between refits
 _ENOUGH = 150  # independent keypoints
 _BANDS = np.array([0.04, 0.1, 0.2, 0.35, 0.5, 0.7])  # quantiles of the scores
 _LOG_SCATTER = 0.9  # of the log of an error, as it enters a median

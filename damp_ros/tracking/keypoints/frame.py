@@ -40,13 +40,8 @@ class KeypointFrame:
         mechanics: Mechanics,
         errors: ErrorModel,
     ) -> None:
-        self.model, self.keypoints, self.mechanics, self.errors = (
-            model,
-            keypoints,
-            mechanics,
-            errors,
-        )
-        self._config, self._steps = config, 0
+        self.model, self.keypoints, self.mechanics = model, keypoints, mechanics
+        self.errors, self._config, self._steps = errors, config, 0
         self._assume(_PLAIN)
         self.sensor: object = self._weighted[0].key if keypoints else None
 
@@ -70,9 +65,9 @@ class KeypointFrame:
 
     def skipped(self) -> dict[str, int]:
         counts: dict[str, int] = {}
-        for springs, each in zip(self.springs, self.keypoints, strict=True):
-            if springs.size < len(each.seen):
-                for cause, count in zip(reasons.SKIPPED, springs.skipped, strict=True):
+        for each in self._weighted:
+            if each.springs.size < len(each.seen.seen):
+                for cause, count in zip(reasons.SKIPPED, each.springs.skipped, strict=True):
                     if count:
                         counts[cause] = counts.get(cause, 0) + count
         return counts
@@ -98,14 +93,10 @@ class KeypointFrame:
         return best
 
     def _other_assumptions(self, plain: Candidate) -> list[Assumption]:
-        others, seen = [], self.keypoints
-        # The noise's shape may be known, and cannot be told from a category's.
-        if SpatialKeypoints in map(type, seen) and not (
-            self._config.point_sigma
-            or self.mechanics.category
-            or any(each.sigma is not None for each in seen)
-        ):
-            others.append(Assumption(elongation=ELONGATION))
+        others = []
+        for seen in self.keypoints:
+            if isinstance(seen, SpatialKeypoints) and not self._noise_has_a_shape():
+                others = [Assumption(elongation=ELONGATION)]
         if plain.guided or (plain.fit and plain.fit.held == plain.fit.measured):
             return others
         for each in self._weighted:
@@ -114,6 +105,11 @@ class KeypointFrame:
             if curves := each.curve.stretched(np.asarray(each.seen.scores)):
                 return others + [Assumption(stretch=i, fresh=True) for i in range(len(curves))]
         return others
+
+    def _noise_has_a_shape(self) -> bool:
+        """Whether it was given, or cannot be told from a category's."""
+        given = any(each.sigma is not None for each in self.keypoints)
+        return given or self._config.point_sigma > 0 or self.mechanics.category
 
     def _follow(self, pose: np.ndarray, prior: _kernel.Prior) -> Candidate:
         fit = self._fit(pose, prior)
