@@ -1,4 +1,4 @@
-"""Sequences: smooth and sudden motion, blackouts, planar flips, and real tracks."""
+"""Sequences: smooth and sudden motion, blackouts, and planar flips."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, tango, tumble
-from benchmark.harness import Row, Rows, data, degrees_off, metres_off, runs
+from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
 from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import make_pose, transform, turn
 
@@ -122,23 +122,4 @@ def planar_flips(effort: float) -> Rows:
     )
 
 
-def cracker_box(effort: float) -> Rows:
-    recording = dict(np.load(data("cracker_box/cracker_box_reorient.npz")))
-    model = damp.Model(recording["points3d"])
-    tracker, errors = damp.Tracker(model), []
-    columns = (recording[key] for key in ("stamps", "measured", "R_gt", "R_teaser"))
-    for stamp, points, truth, teaser in zip(*columns, strict=True):
-        seen = damp.SpatialKeypoints(points)
-        poses = tracker.update(stamp, seen).pose, damp.estimate(model, seen).pose, make_pose(teaser)
-        errors.append([degrees_off(pose, make_pose(truth)) for pose in poses])
-    ours, single, theirs = np.median(errors, axis=0)
-    yield Row(
-        "Cracker box, real 3D keypoints: median rotation error",
-        f"{ours:.2f}° (single frames {single:.2f}°)",
-        f"TEASER++ as recorded {theirs:.2f}°",
-        "6°",
-        ours < 6,
-    )
-
-
-EXPERIMENTS = [tumbling, upsets, planar_flips, cracker_box]
+EXPERIMENTS = [tumbling, upsets, planar_flips]

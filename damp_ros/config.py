@@ -27,7 +27,9 @@ class Config:
         0.0, "Noise of image keypoints in pixels; 0 estimates it.", 0, 1e3
     )
     point_sigma: float = _setting(0.0, "Noise of 3D keypoints in metres; 0 estimates it.", 0, 1e3)
-    min_score: float = _setting(0.0, "Keypoints with this score or less are ignored.", 0, 1)
+    min_score: float = _setting(
+        0.0, "Keypoints with this share of the full score, or less, are ignored.", 0, 1
+    )
     category_method: str = _setting(
         "auto",
         "How a category model is fitted; auto takes its shape modes if it has any.",

@@ -73,6 +73,21 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def test_no_underscore_name_crosses_a_folder():
+    for folder in {path.parent for path in (ROOT / "damp_ros").rglob("*.py")}:
+        trees = [ast.parse(path.read_text()) for path in folder.glob("*.py")]
+        nodes = [node for tree in trees for node in ast.walk(tree)]
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        used = {a.attr for a in attributes if getattr(a.value, "id", "") != "self"}
+        used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        private = {name for name in used - own if re.match("_[a-zA-Z]", name)}
+        assert private <= {"_kernel", "_replace", "_parameter_overrides"}, (
+            folder
+        )  # NamedTuple's, rclpy's
+
+
 def test_imports_point_up_the_architecture_table():
     layers = LAYERS.split()
     for path in (ROOT / "damp_ros").rglob("[!_]*.py"):

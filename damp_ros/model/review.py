@@ -19,6 +19,8 @@ def summary(model: Model) -> list[str]:
     if model.surfaces:
         kinds = Counter(surface.type for surface in model.surfaces)
         lines.append("surfaces: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
+    if sigma := max(model.sigma, model.keypoint_sigmas.max(initial=0)):
+        lines.append(f"measured to: {sigma:.3g} m at worst")
     if model.covariances is not None:
         line = (
             f"category: keypoints vary by {_spread(model.covariances):.3g} m; "

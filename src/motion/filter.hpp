@@ -45,6 +45,10 @@ class Motion {
  private:
   static constexpr int kPose = 0, kVelocity = 1, kFirstBias = 2;  // blocks of the state
   static constexpr int kRungs = 12, kUnturned = -1;
+  // A rung has sixteen times the variance of the last, so it must be rarer than that or it would
+  // swamp the mixture.
+  static constexpr double kRarer = 0.03;
+  static double variance_of(int rung) { return static_cast<double>(1LL << 4 * std::max(rung, 0)); }
   struct Level {
     int rung;
     double share;

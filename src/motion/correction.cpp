@@ -1,0 +1,149 @@
+// How the motion filter takes in evidence.
+#include "motion/filter.hpp"
+
+namespace damp {
+namespace {
+
+constexpr double kNegligible = 1e-6;  // a share at which a filter stops running
+constexpr double kUnturnedOdds = 4;   // at most, against the likeliest rung
+constexpr double kWaking = 12;        // innovation energy at which the next livelier filter starts
+
+}  // namespace
+
+std::pair<double, double> Motion::lead(const Evidence& evidence) const {
+  const Vec6 away = state - state.placed(evidence.state.pose());
+  Mat6 stiffness = Mat6::Zero();
+  Vec6 pull = Vec6::Zero();
+  for (const Reading& reading : evidence.readings) {
+    stiffness += reading.stiffness;
+    pull += reading.force - product(reading.stiffness, Vec6(away + mean_bias(reading.sensor)));
+  }
+  const Mat6 information = inverse(mixed_[kPose]);
+  const Vec6 along =
+      product(inverse(Mat6(information + stiffness)), product(information, velocity_));
+  const double precision = along.dot(product(stiffness, velocity_));
+  return {precision > 0 ? along.dot(pull) / precision : 0, precision};
+}
+
+Motion Motion::corrected(const Evidence& evidence) const {
+  Motion next(*this, {});
+  next.state = state.placed(evidence.state.pose());
+  const Vec6 away = state - next.state;
+  std::vector<Correction> corrections;
+  double unstrained = 0;  // the energy if each reading had its own way
+  for (const Reading& reading : evidence.readings) {
+    if (!(reading.stiffness.trace() > 0)) continue;
+    const Vec6 bias = reading.lasting.persistence * mean_bias(reading.sensor);
+    corrections.push_back(next.prepare(reading, evidence.complete, away + bias));
+    const Reading& white = corrections.back().white;
+    unstrained -= white.force.dot(product(inverse(damped(white.stiffness)), white.force));
+  }
+
+  // Filters above the liveliest that runs are started from it, for as long as it is strained.
+  std::array<double, kRungs + 1> costs;
+  next.levels_.reserve(costs.size());
+  next.innovation = kInfinity;
+  const Level& top = levels_.back();
+  for (size_t j = 0; j < levels_.size() + kRungs - 1 - top.rung; ++j) {
+    Level& level = next.levels_.emplace_back(j < levels_.size() ? levels_[j] : top);
+    if (const int above = static_cast<int>(j + 1) - static_cast<int>(levels_.size()); above > 0) {
+      level.rung += above;
+      level.share *= std::pow(kRarer, above);
+      add_noise(level.offset, variance_of(level.rung) - variance_of(top.rung));
+    }
+    level.offset.mean(kPose) += away;
+    double energy = -unstrained;
+    costs[j] = -2 * std::log(level.share);
+    for (const Correction& correction : corrections) {
+      const Gaussian::Innovation met = apply(correction, level.offset);
+      energy += met.energy;
+      costs[j] += met.energy + met.log_determinant;
+    }
+    level.offset.truncate(next.blocks_);
+    next.innovation = std::min(next.innovation, energy);
+    if (level.rung >= top.rung && energy < kWaking) break;
+  }
+
+  // A slow turn would take long to outweigh the odds that not turning gathers, so those are capped.
+  const auto end = costs.begin() + next.levels_.size();
+  if (next.levels_.front().rung == kUnturned)
+    costs[0] =
+        std::max(costs[0], *std::min_element(costs.begin() + 1, end) - 2 * std::log(kUnturnedOdds));
+  const double least = *std::min_element(costs.begin(), end);
+  for (size_t j = 0; j < next.levels_.size(); ++j)
+    next.levels_[j].share = std::exp((least - costs[j]) / 2);
+  next.levels_.erase(std::remove_if(next.levels_.begin(), next.levels_.end(),
+                                    [](const Level& level) { return level.share < kNegligible; }),
+                     next.levels_.end());
+  next.mix();
+  next.hide_bias();
+  if (!std::isfinite(next.mixed_[kPose].sum() + next.mixed_[kVelocity].sum()))
+    next.innovation = kInfinity;
+  return next;
+}
+
+Vec6 Motion::mean_bias(int sensor) const {
+  Vec6 mean = Vec6::Zero();
+  for (const Bias& bias : biases_) {
+    if (bias.sensor != sensor || !bias.block) continue;
+    for (const Level& level : levels_) mean += level.share * level.offset.mean(bias.block);
+  }
+  return mean;
+}
+
+Motion::Correction Motion::prepare(const Reading& reading, bool complete, const Vec6& predicted) {
+  Correction correction;
+  correction.white = reading;
+  if (reading.sensor < 0) return correction;
+  auto bias = std::find_if(biases_.begin(), biases_.end(),
+                           [&](const Bias& each) { return each.sensor == reading.sensor; });
+  if (bias == biases_.end()) bias = biases_.emplace(bias, reading, radius_);
+  if (bias->block == blocks_ - 1 && !bias->matters(reading)) {  // only the last block can go
+    --blocks_;
+    bias->block = 0;
+  } else if (!bias->block && bias->matters(reading)) {
+    bias->block = blocks_++;
+    correction.fresh = true;
+  }
+  correction.block = bias->block;
+  correction.persistence = reading.lasting.persistence;
+  correction.drift = bias->covariance;
+  if (bias->block && !correction.fresh && complete) bias->check_whiteness(reading, predicted);
+  if (bias->block) correction.white = bias->white_part(reading);
+  correction.revision = bias->revise(reading, complete);
+  correction.prior = bias->covariance;
+  return correction;
+}
+
+Gaussian::Innovation Motion::apply(const Correction& correction, Gaussian& offset) const {
+  const int block = correction.block;
+  if (correction.fresh) {
+    offset.reset(block, correction.prior);
+  } else if (block) {
+    offset.scale(block, correction.persistence);
+    offset.stored(block, block) += (1 - square(correction.persistence)) * correction.drift;
+    // A new view of the error's size swaps the bias's prior. Scaling the bias instead would let the
+    // filter believe that it had seen the bias change. The prior's shape wavers with the pose, and
+    // must not move the mean, or a still object would wander.
+    if (const auto& revision = correction.revision) {
+      const Vec6 force = product(revision->reshaping, Vec6(offset.mean(block)));
+      if (!offset.condition(block, revision->change, force)) offset.reset(block, correction.prior);
+    }
+  }
+  if (block) offset.add(kPose, block, 1);  // the sensor sees the pose plus its bias
+  const auto met = offset.condition(kPose, correction.white.stiffness, correction.white.force);
+  if (block) offset.add(kPose, block, -1);
+  return met.value_or(Gaussian::Innovation{1e30, 0});
+}
+
+// A bias on a spinning object passes for a tilt of the spin's axis. If that tilt did not follow the
+// estimated spin, each waver of the estimate would seem to reveal the bias.
+void Motion::hide_bias() {
+  const Mat3 tilt = skew(velocity_.tail<3>() - hidden_at_);
+  hidden_at_ = velocity_.tail<3>();
+  if (blocks_ == kFirstBias) return;
+  for (Level& level : levels_)
+    level.offset.combine(kVelocity, Mat3::Identity(), kFirstBias, 0, tilt);
+}
+
+}  // namespace damp
