@@ -77,7 +77,7 @@ def mechanics(
             *((type(s), getattr(s, "sensor", ""), i) for i, s in enumerate(seen)),
         }
         one_camera = len(sensors) <= 1 and all(key[0] is ImageKeypoints for key in sensors)
-        return model.size_free if one_camera else model.flexible
+        return model.size_free if one_camera and not errors.several_views else model.flexible
     if config.category_method == "modes":
         raise DampError("category_method is modes, but the model has none; use auto")
     if config.category_method == "ellipsoids" and model.covariances is None:

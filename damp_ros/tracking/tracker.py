@@ -46,7 +46,6 @@ class Tracker:
         self._landmarks = Landmarks(self.config.coast_time)
         self._last_complete: Motion | None = None
         self._keypoints_at, self._contradicted_at = -math.inf, math.inf
-        self._sensor: object = None
         self.state = State.SEARCHING
 
     def update(self, stamp: float, *seen: Measurement | Sequence[Measurement]) -> Estimate:
@@ -58,9 +57,7 @@ class Tracker:
         frame, track = make_frame(self.model, seen, self.config, self._errors), self._track
         if track.history and stamp < track.history[0].stamp:  # older than all that is known
             return estimate_alone(frame, track.history[0].motion.pose)
-        sensor, self._sensor = self._sensor, frame.sensor
-        new_frame = frame.sensor is not None and (stamp != track.newest or frame.sensor == sensor)
-        estimate = self._advance(stamp, frame, track.open(stamp, new_frame))
+        estimate = self._advance(stamp, frame, track.open(stamp, frame.sensor))
         estimate.skipped = frame.skipped()
         if stamp >= track.newest:
             self.state = estimate.state

@@ -24,6 +24,15 @@ struct Evidence {
   State state;  // where the loads were taken
   std::vector<Reading> readings;
   bool complete = true;  // whether they fix the pose without a prediction
+
+  Reading total() const {
+    Reading sum{Mat6::Zero(), Vec6::Zero()};
+    for (const Reading& reading : readings) {
+      sum.stiffness += reading.stiffness;
+      sum.force += reading.force;
+    }
+    return sum;
+  }
 };
 
 }  // namespace damp

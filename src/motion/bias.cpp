@@ -65,7 +65,7 @@ std::optional<Revision> Bias::revise(const Reading& reading, bool complete) {
   const Mat6 relative = product(change, covariance);
   if (inner(relative, relative.transpose()) < std::min(kTolerance / share_of(reading), 3.0))
     return std::nullopt;
-  const Revision revision{change, change - relative.trace() / 6 * information_};
+  const Revision revision{change, change - std::max(relative.trace() / 6, 0.0) * information_};
   information_ += change;
   covariance = inverse(information_);
   return revision;

@@ -10,7 +10,7 @@ namespace damp {
 // A change in the information of a bias's prior.
 struct Revision {
   Mat6 change;
-  Mat6 reshaping;  // the part that is not a change of scale
+  Mat6 reshaping;  // all of it but an even narrowing
 };
 
 class Bias {

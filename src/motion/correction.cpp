@@ -10,19 +10,17 @@ constexpr double kWaking = 12;        // innovation energy at which the next liv
 
 }  // namespace
 
-std::pair<double, double> Motion::lead(const Evidence& evidence) const {
-  const Vec6 away = state - state.placed(evidence.state.pose());
-  Mat6 stiffness = Mat6::Zero();
-  Vec6 pull = Vec6::Zero();
-  for (const Reading& reading : evidence.readings) {
-    stiffness += reading.stiffness;
-    pull += reading.force - product(reading.stiffness, Vec6(away + mean_bias(reading.sensor)));
-  }
-  const Mat6 information = inverse(mixed_[kPose]);
-  const Vec6 along =
-      product(inverse(Mat6(information + stiffness)), product(information, velocity_));
-  const double precision = along.dot(product(stiffness, velocity_));
-  return {precision > 0 ? along.dot(pull) / precision : 0, precision};
+std::pair<double, double> Motion::elapsed(const Evidence& earlier, const Evidence& evidence) const {
+  const Reading before = earlier.total(), now = evidence.total();
+  const auto rest = [](const Reading& reading) {
+    return product(inverse(damped(reading.stiffness)), reading.force);
+  };
+  const Vec6 step = state.placed(evidence.state.pose()) - state.placed(earlier.state.pose());
+  const Vec6 pull = product(now.stiffness, velocity_);
+  const double precision = pull.dot(velocity_);
+  if (!(precision > 0)) return {0, kInfinity};
+  return {pull.dot(step + rest(now) - rest(before)) / precision,
+          (2 + pull.dot(product(mixed_[kPose], pull)) / precision) / precision};
 }
 
 Motion Motion::corrected(const Evidence& evidence) const {
@@ -123,8 +121,8 @@ Gaussian::Innovation Motion::apply(const Correction& correction, Gaussian& offse
     offset.scale(block, correction.persistence);
     offset.stored(block, block) += (1 - square(correction.persistence)) * correction.drift;
     // A new view of the error's size swaps the bias's prior. Scaling the bias instead would let the
-    // filter believe that it had seen the bias change. The prior's shape wavers with the pose, and
-    // must not move the mean, or a still object would wander.
+    // filter believe that it had seen the bias change. Only a narrowing moves the mean: the prior
+    // wavers with the pose, and each widening would amplify what the last had left.
     if (const auto& revision = correction.revision) {
       const Vec6 force = product(revision->reshaping, Vec6(offset.mean(block)));
       if (!offset.condition(block, revision->change, force)) offset.reset(block, correction.prior);

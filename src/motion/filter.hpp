@@ -24,8 +24,9 @@ class Motion {
   // `jitter` is the variance of the error in `dt`.
   Motion predicted(double dt, double jitter) const;
   Motion corrected(const Evidence& evidence) const;
-  // How many seconds ahead of this motion the evidence is, and that figure's precision.
-  std::pair<double, double> lead(const Evidence& evidence) const;
+  // The seconds between two frames, by how far they are apart at this speed, and that figure's
+  // variance.
+  std::pair<double, double> elapsed(const Evidence& earlier, const Evidence& evidence) const;
   // Moves the pose, as when the shape that it is measured by has changed.
   void shift(const Vec6& step) { state = state.moved(step); }
 

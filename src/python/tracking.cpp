@@ -87,7 +87,7 @@ void bind_motion(py::module_& module) {
       .def("corrected", &Motion::corrected)
       .def("shift", &Motion::shift)
       .def("prior", &Motion::prior)
-      .def("lead", &Motion::lead)
+      .def("elapsed", &Motion::elapsed)
       .def_readonly("innovation", &Motion::innovation)
       .def("describe",
            [](const Motion& m) {

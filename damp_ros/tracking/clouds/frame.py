@@ -37,7 +37,7 @@ class CloudFrame:
         self._model, self.keypoints = keypoints.model, keypoints.keypoints
         self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
         self.mechanics = keypoints.mechanics
-        self.sensor: object = object()  # clouds have no names, so no two are taken for one sensor's
+        self.sensor: object = keypoints.sensor or PointCloud
 
     def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,6 +27,7 @@ ELONGATION = 6.0  # depth and stereo cameras err this much more along the line o
 _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints
 # Two spare degrees of freedom cannot show that noise is below these: pixels, and model radii.
 _FINEST_PIXELS, _FINEST_SHARE = 0.35, 1e-3
+_BASELINE = 0.05  # model radii between two viewpoints that count as different
 _PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
 # Edges and hidden surfaces bias a cloud's fit, as if only so many points were independent. A
@@ -101,6 +103,8 @@ class ErrorModel:
     def __init__(self) -> None:
         self.sensors: dict[Key, _Sensor] = {}
         self.novelty = 1.0  # the share of an independent frame that the last keypoints were worth
+        self.several_views = False  # whether cameras of one name have been seen to take turns
+        self._eyes: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
 
     def weigh(
         self, seen: Sequence[Keypoints], mechanics: Mechanics, config: Config, assumed: Assumption
@@ -163,6 +167,8 @@ class ErrorModel:
             fit, index, springs, sensor.frames_since(stamp), curve is not None
         )
         self.novelty = (1 - share * persistence) / (1 + share * persistence)
+        if fit.mechanics.size_free:
+            self._watch_eye(seen.eye, _BASELINE * fit.mechanics.radius)
         if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
             sensor.forget_noise()
         # The fit's own residuals are against a prediction that shares their error, and understate
@@ -186,6 +192,14 @@ class ErrorModel:
             key, share = (PointCloud, "", turn), fit.part(first + turn)[3]
             slot = (self.sensors.get(key) or self._new_sensor(key)).slot
             evidence.set_lasting(first + turn, slot, share, 1.0, share)
+
+    def _watch_eye(self, eye: np.ndarray, baseline: float) -> None:
+        """A camera that moves does not jump away and straight back."""
+        place = eye.tolist()
+        gaps = [math.dist(place, earlier) for earlier in self._eyes]
+        if gaps and gaps[-1] > baseline + 2 * min(gaps):
+            self.several_views = True
+        self._eyes.append(place)
 
     def _new_sensor(self, key: Key) -> _Sensor:
         if len(self.sensors) >= _MOST_SENSORS:

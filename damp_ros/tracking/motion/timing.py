@@ -10,7 +10,7 @@ _EVEN = 0.002  # of the period; stamps that jitter are never this even
 # Until there are intervals to compare, stamps are taken to be this far off, in seconds, and frames
 # that come faster than this to be a bunch.
 _FIRST_JITTER, _SHORTEST_FIRST = 0.015, 0.02
-_LEAST_LEAD = 0.25  # of the error in an interval
+_LEAST_LEAD = 0.5  # of the error in an interval
 # Logs of the odds on jitter: at first, at most from one frame to the next, and too low to heed.
 _FIRST_ODDS, _KEPT_ODDS, _IGNORED_ODDS = 2.0, 7.0, -2.0
 
@@ -52,7 +52,7 @@ class Timing:
         # A speed that was learnt from false stamps is too high, and shortens the lead.
         size, excess = abs(lead), abs(self.excess)
         expected = min(max(size, _LEAST_LEAD * excess), excess)
-        variance += (_LEAST_LEAD * excess) ** 2 / 16
+        variance += (excess / 16) ** 2
         odds = 2 * math.log((variance + size**2) / (variance + (size - expected) ** 2))
         # A manoeuvre leads either way, so a lead the wrong way counts as much against jitter.
         self._log_odds += odds if lead * self.excess < 0 else -abs(odds)

@@ -14,6 +14,7 @@ from damp_ros.tracking.motion.timing import Timing
 
 _HISTORY = 64  # updates that are kept
 _LONGEST_GAP = 3600.0  # seconds
+_SILENCE = 2.0  # seconds after which another sensor's stamps are watched
 
 Error = tuple[float, float]  # the mean and variance of the error in an interval
 _EXACT: Error = (0.0, 0.0)
@@ -35,21 +36,29 @@ class Track:
         self.history: deque[Update] = deque(maxlen=_HISTORY)
         self.newest = -math.inf  # the stamp of the latest call, whether or not it had a fit
         self._later: list[Update] = []
+        # One sensor's stamps are watched. The others keep no time with it, and follow as stamped.
+        self._clock: object = None
         self._last_frame, self._timed = -math.inf, False
+        self._last_seen: Update | None = None  # that sensor's last frame, if it was complete
         # Errors in the intervals since the last update: all but the open one's, and its own.
         self._carried = self._error = _EXACT
 
-    def open(self, stamp: float, new_frame: bool) -> Motion | None:
-        """Returns the prediction. A mere query, or a second sensor's view, is no `new_frame`."""
+    def open(self, stamp: float, sensor: object) -> Motion | None:
+        """Returns the prediction. `sensor` is None for a mere query."""
         history, self._error = self.history, _EXACT
         while history and history[-1].stamp > stamp:
             self._later.append(history.pop())
-        self._timed = new_frame and stamp >= self._last_frame and bool(history)
-        if self._timed:
+        if sensor not in (None, self._clock) and stamp - self._last_frame > _SILENCE:
+            self._clock, self._timing, self._last_seen = sensor, Timing(), None
+            self._last_frame = stamp
+        elif sensor is not None and sensor == self._clock and history and stamp >= self._last_frame:
             self._timing.tick(stamp - self._last_frame)
             self._error = self._timing.error()
-        if new_frame:
-            self._last_frame = max(self._last_frame, stamp)
+        self._timed = sensor is not None and sensor == self._clock and stamp >= self._last_frame
+        if self._timed:
+            seen = self._last_seen
+            self._last_seen = seen if seen and seen.stamp == self._last_frame else None
+            self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
         failed = history and self.newest > history[-1].stamp and not self._later
         if failed and stamp - history[-1].stamp > self._config.coast_time:
@@ -58,11 +67,12 @@ class Track:
 
     def retimed(self, stamp: float, predicted: Motion, evidence: Evidence) -> Motion:
         """Predicts again, once the evidence has said whether the stamp is to be believed."""
-        if not self._timed or not self._timing.excess:
+        seen = self._last_seen
+        if not (self._timed and self._timing.excess and seen and evidence.complete):
             return predicted
-        lead, precision = predicted.lead(evidence)
-        if precision > 0:  # the prediction has already allowed for the error that it expected
-            self._timing.learn(lead - self._error[0], max(1 / precision - self._error[1], 0))
+        elapsed, variance = predicted.elapsed(seen.evidence, evidence)
+        if variance < math.inf:  # it includes the doubt that the prediction had of the stamp
+            self._timing.learn(elapsed - (stamp - seen.stamp), max(variance - self._error[1], 0))
         assumed, self._error = self._error, self._timing.error()
         return predicted if self._error == assumed else self._predicted(stamp) or predicted
 
@@ -78,10 +88,13 @@ class Track:
             linear = self._config.linear_acceleration or angular * self._body.radius
             motion = Motion(self._body, linear, angular, evidence.pose).corrected(evidence)
         self.history.append(Update(stamp, self._total_error(), evidence, motion, age))
+        if self._timed:
+            self._last_seen = self.history[-1] if evidence.complete else None
         self._carried = self._error = _EXACT
         return motion
 
     def close(self, stamp: float) -> None:
+        self._timed = False
         while self._later:
             update = self._later.pop()
             self._error = update.error

@@ -51,4 +51,4 @@ def test_uneven_stamps_that_are_true_come_to_be_believed(rng):
         return np.mean([mean_degrees(found[200:], truths[200:]) for found, truths in runs])
 
     uneven = np.cumsum(rng.choice([1, 1, 1, 2, 4], 300) / 120 + rng.uniform(0, 0.003, 300))
-    assert late_error(uneven) < 1.7 * late_error(np.linspace(0, uneven[-1], 300))
+    assert late_error(uneven) < 1.3 * late_error(np.linspace(0, uneven[-1], 300))
