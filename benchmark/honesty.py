@@ -90,10 +90,10 @@ def lasting_errors(effort: float) -> Rows:
         ("white errors and a model 2 mm off", 0, 0.002, 1),
     ):
         tracked, alone = both(recordings.tumbling(runs(100, effort), lasting, model_error))
-        turned = rms(tracked.degrees) / rms(alone.degrees)
-        moved = rms(tracked.metres) / rms(alone.metres)
+        turned = np.nanmean(tracked.degrees) / np.nanmean(alone.degrees)
+        moved = np.nanmean(tracked.metres) / np.nanmean(alone.metres)
         yield Row(
-            f"Tango, {name}: coverage; RMS rotation and position error over single frames'",
+            f"Tango, {name}: coverage; mean rotation and position error over single frames'",
             f"{tracked.coverage:.1%}; {turned:.3f}, {moved:.3f}",
             f"single frames {alone.coverage:.1%}",
             f"88 to 99%; {most}",

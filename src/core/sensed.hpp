@@ -20,7 +20,7 @@ struct Agreement {
   double relative_residual = 0;  // the same, over the held measurements' own spread
   double log_nfa = 0;            // number of false alarms: the fits this good in random input
   double model_share = 0;        // of the springs' variance, the part that is the model's error
-  double inflation = 1;          // of the pose's variance, by errors that the springs share
+  double inflation = 1;          // of the pose's variance, by errors that the fit cannot see
 
   // Takes in another measurement. The residual stays that of the first one that holds.
   void operator+=(const Agreement& other) {

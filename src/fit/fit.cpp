@@ -41,6 +41,7 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
     Load load(state.freedom());
     for (const Springs* set : sets) load += set->load;
     mirror = find_mirror(sets, *pixels, state, load);
+    mirror.margin /= agreements.front().inflation;
   }
 }
 

@@ -13,6 +13,7 @@ namespace damp {
 // A spring outside the consensus may hold only if its p-value is below this. An object that may
 // differ from its model may rightly lie farther from it.
 constexpr double kStrayPValue = 0.03, kVariedStrayPValue = 0.2;
+constexpr double kFewDof = 8;
 
 template <int N>
 void KeypointSprings<N>::estimate_noise(double squares, int count) {
@@ -26,9 +27,17 @@ void KeypointSprings<N>::estimate_noise(double squares, int count) {
   const double variance = std::max(pooled(frame, belief_).variance, least_variance(own_));
   // The errors behind the belief may be these very errors, so the degrees of freedom do not add.
   noise_.dof = std::max(frame.dof, belief_.dof);
-  // A few residuals are often tiny by chance, but not a hundred times so: those are exact.
-  const double finest = std::min(2 * finest_ / std::max(noise_.dof, 2.0), 1e4 * variance);
-  noise_.variance = std::max({variance, finest, belief_.dof > 0 ? 1e-24 : rounding_});
+  noise_.variance = std::max(variance, belief_.dof > 0 ? 1e-24 : rounding_);
+  // The noise sets how much a model's error excuses, so there it must be floored while settling.
+  if (!softeners_.empty()) noise_.variance = floored_variance();
+}
+
+// A few residuals are often tiny by chance, but not a hundred times so: those are exact.
+template <int N>
+double KeypointSprings<N>::floored_variance() const {
+  if (noise_.dof >= kFewDof || noise_.variance <= rounding_) return noise_.variance;
+  return std::clamp(2 * finest_ / std::max(noise_.dof, 2.0), noise_.variance,
+                    1e4 * noise_.variance);
 }
 
 // Where the object may differ from its model, a spring is softer along the directions that it may
@@ -123,6 +132,8 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   Agreement agreement;
   agreement.measured = size();
   agreement.noise = noise_;
+  if (softeners_.empty() && noise_.variance > 0)
+    agreement.inflation = floored_variance() / noise_.variance;
   if (belief_.dof > 0) agreement.variance_ratio = own_.variance / belief_.variance;
   // The spread is that of the held keypoints: a far outlier must not flatter a shapeless blob.
   const double spread = spread_of([](const Spring& spring) { return spring.weight > 0; }, seen);

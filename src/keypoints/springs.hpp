@@ -172,6 +172,7 @@ class KeypointSprings final : public KeypointSet {
   double excuse_model_error(const State& state);
   std::vector<double> studentised(const State& state, const float* weights, const Mat6& compliance);
   void estimate_noise(double squares, int count);
+  double floored_variance() const;
   double predicted_strain(const Spring& spring, const State& state, const Matrix& compliance) const;
 
   std::shared_ptr<const Anchors> anchors_;

@@ -6,7 +6,11 @@ namespace {
 
 constexpr double kNegligible = 1e-6;  // a share at which a filter stops running
 constexpr double kUnturnedOdds = 4;   // at most, against the likeliest rung
-constexpr double kWaking = 12;        // innovation energy at which the next livelier filter starts
+// The weight of a frame in the lag, and the chi-square that chance gives it once in 1000 frames.
+constexpr double kLagRate = 0.15, kLagGate = 22.5;
+// How much of a lag becomes process noise, and how much of that the next frame keeps.
+constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
+constexpr double kWaking = 12;  // innovation energy at which the next livelier filter starts
 
 }  // namespace
 
@@ -74,19 +78,28 @@ Motion Motion::corrected(const Evidence& evidence) const {
                                     [](const Level& level) { return level.share < kNegligible; }),
                      next.levels_.end());
   next.mix();
+  if (evidence.complete)
+    next.follow_lag(corrections, next.state - state.placed(evidence.state.pose()));
   next.hide_bias();
   if (!std::isfinite(next.mixed_[kPose].sum() + next.mixed_[kVelocity].sum()))
     next.innovation = kInfinity;
   return next;
 }
 
-Vec6 Motion::mean_bias(int sensor) const {
+// The mixture's mean of a bias, which is zero if it has no block.
+Vec6 Motion::mean_of(int block) const {
   Vec6 mean = Vec6::Zero();
-  for (const Bias& bias : biases_) {
-    if (bias.sensor != sensor || !bias.block) continue;
-    for (const Level& level : levels_) mean += level.share * level.offset.mean(bias.block);
+  for (const Level& level : levels_) {
+    if (block) mean += level.share * level.offset.mean(block);
   }
   return mean;
+}
+
+Vec6 Motion::mean_bias(int sensor) const {
+  for (const Bias& bias : biases_) {
+    if (bias.sensor == sensor) return mean_of(bias.block);
+  }
+  return Vec6::Zero();
 }
 
 Motion::Correction Motion::prepare(const Reading& reading, bool complete, const Vec6& predicted) {
@@ -132,6 +145,29 @@ Gaussian::Innovation Motion::apply(const Correction& correction, Gaussian& offse
   const auto met = offset.condition(kPose, correction.white.stiffness, correction.white.force);
   if (block) offset.add(kPose, block, -1);
   return met.value_or(Gaussian::Innovation{1e30, 0});
+}
+
+// All directions share a rung, so those that are seen well outvote one that is not, as depth is by
+// a camera. If corrections keep falling short the same way, every filter is loosened in that way.
+void Motion::follow_lag(const std::vector<Correction>& corrections, const Vec6& moved) {
+  Mat6 stiffness = Mat6::Zero();
+  Vec6 pull = Vec6::Zero();
+  for (const Correction& each : corrections) {
+    stiffness += each.white.stiffness;
+    pull += each.white.force - product(each.white.stiffness, Vec6(moved + mean_of(each.block)));
+  }
+  lag_ += kLagRate * (product(inverse(damped(stiffness)), pull) - lag_);
+  period_ += period_ > 0 ? kLagRate * (dt_ - period_) : dt_;
+  const double distance = lag_.dot(product(stiffness, lag_)) * (2 - kLagRate) / kLagRate;
+  looseness_ *= inner(looseness_, stiffness) > 1e-9 ? kLooseMemory : 0;
+  if (distance > kLagGate) looseness_ += kLagGain * (1 - kLagGate / distance) * outer(lag_);
+  if (!(period_ > 0) || looseness_.trace() == 0) return;
+  const double rate = kLagRate / period_;
+  for (Level& level : levels_) {
+    level.offset.stored(kPose, kPose) += looseness_;
+    level.offset.stored(kPose, kVelocity) += rate * looseness_;
+    level.offset.stored(kVelocity, kVelocity) += square(rate) * looseness_;
+  }
 }
 
 // A bias on a spinning object passes for a tilt of the spin's axis. If that tilt did not follow the

@@ -35,6 +35,9 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       noise_(last.noise_),
       velocity_(last.velocity_),
       hidden_at_(last.hidden_at_),
+      lag_(last.lag_),
+      looseness_(last.looseness_),
+      period_(last.period_),
       biases_(last.biases_),
       levels_(std::move(levels)) {}
 

@@ -68,9 +68,11 @@ class Motion {
   Motion(const Motion& last, std::vector<Level> levels);
   std::vector<Level> interacted(double dt) const;
   void add_noise(Gaussian& offset, double scale) const;
+  Vec6 mean_of(int block) const;
   Vec6 mean_bias(int sensor) const;
   Correction prepare(const Reading& reading, bool complete, const Vec6& predicted);
   Gaussian::Innovation apply(const Correction& correction, Gaussian& offset) const;
+  void follow_lag(const std::vector<Correction>& corrections, const Vec6& moved);
   void hide_bias();
   void mix();
 
@@ -78,6 +80,9 @@ class Motion {
   int blocks_ = kFirstBias;
   Vec6 noise_, velocity_ = Vec6::Zero();
   Vec3 hidden_at_ = Vec3::Zero();  // the spin when `hide_bias` last ran
+  Vec6 lag_ = Vec6::Zero();        // the recent mean of what corrections have left over
+  Mat6 looseness_ = Mat6::Zero();  // process noise for each frame, in the directions that lagged
+  double period_ = 0;
   std::vector<Bias> biases_;
   std::vector<Level> levels_;  // only the rungs that matter, calmest first
   std::array<Mat6, 2> mixed_;  // the mixture's covariances of the pose and the velocity

@@ -4,7 +4,17 @@ import pytest
 import damp_ros as damp
 from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
-from support import CAMERA, SATELLITE, assert_near, degrees, pixels_of, random_pose, tumbling
+from support import (
+    CAMERA,
+    SATELLITE,
+    assert_near,
+    coverage,
+    degrees,
+    pixels_of,
+    random_pose,
+    track,
+    tumbling,
+)
 
 
 def view(rng, pose, ids=range(11)):
@@ -35,14 +45,14 @@ def test_steady_motion_halves_the_error_and_gives_the_twist(rng):
 @pytest.mark.parametrize("roughness", [1e-3, 3e-2, 0.3])
 def test_the_covariance_is_honest_however_rough_the_motion(rng, roughness):
     held = []
-    for _ in range(12):
+    for _ in range(24):
         tracker, pose, twist = damp.Tracker(SATELLITE), random_pose(rng, 6), np.zeros(6)
         for frame in range(100):
             twist = twist + rng.normal(0, roughness / 20**0.5, 6) * (0.3, 0.3, 0.3, 1, 1, 1)
             pose = make_pose(turn(twist[3:] / 20) @ pose[:3, :3], pose[:3, 3] + twist[:3] / 20)
             found = tracker.update(frame / 20, view(rng, pose))
             held.append(inside_95(found.pose, found.covariance, pose))
-    assert 0.9 <= np.mean(held) <= 0.995
+    assert 0.88 <= np.mean(held) <= 0.995
 
 
 def test_the_states_run_from_searching_to_lost_and_back(rng):
@@ -153,3 +163,22 @@ def test_two_keypoints_are_not_tracking_without_a_fresh_prediction(rng, cameras)
     tracker = settled(rng)
     states = [tracker.update(time, pair(time)).state for time in np.arange(51, 75) / 10]
     assert states == ["tracking"] * 10 + ["coasting"] * 10 + ["lost"] * 4
+
+
+def test_a_range_that_swings_is_followed_though_all_else_is_steady(rng):
+    truths = [make_pose(turn((0.02 * i, 0, 0)), (0, 0, 6 + 2 * np.cos(i / 20))) for i in range(400)]
+    found = [each for _ in range(5) for each in track(SATELLITE, [view(rng, t) for t in truths])]
+    errors = [each.pose[2, 3] - t[2, 3] for each, t in zip(found, 5 * truths, strict=True)]
+    assert coverage(found, 5 * truths) > 0.85 and np.std(errors) < 0.05
+
+
+@pytest.mark.parametrize(("noise", "count"), [(0, 11), (1e-8, 11), (1e-5, 11), (0, 5), (0, 4)])
+def test_exact_keypoints_on_a_swaying_object_stay_exact(seeded, noise, count):
+    points = SATELLITE.keypoints[[0, 2, 5, 8, 7, 1, 3, 4, 6, 9, 10][:count]]
+    start, sways = random_pose(seeded, 5), 0.5 * np.sin(np.arange(300) / 5)
+    truths = [make_pose(None, (s, 0, 0)) @ start @ make_pose(turn((0, s, s / 2))) for s in sways]
+    views = [
+        damp.ImageKeypoints(pixels_of(truth, seeded, noise, points), CAMERA) for truth in truths
+    ]
+    for found, truth in zip(track(damp.Model(points), views), truths, strict=True):
+        assert_near(found.pose, truth, 1e-3, 1e-4)

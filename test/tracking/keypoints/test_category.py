@@ -110,8 +110,9 @@ def test_one_cameras_frames_do_not_move_the_size_or_the_range(seeded):
     assert np.allclose(np.multiply(ranges[20:], size_of(shape)), 1, atol=0.025)
 
 
+@pytest.mark.parametrize("named", [True, False])
 @pytest.mark.parametrize("together", [True, False])
-def test_a_second_camera_shows_the_size(rng, together):
+def test_a_second_camera_shows_the_size(rng, together, named):
     shape, tracker, found = 1.08 * CAR.keypoints, damp.Tracker(CAR), []
     cameras = {"front": np.eye(4), "side": make_pose(turn((0, -0.5, 0)), (7, 0, 2))}
     for frame in range(120):
@@ -120,7 +121,7 @@ def test_a_second_camera_shows_the_size(rng, together):
                 pixels_of(invert(at) @ passing(frame), rng, 1, shape),
                 CAMERA,
                 sensor_pose=at,
-                sensor=name,
+                sensor=name * named,
             )
             for name, at in cameras.items()
         ]

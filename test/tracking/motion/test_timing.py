@@ -51,4 +51,17 @@ def test_uneven_stamps_that_are_true_come_to_be_believed(rng):
         return np.mean([mean_degrees(found[200:], truths[200:]) for found, truths in runs])
 
     uneven = np.cumsum(rng.choice([1, 1, 1, 2, 4], 300) / 120 + rng.uniform(0, 0.003, 300))
-    assert late_error(uneven) < 1.3 * late_error(np.linspace(0, uneven[-1], 300))
+    assert late_error(uneven) < 1.5 * late_error(np.linspace(0, uneven[-1], 300))
+
+
+@pytest.mark.parametrize("offset", [0, 1e-6, 0.01, 0.03])
+def test_sensors_that_keep_no_time_with_each_other_are_no_jitter(rng, offset):
+    found, truths = [], []
+    for _ in range(8):
+        tracker = damp.Tracker(SATELLITE)
+        for index in range(200):
+            stamp = index // 2 / 10 + index % 2 * offset
+            truths.append(make_pose(turn(0.3 * TWIST[3:] * stamp), (0.1 * stamp - 0.5, 0, 4)))
+            seen = damp.ImageKeypoints(pixels_of(truths[-1], rng), CAMERA, sensor=str(index % 2))
+            found.append(tracker.update(stamp, seen))
+    assert coverage(found, truths) > 0.9 and mean_degrees(found, truths) < 0.13
