@@ -20,6 +20,10 @@ from damp_ros.model.surfaces import Surface, parse_surface
 _THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
 
 
+def tag_names(tag: int) -> list[str]:
+    return [f"tag{tag}_{corner}" for corner in range(4)]
+
+
 class Model:
     """Keypoints, surfaces or both. Treat it as read-only.
 
@@ -128,6 +132,21 @@ class Model:
     def radius(self) -> float:
         """The root mean square distance of the object from its centre."""
         return float(np.sqrt(self.outline.var(0).sum()))
+
+    @cached_property
+    def fronts(self) -> np.ndarray | None:
+        """The side from which each keypoint can be seen, or zero for any. None without tags.
+
+        A tag is known by its corners' ids and names, which every saved model keeps.
+        """
+        fronts = np.zeros_like(self.keypoints)
+        for tag in {i // 4 for i, name in zip(self.ids, self.names, strict=True) if name}:
+            rows = self.rows(4 * tag + np.arange(4))
+            if [self.names[row] for row in rows if row >= 0] == tag_names(tag):
+                a, b, c, d = self.keypoints[rows]
+                normal = np.cross(c - a, d - b)
+                fronts[rows] = normal / max(np.linalg.norm(normal), 1e-300)
+        return fronts if fronts.any() else None
 
     @cached_property
     def shell(self) -> Shell:

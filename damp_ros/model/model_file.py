@@ -12,7 +12,7 @@ from damp_ros import files
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import rpy_from_pose, transform
 from damp_ros.model.mesh_files import MESH_SUFFIXES, read_mesh
-from damp_ros.model.model import Model
+from damp_ros.model.model import Model, tag_names
 from damp_ros.model.surfaces import Surface, mesh_surface, parse_placement, parse_surface
 
 FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
@@ -110,7 +110,8 @@ def _parse_tag(entry: object, unit: float) -> list[dict[str, Any]]:
         raise DampError("size must be positive")
     corners = transform(parse_placement(given, unit), size * _TAG_CORNERS)
     return [
-        {"id": 4 * tag + i, "name": f"tag{tag}_{i}", "position": p} for i, p in enumerate(corners)
+        {"id": 4 * tag + i, "name": name, "position": corners[i]}
+        for i, name in enumerate(tag_names(tag))
     ]
 
 

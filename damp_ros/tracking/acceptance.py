@@ -15,10 +15,11 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import difference
+from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.support import Support
 from damp_ros.tracking.errors.model import CERTAIN, usual_sigma
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
 
 
 @lru_cache(maxsize=1024)
@@ -50,8 +51,13 @@ _GUESS_ODDS = math.log(55)  # that a guess is nearer the right one of two poses
 # may leave open, as a standard deviation.
 _CONSTRAINTS, _LANDMARKS, _MOST_OPEN_ANGLE = 8, 3, math.radians(5)
 _IN_LINE_ANGLE = math.radians(30)  # three keypoints that leave more open are nearly in a line
+_EDGE_ON = math.sin(math.radians(3))  # noise can turn over a tag that is seen at a flatter angle
 
 TOO_FEW, INCONSISTENT = "too few keypoints", "inconsistent keypoints"
+FROM_BEHIND = (
+    "the tag would be seen from behind: send its corners from the bottom left, anticlockwise in "
+    "the image, and check that the image is not mirrored"
+)
 
 
 def complete(fit: Fit) -> bool:
@@ -81,6 +87,22 @@ def keypoints_alone(fit: Fit, seen: Sequence[Keypoints]) -> str:
     ):
         return ""
     return INCONSISTENT
+
+
+def tags_face_away(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
+    """Whether a camera would see more of the held tags from behind than from the front."""
+    if model.fronts is None:
+        return False
+    balance, inliers, rotation = 0, fit.inliers, fit.pose[:3, :3]
+    for each in seen:
+        held, inliers = inliers[: len(each.seen)], inliers[len(each.seen) :]
+        if isinstance(each, ImageKeypoints):
+            rows = model.rows(np.flatnonzero(held) if each.ids is None else each.ids[held])
+            views = (each.eye - fit.pose[:3, 3]) @ rotation - model.keypoints[rows]
+            heights = np.einsum("ij,ij->i", views, model.fronts[rows])
+            behind = heights < -_EDGE_ON * np.linalg.norm(views, axis=1)
+            balance += int(behind.sum()) - int(np.sum(heights > 0))
+    return balance > 0
 
 
 def exceeds_given_sigma(fit: Fit) -> bool:

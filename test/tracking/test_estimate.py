@@ -4,7 +4,15 @@ from scipy.optimize import least_squares
 
 import damp_ros as damp
 from damp_ros.evaluation.metrics import inside_95
-from damp_ros.geometry.poses import difference, fit_points, invert, make_pose, transform, turn
+from damp_ros.geometry.poses import (
+    difference,
+    fit_points,
+    invert,
+    make_pose,
+    pose_from_xyz_rpy,
+    transform,
+    turn,
+)
 from damp_ros.simulation.sensors import detector_errors, look_at
 from support import CAMERA, SATELLITE, assert_near, data, degrees, nudged, pixels_of, random_pose
 
@@ -219,3 +227,21 @@ def test_real_matches_of_which_most_are_wrong():
 def test_bad_arguments_are_refused(call, words):
     with pytest.raises(damp.DampError, match=words):
         call()
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_tag_is_seen_only_from_its_front(tmp_path, seeded, saved):
+    (path := tmp_path / "tag.yaml").write_text("tags: [{id: 3, size: 0.2, rpy: [0.4, 1, 2]}]")
+    if saved:
+        damp.save_model(damp.load_model(path), path)
+    tag, ids = damp.load_model(path), np.arange(12, 16)
+    facing = make_pose(turn((np.pi, 0, 0)) @ turn(seeded.uniform(-0.6, 0.6, 3)), (0.1, 0, 1))
+    truth = facing @ invert(pose_from_xyz_rpy((0, 0, 0), (0.4, 1, 2)))
+    pixels = pixels_of(truth, points=tag.keypoints)
+    assert_near(
+        damp.estimate(tag, damp.ImageKeypoints(pixels, CAMERA, ids)).pose, truth, 0.01, 1e-3
+    )
+    mirrored = damp.ImageKeypoints(pixels[::-1], CAMERA, ids)
+    back = damp.estimate(damp.Model(tag.keypoints, ids=ids), mirrored).pose
+    for guess in (None, back):
+        assert "from behind" in damp.estimate(tag, mirrored, initial=guess).reason

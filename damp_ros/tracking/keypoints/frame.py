@@ -127,7 +127,7 @@ class KeypointFrame:
     def _solve(self, initial: np.ndarray | None) -> Candidate:
         """Settles from the guess. Unless that is conclusive, RANSAC's starts compete with it."""
         warm = None if initial is None else self._fit(initial)
-        if warm is not None and acceptance.conclusive(warm):
+        if warm is not None and acceptance.conclusive(warm) and not self._from_behind(warm):
             return self._unmirror(warm, guessed=True)
         if sum(springs.size for springs in self.springs) < 3:
             return self._refuse(None)
@@ -149,7 +149,11 @@ class KeypointFrame:
         return fit
 
     def _objection(self, fit: Fit) -> str:
-        return acceptance.keypoints_alone(fit, self.keypoints)
+        behind = acceptance.FROM_BEHIND if self._from_behind(fit) else ""
+        return acceptance.keypoints_alone(fit, self.keypoints) or behind
+
+    def _from_behind(self, fit: Fit) -> bool:
+        return acceptance.tags_face_away(fit, self.model, self.keypoints)
 
     def _unmirror(self, fit: Fit, guessed: bool) -> Candidate:
         """Chooses between the two poses that a flat or distant object can have."""
@@ -170,6 +174,8 @@ class KeypointFrame:
 
     def _accept(self, fit: Fit, guided: bool = False) -> Candidate:
         mechanics = self.mechanics
+        if guided and self._from_behind(fit):
+            return self._refuse(fit)
         if mechanics.category and not mechanics.modes and acceptance.complete(fit):
             self._steps += fit_ellipsoids(fit, self.model, self._weighted)
         return Candidate(fit, fit.inliers, fit.measured, self._steps, "", guided)

@@ -51,6 +51,8 @@ def no_pose(
             f"{acceptance.TOO_FEW}: {sum(usable)} usable, and a pose needs 4 in an image, or 3 "
             f"that are not in line in space or in two cameras{note}"
         )
+    if not acceptance.keypoints_alone(fit, seen) and acceptance.tags_face_away(fit, model, seen):
+        return acceptance.FROM_BEHIND
     for each in seen:
         if isinstance(each, SpatialKeypoints):
             rows, _, points = targets(model, each)
