@@ -44,24 +44,31 @@ set_source_files_properties(${bindings} PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 target_link_libraries(_kernel PRIVATE Eigen3::Eigen)
 
-# Before Lyrical, ament_python_install_package clashes with the generated messages. Plain installs
-# work if they come after rosidl_generate_interfaces, whose empty __init__.py they replace.
 set(python_dir "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
-install(DIRECTORY damp_ros/ DESTINATION "${python_dir}" PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
 install(TARGETS _kernel DESTINATION "${python_dir}")
 install(DIRECTORY config msg resource DESTINATION "${python_dir}/share")
 install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME})
 
-function(install_command name module)
+function(install_command name module interrupted)
   configure_file(tools/command.in "commands/${name}" @ONLY)
   foreach(destination ${ARGN})
     install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/commands/${name}" DESTINATION ${destination})
   endforeach()
 endfunction()
-install_command(damp cli lib/${PROJECT_NAME} bin)
-foreach(node pose_node simulator monitor player)
-  install_command(${node} nodes.${node} lib/${PROJECT_NAME})
+install_command(damp cli 130 lib/${PROJECT_NAME} bin)
+foreach(node pose_node replay_node simulator monitor player)
+  install_command(${node} nodes.${node} 0 lib/${PROJECT_NAME})
 endforeach()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 3600
+    APPEND_ENV "PATH=${CMAKE_INSTALL_PREFIX}/lib/${PROJECT_NAME}")
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# Before Lyrical, ament_python_install_package clashes with the generated messages, so this is a
+# plain install. It must replace their empty __init__.py, which Lyrical installs in ament_package.
+install(DIRECTORY damp_ros/ DESTINATION "${python_dir}" PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)

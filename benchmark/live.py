@@ -20,9 +20,9 @@ from rclpy.qos import qos_profile_sensor_data
 
 from benchmark.cases import PINHOLE
 from benchmark.harness import Row, Rows, runs
-from damp_ros import files
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.model_file import load_model
+from damp_ros.nodes.losses import profile_setting
 from damp_ros.nodes.running import advertise, message_class, subscribe
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.decode import nanoseconds
@@ -36,9 +36,13 @@ from damp_ros.simulation.messages import (
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera
 
-os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(files.shipped("config") / "fastdds.xml")
+os.environ.update([profile_setting()])
 POINTS = load_model("satellite").keypoints
 TRACKER = ["pose_node", "--ros-args", "-p", "model:=satellite"]
+CLOUD_TRACKER = ["pose_node", "--ros-args", "-p", "model:=robot"]
+CLOUD_TRACKER += [
+    word for name, value in Room.settings.items() for word in ("-p", f"{name}:={value}")
+]
 REPUBLISHER = [sys.executable, "-m", "benchmark.republisher", "--ros-args"]
 _NAMES = (f"/bench{number}" for number in itertools.count())
 
@@ -50,7 +54,7 @@ def new(name: str) -> Any:
 class Link:
     """One process under test, and this side of its topics."""
 
-    def __init__(self, command: list[str]) -> None:
+    def __init__(self, command: list[str], reliable: bool) -> None:
         namespace = next(_NAMES)
         self.node, self._executor = (
             rclpy.create_node("bench", namespace=namespace, start_parameter_services=False),
@@ -63,7 +67,7 @@ class Link:
                 self.node,
                 message_class(TOPICS[topic]),
                 topic,
-                qos_profile_sensor_data if topic == "points" else 100,
+                (5 if reliable else qos_profile_sensor_data) if topic == "points" else 100,
             ).publish
             for topic in ("keypoints_2d", "camera_info", "points", "/tf")
         }
@@ -80,12 +84,12 @@ class Link:
         while stamp not in self.arrivals and (left := deadline - time.perf_counter()) > 0:
             self._executor.spin_once(timeout_sec=left)
 
-    def next_view(self) -> tuple[int, Any]:
+    def next_view(self, period: int = 10**7) -> tuple[int, Any]:
         self._frame += 1
         pose = make_pose(turn((0.3, 0.002 * self._frame, 0)), (0, 0, 4))
         pixels, stamp = (
             PINHOLE.project(transform(pose, POINTS)) + self._rng.normal(size=(11, 2)),
-            self._frame * 10**7,
+            self._frame * period,
         )
         return stamp, keypoints_message(new, stamp, "camera", pixels)
 
@@ -115,10 +119,10 @@ class Link:
 
 
 @contextmanager
-def started(command: list[str]) -> Iterator[Link]:
+def started(command: list[str], reliable: bool = False) -> Iterator[Link]:
     if not rclpy.ok():
         rclpy.init()
-    link = Link(command)
+    link = Link(command, reliable)
     try:
         yield link
     finally:
@@ -231,11 +235,8 @@ def large_clouds(effort: float) -> Rows:
         cloud_message(new, 0, "camera", np.asarray(scene.at(frame / 30).cloud))
         for frame in range(30)
     ]
-    settings = [
-        word for name, value in scene.settings.items() for word in ("-p", f"{name}:={value}")
-    ]
     count, sent = runs(1800, effort), {}
-    with started(["pose_node", "--ros-args", "-p", "model:=robot", *settings]) as link:
+    with started(CLOUD_TRACKER) as link:
         start = time.perf_counter()
         for frame, message in enumerate(itertools.cycle(clouds + clouds[-2:0:-1])):
             stamp = round(frame / 30 * 1e9)

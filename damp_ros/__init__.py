@@ -5,8 +5,8 @@ from pkgutil import extend_path
 # From a checkout's root this folder hides the installed one, which has the kernel and the messages.
 __path__ = extend_path(__path__, __name__)
 
-from damp_ros.config import Config, load_config
-from damp_ros.errors import DampError
+from damp_ros.config import Config
+from damp_ros.errors import DampError, DampWarning
 from damp_ros.geometry.calibration import load_camera
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import (
@@ -22,6 +22,7 @@ from damp_ros.geometry.primitives import (
 from damp_ros.model.category import build_category_model
 from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model, save_model
+from damp_ros.parameters import load_config
 from damp_ros.solver.align import align
 from damp_ros.solver.problem import Alignment
 from damp_ros.tracking.measurements import ImageKeypoints, PointCloud, SpatialKeypoints
@@ -36,6 +37,7 @@ __all__ = [
     "Config",
     "Cylinders",
     "DampError",
+    "DampWarning",
     "Ellipsoids",
     "Estimate",
     "ImageKeypoints",

@@ -7,10 +7,9 @@ import io
 import sys
 from collections.abc import Sequence
 
+from damp_ros import extras, files
 from damp_ros.commands import bags, models, replay
 from damp_ros.errors import DampError
-
-_PIP_PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,16 +23,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options) or 0)
+        with files.warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)):
+            return int(options.run(options) or 0)
     except (DampError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _PIP_PACKAGES:
-            raise
-        print(
-            f"error: {error.name} is missing; run 'pip install rosbags matplotlib tqdm trimesh'",
-            file=sys.stderr,
-        )
+        print(f"error: {extras.explain(error)}", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
     return 2

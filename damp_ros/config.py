@@ -8,9 +8,6 @@ from typing import Any
 from damp_ros import files
 from damp_ros.errors import DampError
 
-# Parameters that ROS gives every node. A config file may hold them.
-ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
-
 
 def _setting(default: Any, description: str, *allowed: Any) -> Any:
     """`allowed` is a number's lowest and highest value, or a word's choices."""
@@ -22,6 +19,9 @@ class Config:
     """Settings, checked on construction. Numbers and flags may be given as text."""
 
     model: str = _setting("", "Model file, or the name of a shipped model.")
+    max_model_size: float = _setting(
+        30.0, "A model that is more metres across is suspected of being in millimetres.", 0, 1e9
+    )
 
     pixel_sigma: float = _setting(
         0.0, "Noise of image keypoints in pixels; 0 estimates it.", 0, 1e3
@@ -70,7 +70,7 @@ class Config:
     )
 
     rectified: bool = _setting(
-        False, "Pixels come from the rectified image (P, R), not the raw one."
+        False, "Pixels come from the rectified image (P), not the raw one (K, D)."
     )
     calibration_file: str = _setting("", "Camera calibration YAML to use in place of CameraInfo.")
     detector: str = _setting(
@@ -130,51 +130,3 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     if isinstance(value, list | dict):
         raise DampError(f"{name} must be a single word, not {value}")
     return files.choice(value, allowed, name) if allowed else str(value)
-
-
-def make_config(parameters: dict[str, Any]) -> Config:
-    """A config from parameters by name. ROS's own are passed over; any other is an error."""
-    ours = {k: v for k, v in parameters.items() if k.split(".")[0].lower() not in ROS_PARAMETERS}
-    return Config(**files.mapping(ours, [setting.name for setting in fields(Config)]))
-
-
-def read_parameters(source: files.PathLike) -> dict[str, Any]:
-    """The parameters in a ROS parameter file, or in a plain mapping, under dotted names."""
-    path = files.locate(source, "config", "config")
-    with files.within(path):
-        document = files.read_yaml(path)
-        if not isinstance(document, dict):
-            raise DampError("expected 'name: value' entries; is this a config file?")
-        entries = _flatten(document)
-        sections: dict[str, dict[str, Any]] = {}
-        for name, value in entries.items():
-            node, marker, key = name.partition(".ros__parameters.")
-            if marker:
-                sections.setdefault(node, {})[key] = value
-            elif name.count(".") > 1 and not name.startswith(ROS_PARAMETERS):
-                files.choice(name.split(".")[1], ["ros__parameters"], "key")
-            elif not name.endswith("ros__parameters"):
-                sections.setdefault("/**", {})[name] = value
-        parameters = sections.pop("/**", {})
-        ours = [node for node in sections if node.endswith("pose_node")] or list(sections)
-        if len(ours) > 1:
-            raise DampError(f"it configures several nodes ({', '.join(ours)}); key ours with /**")
-        parameters.update(sections[ours[0]] if ours else {})
-        make_config(parameters)
-    for name in ("model", "calibration_file"):  # a relative path is looked for beside the file
-        if parameters.get(name) and (path.parent / parameters[name]).is_file():
-            parameters[name] = str((path.parent / parameters[name]).resolve())
-    return parameters
-
-
-def _flatten(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    entries = {}
-    for key, value in document.items():
-        name = prefix + (key if "qos_overrides" in prefix else key.strip().lower())
-        entries.update(_flatten(value, name + ".") if isinstance(value, dict) else {name: value})
-    return entries
-
-
-def load_config(source: files.PathLike) -> Config:
-    """Reads the node's parameter file, or the shipped `satellite`, `car` or `robot` config."""
-    return make_config(read_parameters(source))

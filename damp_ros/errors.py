@@ -1,5 +1,9 @@
-"""The one exception that bad input raises, from Python and from the kernel alike."""
+"""The one exception that bad input raises, in Python and the kernel alike, and the one warning."""
 
 from damp_ros._kernel import DampError
 
-__all__ = ["DampError"]
+__all__ = ["DampError", "DampWarning"]
+
+
+class DampWarning(UserWarning):
+    """Input that was read, but not all of it, or perhaps not as it was meant."""

@@ -6,8 +6,10 @@ import codecs
 import difflib
 import math
 import os
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,10 @@ import numpy as np
 import yaml
 
 import damp_ros
-from damp_ros.errors import DampError
+from damp_ros.errors import DampError, DampWarning
 
 PathLike = str | os.PathLike[str]
+_PLACE = ContextVar("place", default="")
 
 
 def shipped(folder: str) -> Path:
@@ -41,13 +44,37 @@ def locate(source: PathLike, folder: str, what: str) -> Path:
 
 @contextmanager
 def within(place: object) -> Iterator[None]:
-    """Says where an error was found, by prefixing its message."""
+    """Says where an error or a warning was found, by prefixing its message."""
+    token = _PLACE.set(f"{_PLACE.get()}{place}: ")
     try:
         yield
     except DampError as error:
         raise DampError(f"{place}: {error}") from None
     except OSError as error:
         raise DampError(f"{place}: {error.strerror or error}") from None
+    finally:
+        _PLACE.reset(token)
+
+
+def warn(text: str) -> None:
+    warnings.warn(_PLACE.get() + text, DampWarning, stacklevel=2)
+
+
+@contextmanager
+def warnings_to(show: Callable[[str], object]) -> Iterator[None]:
+    """Shows each of our warnings once, as a plain line."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DampWarning)
+        others = warnings.showwarning
+
+        def showwarning(message: Any, category: Any, *rest: Any, **named: Any) -> None:
+            if category is DampWarning:
+                show(str(message))
+            else:
+                others(message, category, *rest, **named)
+
+        warnings.showwarning = showwarning
+        yield
 
 
 def read_text(path: PathLike) -> str:

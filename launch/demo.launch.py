@@ -1,53 +1,36 @@
 """Tracks a simulated scene, and prints the error against its truth."""
 
 from pathlib import Path
+from runpy import run_path
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    GroupAction,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    SetEnvironmentVariable,
-    Shutdown,
-)
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch_ros.actions import Node, SetParameter
-from launch_ros.parameter_descriptions import ParameterValue
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
 
+from damp_ros.nodes.losses import profile_setting
 from damp_ros.simulation.scenes import SCENES
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 
-HERE = Path(__file__).parent
+POSE = run_path(str(Path(__file__).with_name("pose.launch.py")))
 
 
-def nodes(context: LaunchContext) -> list[object]:
-    given = context.launch_configurations
-    scene, namespace = given["scene"], given.get("namespace") or None
+def nodes(context: LaunchContext) -> list[Action]:
+    given, profile = context.launch_configurations, dict([profile_setting()])
+    scene = given["scene"]
     settings = SCENES[scene].settings
-    # SetParameter would write a list as a Python tuple, which ROS cannot read.
-    texts = {name: ParameterValue(str(value), value_type=str) for name, value in settings.items()}
-    tracker = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(HERE / "pose.launch.py")),
-        launch_arguments={
-            "model": scene,
-            "config": scene,
-            "fixed_frame": settings.get("fixed_frame", ""),
-        }.items(),
-    )
-    shared = {"package": "damp_ros", "namespace": namespace, "output": "screen"}
-    return [
-        SetEnvironmentVariable(
-            "FASTRTPS_DEFAULT_PROFILES_FILE", str(HERE.parent / "config" / "fastdds.xml")
-        ),
-        GroupAction([*(SetParameter(name, value) for name, value in texts.items()), tracker]),
+    chosen = {"model": scene, "config": scene, "fixed_frame": settings.get("fixed_frame", "")}
+    shared = {
+        "package": "damp_ros",
+        "namespace": given["namespace"] or None,
+        "output": "screen",
+        "additional_env": profile,
+    }
+    started = [
+        *POSE["tracker"](given | chosen, parameters=dict(settings), additional_env=profile),
         Node(executable="simulator", parameters=[{"scene": scene}], **shared),
-        Node(
-            executable="monitor",
-            parameters=[{"duration": float(given["duration"])}],
-            on_exit=Shutdown(),
-            **shared,
-        ),
     ]
+    duration = {"duration": float(given["duration"])}
+    stop = POSE["stop"](started)
+    return [*started, Node(executable="monitor", parameters=[duration], on_exit=[stop], **shared)]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -57,9 +40,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "duration", default_value="0", description="Seconds; 0 is until Ctrl-C."
             ),
-            DeclareLaunchArgument(
-                "rviz", default_value="false", description="true to start RViz as well."
-            ),
+            *POSE["arguments"](),
             OpaqueFunction(function=nodes),
         ]
     )

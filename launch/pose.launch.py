@@ -1,12 +1,17 @@
-"""Tracks an object: ros2 launch damp_ros pose.launch.py model:=FILE"""
+"""Tracks an object: ros2 launch damp_ros pose.launch.py model:=FILE
+
+Other launch files include this one, so nothing here raises or shuts the launch down.
+"""
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from ament_index_python.packages import get_packages_with_prefixes
+from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
@@ -20,16 +25,29 @@ ARGUMENTS = {
     "use_sim_time": ("", "true to follow /clock. Without it, the config decides."),
     "rviz": ("false", "true to start RViz as well."),
 } | {topic: (topic, f"Name of the {topic} topic.") for topic in TOPICS}
+FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
-def nodes(context: LaunchContext) -> list[Node]:
-    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
+def tracker(
+    configurations: dict[str, str],
+    executable: str = "pose_node",
+    parameters: dict[str, object] | None = None,
+    **options: object,
+) -> list[Action]:
+    """The node, and RViz for as long as the node runs."""
+    given = {name: configurations[name] for name in ARGUMENTS}
+    actions: list[Action] = []
     if not given["model"] and not given["config"]:
-        print(
+        note = (
             "No model was given, so the shipped satellite is tracked. Add model:=FILE for your own."
         )
+        actions.append(LogInfo(msg=note))
         given["model"] = "satellite"
-    clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
+    for name in ("use_sim_time", "rviz"):
+        if given[name] and given[name].lower() not in FLAGS:
+            actions.append(LogInfo(msg=f"Passed over {name}:={given[name]}; use true or false."))
+    simulated = FLAGS.get(given["use_sim_time"].lower())
+    clock = {} if simulated is None else {"use_sim_time": simulated}
     texts = {
         name: ParameterValue(given[name], value_type=str)
         for name in ("model", "config", "fixed_frame")
@@ -40,34 +58,41 @@ def nodes(context: LaunchContext) -> list[Node]:
         "remappings": [(topic, given[topic]) for topic in TOPICS if given[topic] != topic],
         "output": "screen",
     }
-    started = [
-        Node(
-            package="damp_ros",
-            executable="pose_node",
-            parameters=[texts | clock],
-            on_exit=Shutdown(),
-            **shared,
-        )
-    ]
-    if is_true(given["rviz"]):  # first, so that nothing is left running if RViz is missing
-        view = ["-d", str(Path(__file__).parents[1] / "config" / "pose.rviz")]
-        view += ["-f", given["fixed_frame"]] if given["fixed_frame"] else []
-        started.insert(
-            0,
-            Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared),
-        )
-    return started
+    viewer = rviz(given["fixed_frame"], clock, shared) if FLAGS.get(given["rviz"].lower()) else []
+    node = Node(
+        package="damp_ros",
+        executable=executable,
+        parameters=[texts | clock | (parameters or {})],
+        on_exit=[stop(viewer)],
+        **shared,
+        **options,
+    )
+    return [*actions, *viewer, node]
 
 
-def is_true(word: str) -> bool:
-    if word.lower() not in ("true", "1", "false", "0"):
-        raise ValueError(f"expected true or false, not '{word}'")
-    return word.lower() in ("true", "1")
+def rviz(frame: str, clock: dict[str, bool], shared: dict[str, object]) -> list[Action]:
+    if "rviz2" not in get_packages_with_prefixes():
+        return [LogInfo(msg="RViz is missing; run: sudo apt install ros-$ROS_DISTRO-rviz2")]
+    view = ["-d", str(Path(__file__).parents[1] / "config" / "pose.rviz")]
+    view += ["-f", frame] if frame else []
+    return [Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared)]
 
 
-def generate_launch_description() -> LaunchDescription:
-    declared = [
+def stop(actions: list[Action]) -> Action:
+    """Ends these processes and no others."""
+    return EmitEvent(event=ShutdownProcess(process_matcher=lambda process: process in actions))
+
+
+def arguments() -> list[Action]:
+    return [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    return tracker(context.launch_configurations)
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription([*arguments(), OpaqueFunction(function=nodes)])

@@ -1,35 +1,25 @@
-"""Plays a bag into the live node on simulated time. It takes pose.launch.py's arguments too."""
+"""Tracks a bag in the live graph, on simulated time. It takes pose.launch.py's arguments too."""
 
 from pathlib import Path
+from runpy import run_path
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch_ros.actions import Node
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+
+POSE = run_path(str(Path(__file__).with_name("pose.launch.py")))
 
 
-def player(context: LaunchContext) -> list[Node]:
+def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    parameters = {
-        "bag": ParameterValue(given["bag"], value_type=str),
-        "rate": float(given["rate"]),
-        "loop": given["loop"] == "true",
+    playing = {
+        name: ParameterValue(given[name], value_type=str) for name in ("bag", "rate", "loop")
     }
-    return [
-        Node(
-            package="damp_ros",
-            executable="player",
-            parameters=[parameters],
-            output="screen",
-            on_exit=Shutdown(),
-        )
-    ]
+    return POSE["tracker"](given | {"use_sim_time": "true"}, "replay_node", playing)
 
 
 def generate_launch_description() -> LaunchDescription:
-    tracker = PythonLaunchDescriptionSource(str(Path(__file__).with_name("pose.launch.py")))
     return LaunchDescription(
         [
             DeclareLaunchArgument(
@@ -39,7 +29,7 @@ def generate_launch_description() -> LaunchDescription:
                 "rate", default_value="1", description="Speed relative to the recording."
             ),
             DeclareLaunchArgument("loop", default_value="false", choices=["true", "false"]),
-            IncludeLaunchDescription(tracker, launch_arguments=[("use_sim_time", "true")]),
-            OpaqueFunction(function=player),
+            *POSE["arguments"](),
+            OpaqueFunction(function=nodes),
         ]
     )

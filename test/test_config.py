@@ -52,3 +52,57 @@ def test_mistakes_are_named(tmp_path, text, words):
 def test_shipped_configs_serve_any_node_name(name):
     assert "\n/**:\n" in (damp.files.shipped("config") / f"{name}.yaml").read_text()
     assert damp.load_config(name) != damp.Config()
+
+
+SHARED = """
+/**: {ros__parameters: {coast_time: 2, robot_name: r2, mode: fast, wheel: {radius: 0.1}}}
+/left/pose_node: {ros__parameters: {time_jump: 3}}
+right: {pose_node: {ros__parameters: {time_jump: 4}}, camera: {ros__parameters: {publish_tf: no}}}
+/*/*/pose_node: {ros__parameters: {time_jump: 5}}
+/**/second: {ros__parameters: {time_jump: 6, coast_time: 7}}
+"""
+
+
+@pytest.mark.filterwarnings("ignore::damp_ros.DampWarning")
+@pytest.mark.parametrize(
+    ("node", "time_jump", "coast_time"),
+    [
+        ("/left/pose_node", 3, 2),
+        ("/right/pose_node", 4, 2),
+        ("/a/b/pose_node", 5, 2),
+        ("/second", 6, 7),
+        ("/a/b/second", 6, 7),
+        ("/third/pose_node", 1, 2),
+    ],
+)
+def test_sections_are_matched_by_the_nodes_full_name(tmp_path, node, time_jump, coast_time):
+    (path := tmp_path / "robot.yaml").write_text(SHARED)
+    assert damp.load_config(path, node) == damp.Config(time_jump=time_jump, coast_time=coast_time)
+    with pytest.raises(damp.DampError, match="several nodes"):
+        damp.load_config(path)
+
+
+@pytest.mark.parametrize(("section", "expected"), [("pose_node", 3), ("/other/pose_node", 1)])
+def test_a_file_with_no_section_for_the_node_is_never_passed_over_in_silence(
+    tmp_path, section, expected
+):
+    (path := tmp_path / "c.yaml").write_text(f"{section}: {{ros__parameters: {{time_jump: 3}}}}")
+    with pytest.warns(damp.DampWarning, match="no section for /a/pose_node"):
+        assert damp.load_config(path, "/a/pose_node").time_jump == expected
+
+
+@pytest.mark.parametrize("name", ["max_distance", "camera_info_topic", "mode"])
+def test_a_foreign_name_that_resembles_ours_is_named_and_stops_nothing(tmp_path, name):
+    with pytest.warns(damp.DampWarning, match=f"'{name}'; did you mean"):
+        assert load(tmp_path, f"/**: {{ros__parameters: {{{name}: 1}}}}") == damp.Config()
+
+
+@pytest.mark.parametrize("name", ["coast_tme", "coast_tiem", "coast-time", "coastt_time"])
+def test_a_slip_of_one_letter_is_an_error_even_among_foreign_names(tmp_path, name):
+    with pytest.raises(damp.DampError, match="did you mean 'coast_time'"):
+        load(tmp_path, f"/**: {{ros__parameters: {{{name}: 1}}}}")
+
+
+def test_a_config_may_build_on_another_or_name_itself(tmp_path):
+    assert load(tmp_path, "config: car\ncoast_time: 9").instance_timeout == 2
+    assert load(tmp_path, "config: config.yaml\ncoast_time: 9") == damp.Config(coast_time=9)

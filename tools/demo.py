@@ -7,14 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from damp_ros import files
 from damp_ros.simulation.scenes import SCENES
 
 
 def live(scene: str, seconds: float) -> int:
-    environment = os.environ | {
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(files.shipped("config") / "fastdds.xml")
-    }
+    from damp_ros.nodes.losses import profile_setting
+
+    environment = os.environ | dict([profile_setting()])
 
     def start(executable: str, **parameters: object) -> subprocess.Popen[bytes]:
         arguments = [

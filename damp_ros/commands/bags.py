@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from damp_ros.commands.output import add_overwrite, staged
+from damp_ros.commands.output import add_overwrite, add_storage, staged
 from damp_ros.errors import DampError
 from damp_ros.geometry.calibration import load_camera
 from damp_ros.simulation.messages import frame_messages
@@ -52,7 +52,7 @@ def add_to(commands: Any) -> None:
 
     for parser in (simulate, convert):
         parser.add_argument("out", type=Path, help="folder of the new bag")
-        parser.add_argument("--storage", choices=("mcap", "sqlite3"), default="mcap")
+        add_storage(parser)
         add_overwrite(parser)
 
 

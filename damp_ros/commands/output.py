@@ -18,6 +18,15 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_storage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--storage",
+        choices=("mcap", "sqlite3"),
+        default="mcap",
+        help="of the new bag (default mcap); Humble needs a plug-in to play MCAP",
+    )
+
+
 def check_free(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite and not (path.is_dir() and not any(path.iterdir())):
         raise DampError(f"{path} exists; choose another name, or add --overwrite")

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from damp_ros.commands.models import assignments
-from damp_ros.commands.output import add_overwrite, staged
-from damp_ros.config import Config, make_config, read_parameters
+from damp_ros.commands.output import add_overwrite, add_storage, staged
+from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.parameters import make_config, read_parameters
 
 if TYPE_CHECKING:
     from damp_ros.evaluation.replay import Job
@@ -45,6 +46,9 @@ def add_to(commands: Any) -> None:
         help="the node's parameter files, to compare",
     )
     parser.add_argument(
+        "--node", default="", help="the tracker's full name, if a config has sections for several"
+    )
+    parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="set one parameter"
     )
     parser.add_argument(
@@ -63,6 +67,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--write-bag", action="store_true", help="also write the node's outputs as a bag"
     )
+    add_storage(parser)
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="parallel processes")
     add_overwrite(parser)
     limits = parser.add_argument_group("thresholds", "The exit status is 1 if any is broken.")
@@ -80,7 +85,9 @@ def _config(source: str, options: argparse.Namespace) -> Config:
         for name, text in assignments(options.set).items()
     }
     model = {"model": options.model} if options.model else {}
-    config = make_config((read_parameters(source) if source else {}) | settings | model)
+    config = make_config(
+        (read_parameters(source, options.node) if source else {}) | settings | model
+    )
     if not config.model:
         raise DampError("there is no model; give --model a file, or satellite, car or robot")
     return config
@@ -108,7 +115,7 @@ def _run(options: argparse.Namespace) -> int:
         options.truth_frame,
         tuple(options.topic),
         options.instance,
-        options.write_bag,
+        options.storage if options.write_bag else "",
     )
 
     with staged(
@@ -177,6 +184,9 @@ def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) 
         return UNUSABLE
     for note in metrics["notes"]:
         print(f"note: {prefix}{note}", file=sys.stderr)
+    if not metrics["estimates"]:
+        print(f"error: {prefix}no measurement could be used", file=sys.stderr)
+        return UNUSABLE
     if options.truth and metrics["tracked"] and not metrics["scored"]:
         return UNUSABLE
     limits = {

@@ -15,7 +15,7 @@ from rosbags.interfaces import MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from damp_ros.errors import DampError
-from damp_ros.evaluation import salvage
+from damp_ros.evaluation import definitions, salvage
 from damp_ros.evaluation.bag_writer import make_typestore
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
@@ -151,19 +151,15 @@ class Bag(ExitStack):
             return reader
 
     def _store_for(self, name: str) -> Any:
-        """The bag's own definition of a type, or else the standard one."""
-        definitions = [c.msgdef for r in self._readers for c in r.connections if c.msgtype == name]
-        given = next(
-            (d for d in definitions if d.format != MessageDefinitionFormat.NONE and d.data), None
-        )
+        """The bag's own definition of a type, or else the one that is known or installed."""
+        own = [c.msgdef for r in self._readers for c in r.connections if c.msgtype == name]
+        given = next((d for d in own if d.format != MessageDefinitionFormat.NONE and d.data), None)
         store = make_typestore() if given is None else get_typestore(Stores.EMPTY)
-        if given is None and name not in store.types:
-            raise DampError(
-                f"the bag does not define {name}; record it with Iron or later, or as MCAP"
-            )
-        if given is not None and given.format == MessageDefinitionFormat.MSG:
+        if given is None:
+            definitions.register(store, name)
+        elif given.format == MessageDefinitionFormat.MSG:
             store.register(get_types_from_msg(given.data, name))
-        elif given is not None:
+        else:
             parts = filter(str.strip, re.split(r"={80}\nIDL: .*\n", given.data))
             store.register({k: v for part in parts for k, v in get_types_from_idl(part).items()})
         self._stores[name] = store

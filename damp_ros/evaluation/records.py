@@ -30,14 +30,14 @@ def as_text(name: str) -> str:
 
 
 class Records(ExitStack):
-    def __init__(self, folder: Path, write_bag: bool, invert_tf: bool) -> None:
+    def __init__(self, folder: Path, storage: str, invert_tf: bool) -> None:
         super().__init__()
         self._tum = self.enter_context((folder / "poses.tum").open("w"))
         self._csv = csv.writer(
             self.enter_context((folder / "frames.csv").open("w", newline="", encoding="utf-8"))
         )
         self._csv.writerow(_HEADER.split(","))
-        self._bag = self.enter_context(BagWriter(folder / "bag")) if write_bag else None
+        self._bag = self.enter_context(BagWriter(folder / "bag", storage)) if storage else None
         self._invert_tf = invert_tf
 
     def add(self, output: Output, scored: bool, error: np.ndarray | None) -> None:

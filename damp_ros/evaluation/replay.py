@@ -14,12 +14,11 @@ import yaml
 from tqdm import tqdm
 
 from damp_ros.config import Config
-from damp_ros.errors import DampError
 from damp_ros.evaluation.bags import Bag
 from damp_ros.evaluation.metrics import Series, summarise
 from damp_ros.evaluation.records import Records
 from damp_ros.evaluation.report import write_report
-from damp_ros.evaluation.topics import choose_inputs
+from damp_ros.evaluation.topics import choose_inputs, feed, with_topics
 from damp_ros.evaluation.truth import Truth
 from damp_ros.model.model_file import load_model
 from damp_ros.pipeline.instances import Output
@@ -37,23 +36,24 @@ class Job:
     truth_frame: str = ""
     topics: tuple[str, ...] = ()
     instance: str | None = None  # the one to score; by default the first that is seen
-    write_bag: bool = False
+    storage: str = ""  # of the bag of outputs, if one is wanted
     row: int = 0  # of its progress bar
 
 
 def replay(job: Job) -> dict[str, Any]:
     """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
-    pipeline = Pipeline(load_model(job.config.model), job.config)
+    model, estimates = load_model(job.config.model), 0
     series, instance, reasons = Series(), job.instance, Counter[str]()
     with Bag(job.bag) as bag:
-        inputs = choose_inputs(bag, pipeline.model, job.config, job.topics)
+        inputs = choose_inputs(bag, model, job.config, job.topics)
+        pipeline = Pipeline(model, with_topics(job.config, inputs))
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
-        with Records(job.out, job.write_bag, job.config.invert_tf) as records:
+        with Records(job.out, job.storage, job.config.invert_tf) as records:
             for output in outputs(bag, inputs, pipeline, job):
                 instance = output.instance if instance is None else instance
-                error = None
+                error, estimates = None, estimates + 1
                 if output.instance == instance:
                     error = series.add(
                         output, truth.at(output.stamp, output.frame) if truth else None
@@ -68,6 +68,7 @@ def replay(job: Job) -> dict[str, Any]:
     notes = bag.problems + [
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
+    notes += pipeline.setup.warnings.values()
     if reasons:
         notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
     if not len(columns["time"]) and job.instance is not None:
@@ -77,6 +78,7 @@ def replay(job: Job) -> dict[str, Any]:
         notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
     metrics |= {
         "instance": instance,
+        "estimates": estimates,
         "bag": str(job.bag),
         "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
         "frames_per_second": metrics["frames"] / seconds,
@@ -101,10 +103,5 @@ def outputs(bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job) -> I
     for record in tqdm(
         bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False
     ):
-        try:
-            message = bag.decode(record)
-        except DampError as error:
-            pipeline.refuse(inputs[record.topic], error, "undecodable message")
-        else:
-            yield from pipeline.feed(inputs[record.topic], message)
+        yield from feed(pipeline, bag, record, inputs[record.topic])
     yield from pipeline.flush()

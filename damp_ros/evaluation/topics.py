@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError
-from damp_ros.evaluation.bags import Bag
+from damp_ros.evaluation.bags import Bag, Record
 from damp_ros.model.model import Model
 from damp_ros.pipeline.decode import DETECTORS
-from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
+from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.pairing import by_name
+from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline, input_types
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+
+
+class NoInput(DampError):
+    pass
 
 
 def find(bag: Bag, name: str) -> str | None:
@@ -35,28 +43,26 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
     only_named = any(bag.types[topic] != types["camera_info"] for topic in named)
 
     inputs: dict[str, str] = {}
-    for kind, type_name in types.items():
+    for kind in reversed(types):  # camera_info last, since the pixels' topics may decide it
         topics = [
-            topic for topic, its in bag.types.items() if its == type_name and bag.counts[topic]
+            topic for topic, its in bag.types.items() if its == types[kind] and bag.counts[topic]
         ]
-        chosen = [topic for topic in topics if topic in named]
+        chosen = [topic for topic in named if topic in topics]
         usable = kind == "camera_info" or (
             model.surfaces if kind == "points" else len(model.keypoints)
         )
         if not chosen and usable and not (only_named and kind in MEASUREMENTS):
             configured = getattr(config, f"{kind}_topics")
             if configured != (kind,):
-                chosen = [
-                    t
-                    for t in topics
-                    if any(f"/{t}".endswith("/" + n.strip("/")) for n in configured)
-                ]
-            else:
+                chosen = [topic for name in configured for topic in _ending_in(name, topics)]
+            elif len(topics) < 2 or (
+                kind == "camera_info" and _tell_apart(bag, topics, inputs, config)
+            ):
                 chosen = topics
-                if len(topics) > 1 and (kind != "camera_info" or _share_a_frame(bag, topics)):
-                    options = " or ".join(f"--topic {topic}" for topic in topics)
-                    raise DampError(f"several topics carry {type_name}; choose with {options}")
-        inputs |= dict.fromkeys(chosen, kind)
+            else:
+                options = " or ".join(f"--topic {topic}" for topic in topics)
+                raise DampError(f"several topics carry {types[kind]}; choose with {options}")
+        inputs = dict.fromkeys(chosen, kind) | inputs
 
     if not set(inputs.values()) & set(MEASUREMENTS):
         empty = [t for t, kind in bag.types.items() if kind in types.values() and not bag.counts[t]]
@@ -70,15 +76,45 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
             ["keypoints"] * bool(len(model.keypoints)) + ["point clouds"] * bool(model.surfaces)
         )
         hint = f" ({'; '.join(hints + bag.problems)})" if hints + bag.problems else ""
-        raise DampError(
+        raise NoInput(
             f"the bag has no usable input: the model needs {needs}{hint}. It holds:{bag.contents()}"
         )
     guess = find(bag, "initial_pose")
     return inputs | tf_topics(bag) | ({guess: "initial_pose"} if guess else {})
 
 
-def _share_a_frame(bag: Bag, topics: list[str]) -> bool:
-    """Calibrations are matched to keypoints by frame, so they conflict only within one."""
-    firsts = (next(bag.records([topic]), None) for topic in topics)
+def with_topics(config: Config, inputs: dict[str, str]) -> Config:
+    """The config with the bag's names for the topics. CameraInfo that it lacks may come live."""
+    names: dict[str, Any] = {
+        f"{kind}_topics": [topic for topic in inputs if inputs[topic] == kind]
+        for kind in input_types(config)
+        if kind != "camera_info" or kind in inputs.values()
+    }
+    return replace(config, **names)
+
+
+def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Output]:
+    try:
+        message = bag.decode(record)
+    except DampError as error:
+        pipeline.refuse(kind, error, "undecodable message")
+        return []
+    return pipeline.feed(kind, message, record.topic)
+
+
+def _ending_in(name: str, topics: list[str]) -> list[str]:
+    """The topic of that name, or else those in any namespace."""
+    name = "/" + name.strip("/")
+    found = [topic for topic in topics if f"/{topic}".endswith(name)]
+    return [topic for topic in found if topic.strip("/") == name[1:]] or found
+
+
+def _tell_apart(bag: Bag, infos: list[str], inputs: dict[str, str], config: Config) -> bool:
+    """Whether the topics' names or the frames say which calibration is whose."""
+    flat = ("keypoints_2d", *["detections"] * (config.detector != "yolo_3d"))
+    pixels = [topic for topic, kind in inputs.items() if kind in flat]
+    if config.calibration_file or len(set(by_name(pixels, infos).values())) == len(pixels):
+        return True
+    firsts = (next(bag.records([topic]), None) for topic in infos)
     frames = [bag.decode(record).header.frame_id for record in firsts if record]
-    return len(set(frames)) < len(frames)
+    return len(set(frames)) == len(frames)

@@ -96,6 +96,7 @@ class Truth:
                     self._buffer, frame
                 ):
                     pass
+            self._buffer.restart(stamp)
         self._asked = stamp
         while poses.stamp < stamp and poses.advance(self._buffer, frame):
             pass

@@ -22,27 +22,45 @@ class Calibration(NamedTuple):
     p: tuple[float, ...]
     binning: tuple[int, int] = (1, 1)
     offset: tuple[int, int] = (0, 0)
+    size: tuple[int, int] = (0, 0)  # of the full image; zeros if unknown
+    crop: tuple[int, int] = (0, 0)  # the window's size; zeros if it is the full image
 
-    def camera(self, rectified: bool) -> tuple[Camera, np.ndarray | None]:
-        """The camera of the raw or rectified image, and its pose in the frame if it has one."""
-        k, r, p = np.reshape(self.k, (3, 3)), np.reshape(self.r, (3, 3)), np.reshape(self.p, (3, 4))
+    def camera(self, rectified: bool) -> Camera:
+        """The camera of the raw or rectified image."""
+        k, p = np.reshape(self.k, (3, 3)), np.reshape(self.p, (3, 4))[:, :3]
         if not k.any() and not p.any():
             raise DampError("the camera's K and P are all zero; calibrate the camera")
         window = np.diag([1 / max(self.binning[0], 1), 1 / max(self.binning[1], 1), 1.0])
         window[:2, 2] = -window[:2, :2] @ self.offset
-        if not rectified:
-            model = self.model or "plumb_bob"
-            if not any(self.d) and model.lower() not in ("equidistant", "fisheye"):
-                model = "plumb_bob"  # without coefficients, any name for a pinhole will do
-            return Camera(window @ (k if k.any() else p[:, :3]), self.d, model), None
-        if not p.any():
-            return Camera(window @ k), None
-        camera = Camera(window @ p[:, :3])
-        # A pixel is P [R x; 1], so the camera is turned by R and shifted by P's last column.
-        back = r.T if r.any() else np.eye(3)
+        if rectified:
+            return Camera(window @ (p if p.any() else k))
+        model = self.model or "plumb_bob"
+        if not any(self.d) and model.lower() not in ("equidistant", "fisheye"):
+            model = "plumb_bob"  # without coefficients, any name for a pinhole will do
+        return Camera(window @ (k if k.any() else p), self.d, model)
+
+    @property
+    def image_size(self) -> tuple[float, float]:
+        """The width and height of what is delivered."""
+        width, height = self.crop if all(self.crop) else self.size
+        return width / max(self.binning[0], 1), height / max(self.binning[1], 1)
+
+    @property
+    def is_second(self) -> bool:
+        """Whether P has the Tx or Ty of a stereo pair's second camera."""
+        return bool(self.p[3] or self.p[7])
+
+    @property
+    def baseline(self) -> np.ndarray:
+        """Where the camera is in the first one's rectified frame, since a pixel is P [x; 1]."""
+        self.camera(rectified=True)  # P can be inverted if this passes
+        p = np.reshape(self.p, (3, 4))
+        return -np.linalg.solve(p[:, :3], p[:, 3]) if p[:, :3].any() else np.zeros(3)
+
+    @property
+    def rectified_from_raw(self) -> np.ndarray:
         with files.within("the rectification matrix R"):
-            pose = _kernel.rigid(make_pose(back, -back @ np.linalg.solve(p[:, :3], p[:, 3])))
-        return camera, None if np.array_equal(pose, np.eye(4)) else pose
+            return _kernel.rigid(make_pose(np.reshape(self.r, (3, 3)) if any(self.r) else None))
 
 
 def read_calibration(path: files.PathLike) -> Calibration:
@@ -61,12 +79,16 @@ def read_calibration(path: files.PathLike) -> Calibration:
                 value = files.mapping(value, ("rows", "cols", "data", "dt"), ["data"])["data"]
             return tuple(files.numbers(value, name, size).tolist())
 
+        def length(name: str) -> int:
+            return files.integer(entries.get(name) or 0, name)
+
         return Calibration(
             k=matrix("camera_matrix", 9),
             d=matrix("distortion_coefficients", -1),
             model=str(entries.get("distortion_model", "")),
             r=matrix("rectification_matrix", 9),
             p=matrix("projection_matrix", 12),
+            size=(length("image_width"), length("image_height")),
         )
 
 
@@ -74,4 +96,4 @@ def load_camera(path: files.PathLike) -> Camera:
     """The camera of the raw image in a ROS calibration file."""
     calibration = read_calibration(path)
     with files.within(path):
-        return calibration.camera(rectified=False)[0]
+        return calibration.camera(rectified=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import files
+from damp_ros import extras, files
 from damp_ros.errors import DampError
 from damp_ros.model.pcd import read_pcd
 
@@ -70,8 +70,7 @@ def _read(path: Path, suffix: str) -> tuple[object, object]:
         import trimesh
     except ImportError:
         raise DampError(
-            "reading it needs trimesh: run 'pip install trimesh', or convert it on another "
-            "machine with 'damp model import'"
+            f"{extras.advice('trimesh')}; or convert it on another machine with 'damp model import'"
         ) from None
     scene = trimesh.load_scene(path, process=False, skip_materials=True)
     loaded = scene.to_geometry()

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from damp_ros.config import Config
 from damp_ros.model.model import Model
 
 
@@ -32,13 +33,17 @@ def summary(model: Model) -> list[str]:
     return lines
 
 
+def too_large(model: Model, limit: float) -> str:
+    if (extent := np.ptp(model.outline, axis=0).max()) <= limit:
+        return ""
+    return f"it is {extent:.4g} m across; if its numbers are millimetres, set 'units: mm'"
+
+
 def warnings(model: Model) -> list[str]:
     found = _keypoint_warnings(model.keypoints) if len(model.keypoints) else []
     extent = float(np.ptp(model.outline, axis=0).max())
-    if extent > 30:
-        found.append(
-            f"it is {extent:.4g} m across; if its numbers are millimetres, set 'units: mm'"
-        )
+    if remark := too_large(model, Config.max_model_size):
+        found.append(remark)
     if 0 < extent < 0.005:
         found.append(f"it is only {1e3 * extent:.3g} mm across; check its 'units'")
     if np.linalg.norm(model.outline.mean(0)) > 5 * model.radius > 0:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -20,13 +21,14 @@ from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
-from damp_ros import files
 from damp_ros.errors import DampError
+from damp_ros.nodes import losses
 from damp_ros.nodes.running import message_class, subscribe
-from damp_ros.pipeline.pipeline import Pipeline, input_types
+from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline, input_types
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOUD_DEPTH = 5
+_OVERDUE = 3  # times the last gap between two clouds, or seconds
 _OVERRIDABLE = (
     QoSPolicyKind.RELIABILITY,
     QoSPolicyKind.DURABILITY,
@@ -36,19 +38,35 @@ _OVERRIDABLE = (
 
 
 class Inputs:
-    def __init__(self, node: Node, pipeline: Pipeline, feed: Callable[[str, Any], None]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        feed: Callable[[str, str, Any], None],
+        left_out: Collection[str],
+    ) -> None:
         self._node, self._pipeline, self._feed = node, pipeline, feed
         self._types = input_types(pipeline.config)
         self._sensors: dict[tuple[str, str], Subscription] = {}  # by input and topic
         self._latched: set[str] = set()
         self._cloud_numbers: dict[str, int] = {}
-        self._delivered: set[str] = set()
-        subscribe(node, TFMessage, "/tf_static", partial(feed, "tf_static"), LATCHED)
-        subscribe(node, TFMessage, "/tf", partial(feed, "tf"), 100)
-        subscribe(node, PoseWithCovarianceStamped, "initial_pose", partial(feed, "initial_pose"), 1)
+        self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
+        self._cloud_at: dict[str, float] = {}
+        for kind, message, topic, qos in (
+            ("tf_static", TFMessage, "/tf_static", LATCHED),
+            ("tf", TFMessage, "/tf", 100),
+            ("initial_pose", PoseWithCovarianceStamped, "initial_pose", 1),
+        ):
+            if kind not in left_out:
+                subscribe(node, message, topic, partial(feed, kind, topic), qos)
         for kind in self._types:
-            for topic in getattr(pipeline.config, f"{kind}_topics"):
+            for topic in () if kind in left_out else getattr(pipeline.config, f"{kind}_topics"):
                 self._sensors[kind, topic] = self._subscribe(kind, topic)
+        self._losses = {
+            key: losses.LossCounter(node, subscription)
+            for key, subscription in self._sensors.items()
+            if key[0] in MEASUREMENTS
+        }
 
     def _subscribe(self, kind: str, topic: str) -> Subscription:
         config, cloud = self._pipeline.config, kind == "points"
@@ -58,13 +76,14 @@ class Inputs:
                 self._node,
                 message,
                 topic,
-                partial(self._newest_cloud, topic) if cloud else partial(self._feed, kind),
+                partial(self._newest_cloud, topic) if cloud else partial(self._feed, kind, topic),
                 QoSProfile(
                     depth=_CLOUD_DEPTH if cloud else config.queue_depth,
                     reliability=ReliabilityPolicy[config.reliability.upper()],
                 ),
                 qos_overriding_options=QoSOverridingOptions(_OVERRIDABLE),
                 raw=cloud,
+                count_lost=kind in MEASUREMENTS,
             )
         except Exception as error:  # rclpy's errors for names and QoS share no base class
             reason = " ".join(str(error).split())
@@ -75,7 +94,10 @@ class Inputs:
     def _newest_cloud(self, topic: str, data: bytes) -> None:
         """Skips to the newest queued cloud, so that latency stays bounded under overload."""
         subscription = self._sensors["points", topic]
-        self._delivered.add(topic)
+        now = time.monotonic()
+        gap, self._cloud_at[topic] = now - self._cloud_at.get(topic, now), now
+        self._overdue_at[topic] = now + _OVERDUE * max(gap, 1.0)
+        self._count_lost("points", topic)
         skipped, number = 0, self._cloud_numbers.get(topic)
         number = None if number is None else number + 1
         with subscription.handle:
@@ -92,7 +114,19 @@ class Inputs:
         if skipped:
             detail = "they arrive faster than they are fitted; lower cloud_points or the rate"
             self._pipeline.drops.add("clouds skipped", detail, skipped)
-        self._feed("points", deserialize_message(data, subscription.msg_type))
+        self._feed("points", topic, deserialize_message(data, subscription.msg_type))
+
+    def count_losses(self) -> None:
+        for key in self._losses:
+            self._count_lost(*key)
+
+    def _count_lost(self, kind: str, topic: str) -> None:
+        if count := self._losses[kind, topic].take():
+            name = self._sensors[kind, topic].topic_name
+            detail = f"on the way to {name}; {losses.remedy(large=kind == 'points')}"
+            self._pipeline.drops.add("messages lost", detail, count)
+            if topic in self._cloud_numbers:
+                self._cloud_numbers[topic] += count
 
     def fetch_latched_calibrations(self) -> None:
         """A CameraInfo that was sent once reaches only a subscriber that asks for old messages."""
@@ -117,17 +151,19 @@ class Inputs:
         measuring = {key: sub for key, sub in self._sensors.items() if key[0] != "camera_info"}
         causes = {self._why_silent(*key, sub): 0 for key, sub in measuring.items()}
         topics = ", ".join(subscription.topic_name for subscription in measuring.values())
+        if not topics:
+            return "no measurement has come"
         return (
             "; ".join(filter(None, causes))
             or f"no publisher on {topics}; start the detector, or remap a topic"
         )
 
     def starved_clouds(self) -> str:
-        """The same for cloud topics that have never delivered, while other inputs may."""
+        """The same for cloud topics that have stopped or never begun, while other inputs may."""
         starved = (
             self._why_silent(kind, topic, subscription)
             for (kind, topic), subscription in self._sensors.items()
-            if kind == "points" and topic not in self._delivered
+            if kind == "points" and time.monotonic() > self._overdue_at.get(topic, 0)
         )
         return "; ".join(filter(None, starved))
 
@@ -145,12 +181,7 @@ class Inputs:
                     f"incompatible QoS on {name} ({detail.strip(' ;')}); change "
                     "reliability or qos_overrides"
                 )
-            if kind == "points" and topic not in self._delivered:
-                return (
-                    f"{name} has a publisher but delivers nothing; Fast DDS loses "
-                    "large best-effort clouds "
-                    "unless both processes set "
-                    f"FASTRTPS_DEFAULT_PROFILES_FILE={files.shipped('config') / 'fastdds.xml'}"
-                )
+            if kind == "points" and time.monotonic() > self._overdue_at.get(topic, 0):
+                return f"{name} has a publisher but delivers nothing; {losses.remedy(large=True)}"
             return f"the publisher on {name} is silent"
         return ""

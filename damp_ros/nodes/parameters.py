@@ -10,15 +10,17 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from damp_ros import files
-from damp_ros.config import Config, make_config, read_parameters
+from damp_ros.config import Config
+from damp_ros.parameters import make_config, read_parameters, without_foreign
 
 
 def declare_config(node: Node) -> Config:
     """Declares every setting, read-only. Parameters win over the file that `config` names."""
     # rclpy has no public view of the parameters that were given but not yet declared.
     given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+    given = without_foreign(given)
     source = str(given.pop("config", ""))
-    from_file = read_parameters(source) if source else {}
+    from_file = read_parameters(source, node.get_fully_qualified_name()) if source else {}
     config = make_config(from_file | given)
 
     about = ParameterDescriptor(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -14,7 +14,9 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model
 from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.inputs import Inputs
@@ -22,7 +24,7 @@ from damp_ros.nodes.markers import Markers
 from damp_ros.nodes.parameters import declare_config
 from damp_ros.nodes.running import advertise, run
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.health import OK, WARN, Health
+from damp_ros.pipeline.health import Health
 from damp_ros.pipeline.instances import Output
 from damp_ros.pipeline.pipeline import CAMERA_WAIT, MEASUREMENTS, Pipeline
 
@@ -39,9 +41,8 @@ class PoseNode(Node):
                 "there is no model; set the parameter 'model' to a file, or "
                 "to satellite, car or robot"
             )
-        self._pipeline = Pipeline(load_model(config.model), config)
-        self._health = Health(self._pipeline)
-        self._markers = Markers(self, self._pipeline.model)
+        model = load_model(config.model)
+        self._markers = Markers(self, model)
 
         # The messages are reused, and the pose topics share the estimate's header and pose.
         estimate = self._estimate = PoseEstimate()
@@ -56,28 +57,35 @@ class PoseNode(Node):
         self._send_tf = advertise(self, TFMessage, "/tf", 100).publish
         self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
 
-        self._inputs = Inputs(self, self._pipeline, self._feed)
+        self.connect(model, config)
         self.create_service(Trigger, "reset", self._reset)
         self._ticks = 0
         self._started = self._reported = self._heard = time.monotonic()
         self._logged: dict[str, float] = {}
         # A steady clock keeps diagnostics coming while simulated time stands still.
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self.get_logger().info(f"ready to track '{self._pipeline.model.name}'")
+        self.get_logger().info(f"ready to track '{self.pipeline.model.name}'")
 
-    def _feed(self, kind: str, message: Any) -> None:
-        self._guarded(self._pipeline.feed, kind, message)
+    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+        """Subscribes to the inputs, but for those that are `supplied` through `step`."""
+        self.pipeline, self._live = Pipeline(model, config), not supplied
+        self._health = Health(self.pipeline)
+        self._inputs = Inputs(self, self.pipeline, self._feed, supplied)
+
+    def _feed(self, kind: str, topic: str, message: Any) -> None:
+        self.step(kind, self.pipeline.feed, kind, message, topic)
+
+    def step(self, kind: str, call: Callable[..., list[Output]], *arguments: Any) -> None:
+        """Publishes what one call of the pipeline gives, for an input of this kind."""
+        try:
+            for output in call(*arguments):
+                self._publish(output)
+        except Exception as error:  # no message may end the node
+            self.pipeline.drops.add("internal error", f"{error!r}; please report it")
+            self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
         if kind in MEASUREMENTS:
             self._health.inputs += 1
             self._heard = time.monotonic()
-
-    def _guarded(self, step: Callable[..., list[Output]], *arguments: Any) -> None:
-        try:
-            for output in step(*arguments):
-                self._publish(output)
-        except Exception as error:  # no message may end the node
-            self._pipeline.drops.add("internal error", f"{error!r}; please report it")
-            self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
 
     def _publish(self, output: Output) -> None:
         encode.estimate(self._estimate, output)
@@ -85,7 +93,7 @@ class PoseNode(Node):
             self._send_pose(self._pose)
             self._send_uncertain(self._uncertain)
         if output.on_tf:
-            encode.transform(self._tf.transforms[0], output, self._pipeline.config.invert_tf)
+            encode.transform(self._tf.transforms[0], output, self.pipeline.config.invert_tf)
             self._send_tf(self._tf)
         self._send_estimate(self._estimate)
         self._health.record(output)
@@ -93,39 +101,41 @@ class PoseNode(Node):
             self._markers.publish(output)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._pipeline.reset()
+        self.pipeline.reset()
         response.success, response.message = True, "searching"
         return response
 
     def _tick(self) -> None:
         self._inputs.fetch_latched_calibrations()
         self._markers.look_for_viewers()
-        if time.monotonic() - self._heard > CAMERA_WAIT + self._pipeline.config.transform_wait:
-            self._guarded(self._pipeline.flush)
+        silent = time.monotonic() - self._heard > CAMERA_WAIT + self.pipeline.config.transform_wait
+        if silent and self._live:
+            self.step("", self.pipeline.flush)
         self._ticks += 1
         if self._ticks % _TICKS_PER_REPORT == 0:
             self._diagnose()
 
     def _diagnose(self) -> None:
         now = time.monotonic()
+        self._inputs.count_losses()
         silence = "" if self._health.inputs else self._inputs.silence()
-        level, message, values, warnings = self._health.report(now - self._reported, silence)
+        level, message, values, warnings, trouble = self._health.report(
+            now - self._reported, silence, self._inputs.starved_clouds()
+        )
         self._reported = now
-        if not silence and (starved := self._inputs.starved_clouds()):
-            level, message = max(level, WARN), f"{message}; {starved}"
         status = DiagnosticStatus(
             level=bytes([level]),
             name=f"{self.get_fully_qualified_name().lstrip('/')}: tracking",
             message=message,
-            hardware_id=self._pipeline.model.name,
+            hardware_id=self.pipeline.model.name,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[status])
         array.header.stamp = self.get_clock().now().to_msg()
         self._send_diagnostics(array)
 
-        if level != OK and not warnings and now - self._started > 3:
-            warnings = {"state": message}
+        if trouble and not warnings and now - self._started > 3:
+            warnings = {"state": trouble}
         for cause, line in warnings.items():
             if now - self._logged.get(cause, -_LOG_PERIOD) >= _LOG_PERIOD:
                 self._logged[cause] = now

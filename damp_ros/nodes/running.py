@@ -10,12 +10,16 @@ from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.publisher import Publisher, PublisherEventCallbacks
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
+from damp_ros import extras, files
 from damp_ros.errors import DampError
+
+_COUNTING = ("fastrtps", "cyclonedds", "connext", "zenoh")  # middleware with a message-lost event
 
 
 class Finished(Exception):
@@ -35,7 +39,8 @@ def run(make_node: Callable[[], Node]) -> int:
             raise DampError(
                 f"ROS cannot read the arguments: {' '.join(str(error).split())}"
             ) from None
-        node = make_node()
+        with files.warnings_to(get_logger("damp_ros").warning):
+            node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not stop:
@@ -45,6 +50,9 @@ def run(make_node: Callable[[], Node]) -> int:
         return int(finished.args[0])
     except DampError as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except ModuleNotFoundError as error:
+        print(f"error: {extras.explain(error)}", file=sys.stderr)
         return 1
     finally:
         if node is not None:
@@ -70,8 +78,16 @@ def advertise(node: Node, kind: Any, topic: str, qos: Any) -> Publisher:
 
 
 def subscribe(
-    node: Node, kind: Any, topic: str, callback: Any, qos: Any, **options: Any
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Any,
+    qos: Any,
+    count_lost: bool = False,
+    **options: Any,
 ) -> Subscription:
     """Likewise. Incompatible QoS is reported in diagnostics instead."""
     quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+    if count_lost and any(name in rclpy.get_rmw_implementation_identifier() for name in _COUNTING):
+        quiet.message_lost = lambda _: None
     return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, **options)

@@ -1,62 +1,153 @@
-"""The calibration of each camera frame, as it arrives and changes."""
+"""The calibration of each camera, as it arrives and changes, and its place in its frame."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from damp_ros import files
+from damp_ros.config import Config
 from damp_ros.errors import DampError
 from damp_ros.geometry.calibration import Calibration, read_calibration
 from damp_ros.geometry.camera import Camera
-from damp_ros.pipeline import decode
+from damp_ros.geometry.poses import angle_between, invert, make_pose
+from damp_ros.pipeline import decode, pairing
 from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.transforms import TransformBuffer
 
 _MAX_CAMERAS = 64
+_IDENTITY = np.eye(4)
+_BODY_FROM_OPTICAL = make_pose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]))  # REP 103
+# How far TF may be from the ideal: in angle, in shares of a baseline, and inside one housing.
+_ANGLE, _BASELINE_SHARE, _HOUSING = math.radians(10), 0.2, 0.1
 
 
 class NoCamera(DampError):
     pass
 
 
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one topic's pixels in one frame mean."""
+
+    calibration: Calibration
+    rectified: bool
+    camera: Camera
+    image_size: tuple[float, float]  # zeros if unknown
+    pose: np.ndarray | None  # of the camera in the frame, if it is not at the origin
+    optical_frame: str  # the frame that was meant, if this one is x-forward
+
+
 class Cameras:
     """A calibration file serves every frame. So does a CameraInfo that names no frame."""
 
-    def __init__(self, calibration_file: str) -> None:
-        self._fixed = bool(calibration_file)
-        self._calibrations: dict[str, Calibration] = {}
-        self._built: dict[tuple[str, bool], tuple[Camera, np.ndarray | None]] = {}
+    def __init__(self, config: Config, transforms: TransformBuffer) -> None:
+        self._transforms, self._revision = transforms, transforms.revision
+        self._fixed = bool(config.calibration_file)
+        self._calibrations: dict[tuple[str, str], Calibration] = {}  # by topic and frame
+        self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
+        self._views: dict[tuple[str, str, bool], View] = {}
+        self._partners: dict[str, str] = {}
         if self._fixed:
-            self._calibrations[""] = read_calibration(calibration_file)
-            with files.within(calibration_file):
-                self.get("", rectified=False)
+            self._calibrations["", ""] = calibration = read_calibration(config.calibration_file)
+            with files.within(config.calibration_file):
+                calibration.camera(rectified=False)
+        else:
+            for topics in (config.detections_topics, config.keypoints_2d_topics):
+                self._partners |= pairing.pair(topics, config.camera_info_topics)
 
-    def __bool__(self) -> bool:
-        return bool(self._calibrations)
-
-    def add(self, message: Any) -> None:
-        frame, calibration = message.header.frame_id.lstrip("/"), decode.calibration(message)
-        if self._fixed or self._calibrations.get(frame) == calibration:
+    def add(self, topic: str, message: Any) -> None:
+        key, calibration = (topic, message.header.frame_id.lstrip("/")), decode.calibration(message)
+        old = self._calibrations.get(key)
+        if self._fixed or old == calibration:
             return
-        self._calibrations[frame] = calibration
-        self._built.clear()
+        self._calibrations[key] = calibration
+        swapped = old is not None and old.is_second != calibration.is_second
+        self._swaps[key] = self._swaps.get(key, 0) + 1 if swapped else 0
+        self._views.clear()
         if len(self._calibrations) > _MAX_CAMERAS:
-            del self._calibrations[next(iter(self._calibrations))]
-        self.get(frame, rectified=False)
+            oldest = next(iter(self._calibrations))
+            del self._calibrations[oldest], self._swaps[oldest]
+        try:
+            calibration.camera(rectified=False)
+        except DampError as error:
+            raise Dropped("unusable CameraInfo", str(error)) from None
 
-    def get(self, frame: str, rectified: bool) -> tuple[Camera, np.ndarray | None]:
-        """The frame's camera, and its pose in the frame if it has one."""
-        key = (frame if frame in self._calibrations else "", rectified)
-        if key not in self._built:
-            if key[0] not in self._calibrations:
-                others = f" (only for {', '.join(self._calibrations)})" if self else ""
-                raise NoCamera(
-                    f"none has arrived for the frame '{frame}'{others}; remap camera_info, or set "
-                    "calibration_file"
-                )
+    def view(self, topic: str, frame: str, rectified: bool) -> View:
+        if self._revision != self._transforms.revision or len(self._views) > _MAX_CAMERAS:
+            self._revision = self._transforms.revision
+            self._views.clear()
+        if (view := self._views.get((topic, frame, rectified))) is None:
+            calibration = self._calibration(topic, frame)
             try:
-                self._built[key] = self._calibrations[key[0]].camera(rectified)
+                camera = calibration.camera(rectified)
+                pose = self._place(calibration, frame, rectified) if calibration.is_second else None
             except DampError as error:
                 raise Dropped("unusable CameraInfo", str(error)) from None
-        return self._built[key]
+            size, meant = calibration.image_size, self._optical_frame(frame)
+            view = View(calibration, rectified, camera, size, pose, meant)
+            self._views[topic, frame, rectified] = view
+        return view
+
+    def _calibration(self, topic: str, frame: str) -> Calibration:
+        """The paired topic's for this frame. Only if that has other frames do the rest count."""
+        partner, known = self._partners.get(topic), self._calibrations
+        if partner and not any(key[0] == partner for key in known):
+            raise NoCamera(f"none has arrived on '{partner}'; remap it, or set calibration_file")
+        keys = (
+            [key for key in ((partner, frame), (partner, "")) if key in known][:1]
+            or [key for key in known if key[1] == frame]
+            or [key for key in known if not key[1]]
+        )
+        if not keys:
+            others = f" (only for {', '.join(key[1] for key in known)})" if known else ""
+            raise NoCamera(
+                f"none has arrived for the frame '{frame}'{others}; remap camera_info, or set "
+                "calibration_file"
+            )
+        if len({known[key] for key in keys}) > 1 or self._swaps.get(keys[0], 0) > 1:
+            raise Dropped(
+                "ambiguous CameraInfo",
+                f"several cameras have the frame '{frame}'; give each its own topics, and list "
+                "those in the same order in camera_info_topics and the keypoints' parameter",
+            )
+        return known[keys[0]]
+
+    def _place(self, second: Calibration, frame: str, rectified: bool) -> np.ndarray | None:
+        """A second camera lies at its baseline in the first one's frame, and at 0 in its own."""
+        shift = make_pose(None, second.baseline)
+        firsts = [c for key, c in self._calibrations.items() if key[1] == frame and not c.is_second]
+        if not firsts:
+            if self._has_frame_at(frame, -second.baseline):
+                return None
+            unsaid = "right" in frame.lower() or not rectified  # raw pixels are K x, with no Tx
+            if unsaid and not self._has_frame_at(frame, second.baseline):
+                return None
+        if rectified:
+            return shift
+        raw_from_rectified = invert(firsts[0].rectified_from_raw) if firsts else _IDENTITY
+        return raw_from_rectified @ shift @ second.rectified_from_raw
+
+    def _has_frame_at(self, frame: str, place: np.ndarray) -> bool:
+        return any(
+            math.dist(pose[:3, 3], place) < _BASELINE_SHARE * math.hypot(*place)
+            and angle_between(pose, _IDENTITY) < _ANGLE
+            for _, pose, _ in self._transforms.around(frame)
+        )
+
+    def _optical_frame(self, frame: str) -> str:
+        """The nearest frame on TF that is turned as this one's optical child would be."""
+        if "optical" in frame.lower():
+            return ""
+        found = []
+        for name, pose, static in self._transforms.around(frame):
+            distance = math.hypot(*pose[:3, 3])
+            named = "optical" in name.lower()
+            if angle_between(pose, _BODY_FROM_OPTICAL) < _ANGLE and (
+                named or (static and distance < _HOUSING)
+            ):
+                found.append((distance, name))
+        return min(found)[1] if found else ""

@@ -112,6 +112,21 @@ def yolo(message: Any, config: Config) -> list[Sighting]:
     return sightings
 
 
+def why_nothing(message: Any, config: Config) -> str:
+    """Why a detector's message gave no keypoint."""
+    classes = sorted({getattr(each, "class_name", "")[:40] for each in message.detections})
+    if not classes:
+        return "it detects nothing; show it the object"
+    if config.yolo_class not in ("", *classes):
+        return (
+            f"no detection has the class '{config.yolo_class}'; set yolo_class to one that does "
+            f"occur, such as {', '.join(map(repr, classes[:8]))}"
+        )
+    if config.detector == "yolo_3d" and any(each.keypoints.data for each in message.detections):
+        return "its detections have no 3D keypoints; give it depth, or set 'detector: yolo'"
+    return "its detections have no keypoints; run a pose network, not one for boxes or masks"
+
+
 DETECTORS = {
     "apriltag": ("apriltag_msgs/msg/AprilTagDetectionArray", apriltags),
     "yolo": ("yolo_msgs/msg/DetectionArray", yolo),
@@ -123,8 +138,10 @@ def calibration(message: Any) -> Calibration:
     """CameraInfo, whose matrices are in capitals in ROS 1."""
     names = "kdrp" if hasattr(message, "k") else "KDRP"
     k, d, r, p = (tuple(np.asarray(getattr(message, name), float).tolist()) for name in names)
-    window = (message.binning_x, message.binning_y), (message.roi.x_offset, message.roi.y_offset)
-    return Calibration(k, d, message.distortion_model, r, p, *window)
+    roi = message.roi
+    window = (message.binning_x, message.binning_y), (roi.x_offset, roi.y_offset)
+    sizes = (message.width, message.height), (roi.width, roi.height)
+    return Calibration(k, d, message.distortion_model, r, p, *window, *sizes)
 
 
 def _bounded(count: int, instance: str) -> int:

@@ -22,4 +22,4 @@ class Drops:
 
     def add(self, cause: str, detail: str, count: int = 1) -> None:
         self.counts[cause] += count
-        self.details[cause] = detail[:400]
+        self.details[cause] = detail[:600]

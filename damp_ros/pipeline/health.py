@@ -15,19 +15,22 @@ _ROUTINE = (
     "keypoints that are NaN, infinite or placeholders",
     "keypoints with an unusable score or covariance",
 )
+_NOTHING = "nothing to fit"
 
 
 class Report(NamedTuple):
     level: int
     message: str
     values: dict[str, str]
-    fresh_drops: dict[str, str]  # a line for each cause that has occurred since the last report
+    news: dict[str, str]  # a line for each cause that has occurred since the last report
+    trouble: str  # the message without the standing warnings, unless all else is well
 
 
 class Health:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._reported: Counter[str] = Counter()
+        self._told: set[str] = set()
         self._last: Output | None = None
         self._idle = 0.0
         self._begin()
@@ -44,14 +47,14 @@ class Health:
         self._solve_time += output.solve_time
         self._slowest = max(self._slowest, output.solve_time)
 
-    def report(self, seconds: float, silence: str) -> Report:
-        """Sums up the last `seconds`. `silence` says why nothing arrives, in case nothing has."""
+    def report(self, seconds: float, silence: str, starved: str = "") -> Report:
+        """Sums up the last `seconds`. The texts say why nothing arrives, or no cloud does."""
         drops, last = self._pipeline.drops, self._last
         fresh = {
             cause: f"{cause}: {drops.details[cause]}" for cause in drops.counts - self._reported
         }
         serious = {cause: line for cause, line in fresh.items() if cause not in _ROUTINE}
-        self._reported = drops.counts.copy()
+        self._reported, standing = drops.counts.copy(), self._pipeline.setup.warnings
         self._idle = 0.0 if self._outputs else self._idle + seconds
 
         states = self._pipeline.instances.states()
@@ -60,15 +63,26 @@ class Health:
         if state is not State.SEARCHING and self._idle > max(self._pipeline.config.coast_time, 1.5):
             state = State.LOST
         if state is State.TRACKING:
+            dropped = "; ".join(serious.values())
             level, message = (
-                (WARN, f"tracking; dropped: {', '.join(serious)}") if serious else (OK, "tracking")
+                (WARN, f"tracking; dropped: {dropped}") if serious else (OK, "tracking")
             )
         elif self._outputs and last is not None:
-            level, message = WARN, f"{state}: {last.estimate.reason}"
+            level, message = (
+                WARN,
+                "; ".join([f"{state}: {last.estimate.reason}", *serious.values()]),
+            )
         elif serious:
             level, message = ERROR, f"{state}: {'; '.join(serious.values())}"
         else:
-            level, message = WARN, f"{state}: {self._pipeline.waiting_for or silence}"
+            level, message = WARN, f"{state}: {self._pipeline.waiting_for or silence or _NOTHING}"
+        if starved and not silence:
+            level, message = max(level, WARN), f"{message}; {starved}"
+        trouble = "" if level == OK else message
+        if standing:
+            level, message = max(level, WARN), "; ".join([message, *standing.values()])
+        news = {cause: line for cause, line in standing.items() if cause not in self._told}
+        self._told = set(standing)
 
         count = max(self._outputs, 1)
         values = {
@@ -83,4 +97,4 @@ class Health:
             "dropped": str(sum(drops.counts.values())),
         } | {f"dropped: {cause}": str(total) for cause, total in drops.counts.items()}
         self._begin()
-        return Report(level, message, values, serious)
+        return Report(level, message, values, news | serious, trouble)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.model.model import Model
 from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.timeline import Broadcast
 from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.tracker import Tracker
@@ -48,7 +50,7 @@ class Instances:
     def __init__(self, model: Model, config: Config) -> None:
         self._model, self._config = model, config
         self._timeout = round(1e9 * config.instance_timeout)
-        self._tf_stamps: dict[str, int] = {}  # outlives a reset, so that TF never steps back
+        self._broadcasts: dict[str, Broadcast] = defaultdict(Broadcast)  # they outlive a reset
         self._all: dict[str, _Instance] = {}
         self._primary: str | None = None  # the instance that the pose topics carry
         self._guess: np.ndarray | None = None
@@ -64,7 +66,7 @@ class Instances:
         self._all.clear()
         self._primary = self._guess = None
         if time_jumped:
-            self._tf_stamps.clear()
+            self._broadcasts.clear()
 
     def start_at(self, pose: np.ndarray) -> None:
         """Restarts the primary instance from a guess, or else the next one that is seen."""
@@ -81,9 +83,11 @@ class Instances:
         for name in [
             n for n, entry in self._all.items() if n and stamp - entry.seen > self._timeout
         ]:
-            self._tf_stamps.pop(self._all.pop(name).child_frame, None)
+            self._broadcasts.pop(self._all.pop(name).child_frame, None)
 
-    def update(self, stamp: int, epoch: int, frame: str, name: str, seen: Measurement) -> Output:
+    def update(
+        self, stamp: int, epoch: int, frame: str, name: str, seen: Measurement, sensor: str
+    ) -> Output:
         entry = self._all.get(name) or self._admit(name, stamp)
         entry.has_keypoints |= not isinstance(seen, PointCloud)
         start = time.perf_counter()
@@ -107,9 +111,7 @@ class Instances:
         # Inverted, the sensor's frame is the child, and a frame can have only one parent.
         on_tf = self._config.publish_tf and (on_pose if self._config.invert_tf else good)
         child = frame if self._config.invert_tf else entry.child_frame
-        on_tf = on_tf and stamp > self._tf_stamps.get(child, stamp - 1)
-        if on_tf:
-            self._tf_stamps[child] = stamp
+        on_tf = on_tf and self._broadcasts[child].admit(stamp, sensor)
         return Output(
             stamp,
             frame,
@@ -136,7 +138,7 @@ class Instances:
             )
             if (evicted := next(idle, None)) is None:
                 raise Dropped("too many instances", f"'{name}' does not fit; raise max_instances")
-            self._tf_stamps.pop(self._all.pop(evicted).child_frame, None)
+            self._broadcasts.pop(self._all.pop(evicted).child_frame, None)
         base = self._config.object_frame or re.sub(r"\s", "_", self._model.name)
         child = f"{base}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', name)}" if name else base
         while any(entry.child_frame == child for entry in self._all.values()):

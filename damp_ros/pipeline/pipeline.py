@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from damp_ros.pipeline import clouds, decode
 from damp_ros.pipeline.cameras import Cameras, NoCamera
 from damp_ros.pipeline.drops import Dropped, Drops
 from damp_ros.pipeline.instances import Instances, Output
+from damp_ros.pipeline.setup_checks import MILLIMETRES, NO_DETECTIONS, SetupChecks
 from damp_ros.pipeline.timeline import Timeline
 from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
 from damp_ros.tracking.measurements import ImageKeypoints, Measurement, PointCloud, SpatialKeypoints
@@ -27,8 +28,13 @@ _MAX_WAITING, _MAX_WAITING_CLOUDS = 512, 8
 
 class _Pending(NamedTuple):
     kind: str
+    topic: str
     stamp: int
     data: decode.Sighting | clouds.Scan
+
+    @property
+    def sensor(self) -> str:
+        return f"{self.topic} {self.data.frame}"
 
 
 def input_types(config: Config) -> dict[str, str]:
@@ -51,34 +57,34 @@ class Pipeline:
         self.model, self.config = model, config
         self.drops = Drops()
         self.instances = Instances(model, config)
-        self.cameras = Cameras(config.calibration_file)
         self.transforms = TransformBuffer(config.time_jump)
+        self.cameras = Cameras(config, self.transforms)
+        self.setup = SetupChecks(model, config)
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
         self._timeline: Timeline[_Pending] = Timeline(config.time_jump, self.drops)
         self._waiting: deque[_Pending] = deque()
-        self._guess: tuple[str, np.ndarray] | None = None
+        self._guess: tuple[int, str, np.ndarray] | None = None
         self._epoch: int | None = None  # trackers count from here, to keep a float's precision
         self._last_tracked = self._refused = 0
+        self._detected = False
         self.waiting_for = ""  # what the last measurement that had to wait was missing
-        self._handlers: dict[str, Callable[[Any], None]] = {
-            "keypoints_2d": lambda m: self._queue(m, "keypoints_2d", decode.keypoints(m, config)),
-            "keypoints_3d": lambda m: self._queue(m, "keypoints_3d", decode.keypoints(m, config)),
-            "detections": self._detections,
-            "points": lambda m: self._queue(
-                m, "points", [clouds.scan(m, config.cloud_label_field)]
-            ),
-            "camera_info": self.cameras.add,
-            "initial_pose": self._initial_pose,
-            "tf": lambda m: self._transforms(m, static=False),
-            "tf_static": lambda m: self._transforms(m, static=True),
-        }
         if model.surfaces:
             _ = model.shell  # built now, not on the first cloud
 
-    def feed(self, kind: str, message: Any) -> list[Output]:
-        """Takes one message of an input. A bad one is counted in `drops`, and raises nothing."""
+    def feed(self, kind: str, message: Any, topic: str = "") -> list[Output]:
+        """Takes one message of an input, from a topic as the config names it.
+
+        A bad one is counted in `drops`, and raises nothing.
+        """
         try:
-            self._handlers[kind](message)
+            if kind in MEASUREMENTS:
+                self._queue(kind, topic or kind, message)
+            elif kind == "camera_info":
+                self.cameras.add(topic or kind, message)
+            elif kind == "initial_pose":
+                self._initial_pose(message)
+            else:
+                self._transforms(message, static=kind == "tf_static")
         except DampError as error:
             self.refuse(kind, error, f"malformed {kind}")
         return self._drain(give_up=False)
@@ -113,14 +119,23 @@ class Pipeline:
         self._guess = guess
         self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
 
-    def _detections(self, message: Any) -> None:
+    def _decode(self, kind: str, message: Any) -> Sequence[decode.Sighting | clouds.Scan]:
+        if kind == "points":
+            return [clouds.scan(message, self.config.cloud_label_field)]
+        if kind != "detections":
+            return decode.keypoints(message, self.config)
         sightings = decode.DETECTORS[self.config.detector][1](message, self.config)
+        if not self._detected:  # after that, the object is just out of view
+            self._detected = any(len(sighting.seen) for sighting in sightings)
+            if self._detected or message.detections or NO_DETECTIONS not in self.setup.warnings:
+                why = "" if self._detected else decode.why_nothing(message, self.config)
+                self.setup.warn(NO_DETECTIONS, why)
         if self.frame:  # a detector says nothing of an object that it misses
             missed = set(self.instances.names()) - {sighting.instance for sighting in sightings}
             sightings += [
                 decode.Sighting(self.frame, name, np.empty((0, 3))) for name in sorted(missed)
             ]
-        self._queue(message, "detections", sightings)
+        return sightings
 
     def _transforms(self, message: Any, static: bool) -> None:
         for each in message.transforms:
@@ -132,30 +147,29 @@ class Pipeline:
     def _initial_pose(self, message: Any) -> None:
         pose = getattr(message.pose, "pose", message.pose)  # with or without a covariance
         self._guess = (
+            decode.nanoseconds(message.header.stamp),
             message.header.frame_id.lstrip("/"),
             decode.pose_of(pose.position, pose.orientation),
         )
 
-    def _queue(
-        self, message: Any, kind: str, items: Sequence[decode.Sighting | clouds.Scan]
-    ) -> None:
-        stamp = decode.nanoseconds(message.header.stamp)
-        for data in items:
-            jumped, ready = self._timeline.admit(
-                stamp, (kind, data.frame, data.instance), _Pending(kind, stamp, data)
-            )
+    def _queue(self, kind: str, topic: str, message: Any) -> None:
+        given = decode.nanoseconds(message.header.stamp)
+        for data in self._decode(kind, message):
+            stamp = given or self.transforms.latest(self.frame, data.frame)  # as in tf2
+            source = kind, topic, data.frame, data.instance
+            jumped, ready = self._timeline.admit(stamp, source, _Pending(kind, topic, stamp, data))
             if jumped:
                 self._jumped(stamp)
             self._waiting.extend(ready)
 
     def _drain(self, give_up: bool) -> list[Output]:
-        """Processes what is ready. One frame's messages stay in order, and hold up no other's."""
+        """Processes what is ready. A message holds up only its own sensor's later ones."""
         outputs: list[Output] = []
-        blocked: set[str] = set()
+        blocked: dict[str, int] = {}
         self.waiting_for = ""
         for _ in range(len(self._waiting)):
             pending = self._waiting.popleft()
-            if pending.data.frame in blocked:
+            if blocked and pending.stamp >= blocked.get(pending.sensor, pending.stamp + 1):
                 self._waiting.append(pending)
                 continue
             try:
@@ -165,22 +179,18 @@ class Pipeline:
                 room = _MAX_WAITING_CLOUDS if pending.kind == "points" else _MAX_WAITING
                 queued = sum(other.kind == pending.kind for other in self._waiting)
                 cause = "no CameraInfo" if isinstance(error, NoCamera) else "no transform"
-                if (
-                    give_up
-                    or queued >= room
-                    or (self._timeline.newest or 0) - pending.stamp > 1e9 * wait
-                ):
+                if give_up or queued >= room or self._timeline.now - pending.stamp > 1e9 * wait:
                     self.refuse(pending.kind, error, cause)
                 else:
                     self.waiting_for = f"{cause}: {error}"
-                    blocked.add(pending.data.frame)
+                    blocked[pending.sensor] = pending.stamp
                     self._waiting.append(pending)
             except DampError as error:
                 self.refuse(pending.kind, error, f"malformed {pending.kind}")
         return outputs
 
     def _process(self, pending: _Pending) -> list[Output]:
-        _, stamp, data = pending
+        stamp, data, sensor = pending.stamp, pending.data, pending.sensor
         if not self.config.fixed_frame and data.frame != self.frame:
             # The first sensor's frame is kept for as long as anything is tracked in it.
             idle = all(state is State.SEARCHING for state in self.instances.states())
@@ -189,24 +199,23 @@ class Pipeline:
                 if self.frame and not idle:
                     self.instances.reset()
                 self.frame, self._last_tracked = data.frame, stamp
-        pose = (
-            None
-            if data.frame == self.frame
-            else self.transforms.lookup(self.frame, data.frame, stamp)
-        )
-        measurement = self._measurement(data, pose)
+        lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
+        pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
+        measurement = self._measurement(pending, pose)
         self._apply_guess()
         if self._epoch is None:
             self._epoch = stamp
         self.instances.expire(stamp)
         names = self.instances.cloud_owners() if isinstance(data, clouds.Scan) else [data.instance]
         outputs = [
-            self.instances.update(stamp, self._epoch, self.frame, name, measurement)
+            self.instances.update(stamp, self._epoch, self.frame, name, measurement, sensor)
             for name in names
         ]
         for output in outputs:
             if output.estimate.state is State.TRACKING:
                 self._last_tracked = stamp
+                if not isinstance(measurement, ImageKeypoints):  # only pixels hide the size
+                    self.setup.warn(MILLIMETRES, "")
             for cause, count in output.estimate.skipped.items():
                 self.drops.add(cause, f"left out of a message from '{data.frame}'", count)
         return outputs
@@ -218,27 +227,32 @@ class Pipeline:
             return False
         return True
 
-    def _measurement(
-        self, data: decode.Sighting | clouds.Scan, pose: np.ndarray | None
-    ) -> Measurement:
+    def _measurement(self, pending: _Pending, pose: np.ndarray | None) -> Measurement:
+        data, sensor = pending.data, pending.sensor
         if isinstance(data, clouds.Scan):
             return PointCloud(data.xyz, data.labels, sensor_pose=pose)
         columns = data.ids, data.scores, data.covariances
         if data.seen.shape[1] == 3:
-            return SpatialKeypoints(data.seen, *columns, sensor_pose=pose, sensor=data.frame)
-        camera, offset = self.cameras.get(data.frame, data.rectified)
-        if offset is not None:
-            pose = offset if pose is None else pose @ offset
-        return ImageKeypoints(data.seen, camera, *columns, sensor_pose=pose, sensor=data.frame)
+            return SpatialKeypoints(data.seen, *columns, sensor_pose=pose, sensor=sensor)
+        view = self.cameras.view(pending.topic, data.frame, data.rectified)
+        if view.pose is not None:
+            pose = view.pose if pose is None else pose @ view.pose
+        seen = ImageKeypoints(data.seen, view.camera, *columns, sensor_pose=pose, sensor=sensor)
+        self.setup.check(data.frame, view, seen)
+        return seen
 
     def _apply_guess(self) -> None:
+        """A guess is placed at its own stamp if TF reaches that, and else by the latest."""
         if self._guess is None:
             return
-        frame, pose = self._guess
+        stamp, frame, pose = self._guess
+        frames = self.frame, frame or self.frame
         try:
-            self.instances.start_at(
-                self.transforms.lookup(self.frame, frame or self.frame, None) @ pose
+            placed = self.transforms.lookup_or_latest(
+                *frames, stamp or self.transforms.latest(*frames)
             )
-            self._guess = None
         except NoTransform as error:  # it is kept, and used as soon as TF allows
             self.drops.add("no transform", f"for initial_pose: {error}")
+        else:
+            self.instances.start_at(placed @ pose)
+            self._guess = None

@@ -1,4 +1,4 @@
-"""Tells late and repeated stamps from a clock that has jumped back."""
+"""Tells late, early and repeated stamps from a clock that has jumped back."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ class Timeline(Generic[Item]):
     def __init__(self, time_jump: float, drops: Drops) -> None:
         self._jump, self._drops = round(1e9 * time_jump), drops
         self.newest: int | None = None
+        self.now = 0  # the stamp that was admitted last
         self._last: dict[Hashable, int] = {}
         self._suspects: list[tuple[int, Hashable, Item]] = []
 
@@ -55,7 +56,7 @@ class Timeline(Generic[Item]):
     def _note(self, stamp: int, source: Hashable) -> None:
         if len(self._last) >= _MAX_SOURCES:
             self._last.clear()
-        self._last[source] = stamp
+        self._last[source] = self.now = stamp
         self.newest = stamp if self.newest is None else max(self.newest, stamp)
 
     def _discard(self) -> None:
@@ -63,3 +64,21 @@ class Timeline(Generic[Item]):
             detail = "it is more than time_jump behind the newest; check the sensors' clocks"
             self._drops.add("stale stamp", detail, len(self._suspects))
             self._suspects.clear()
+
+
+class Broadcast:
+    """Keeps one frame's stamps on TF rising, without letting a stamp in the future silence it."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+        self._late: dict[Hashable, int] = {}  # what each sensor has sent since
+
+    def admit(self, stamp: int, sensor: Hashable) -> bool:
+        """A sensor that is late twice in a row shows that the last stamp was ahead of its time."""
+        if self._last is not None and stamp <= self._last:
+            before, self._late[sensor] = self._late.get(sensor, stamp), stamp
+            if not before < stamp < self._last:
+                return False
+        self._last = stamp
+        self._late.clear()
+        return True

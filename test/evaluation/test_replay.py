@@ -1,6 +1,9 @@
 import csv
 import json
 import shutil
+import sqlite3
+import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +13,13 @@ from rosbags.typesys import Stores
 
 import damp_ros as damp
 from damp_ros.cli import main
+from damp_ros.evaluation import definitions
 from damp_ros.evaluation.bag_writer import BagWriter, make_typestore
 from damp_ros.evaluation.bags import Bag
 from damp_ros.evaluation.truth import Truth
-from damp_ros.geometry.poses import transform
+from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.pipeline.decode import nanoseconds
-from damp_ros.simulation.messages import keypoints_message
+from damp_ros.simulation.messages import camera_info_message, keypoints_message
 from support import CAMERA, SATELLITE, SECOND, data, pixels_of, tumbling
 
 FRAMES = 90
@@ -344,3 +348,85 @@ def test_truth_from_recorded_tf_agrees_with_evo(source, frame):
         np.abs(a - b).max() for a, b in zip(ours, theirs.poses_se3, strict=True) if a is not None
     ]
     assert len(gaps) > 0.99 * len(ours) > 100 and max(gaps) < 1e-4
+
+
+def humble_bag(path, topic, kind, build):
+    """Ten messages in SQLite, with the table of definitions taken out."""
+    store = make_typestore()
+    definitions.register(store, kind)
+
+    def new(name, *values):
+        return store.types[name.replace("/", "/msg/")](*values)
+
+    with rosbag2.Writer(path, version=8) as bag:
+        link = bag.add_connection(topic, kind, typestore=store)
+        for second in range(1, 11):
+            header = new("std_msgs/Header", new("builtin_interfaces/Time", second, 0), "camera")
+            bag.write(link, second * SECOND, store.serialize_cdr(build(new, header), kind))
+    with closing(sqlite3.connect(next(path.glob("*.db3")))) as database:
+        database.executescript("drop table message_definitions; update schema set schema_version=3")
+
+
+@pytest.mark.parametrize(("label", "status"), [("sat", 0), ("cat", 2)])
+def test_a_humble_bag_of_a_known_detector(replay, tmp_path, label, status):
+    def build(new, header):
+        def yolo(name, *values):
+            return new(f"yolo_msgs/{name}", *values)
+
+        point, turn = (
+            new("geometry_msgs/Point", 0, 0, 0),
+            new("geometry_msgs/Quaternion", 0, 0, 0, 1),
+        )
+        solid = new("geometry_msgs/Pose", point, turn), new("geometry_msgs/Vector3", 0, 0, 0), ""
+        flat = yolo("Pose2D", yolo("Point2D", 0, 0), 0), yolo("Vector2", 0, 0)
+        seen = enumerate(pixels_of(tumbling(0)), 1)
+        keypoints = [yolo("KeyPoint2D", i, yolo("Point2D", *p), 0.9) for i, p in seen]
+        shapes = yolo("BoundingBox2D", *flat), yolo("BoundingBox3D", *solid), yolo("Mask", 0, 0, [])
+        arrays = yolo("KeyPoint2DArray", keypoints), yolo("KeyPoint3DArray", [], "")
+        return yolo(
+            "DetectionArray", header, [yolo("Detection", 0, label, 1, "", *shapes, *arrays)]
+        )
+
+    humble_bag(tmp_path / "bag", "/found", "yolo_msgs/msg/DetectionArray", build)
+    Path("camera.yaml").write_text(f"camera_matrix: {CAMERA.K.ravel().tolist()}")
+    settings = "detector=yolo", "yolo_class=sat", "calibration_file=camera.yaml"
+    result = replay("bag", *(word for each in settings for word in ("--set", each)), status=status)
+    assert "such as 'cat'" in result["text"] if status else result["tracked"] == 10
+
+
+def test_other_definitions_come_from_the_sourced_workspace(tmp_path, monkeypatch):
+    (folder := tmp_path / "share/our_msgs/msg").mkdir(parents=True)
+    (folder / "Outer.msg").write_text("std_msgs/Header header\nInner[] items  # comment")
+    (folder / "Inner.msg").write_text("int32 number")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"/nowhere:{tmp_path}")
+
+    def build(new, header):
+        return new("our_msgs/Outer", header, [new("our_msgs/Inner", 7)])
+
+    humble_bag(tmp_path / "bag", "/ours", "our_msgs/msg/Outer", build)
+    with Bag(tmp_path / "bag") as bag:
+        assert bag.decode(next(bag.records(["/ours"]))).items[0].number == 7
+    monkeypatch.delenv("AMENT_PREFIX_PATH")
+    with Bag(tmp_path / "bag") as bag, pytest.raises(damp.DampError, match="source a workspace"):
+        bag.decode(next(bag.records(["/ours"])))
+
+
+def test_a_stereo_bag_is_paired_by_its_topics_names_and_written_as_sqlite(replay, tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        for side, baseline in (("right", 0.2), ("left", 0)):
+            info = camera_info_message(bag.new, SECOND, "cam", CAMERA)
+            info.p[3] = -1000 * baseline
+            bag.write(f"{side}/camera_info", SECOND, info)
+            pixels = pixels_of(make_pose(None, (-baseline, 0, 0)) @ tumbling(0))
+            bag.write(f"{side}/kp", 2 * SECOND, keypoints_message(bag.new, SECOND, "cam", pixels))
+    writing = "--write-bag", "--storage", "sqlite3"
+    for topics in (["--topic", "left/kp", "--topic", "right/kp"], ["--topic", "right/kp"]):
+        result = replay("bag", "--set", "rectified=true", *topics, *writing)
+        assert result["tracked"] == len(topics) / 2 and Path("out/bag/bag.db3").exists()
+        assert np.allclose(np.loadtxt("out/poses.tum", ndmin=2)[:, 1:4], (0, 0, 4), atol=1e-3)
+
+
+def test_the_advice_for_a_missing_package_keeps_numpy(damp_command, monkeypatch):
+    monkeypatch.delitem(sys.modules, "damp_ros.evaluation.bag_writer")
+    monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
+    assert f"numpy=={np.__version__}" in damp_command("simulate", "car", "bag", status=2)

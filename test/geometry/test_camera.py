@@ -3,7 +3,7 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.geometry.calibration import Calibration
-from damp_ros.geometry.poses import invert, transform, turn
+from damp_ros.geometry.poses import turn
 from support import data
 
 K = np.array([[800.0, 0, 640], [0, 790, 470], [0, 0, 1]])
@@ -65,20 +65,19 @@ def test_rectified_binned_and_cropped_pixels_follow_camera_infos_definition(rng)
         tuple(K.flat), tuple(FULL[:5]), "plumb_bob", tuple(r.flat), tuple(p.flat), (2, 4), (100, 60)
     )
     points = rng.uniform(-1, 1, (9, 3)) + np.array([0, 0, 5])
-    full = points @ r.T @ p[:, :3].T + p[:, 3]
-    camera, pose = info.camera(rectified=True)
+    full = points @ p[:, :3].T + p[:, 3]
     assert np.allclose(
-        camera.project(transform(invert(pose), points)),
+        info.camera(rectified=True).project(points - info.baseline),
         (full[:, :2] / full[:, 2:] - (100, 60)) / (2, 4),
     )
     assert np.allclose(
-        info.camera(rectified=False)[0].project(points),
+        info.camera(rectified=False).project(points),
         (LENSES[1].project(points) - (100, 60)) / (2, 4),
     )
 
 
 def test_k_serves_without_p_and_zeros_say_to_calibrate():
     info = Calibration(tuple(K.flat), (), "", (0,) * 9, (0,) * 12)
-    assert np.array_equal(info.camera(rectified=True)[0].K, K)
+    assert np.array_equal(info.camera(rectified=True).K, K)
     with pytest.raises(damp.DampError, match="calibrate"):
         info._replace(k=(0,) * 9).camera(rectified=False)

@@ -1,15 +1,20 @@
 import signal
+import time
 from array import array
+from functools import reduce
 
 import numpy as np
 import pytest
-from rcl_interfaces.srv import DescribeParameters, GetParameters
+import yaml
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
+from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.msg import Keypoints2D, PoseEstimate
+from damp_ros.parameters import SETTINGS
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.decode import nanoseconds, pose_of
 from damp_ros.simulation import messages
@@ -179,6 +184,62 @@ def test_parameters_are_described_and_win_over_the_config_file(graph, tmp_path):
     assert [info.qos_profile.reliability.name for info in asked] == ["BEST_EFFORT", "RELIABLE"]
 
 
+def test_it_passes_over_foreign_parameters_and_reads_its_own_dump(graph, tmp_path):
+    def dump(node):
+        names = graph.call(f"{node}/list_parameters", ListParameters).result.names
+        values = graph.call(f"{node}/get_parameters", GetParameters, names=names).values
+        return dict(zip(names, map(parameter_value_to_python, values), strict=True))
+
+    first = graph.start(config="car", model="car", pixel_sigma=2, robot_name="r2", max_distance=3)
+    before, tree = dump("pose_node"), {}
+    assert "'max_distance'; did you mean" in first.output() and "robot_name" not in first.output()
+    for name, value in before.items():  # nested at the dots, as `ros2 param dump` writes them
+        *parents, leaf = name.split(".")
+        reduce(lambda branch, key: branch.setdefault(key, {}), parents, tree)[leaf] = value
+    sections = {
+        f"{graph.namespace}/twin/pose_node": {"ros__parameters": tree},
+        f"{graph.namespace}/pose_node": {"ros__parameters": {"pixel_sigma": 7}},
+    }
+    (path := tmp_path / "dump.yaml").write_text(yaml.dump(sections))
+    graph.start(namespace=f"{graph.namespace}/twin", config=path)
+    after = dump("twin/pose_node")
+    assert all(after[name] == before[name] for name in SETTINGS) and after["pixel_sigma"] == 2
+
+
+def test_a_stereo_pair_is_paired_by_topic_and_a_doubtful_set_up_is_logged(graph):
+    node = graph.start(
+        model="satellite",
+        max_model_size=0.1,
+        rectified=True,
+        camera_info_topics="[a,b]",
+        keypoints_2d_topics="[c,d]",
+    )
+    estimates, truth = graph.listen("estimate", ESTIMATE), tumbling(0)
+    for topic, baseline in (("a", 0), ("b", 0.3)):
+        info = camera_info_message(graph.new, 0, "cam", CAMERA)
+        info.p[3] = -1000 * baseline
+        graph.talk(topic, TOPICS["camera_info"])(info)
+    for topic, baseline in (("d", 0.3), ("c", 0)):
+        pixels = pixels_of(make_pose(None, (-baseline, 0, 0)) @ truth)
+        send, message = (
+            graph.talk(topic, TOPICS["keypoints_2d"]),
+            keypoints_message(graph.new, SECOND, "cam", pixels),
+        )
+        assert_near(
+            as_matrix(exchange(graph, send, message, estimates).pose.pose), truth, 0.01, 1e-3
+        )
+    graph.status("millimetres")
+    assert node.output().count("model may be in millimetres") == 1
+
+
+@pytest.mark.parametrize("delay", [0.15, 0.3, 0.5, 0.8])
+def test_an_interrupt_during_start_up_is_quiet(graph, delay):
+    node = graph.start(model="satellite")
+    time.sleep(delay)
+    node.send_signal(signal.SIGINT)
+    assert node.wait(20) in (0, -signal.SIGINT) and "damp_ros" not in node.output()
+
+
 def test_initial_pose_and_reset_with_clouds_in_a_fixed_frame(graph):
     scene = Room()
     graph.start(model="robot", fixed_frame="world", reliability="reliable")
@@ -236,3 +297,26 @@ def test_real_film_tracks(graph, tmp_path, name):
         errors.append(degrees(as_matrix(found.pose), make_pose(rotation)))
     print(f"{name}: {len(poses)} poses, median {np.median(errors):.4f} deg")
     assert np.median(errors) < 0.02
+
+
+def test_lost_clouds_are_counted_with_their_remedy(graph):
+    """Without the profile, most large clouds overflow Fast DDS's buffers."""
+    graph.start(model="robot", cloud_search=False)
+    estimates = graph.listen("estimate", ESTIMATE)
+    send, stamps = (
+        graph.talk("points", TOPICS["points"], qos_profile_sensor_data),
+        iter(range(1, 99)),
+    )
+    small, large = (
+        messages.cloud_message(graph.new, 0, "cam", np.ones((n, 3))) for n in (9, 10**6)
+    )
+    for message in (small, *[large] * 10, small):
+        if message is small:
+            graph.status()
+        encode.header(message.header, next(stamps), "cam")
+        send(message)
+    values = graph.status("fastdds.xml for both processes")
+    counts = [
+        int(values.get(f"dropped: {cause}", 0)) for cause in ("messages lost", "clouds skipped")
+    ]
+    assert counts[0] > 0 and sum(counts) + len(estimates) <= 12

@@ -31,6 +31,17 @@ def test_the_live_node_and_replay_give_the_same_poses(graph, damp_command):
     assert player.wait(30) == 0
 
 
+def test_the_replay_node_gives_replays_poses_in_any_namespace_and_at_any_rate(graph, damp_command):
+    damp_command("simulate", "robot", "bag", "--duration", 2)
+    damp_command("replay", "bag", "--model", "robot", "--set", "fixed_frame=world", "--out", "out")
+    poses = graph.listen("pose", "geometry_msgs/msg/PoseStamped")
+    node = graph.start("replay_node", model="robot", fixed_frame="world", bag="bag", rate=50)
+    graph.until(lambda: len(poses) == 30)
+    live = [(m.pose.position.x, m.pose.position.y, m.pose.position.z) for m in poses]
+    assert np.abs(live - np.loadtxt("out/poses.tum")[:, 1:4]).max() < 1e-9
+    assert node.wait(30) == 0
+
+
 def test_the_manuals_detector_publisher(graph, tmp_path):
     (model := tmp_path / "crate.yaml").write_text(blocks("your-object.md", "yaml")[0])
     scope, info = {}, camera_info_message(graph.new, 0, "camera", CAMERA)

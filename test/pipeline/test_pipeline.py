@@ -1,3 +1,4 @@
+import re
 from types import SimpleNamespace as Plain
 
 import numpy as np
@@ -7,46 +8,14 @@ import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.health import Health
-from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sketch import sketch
 from damp_ros.simulation.messages import (
     camera_info_message,
     cloud_message,
-    keypoints_message,
-    tf_message,
 )
 from damp_ros.simulation.sensors import DepthCamera, Faults
+from rig import Rig, assert_tracks
 from support import CAMERA, SATELLITE, SECOND, assert_near, pixels_of, tumbling
-
-
-class Rig:
-    """A pipeline with a camera in the frame `cam`."""
-
-    def __init__(self, new, model=SATELLITE, calibrated=True, **settings):
-        self.new, self.pipeline = new, Pipeline(model, damp.Config(**settings))
-        self.feed, self.drops = self.pipeline.feed, self.pipeline.drops.counts
-        if calibrated:
-            self.calibrate()
-
-    def calibrate(self, camera=CAMERA, frame="cam"):
-        return self.feed("camera_info", camera_info_message(self.new, 0, frame, camera))
-
-    def message(self, time, pixels=None, frame="cam", **fields):
-        pixels = pixels_of(tumbling(time)) if pixels is None else pixels
-        return keypoints_message(self.new, round(time * SECOND), frame, pixels, **fields)
-
-    def see(self, *arguments, **fields):
-        message = self.message(*arguments, **fields)
-        return self.feed("keypoints_2d" if hasattr(message, "pixels") else "keypoints_3d", message)
-
-    def tf(self, time, parent, child, pose, kind="tf"):
-        return self.feed(kind, tf_message(self.new, round(time * SECOND), parent, {child: pose}))
-
-
-def assert_tracks(outputs, truth):
-    [output] = outputs
-    assert output.estimate.state == "tracking"
-    assert_near(output.estimate.pose, truth, 0.01, 1e-3)
 
 
 def test_quaternions_keep_their_sign_through_whole_turns(new):
@@ -273,13 +242,14 @@ def test_a_bundle_of_apriltags_in_rectified_pixels(new, tmp_path):
     model = damp.load_model(tmp_path / "tags.yaml")
     rig = Rig(new, model, detector="apriltag")
     rig.calibrate(damp.Camera(CAMERA.K, [-0.3, 0, 0, 0, 0]))
-    corners = [Plain(x=u, y=v) for u, v in pixels_of(tumbling(0), points=model.keypoints)]
+    facing = make_pose(turn((2.6, 0.3, 0)), (0, 0, 2))
+    corners = [Plain(x=u, y=v) for u, v in pixels_of(facing, points=model.keypoints)]
     tags = [
         Plain(id=5, corners=corners[4:]),
         Plain(id=2, corners=corners[:4]),
         Plain(id=9, corners=corners[:4]),
     ]
-    assert_tracks(rig.feed("detections", Plain(header=header(0), detections=tags)), tumbling(0))
+    assert_tracks(rig.feed("detections", Plain(header=header(0), detections=tags)), facing)
 
 
 @pytest.mark.parametrize("detector", ["yolo", "yolo_3d"])
@@ -309,3 +279,29 @@ def test_yolo_detections(new, detector):
     assert (outputs[0].instance, outputs[0].estimate.measurements) == ("7", 9)
     [missed] = rig.feed("detections", Plain(header=header(1), detections=[]))
     assert (missed.instance, missed.on_pose) == ("7", False)
+
+
+@pytest.mark.parametrize(
+    ("detector", "name", "keypoints", "words"),
+    [
+        ("yolo", "Sat", 4, "no detection has the class 'sat'.* such as 'Sat'"),
+        ("yolo", "sat", 0, "have no keypoints"),
+        ("yolo_3d", "sat", 4, "no 3D keypoints"),
+    ],
+)
+def test_a_detector_that_yields_nothing_gets_a_cause_until_it_does(
+    new, detector, name, keypoints, words
+):
+    def detections(time, name, flat, solid):
+        some = [Plain(id=i + 1, score=1, point=Plain(x=9 * i, y=i * i, z=1)) for i in range(4)]
+        parts = Plain(data=some[:flat]), Plain(frame_id="cam", data=some[:solid])
+        found = Plain(id="", class_name=name, score=1, keypoints=parts[0], keypoints3d=parts[1])
+        return rig.feed("detections", Plain(header=header(time), detections=[found]))
+
+    rig = Rig(new, detector=detector, yolo_class="sat")
+    assert detections(1, name, keypoints, 0) == []
+    rig.feed("detections", Plain(header=header(2), detections=[]))
+    assert re.search(words, Health(rig.pipeline).report(1, "").message)
+    assert detections(3, "sat", 4, 4)
+    detections(4, name, keypoints, 0)
+    assert not rig.pipeline.setup.warnings

@@ -1,0 +1,25 @@
+"""The pip packages that only the bag, mesh and drawing tools need."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports")
+
+
+def advice(missing: str) -> str:
+    """ROS's own modules are compiled against the system's NumPy, so pip must keep that one."""
+    trimesh = '"trimesh<5"' if sys.version_info < (3, 11) else "trimesh"
+    return (
+        f"{missing} is missing; run: pip install numpy=={np.__version__} "
+        f'"rosbags>=0.11,<0.12" {trimesh} matplotlib tqdm'
+    )
+
+
+def explain(error: ModuleNotFoundError) -> str:
+    """What to install. An error that is not about one of these packages is raised again."""
+    if (name := (error.name or "").partition(".")[0]) not in PACKAGES:
+        raise error
+    return advice(name)

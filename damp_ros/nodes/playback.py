@@ -1,0 +1,99 @@
+"""Publishes a bag's topics at the pace of their recording, with /clock."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import rclpy.clock
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from damp_ros import files
+from damp_ros.errors import DampError
+from damp_ros.evaluation.bags import Bag, Record
+from damp_ros.nodes.inputs import LATCHED
+from damp_ros.nodes.running import Finished, message_class
+
+_SETTLE = 1.0  # seconds for discovery to finish, and for the last messages to arrive
+_TURN = 0.02  # seconds after which a playback that is behind lets the node's other work run
+
+
+class Playback:
+    """Declares the parameters `bag`, `rate` and `loop`, and ends the node when it is done."""
+
+    def __init__(self, node: Node) -> None:
+        loose = ParameterDescriptor(dynamic_typing=True)
+        self._node = node
+        self._rate = files.number(node.declare_parameter("rate", 1.0, loose).value, "rate")
+        self._loop = files.flag(node.declare_parameter("loop", False, loose).value, "loop")
+        if self._rate <= 0:
+            raise DampError("rate must be positive")
+        self.bag = Bag(Path(str(node.declare_parameter("bag", "", loose).value)).expanduser())
+        self.outlets: dict[str, Any] = {}
+        for topic, name in self.bag.types.items():
+            with suppress(
+                DampError, AttributeError
+            ):  # a type that is not installed has no listener
+                qos = LATCHED if topic.endswith("tf_static") else 100
+                if topic.strip("/") != "clock":
+                    self.outlets[topic] = node.create_publisher(message_class(name), topic, qos)
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+
+    def start(
+        self,
+        heard: Callable[[], bool],
+        patience: float,
+        on_record: Callable[[Record | None], None] = lambda _: None,
+    ) -> None:
+        """Plays once somebody listens, or after `patience` seconds. None marks the bag's end."""
+        script = self._play(heard, time.monotonic() + patience, on_record)
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self._node.create_timer(0.002, lambda: next(script), clock=steady)
+
+    def _play(
+        self, heard: Callable[[], bool], deadline: float, on_record: Callable[[Record | None], None]
+    ) -> Iterator[None]:
+        """Yields whenever it has to wait."""
+        while time.monotonic() < deadline and not heard():
+            yield
+        yield from _until(time.monotonic() + _SETTLE)
+        while True:
+            count = yield from self._once(on_record)
+            self._node.get_logger().info(
+                "; ".join([f"played {count} messages", *self.bag.problems])
+            )
+            yield
+            if not self._loop or not count:
+                on_record(None)
+                yield from _until(time.monotonic() + _SETTLE)
+                self.bag.close()
+                raise Finished(0)
+
+    def _once(self, on_record: Callable[[Record], None]) -> Generator[None, None, int]:
+        start = turn = time.monotonic()
+        first, last, count = None, None, 0
+        for record in self.bag.records(self.bag.types):
+            first = record.time if first is None else first
+            due = start + (record.time - first) / 1e9 / self._rate
+            while (now := time.monotonic()) < due or now > turn + _TURN:
+                yield
+                turn = time.monotonic()
+            if record.time != last:
+                clock, last = Clock(), record.time
+                clock.clock.sec, clock.clock.nanosec = divmod(record.time, 10**9)
+                self._clock.publish(clock)
+            if record.topic in self.outlets:
+                self.outlets[record.topic].publish(self.bag.as_cdr(record))
+            on_record(record)
+            count += 1
+        return count
+
+
+def _until(deadline: float) -> Iterator[None]:
+    while time.monotonic() < deadline:
+        yield

@@ -1,0 +1,64 @@
+"""The live node, reading a bag itself.
+
+DDS may drop or reorder messages between a player and the node. Fed directly, it gives the poses of
+`damp replay` at any rate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from damp_ros.config import Config
+from damp_ros.model.model import Model
+from damp_ros.nodes.pose_node import PoseNode
+from damp_ros.nodes.running import run
+from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
+
+if TYPE_CHECKING:
+    from damp_ros.evaluation.bags import Record
+
+_PATIENCE = 3.5  # seconds to wait for a listener; Fast DDS announces itself every 3 s
+_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers")
+
+
+class ReplayNode(PoseNode):
+    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+        from damp_ros.evaluation import topics  # here, so that `run` explains a missing rosbags
+        from damp_ros.nodes.playback import Playback
+
+        playback = Playback(self)
+        self._bag, self._feed_record = playback.bag, topics.feed
+        try:
+            self._kinds = topics.choose_inputs(self._bag, model, self._as_remapped(config), ())
+        except topics.NoInput as error:  # a detector that runs beside the bag may supply it
+            self.get_logger().warning(f"listening for measurements, because {error}")
+            self._kinds = {}
+        if self._kinds:  # static transforms may come from other nodes as well
+            supplied = {*self._kinds.values(), *MEASUREMENTS} - {"tf_static"}
+            config = topics.with_topics(config, self._kinds)
+        super().connect(model, config, supplied)
+        playback.start(self._heard_by_anyone, _PATIENCE, self._on_record)
+
+    def _as_remapped(self, config: Config) -> Config:
+        """The topics that the live node would read come first, if the bag has them."""
+        names: dict[str, Any] = {}
+        for kind in input_types(config):
+            full = [self.resolve_topic_name(topic) for topic in getattr(config, f"{kind}_topics")]
+            if all(self._bag.counts[topic] for topic in full):
+                names[f"{kind}_topics"] = full
+        return replace(config, **names)
+
+    def _heard_by_anyone(self) -> bool:
+        return any(self.count_subscribers(self.resolve_topic_name(name)) for name in _OUTPUTS)
+
+    def _on_record(self, record: Record | None) -> None:
+        if record is None:
+            self.step("", self.pipeline.flush)
+        elif kind := self._kinds.get(record.topic):
+            self.step(kind, self._feed_record, self.pipeline, self._bag, record, kind)
+
+
+def main() -> int:
+    return run(ReplayNode)

@@ -1,0 +1,113 @@
+"""Refits a few frames as if their pixels came from another image, to see if the residuals go."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.errors import DampError
+from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.poses import transform
+from damp_ros.geometry.primitives import Points
+from damp_ros.model.model import Model
+from damp_ros.pipeline.cameras import View
+from damp_ros.solver.align import align
+from damp_ros.tracking.keypoints.targets import targets
+from damp_ros.tracking.measurements import ImageKeypoints
+from damp_ros.tracking.single_frame import estimate
+
+_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3, 4)
+_FRAMES, _LEAST_FRAMES = 8, 4  # that are compared
+_EARLY, _LATER = 6, 512  # one frame in so many, at first or in doubt, and otherwise
+_RATE = 0.01  # at which a detector's lasting errors pass for a rival camera
+_LEAST_GAIN, _FINEST = 2.0, 0.1  # times the squared residuals; pixels
+_MOST_VIEWS = 3  # a model's errors are the same in all views, so more are not independent
+
+
+class _Trial(NamedTuple):
+    residuals: np.ndarray  # the own camera's and the rival's, for each of the model's keypoints
+    dof: int
+    centre: np.ndarray
+    spread: float
+
+
+class RivalCameras:
+    """`other_image` and `scale` say whether the raw or rectified image, or another size, won."""
+
+    def __init__(self, model: Model, view: View) -> None:
+        self._model, self._view, self._frames = model, view, -1
+        self.other_image, self.scale = False, 1.0
+        own = view.camera
+        self._cameras = {
+            scale: Camera(own.K * [[scale], [scale], [1]], own.distortion, own.model)
+            for scale in _SCALES
+        }
+        with suppress(DampError):  # the calibration need not describe the image that is not used
+            other = view.calibration.camera(not view.rectified)
+            if other.distortion.any() or own.distortion.any() or (other.K != own.K).any():
+                self._cameras[1] = other
+        self._trials = {scale: deque[_Trial](maxlen=_FRAMES) for scale in self._cameras}
+
+    def serves(self, view: View) -> bool:
+        mine = self._view
+        return view is mine or (view.calibration, view.rectified) == (
+            mine.calibration,
+            mine.rectified,
+        )
+
+    def due(self, in_doubt: bool) -> bool:
+        self._frames += 1
+        return not self._frames % (
+            _EARLY if in_doubt or self._frames < _EARLY * _FRAMES else _LATER
+        )
+
+    def compare(self, seen: ImageKeypoints) -> None:
+        if self._model.rigid.category or len(self._model.modes):
+            return  # an instance's own shape leaves larger residuals than any camera
+        own = estimate(self._model, ImageKeypoints(seen.seen, seen.camera, seen.ids, seen.scores))
+        for scale, camera in self._cameras.items():
+            with suppress(DampError):
+                self._try(scale, camera, seen, own.inliers)
+        left = {s: _share_left(t, 1 if s == 1 else len(_SCALES)) for s, t in self._trials.items()}
+        best = min(left, key=left.__getitem__)
+        self.other_image = best == 1 and left[best] < 1
+        self.scale = best if left[best] < 1 else 1.0
+
+    def _try(self, scale: float, camera: Camera, seen: ImageKeypoints, held: np.ndarray) -> None:
+        """Both cameras are fitted by least squares, to the keypoints that either of them holds."""
+        found = estimate(self._model, ImageKeypoints(seen.seen, camera, seen.ids, seen.scores))
+        if (held := held | found.inliers).sum() < 4:
+            return
+        residuals = np.zeros((2, len(self._model.keypoints), 2))
+        for index, each in enumerate((seen.camera, camera)):
+            rows, used, rays = targets(self._model, ImageKeypoints(seen.seen, each, seen.ids), held)
+            points, pixels = self._model.keypoints[rows], seen.seen[used]
+            pose = align([(Points(points), rays)], initial=found.pose).pose
+            residuals[index, rows] = each.project(transform(pose, points)) - pixels
+        if np.isfinite(residuals).all() and len(used) == held.sum():
+            place = pixels.mean(0), math.sqrt(pixels.var(0).sum())
+            self._trials[scale].append(_Trial(residuals, 2 * len(used) - 6, *place))
+
+
+def _share_left(trials: deque[_Trial], tries: int) -> float:
+    """The share of the squared residuals that a rival leaves, or 1 if chance could do as well.
+
+    Errors last while the view does, so frames of one view are averaged, and count as one in this
+    F-test.
+    """
+    if len(trials) < _LEAST_FRAMES:
+        return 1.0
+    views: dict[int, list[np.ndarray]] = {}  # by the first trial of each
+    for index, trial in enumerate(trials):
+        near = (i for i in views if math.dist(trial.centre, trials[i].centre) < trial.spread / 2)
+        views.setdefault(next(near, index), []).append(trial.residuals)
+    dof = sum(trial.dof for trial in trials)
+    sums = [len(view) * np.sum(np.mean(view, 0) ** 2, (1, 2)) for view in views.values()]
+    own, rival = np.sum(sums, 0) + dof * _FINEST**2
+    share, independent = float(rival / own), dof / len(trials) * min(len(views), _MOST_VIEWS)
+    chance = tries * min(share, 1) ** ((independent - 1) / 2)
+    return share if share < 1 / _LEAST_GAIN and chance < _RATE else 1.0

@@ -1,0 +1,111 @@
+"""Notices a set-up that cannot be right. What is sure is refused, and the rest is warned of."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from damp_ros.config import Config
+from damp_ros.model import review
+from damp_ros.model.model import Model
+from damp_ros.pipeline.cameras import View
+from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.rival_cameras import RivalCameras
+from damp_ros.tracking.measurements import ImageKeypoints
+
+MILLIMETRES, IMAGE_SIZE = "model may be in millimetres", "pixels do not suit the image"
+RECTIFIED, NO_DETECTIONS = "rectified may be wrong", "the detector yields nothing"
+_MAX_SENSORS = 64
+_NORMALISED, _LEAST_FOCAL_LENGTH = 1.5, 10.0  # a calibration may itself be normalised
+_OFF_CENTRE = 1.4  # times too near or too far, on both axes, for a principal point
+_SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropping"
+
+
+class SetupChecks:
+    def __init__(self, model: Model, config: Config) -> None:
+        self._model = model
+        self._warnings: dict[tuple[str, str], str] = {}  # that stand, by cause and sensor
+        self._rivals: dict[str, RivalCameras] = {}
+        if remark := review.too_large(model, config.max_model_size):
+            self.warn(MILLIMETRES, f"{remark}; if not, raise max_model_size")
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """A line for each cause that stands."""
+        return {cause: f"{cause}: {detail}" for (cause, _), detail in self._warnings.items()}
+
+    def warn(self, cause: str, detail: str, sensor: str = "") -> None:
+        """An empty `detail` lifts the warning."""
+        if detail:
+            self._warnings[cause, sensor] = detail
+        else:
+            self._warnings.pop((cause, sensor), None)
+
+    def check(self, frame: str, view: View, seen: ImageKeypoints) -> None:
+        """Raises `Dropped` if these pixels can only give a wrong pose."""
+        if view.optical_frame:
+            raise Dropped(
+                "not an optical frame",
+                f"'{frame}' has x forward; stamp pixels and CameraInfo with '{view.optical_frame}'",
+            )
+        outside = _share_outside(view, seen.seen)
+        rivals = self._rivals.get(seen.sensor)
+        if rivals is None or not rivals.serves(view):
+            if len(self._rivals) >= _MAX_SENSORS:
+                self._rivals.clear()
+                self._warnings = {key: text for key, text in self._warnings.items() if not key[1]}
+            rivals = self._rivals[seen.sensor] = RivalCameras(self._model, view)
+        if rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, seen.sensor) in self._warnings):
+            rivals.compare(seen)
+            self.warn(RECTIFIED, _other_image(frame, view, rivals), seen.sensor)
+            self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), seen.sensor)
+        if outside == 1 or (outside and rivals.scale != 1):
+            raise Dropped(IMAGE_SIZE, _other_size(frame, view, rivals, 1))
+
+
+def _share_outside(view: View, pixels: np.ndarray) -> float:
+    """The share of the pixels beyond the right or lower edge. Normalised ones are refused."""
+    if len(pixels) < 3:
+        return 0.0
+    size = view.image_size if all(view.image_size) else (np.inf, np.inf)
+    right, bottom = np.fmax.reduce(pixels).tolist()
+    if _NORMALISED < right <= size[0] and bottom <= size[1]:  # as nearly always
+        return 0.0
+    placeholders = (pixels == 0).all(1) | (pixels == -1).all(1)
+    pixels = pixels[np.isfinite(pixels).all(1) & ~placeholders]
+    if len(pixels) < 3:
+        return 0.0
+    if np.abs(pixels).max() <= _NORMALISED and view.camera.K[0, 0] > _LEAST_FOCAL_LENGTH:
+        raise Dropped(
+            "normalised pixels", "all lie between 0 and 1; multiply by the image's width and height"
+        )
+    return float((pixels > size).any(1).mean())
+
+
+def _other_image(frame: str, view: View, rivals: RivalCameras) -> str:
+    if not rivals.other_image:
+        return ""
+    image, setting = ("raw", "false") if view.rectified else ("rectified", "true")
+    return (
+        f"the pixels of '{frame}' fit the {image} image much better; set 'rectified: {setting}', "
+        "or give the detector the other image"
+    )
+
+
+def _other_size(frame: str, view: View, rivals: RivalCameras, outside: float) -> str:
+    width, height = view.image_size
+    size = f"{width:.0f}x{height:.0f} " if width and height else ""
+    if rivals.scale != 1:
+        return (
+            f"those of '{frame}' fit an image {rivals.scale:.2g} times as wide as the calibrated "
+            f"{size}one much better; {_SAME_SIZE}"
+        )
+    if outside > 0.5:
+        return f"most of those of '{frame}' lie outside its {size}image; {_SAME_SIZE}"
+    if size and not any(view.calibration.crop):
+        ratios = 2 * view.camera.K[:2, 2] / view.image_size
+        if ratios.min() > _OFF_CENTRE or 0 < ratios.max() < 1 / _OFF_CENTRE:
+            return (
+                f"the principal point of '{frame}' is far from the centre of its {size}image; "
+                "calibrate at that size, or scale K and P with the image"
+            )
+    return ""
