@@ -1,7 +1,11 @@
 import os
+import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
+
+from damp_ros import extras
 
 # Before any rclpy.init, in this process and its children: loopback only, in a private domain.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -13,6 +17,25 @@ if os.environ.get("ROS_DISTRO") == "humble":
 
 # Node tests never skip: they run, or ./run has said that this platform has no ROS.
 collect_ignore = ["nodes"] if os.environ.get("DAMP_ROS") == "none" else []
+
+
+def _skip_without_extras(report):
+    """rosdep cannot supply the bag and mesh packages, so `colcon test` may run without them."""
+    missing = re.search(
+        r"No module named '(rosbags|trimesh)|(rosbags|trimesh) is missing", report.longreprtext
+    )
+    if report.failed and missing and not find_spec(name := missing[1] or missing[2]):
+        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, extras.advice(name))
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    _skip_without_extras((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    _skip_without_extras((yield).get_result())
 
 
 @pytest.fixture

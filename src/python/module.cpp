@@ -114,11 +114,23 @@ void bind_surfaces(py::module_& module) {
   });
 }
 
+// Before 2.12, pybind11 misreads NumPy 2's arrays and crashes. Ubuntu 22.04 and 24.04 ship such.
+void require_known_numpy() {
+  if (PYBIND11_VERSION_MAJOR > 2 || PYBIND11_VERSION_MINOR >= 12) return;
+  const std::string version = py::str(py::module_::import("numpy").attr("__version__"));
+  if (std::stoi(version) > 1) {
+    throw py::import_error("damp_ros was built for NumPy 1, like the ROS around it, but NumPy " +
+                           version + " is installed; run 'pip uninstall numpy' to get the " +
+                           "system's back, or 'pip install \"numpy<2\"'");
+  }
+}
+
 }  // namespace
 
 }  // namespace damp
 
 PYBIND11_MODULE(_kernel, module) {
+  damp::require_known_numpy();
   py::register_exception<damp::BadInput>(module, "DampError", PyExc_ValueError);
   damp::bind_poses(module);
   damp::bind_lens(module);
