@@ -15,6 +15,7 @@ SUITES = (
     "speed",
     "replay",
     "live",
+    "network",
 )
 
 
