@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,17 +12,20 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros._kernel import Form
 from damp_ros.geometry.poses import transform
+from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import Surface
 
 _SAMPLES = 256
 _NEIGHBOURS = 12
+_BLOCK = 8192  # triangles whose temporary arrays fit in the cache
 
 
 class Shell:
     def __init__(self, surfaces: Sequence[Surface]) -> None:
-        rows = [_patches(surface, label) for label, surface in enumerate(surfaces)]
+        rows = np.vstack([part for i, s in enumerate(surfaces) for part in _in_blocks(s, i)])
         solids = [_solid(surface, label) for label, surface in enumerate(surfaces)]
-        self.patches = _kernel.Shell(np.vstack(rows), np.vstack(solids))
+        self.patches = _kernel.Shell(rows, np.vstack(solids))
+        del rows
         self.count = len(surfaces)
         self.low, self.high = self.patches.bounds
         self.centre = (self.low + self.high) / 2
@@ -49,7 +53,7 @@ class Shell:
 def _rows(
     surface: Surface, label: int, form: Form, origins: np.ndarray, axes: np.ndarray, size: ArrayLike
 ) -> np.ndarray:
-    """Rows of form, label, two-sidedness, origin, axes and size; see src/patch.hpp."""
+    """Rows of form, label, two-sidedness, origin, axes and size; see src/clouds/patch.hpp."""
     table = np.empty((len(origins), 18))
     table[:, :3] = int(form), label, surface.two_sided
     table[:, 3:6] = transform(surface.pose, origins)
@@ -66,6 +70,16 @@ def _solid(surface: Surface, label: int) -> np.ndarray:
         return _patches(surface, label)[:1]
     half = np.divide(surface.dimensions["size"], 2)
     return _rows(surface, label, Form.BOX, np.zeros((1, 3)), np.eye(3), half)
+
+
+def _in_blocks(surface: Surface, label: int) -> Iterator[np.ndarray]:
+    mesh = surface.mesh
+    if mesh is None or not len(mesh.faces):
+        yield _patches(surface, label)
+        return
+    for first in range(0, len(mesh.faces), _BLOCK):
+        block = mesh._replace(faces=mesh.faces[first : first + _BLOCK])
+        yield _patches(replace(surface, mesh=block), label)
 
 
 def _patches(surface: Surface, label: int) -> np.ndarray:
@@ -101,17 +115,20 @@ def _tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _scatter(surfaces: Sequence[Surface]) -> np.ndarray:
     """Points spread evenly by area. A cloud's area is taken from its extent."""
-    corners, areas = [], []
-    for surface in surfaces:
-        mesh = surface.triangles()
-        vertices = transform(surface.pose, mesh.vertices)
-        if len(mesh.faces):
-            corners.append(vertices[mesh.faces])
-            areas.append(np.linalg.norm(mesh.area_vectors(), axis=1))
+    meshes, areas = [surface.triangles() for surface in surfaces], []
+    for vertices, faces in meshes:
+        if len(faces):
+            areas.append(np.linalg.norm(Mesh(vertices, faces).area_vectors(), axis=1))
         else:
-            corners.append(np.repeat(vertices[:, None], 3, axis=1))
             areas.append(np.full(len(vertices), 8 * vertices.var(0).sum() / len(vertices)))
-    total = np.cumsum(np.concatenate(areas))
+    total, ends = np.cumsum(np.concatenate(areas)), np.cumsum([len(each) for each in areas])
     chosen = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
     shares = np.random.default_rng(0).dirichlet((1, 1, 1), _SAMPLES)
-    return np.einsum("ij,ijk->ik", shares, np.vstack(corners)[chosen])
+    points = []
+    for index, owner, share in zip(
+        chosen, np.searchsorted(ends, chosen, "right"), shares, strict=True
+    ):
+        (vertices, faces), row = meshes[owner], index - ends[owner]  # counted from the end
+        point = share @ vertices[faces[row]] if len(faces) else vertices[row]
+        points.append(transform(surfaces[owner].pose, point))
+    return np.array(points)

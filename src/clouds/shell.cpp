@@ -1,12 +1,25 @@
 #include "clouds/shell.hpp"
 
+#include <utility>
+
 namespace damp {
 
 Shell::Shell(std::vector<Patch> all, std::vector<Patch> solids)
     : patches(std::move(all)), solids_(std::move(solids)) {
   if (patches.empty()) throw BadInput("a surface needs at least one patch with an area");
+  const int count = static_cast<int>(patches.size());
+  std::vector<Centre> centres(count);
+  for (int i = 0; i < count; ++i) centres[i] = {patches[i].box().center(), i};
+  nodes_.reserve(2 * patches.size());
   nodes_.emplace_back();
-  split(0, 0, static_cast<int>(patches.size()));
+  split(0, centres, 0, count);
+  // The patches take the leaves' order, one cycle of the permutation at a time.
+  for (int start = 0; start < count; ++start) {
+    for (int i = start, next; (next = std::exchange(centres[i].patch, i)) != start && next != i;
+         i = next) {
+      std::swap(patches[i], patches[next]);
+    }
+  }
 }
 
 Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label,
@@ -64,25 +77,24 @@ bool Shell::buried(const Vec3& point, int label) const {
   });
 }
 
-void Shell::split(int node, int first, int count) {
-  const auto begin = patches.begin() + first, end = begin + count;
-  Box box, centres;
-  for (auto patch = begin; patch != end; ++patch) {
-    box.extend(patch->box());
-    centres.extend(patch->box().center());
+void Shell::split(int node, std::vector<Centre>& centres, int first, int count) {
+  const auto begin = centres.begin() + first, end = begin + count;
+  Box box;
+  if (count <= 2) {
+    for (auto each = begin; each != end; ++each) box.extend(patches[each->patch].box());
+    nodes_[node] = {box, first, count};
+    return;
   }
-  nodes_[node] = {box, first, count};
-  if (count <= 2) return;
+  for (auto each = begin; each != end; ++each) box.extend(each->point);
   int axis;
-  centres.sizes().maxCoeff(&axis);
-  std::nth_element(begin, begin + count / 2, end, [&](const Patch& a, const Patch& b) {
-    return a.box().center()(axis) < b.box().center()(axis);
-  });
+  box.sizes().maxCoeff(&axis);
+  std::nth_element(begin, begin + count / 2, end,
+                   [&](const Centre& a, const Centre& b) { return a.point(axis) < b.point(axis); });
   const int child = static_cast<int>(nodes_.size());
-  nodes_[node] = {box, child, 0};
   nodes_.resize(child + 2);
-  split(child, first, count / 2);
-  split(child + 1, first + count / 2, count - count / 2);
+  split(child, centres, first, count / 2);
+  split(child + 1, centres, first + count / 2, count - count / 2);
+  nodes_[node] = {nodes_[child].box.merged(nodes_[child + 1].box), child, 0};
 }
 
 }  // namespace damp

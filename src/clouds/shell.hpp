@@ -40,7 +40,12 @@ class Shell {
 
   bool buried(const Vec3& point, int label) const;
 
-  void split(int node, int first, int count);
+  struct Centre {
+    Vec3 point;
+    int patch;
+  };
+
+  void split(int node, std::vector<Centre>& centres, int first, int count);
 
   // Visits the patches in every box whose `distance` is below `bound`, which the visits lower.
   template <class Distance, class Visit>

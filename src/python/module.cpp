@@ -50,6 +50,7 @@ void bind_lens(py::module_& module) {
 std::vector<Patch> to_patches(const Array& rows) {
   require_columns(rows, 18);
   std::vector<Patch> patches;
+  patches.reserve(rows.shape(0));
   for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
     const double* row = rows.data() + 18 * i;
     patches.push_back({static_cast<Form>(static_cast<int>(row[0])), static_cast<int>(row[1]),

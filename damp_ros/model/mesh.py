@@ -1,0 +1,68 @@
+"""Triangle meshes and point sets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.errors import DampError
+
+MAX_TRIANGLES, MAX_POINTS = 5_000_000, 15_000_000
+NO_FACES = np.empty((0, 3), int)
+
+
+def check_size(triangles: int, points: int = 0) -> None:
+    for count, limit, what in (
+        (triangles, MAX_TRIANGLES, "triangles"),
+        (points, MAX_POINTS, "points"),
+    ):
+        if count > limit:
+            raise DampError(f"it has more than {limit:,} {what}; simplify it, as with MeshLab")
+
+
+class Mesh(NamedTuple):
+    vertices: np.ndarray
+    faces: np.ndarray  # empty for a point set
+
+    def area_vectors(self) -> np.ndarray:
+        a, b, c = (self.vertices.take(column, axis=0) for column in self.faces.T)
+        return np.cross(b - a, c - a) / 2
+
+    def without_slivers(self) -> Mesh:
+        areas = np.linalg.norm(self.area_vectors(), axis=1)
+        return Mesh(self.vertices, self.faces[areas > 1e-12 * areas.max()])
+
+    def winding(self) -> int:
+        """1 if the faces are wound outwards, -1 if inwards, 0 if there is no telling."""
+        corner = _hashes(self.vertices)[self.faces]
+        edges = np.sort(corner * np.uint64(3) + np.roll(corner, 1, axis=1), axis=None)
+        areas = self.area_vectors()
+        sizes = np.linalg.norm(areas, axis=1)
+        mixed = 1 + np.count_nonzero(edges[1:] != edges[:-1]) < 0.98 * edges.size
+        wide_open = np.linalg.norm(areas.sum(0)) > 0.1 * sizes.sum()
+        volume = np.sum((self.vertices[self.faces[:, 0]] - self.vertices.mean(0)) * areas)
+        return 0 if mixed or wide_open else int(np.sign(volume))
+
+
+def join(parts: Iterable[tuple[Mesh, np.ndarray]]) -> Mesh:
+    """One mesh of several, each under a 4x4 matrix that may scale and mirror it."""
+    vertices, faces, points, triangles = [np.empty((0, 3))], [NO_FACES], 0, 0
+    for mesh, matrix in parts:
+        check_size(triangles := triangles + len(mesh.faces), points + len(mesh.vertices))
+        matrix = np.asarray(matrix, float)
+        vertices.append(mesh.vertices @ matrix[:3, :3].T + matrix[:3, 3])
+        faces.append(points + mesh.faces[:, :: -1 if np.linalg.det(matrix[:3, :3]) < 0 else 1])
+        points += len(mesh.vertices)
+    return Mesh(np.vstack(vertices), np.vstack(faces))
+
+
+def _hashes(points: np.ndarray) -> np.ndarray:
+    """Equal for equal points. Sorting these is many times faster than sorting rows."""
+    hashes = np.zeros(len(points), np.uint64)
+    for column in points.T:
+        hashes ^= (column + 0.0).view(np.uint64)
+        for _ in range(2):
+            hashes = (hashes ^ hashes >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+    return hashes
