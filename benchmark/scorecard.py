@@ -14,7 +14,7 @@ from benchmark.harness import data, runs
 from benchmark.recordings import Recording, Shot
 from benchmark.scores import ALL_AXES, Scores
 from damp_ros.geometry.poses import invert, make_pose, transform
-from damp_ros.model.mesh_files import Mesh
+from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import mesh_surface
 
 COLUMNS = (

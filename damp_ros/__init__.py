@@ -7,7 +7,7 @@ __path__ = extend_path(__path__, __name__)
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError, DampWarning
-from damp_ros.geometry.calibration import load_camera
+from damp_ros.geometry.calibration_files import load_camera
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import (
     Cones,

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports")
+PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports", "collada", "xacro")
 
 
 def advice(missing: str) -> str:
@@ -14,7 +14,7 @@ def advice(missing: str) -> str:
     trimesh = '"trimesh<5"' if sys.version_info < (3, 11) else "trimesh"
     return (
         f"{missing} is missing; run: pip install numpy=={np.__version__} "
-        f'"rosbags>=0.11,<0.12" {trimesh} matplotlib tqdm'
+        f'"rosbags>=0.11,<0.12" {trimesh} matplotlib tqdm pycollada xacro'
     )
 
 

@@ -1,8 +1,7 @@
-"""Text and YAML files as people save them, and the files that ship with the package."""
+"""Finding files, checking the values in them, and saying where a fault is."""
 
 from __future__ import annotations
 
-import codecs
 import difflib
 import math
 import os
@@ -14,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 import damp_ros
 from damp_ros.errors import DampError, DampWarning
 
 PathLike = str | os.PathLike[str]
+LARGEST = 1e30  # of a number in a file; squares and cubes of it stay finite
 _PLACE = ContextVar("place", default="")
 
 
@@ -33,7 +32,7 @@ def shipped(folder: str) -> Path:
 def locate(source: PathLike, folder: str, what: str) -> Path:
     """The file at a path, or else the shipped file of that name."""
     path = Path(source).expanduser()
-    if path.is_file():
+    if is_file(path):
         return path
     names = {file.stem: file for file in shipped(folder).glob("*.yaml")}
     if str(source).lower() in names:
@@ -77,48 +76,22 @@ def warnings_to(show: Callable[[str], object]) -> Iterator[None]:
         yield
 
 
-def read_text(path: PathLike) -> str:
-    """Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    data = Path(path).read_bytes()
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise DampError(f"line {line} is not Unicode text; save the file as UTF-8") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+def is_file(path: PathLike) -> bool:
+    """False too for a name that no file can have."""
+    return os.path.isfile(path)
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Leaves every value as text, because YAML's own guesses misread `1e-3`, `no` and `010`."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            name = str(key.value).lower()
-            if name in seen:
-                line = key.start_mark.line + 1
-                raise DampError(f"line {line} repeats the key '{key.value}'; keep only one")
-            seen.add(name)
-        return super().construct_mapping(node, deep)
+def file_type(path: Path, suffixes: Collection[str], what: str) -> str:
+    return file_word(path.suffix, suffixes, what)
 
 
-def read_yaml(path: PathLike) -> Any:
-    try:
-        return yaml.load(read_text(path), _TextLoader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"line {mark.line + 1}" if mark else "the file"
-        problem = getattr(error, "problem", None) or "it holds control characters"
+def file_word(value: str, valid: Collection[str], what: str) -> str:
+    """As `choice`, for words that are rarely misspelt but often unsupported."""
+    if value.lower() not in valid:
         raise DampError(
-            f"{place} is not valid YAML ({problem}); check the brackets, and indent with spaces"
-        ) from None
+            f"the {what} '{value}' is not supported; convert it to one of: {', '.join(valid)}"
+        )
+    return value.lower()
 
 
 def choice(value: object, valid: Collection[str], what: str) -> str:
@@ -134,10 +107,13 @@ def choice(value: object, valid: Collection[str], what: str) -> str:
 def mapping(
     value: object, valid: Collection[str], required: Collection[str] = ()
 ) -> dict[str, Any]:
-    """A mapping's entries under their valid keys."""
+    """A mapping's entries under their valid keys. One that is null counts as left out."""
     if not isinstance(value, dict):
         raise DampError(f"expected 'key: value' entries with keys from: {', '.join(valid)}")
     entries = {choice(key, valid, "key"): entry for key, entry in value.items()}
+    if len(entries) < len(value):
+        raise DampError(f"two of the keys {', '.join(value)} differ only in case; keep one")
+    entries = {key: entry for key, entry in entries.items() if entry is not None}
     for key in required:
         if key not in entries:
             raise DampError(f"the key '{key}' is missing; add it")
@@ -147,10 +123,10 @@ def mapping(
 def number(value: Any, what: str) -> float:
     try:
         result = float(value.replace("\u2212", "-") if isinstance(value, str) else value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         result = math.nan
-    if isinstance(value, bool) or not math.isfinite(result):
-        raise DampError(f"{what} must be a finite number such as 0.25, not '{value}'")
+    if isinstance(value, bool) or not abs(result) < LARGEST:
+        raise DampError(f"{what} must be a finite number such as 0.25, not '{value!s:.60}'")
     return result
 
 
@@ -170,15 +146,19 @@ def flag(value: object, what: str) -> bool:
 
 def numbers(value: object, what: str, *shape: int) -> np.ndarray:
     """An array of finite numbers, from a nested or flat list. One size may be -1."""
-    cells = np.array(value, dtype=object)
-    values = np.array([number(cell, f"each entry of {what}") for cell in cells.flat])
+    cells: list[Any] = value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
+    widths = [*np.shape(value)] if isinstance(value, np.ndarray) else []
+    while cells and all(isinstance(c, list | tuple | np.ndarray) for c in cells):
+        lengths = {len(cell) for cell in cells}
+        widths.append(lengths.pop() if len(lengths) == 1 else -1)
+        cells = [inner for cell in cells for inner in cell]
+    values = np.array([number(cell, f"each entry of {what}") for cell in cells], float)
     try:
-        if cells.ndim > 1 and len(shape) > 1 and cells.shape[-1] != shape[-1]:
+        if -1 in widths or (len(widths) > 1 and len(shape) > 1 and widths[-1] != shape[-1]):
             raise ValueError
         return values.reshape(shape)
     except ValueError:
         size = " by ".join("any number" if n < 0 else str(n) for n in shape)
         raise DampError(
-            f"{what} must be a list of {size} numbers, with points for "
-            f"decimals; it has {values.size}"
+            f"{what} must be a list of {size} numbers, with decimal points; it has {len(cells)}"
         ) from None

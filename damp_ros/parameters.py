@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import os
 import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from damp_ros import files
+from damp_ros import documents, files
 from damp_ros.config import Config
 from damp_ros.errors import DampError
 
@@ -16,6 +17,7 @@ Parameters = dict[str, Any]
 
 NODE = "pose_node"
 SETTINGS = tuple(setting.name for setting in fields(Config))
+_FREE_TEXTS = {s.name for s in fields(Config) if s.type == "str" and not s.metadata["allowed"]}
 # Parameters that ROS gives every node. A config file may hold them.
 _ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _MARKER = "ros__parameters"
@@ -25,6 +27,10 @@ _SIMILAR, _SHORT_NAME = 0.8, 6  # a short name with one letter changed is often 
 def make_config(parameters: Parameters) -> Config:
     """A config from parameters by name. ROS's own are passed over; any other is an error."""
     ours = {name: value for name, value in parameters.items() if not _is_ros_own(name)}
+    for name in (name for name, value in ours.items() if value is None):
+        # Null empties a text or a list of topics, and leaves anything else at its default.
+        empty = name in _FREE_TEXTS or name.endswith("_topics")
+        ours[name] = "" if empty else None
     return Config(**files.mapping(ours, SETTINGS))
 
 
@@ -56,7 +62,7 @@ def read_parameters(
     """The parameters in a ROS parameter file, or in a plain mapping, under dotted names."""
     path = files.locate(source, "config", "config")
     with files.within(path):
-        document = files.read_yaml(path)
+        document = documents.read_yaml(path, join_repeats=True)
         if not isinstance(document, dict):
             raise DampError("expected 'name: value' entries; is this a config file?")
         sections = _sections(document)
@@ -64,18 +70,17 @@ def read_parameters(
         for name in _chosen(sections, node):
             parameters |= without_foreign(sections[name])
         for name in ("model", "calibration_file", "config"):  # looked for beside the file first
-            if isinstance(text := parameters.get(name), str) and (path.parent / text).is_file():
-                parameters[name] = str((path.parent / text).resolve())
+            text = str(parameters.get(name) or "")
+            if any(files.is_file(path.parent / each) for each in (text, text.partition("#")[0])):
+                parameters[name] = os.path.realpath(path.parent / text)
         # A dump names the file that the node was started with, and holds all that came from it.
         base, outer = parameters.pop("config", ""), (*outer, path.resolve())
         make_config(parameters)
     if base and not parameters.keys() >= set(SETTINGS) and Path(str(base)) not in outer:
         try:
-            files.locate(str(base), "config", "config")
-        except DampError:
-            files.warn(f"{path}: passed over 'config: {base}', which is no file")
-        else:
-            parameters = read_parameters(base, node, outer) | parameters
+            parameters = read_parameters(str(base), node, outer) | parameters
+        except DampError as error:  # the key may be meant for another node
+            files.warn(f"{path}: passed over 'config: {base}': {error}")
     return parameters
 
 
@@ -84,8 +89,10 @@ def _is_ros_own(name: str) -> bool:
 
 
 def _is_slip(word: str, name: str) -> bool:
-    """Whether one letter is wrong, missing, extra or out of place. A plural is another word."""
-    if len(name) <= _SHORT_NAME or word.rstrip("s") == name.rstrip("s"):
+    """Whether it is one letter off. A plural or a rhyme is another word."""
+    if len(name) <= _SHORT_NAME or (len(word) == len(name) and word[1:] == name[1:]):
+        return False
+    if word.rstrip("s") == name.rstrip("s"):
         return False
 
     def shortened(text: str) -> set[str]:
@@ -118,7 +125,7 @@ def _chosen(sections: dict[str, Parameters], node: str) -> list[str]:
     full = "/" + (node or NODE).strip("/")
     matching = [name for name in sections if _matches(name, full)]
     named = [name for name in sections if name != "/**"]
-    trackers = [name for name in named if name.lower().endswith(NODE)]
+    trackers = [name for name in named if name.lower().endswith(f"/{NODE}")]
     if not node and len(trackers) > 1 and any(name not in matching for name in trackers):
         raise DampError(
             f"it configures several nodes ({', '.join(trackers)}); name one, as with --node"
@@ -129,13 +136,13 @@ def _chosen(sections: dict[str, Parameters], node: str) -> list[str]:
         name
         for name in named
         if all(key in (*SETTINGS, "config") or _is_ros_own(key) for key in sections[name])
-        and sections[name].keys() & set(SETTINGS)
+        and sections[name].keys() & ({"model"} if matching else set(SETTINGS))
     ]
     if len(trackers) == 1 and (not node or trackers[0].count("/") == 1):
         if node:
             files.warn(f"it has no section for {full}, so that of {trackers[0]} is used")
         return matching + trackers
-    if trackers or (named and not matching):
+    if trackers or (named and not (matching and node)):
         files.warn(f"it has no section for {full}, only for {', '.join(trackers or named)}")
     return matching
 
@@ -151,5 +158,7 @@ def _flatten(document: dict[str, Any], prefix: str = "") -> Parameters:
     entries = {}
     for key, value in document.items():
         name = prefix + (key if "qos_overrides" in prefix else key.strip().lower())
+        if name in entries and name in SETTINGS:
+            raise DampError(f"it repeats the key '{key}' in another spelling; keep only one")
         entries.update(_flatten(value, name + ".") if isinstance(value, dict) else {name: value})
     return entries

@@ -1,38 +1,69 @@
-"""CSV as programs and spreadsheets save it: any delimiter, decimal commas, title rows, any case."""
+"""CSV as programs and spreadsheets save it: any delimiter, decimal commas, title rows, any case.
+
+A header decides each column's meaning and unit. A column that is not understood is warned of.
+"""
 
 from __future__ import annotations
 
 import csv
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 
 from damp_ros import files
 from damp_ros.errors import DampError
+from damp_ros.units import ALL_UNITS, Units
 
+Row = tuple[int, list[str]]  # a line's number and its cells
+Bare = Callable[[list[list[str]]], list[str] | None]  # names the columns of rows with no header
+
+_DELIMITERS = ";\t,| "
+_HEAD = 100  # lines that are searched for a header
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 
 
 @dataclass
 class Table:
-    columns: list[str]
-    rows: list[tuple[int, dict[str, str]]]  # each with its line number
+    columns: list[str]  # empty for one that is not used
+    rows: list[Row]
+    units: dict[str, str] = field(default_factory=dict)  # as the header states them
+
+    def texts(self, column: str) -> list[str]:
+        """Empty ones if there is no such column."""
+        index = self.columns.index(column) if column in self.columns else None
+        return ["" if index is None else cells[index] for _, cells in self.rows]
 
     def exact(self, *columns: str) -> list[list[Decimal]]:
         """The numbers in some columns; NaN for an empty cell. The decimal mark is found here."""
-        cells = [(line, row[name]) for line, row in self.rows for name in columns]
+        places = [(self.columns.index(name), name) for name in columns]
+        cells = [(line, row[index]) for line, row in self.rows for index, _ in places]
         commas = [(line, text) for line, text in cells if "," in text]
         points = any("." in text for _, text in cells)
         if commas and (points or all(_GROUPED.fullmatch(text) for _, text in commas)):
             raise DampError(
-                f"line {commas[0][0]}: the comma in '{commas[0][1]}' may be "
-                "a decimal mark or group "
-                "thousands; save the numbers with decimal points and no grouping"
+                f"line {commas[0][0]}: the comma in '{commas[0][1]}' may be a decimal mark or "
+                "group thousands; save the numbers with decimal points and no grouping"
             )
-        return [[_number(row[name], line, name) for name in columns] for line, row in self.rows]
+        return [[_number(row[i], line, name) for i, name in places] for line, row in self.rows]
+
+    def scales(self, columns: Collection[str], units: Units, default: float = 1.0) -> list[float]:
+        """The factor to SI of each column. A unit that only some of them state serves them all."""
+        stated = {}
+        for name in columns:
+            if unit := self.units.get(name):
+                with files.within(f"the column {name}"):
+                    stated[name] = units.factor(unit)
+        if len(set(stated.values())) > 1 and len(stated) < len(columns):
+            raise DampError(f"state a unit for each of the columns {', '.join(columns)}")
+        return [stated.get(name, next(iter(stated.values()), default)) for name in columns]
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
 
 
 def _number(text: str, line: int, column: str) -> Decimal:
@@ -40,7 +71,7 @@ def _number(text: str, line: int, column: str) -> Decimal:
         return Decimal("NaN")
     try:
         value = Decimal(text.replace(",", ".").replace("\u2212", "-"))
-        if math.isfinite(value):
+        if value.is_finite() and math.isfinite(value) and "_" not in text:
             return value
     except InvalidOperation:
         pass
@@ -49,62 +80,133 @@ def _number(text: str, line: int, column: str) -> Decimal:
     )
 
 
-def read_table(
-    path: files.PathLike,
-    names: Mapping[str, Sequence[str]],
-    required: Sequence[str],
-    bare: bool = False,
+def parse_table(
+    text: str, names: Mapping[str, str], required: Collection[str], bare: Bare | None = None
 ) -> Table:
-    """`names` gives each column's headings. With `bare`, the required ones alone need none."""
-    lines = files.read_text(path).split("\n")
-    heading = {alias: name for name, aliases in names.items() for alias in (name, *aliases)}
-    splits = [_split(lines, delimiter) for delimiter in ";\t,| "]
-    for rows in splits:
-        for index, (line, cells) in enumerate(rows[:50]):
-            columns = [
-                heading.get(re.sub(r"[\s-]+", "_", cell.lower().lstrip("# ")), "") for cell in cells
-            ]
+    """`names` has a pattern for each column's headings, in lower case with underscores."""
+    lines = text.split("\n")
+    heads = {delimiter: split(lines[:_HEAD], delimiter) for delimiter in _DELIMITERS}
+    for delimiter, head in heads.items():
+        for index, (line, cells) in enumerate(head):
+            headings = _headings(cells, names, delimiter)
+            columns = [name for name, _, _ in headings]
             if set(required) <= set(columns):
                 if twice := [name for name in names if columns.count(name) > 1]:
                     raise DampError(f"line {line} has two columns for '{twice[0]}'; rename one")
-                return _table(columns, [row for row in rows[index + 1 :] if row[1] != cells])
-    for rows in splits if bare else ():
-        data = [row for row in rows if not row[1][0].startswith("#")]
-        first = next(
-            (i for i, (_, cells) in enumerate(data) if re.fullmatch(r"[-+.,\deE]+", cells[0])), None
-        )
-        if first is not None and len(_trimmed(data[first][1])) == len(required):
-            return _table(list(required), data[first:])
+                rows = [row for row in split(lines, delimiter)[index + 1 :] if row[1] != cells]
+                table = make_table(columns, rows)
+                table.units = {name: unit for name, unit, _ in headings if unit}
+                _warn_of_unused(table, [cell for _, _, cell in headings])
+                return table
+    for delimiter, head in heads.items() if bare else ():
+        first = next((i for i, (_, cells) in enumerate(head) if _is_data(cells)), None)
+        if bare and first is not None:
+            rows = split(lines, delimiter)[first:]
+            rows = rows[_has_pandas_header(rows) :]
+            if columns := bare([trimmed(cells) for _, cells in rows if _is_data(cells)]) or []:
+                _refuse_other_header(head[:first], len(columns), names, required, delimiter)
+                return make_table(columns, rows)
     raise DampError(f"no row names the columns {', '.join(required)}; add a header row")
 
 
-def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(
-        (line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
+def split(lines: Iterable[str], delimiter: str) -> list[Row]:
+    """The rows that hold something."""
+    spaced = (line.replace("\t", " ") for line in lines) if delimiter == " " else lines
+    stripped = (line.strip(" ") for line in spaced)
+    reader = csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error:
-        return []
+    except csv.Error as error:
+        raise DampError(f"line {reader.line_num} is not CSV ({error})") from None
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
     return cells[: max(i for i, cell in enumerate(cells) if cell) + 1]
 
 
-def _table(columns: list[str], rows: list[tuple[int, list[str]]]) -> Table:
-    table = Table([name for name in columns if name], [])
+def make_table(columns: list[str], rows: list[Row]) -> Table:
+    table, widths, hidden = Table(columns, []), [], []
     for line, cells in rows:
         if cells[0].startswith("#") and cells[0].lower() not in _MISSING:
+            hidden += [line] * (len(cells) == len(columns) and is_number(cells[-1]))
             continue
-        if len(_trimmed(cells)) > len(columns):
+        if len(cells) > len(columns) and len(trimmed(cells)) > len(columns):
             raise DampError(
-                f"line {line} has {len(cells)} cells for {len(columns)} "
-                "columns; with decimal commas, "
-                "separate the cells with semicolons"
+                f"line {line} has {len(cells)} cells for {len(columns)} columns; with decimal "
+                "commas, separate the cells with semicolons"
             )
-        table.rows.append((line, dict(zip(columns, cells + [""] * len(columns), strict=False))))
+        widths.append(min(len(cells), len(columns)))
+        table.rows.append((line, cells + [""] * (len(columns) - len(cells))))
     if not table.rows:
         raise DampError("it has a header but no rows")
+    if widths[-1] < min(widths[:-1], default=0):
+        raise DampError(f"line {table.rows[-1][0]} is cut off; complete it or delete it")
+    if hidden:
+        files.warn(f"left out {len(hidden)} rows that start with '#', from line {hidden[0]} on")
     return table
+
+
+def _headings(
+    cells: list[str], names: Mapping[str, str], delimiter: str
+) -> list[tuple[str, str, str]]:
+    """Each column's name, unit and heading."""
+    if delimiter == " ":  # a comment mark or a unit stands apart, but is no column
+        cells = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?", " ".join(cells).lstrip("#%/ "))
+    headings = []
+    for cell in cells:
+        word, unit = cell.lower().lstrip("#%/ "), ""
+        if found := re.fullmatch(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]", word):
+            word, unit = found[1], found[2].strip().removeprefix("in ")
+        word = re.sub(r"[\s./_-]+", "_", word).strip("_")
+        stem, _, suffix = word.rpartition("_")
+        readings = [(word, unit)] + [(stem.removesuffix("_in"), suffix)] * (suffix in ALL_UNITS)
+        known = ((n, u) for w, u in readings for n in names if re.fullmatch(names[n], w))
+        headings.append((*next(known, ("", "")), cell))
+    return headings
+
+
+def _warn_of_unused(table: Table, headings: list[str]) -> None:
+    unused = [
+        heading or f"number {index + 1}"
+        for index, (name, heading) in enumerate(zip(table.columns, headings, strict=True))
+        if not name
+        and any(cells[index] for _, cells in table.rows)
+        and not (index == 0 and heading.lower() in ("", "unnamed: 0"))  # pandas' index
+    ]
+    if unused:
+        files.warn(f"these columns are not used: {', '.join(unused)}")
+
+
+def _is_data(cells: list[str]) -> bool:
+    return sum(map(is_number, cells)) > 1 and not cells[0].startswith("#")
+
+
+def _has_pandas_header(rows: list[Row]) -> bool:
+    """pandas heads the columns 0, 1, 2 unless they have names, and its index not at all."""
+    line, cells = rows[0]
+    numbered = trimmed(cells)[not cells[0] :]
+    if numbered != [str(i) for i in range(len(numbered))]:
+        return False
+    if cells[0] and all(re.fullmatch(r"-?\d*", cell) for _, row in rows for cell in row):
+        raise DampError(f"line {line} may be data or pandas' header; name the columns in a header")
+    if cells[0]:
+        files.warn(f"line {line} is taken for pandas' header; if it is data, add a header row")
+    return True
+
+
+def _refuse_other_header(
+    titles: list[Row],
+    width: int,
+    names: Mapping[str, str],
+    required: Collection[str],
+    delimiter: str,
+) -> None:
+    for line, cells in titles:
+        known = sum(bool(name) for name, _, _ in _headings(cells, names, delimiter))
+        prose = delimiter == " " or cells[0].startswith("#")
+        if (len(trimmed(cells)) == width and (known or not prose)) or known > 2:
+            raise DampError(
+                f"line {line} heads the columns {', '.join(filter(None, cells))}, but "
+                f"{', '.join(required)} are needed; rename them if that is what they hold"
+            )

@@ -106,3 +106,19 @@ def test_a_slip_of_one_letter_is_an_error_even_among_foreign_names(tmp_path, nam
 def test_a_config_may_build_on_another_or_name_itself(tmp_path):
     assert load(tmp_path, "config: car\ncoast_time: 9").instance_timeout == 2
     assert load(tmp_path, "config: config.yaml\ncoast_time: 9") == damp.Config(coast_time=9)
+
+
+@pytest.mark.filterwarnings("ignore::damp_ros.DampWarning")
+def test_other_nodes_sections_are_left_alone_and_repeated_ones_add_up(tmp_path):
+    (path := tmp_path / "c.yaml").write_text(
+        "/**: {ros__parameters: {coast_time: 2, joint_sigma: 1, config: nav.yaml}}\n"
+        "ekf_node: {ros__parameters: {publish_tf: false}}\n"
+        "arm: {ros__parameters: {Kp: 1, kp: 2}}\n"
+        "/**: {ros__parameters: {time_jump: 3}}"
+    )
+    assert damp.load_config(path, "/pose_node") == damp.Config(coast_time=2, time_jump=3)
+
+
+def test_null_empties_a_text_and_leaves_a_number_at_its_default(tmp_path):
+    text = "fixed_frame: null\ncoast_time: ~\npoints_topics:\nobject_frame: 'null'"
+    assert load(tmp_path, text) == damp.Config(points_topics=(), object_frame="null")

@@ -13,8 +13,8 @@ import damp_ros as damp
 from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = """errors files extras tables config parameters geometry solver model tracking
-pipeline simulation evaluation nodes commands cli"""
+LAYERS = """errors files decoding names documents units extras tables config parameters geometry
+solver model tracking pipeline simulation evaluation nodes commands cli"""
 
 
 def parameter_rows():
@@ -83,7 +83,7 @@ def test_no_underscore_name_crosses_a_folder():
         used = {a.attr for a in attributes if getattr(a.value, "id", "") != "self"}
         used |= {node.name for node in nodes if isinstance(node, ast.alias)}
         private = {name for name in used - own if re.match("_[a-zA-Z]", name)}
-        assert private <= {"_kernel", "_replace", "_parameter_overrides"}, (
+        assert private <= {"_kernel", "_replace", "_asdict", "_fields", "_parameter_overrides"}, (
             folder
         )  # NamedTuple's, rclpy's
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from damp_ros.commands.output import add_overwrite, add_storage, staged
 from damp_ros.errors import DampError
-from damp_ros.geometry.calibration import load_camera
+from damp_ros.geometry.calibration_files import read_calibration
+from damp_ros.model.model_file import load_model
 from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import REALISTIC, Faults
@@ -42,11 +43,14 @@ def add_to(commands: Any) -> None:
         )
     simulate.set_defaults(run=_simulate)
 
-    convert = commands.add_parser("convert", help="turn a CSV of detections into a bag")
+    convert = commands.add_parser("convert", help="turn recorded detections into a bag")
     convert.add_argument(
-        "csv", type=Path, help="columns: stamp, id, then u, v or x, y, z; optional score, instance"
+        "detections", type=Path, help="COCO results, DeepLabCut's CSV, or a CSV of stamp, id, u, v"
     )
-    convert.add_argument("--calibration", type=Path, help="ROS camera calibration YAML, for pixels")
+    convert.add_argument("--calibration", type=Path, help="the camera's, for pixels")
+    convert.add_argument("--rate", type=float, help="of numbered frames, in Hz (default 30)")
+    convert.add_argument("--model", help="match named keypoints to this model's")
+    convert.add_argument("--category", help="the COCO category_id to take")
     convert.add_argument("--frame", default="camera", help="the sensor's frame (default camera)")
     convert.set_defaults(run=_convert)
 
@@ -79,9 +83,14 @@ def _simulate(options: argparse.Namespace) -> None:
 
 
 def _convert(options: argparse.Namespace) -> None:
+    from damp_ros.evaluation.detection_files import Options, read_detections
     from damp_ros.evaluation.detections import convert
 
-    camera = load_camera(options.calibration) if options.calibration else None
+    if options.rate is not None and not 1e-6 < options.rate < 1e9:
+        raise DampError("the rate must be positive")
+    calibration = read_calibration(options.calibration) if options.calibration else None
+    model = load_model(options.model) if options.model else None
+    groups = read_detections(options.detections, Options(options.rate, model, options.category))
     with _new_bag(options) as path:
-        count = convert(options.csv, path, options.frame, camera, options.storage)
-    print(f"Wrote {count} keypoint messages to {options.out}.")
+        convert(groups, path, options.frame, calibration, options.storage)
+    print(f"Wrote {len(groups)} keypoint messages to {options.out}.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ from damp_ros.commands.output import add_overwrite, check_free
 from damp_ros.errors import DampError
 from damp_ros.model import review
 from damp_ros.model.category import FRAMES, build_category_model
-from damp_ros.model.mesh_files import Mesh, read_mesh
+from damp_ros.model.mesh_files import MESH_SUFFIXES, UPRIGHT, read_mesh
 from damp_ros.model.model import Model
 from damp_ros.model.model_file import UNITS, load_model, save_model
 from damp_ros.model.shape_files import read_library
 from damp_ros.model.surfaces import mesh_surface
-from damp_ros.model.urdf import read_urdf
+from damp_ros.model.urdf import GEOMETRIES, read_urdf
 
 
 def add_to(commands: Any) -> None:
@@ -30,7 +29,10 @@ def add_to(commands: Any) -> None:
         "build", help="make a category model from a library of labelled shapes"
     )
     build.add_argument(
-        "shapes", nargs="+", type=Path, help=".npz, .npy, .mat, CSV or JSON files, or folders"
+        "shapes",
+        nargs="+",
+        type=Path,
+        help=".npz, .npy, .mat, CSV, JSON or MeshLab .pp files, or folders",
     )
     build.add_argument(
         "--confidence", type=float, default=0.5, help="share of instances inside each ellipsoid"
@@ -45,7 +47,9 @@ def add_to(commands: Any) -> None:
     build.set_defaults(run=_build)
 
     convert = actions.add_parser("import", help="make a model from a mesh, a cloud or a URDF")
-    convert.add_argument("source", type=Path, help="STL, OBJ, PLY, PCD or URDF file")
+    convert.add_argument(
+        "source", type=Path, help=f"a URDF or xacro, or {', '.join(MESH_SUFFIXES)}"
+    )
     convert.add_argument(
         "--joint", action="append", default=[], metavar="NAME=POSITION", help="radians or metres"
     )
@@ -53,19 +57,29 @@ def add_to(commands: Any) -> None:
         "--package", action="append", default=[], metavar="NAME=FOLDER", help="for package://"
     )
     convert.add_argument(
-        "--skip-missing", action="store_true", help="leave out meshes that are not found"
+        "--arg", action="append", default=[], metavar="NAME=VALUE", help="a xacro argument"
+    )
+    convert.add_argument(
+        "--geometry",
+        choices=GEOMETRIES,
+        default="collision",
+        help="visual shapes fit a scan better",
+    )
+    convert.add_argument("--up", choices=UPRIGHT, default="", help="the meshes' axis to turn to z")
+    convert.add_argument(
+        "--skip-missing", action="store_true", help="leave out meshes that cannot be found or read"
     )
     convert.set_defaults(run=_import)
 
     for maker in (build, convert):
         maker.add_argument("-o", "--out", type=Path, required=True, help="model file to write")
-        maker.add_argument("--units", choices=UNITS, default="m", help="of the input (default m)")
+        maker.add_argument("--units", choices=UNITS, help="of the input (default m)")
         maker.add_argument("--name", help="the object's name (default: from the file)")
         add_overwrite(maker)
 
     check = actions.add_parser("check", help="summarise a model and warn of what looks wrong")
     check.add_argument("model")
-    check.set_defaults(run=lambda options: _describe(load_model(options.model)))
+    check.set_defaults(run=_check)
 
     show = actions.add_parser("show", help="draw a model to an image")
     show.add_argument("model")
@@ -86,6 +100,11 @@ def _describe(model: Model) -> None:
     )
 
 
+def _check(options: argparse.Namespace) -> None:
+    with files.warnings_to(lambda text: print(f"warning: {text}")):
+        _describe(load_model(options.model))
+
+
 def _save(model: Model, options: argparse.Namespace) -> None:
     for path in (options.out, *options.out.parent.glob(f"{options.out.stem}.surface*.npz")):
         check_free(path, options.overwrite)
@@ -96,9 +115,9 @@ def _save(model: Model, options: argparse.Namespace) -> None:
 
 
 def _build(options: argparse.Namespace) -> None:
-    library = read_library(options.shapes)
+    library = read_library(options.shapes, UNITS.get(options.units))
     model = build_category_model(
-        UNITS[options.units] * library.shapes,
+        library.shapes,
         options.confidence,
         frame=options.frame,
         max_modes=options.max_modes,
@@ -122,23 +141,25 @@ def _build(options: argparse.Namespace) -> None:
 
 def _import(options: argparse.Namespace) -> None:
     if options.source.suffix.lower() in (".urdf", ".xacro", ".xml"):
-        if options.units != "m":
+        if options.units not in (None, "m"):
             raise DampError("a URDF is always in metres; leave out --units")
         positions = {
             name: files.number(text, name) for name, text in assignments(options.joint).items()
         }
-        on_missing = _report_missing if options.skip_missing else None
-        model = read_urdf(options.source, positions, assignments(options.package), on_missing)
+        model = read_urdf(
+            options.source,
+            positions,
+            assignments(options.package),
+            options.skip_missing,
+            options.geometry,
+            assignments(options.arg),
+            options.up,
+        )
     else:
-        vertices, faces = read_mesh(options.source)
-        surface = mesh_surface(Mesh(UNITS[options.units] * vertices, faces), np.eye(4))
-        model = Model(surfaces=[surface], name=options.source.stem)
+        mesh = read_mesh(options.source, UNITS[options.units or "m"], options.up)
+        model = Model(surfaces=[mesh_surface(mesh, np.eye(4))], name=options.source.stem)
     model.name = options.name or model.name
     _save(model, options)
-
-
-def _report_missing(mesh: str) -> None:
-    print(f"warning: left out the missing mesh {mesh}", file=sys.stderr)
 
 
 def _show(options: argparse.Namespace) -> None:

@@ -17,6 +17,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from damp_ros.errors import DampError
 from damp_ros.evaluation import definitions, salvage
 from damp_ros.evaluation.bag_writer import make_typestore
+from damp_ros.names import natural_order
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
 
@@ -128,7 +129,7 @@ class Bag(ExitStack):
             )
         if not found:
             raise DampError(f"{path} holds no .mcap, .db3 or .bag file; give the bag's own folder")
-        return sorted(found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
+        return sorted(found, key=lambda file: natural_order(file.name))
 
     def _open(self, file: Path) -> Any:
         file = salvage.unpacked(file, self._folder) if file.suffix == ".zstd" else file

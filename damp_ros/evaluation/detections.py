@@ -1,8 +1,7 @@
-"""A CSV of recorded detections, with a row for each keypoint, as a bag."""
+"""Recorded detections as a bag."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -10,54 +9,30 @@ import numpy as np
 from damp_ros import files
 from damp_ros.errors import DampError
 from damp_ros.evaluation.bag_writer import BagWriter
-from damp_ros.geometry.camera import Camera
-from damp_ros.simulation.messages import camera_info_message, keypoints_message
-from damp_ros.tables import Table, read_table
-
-_COLUMNS = {
-    "stamp": ("time", "timestamp", "t"),
-    "id": ("keypoint", "keypoint_id"),
-    "score": ("confidence",),
-    "instance": ("track", "track_id"),
-    **dict.fromkeys("uvxyz", ()),
-}
+from damp_ros.evaluation.detection_files import Groups
+from damp_ros.geometry.calibration import Calibration
+from damp_ros.simulation.messages import calibration_message, keypoints_message
 
 
-def convert(source: Path, out: Path, frame: str, camera: Camera | None, storage: str) -> int:
-    """Returns the number of keypoint messages written."""
-    with files.within(source):
-        table = read_table(source, _COLUMNS, ("stamp", "id"))
-        axes = next((a for a in ("uv", "xyz", "xy") if set(a) <= set(table.columns)), None)
-        if axes is None:
-            raise DampError("it needs the columns u and v for pixels, or x, y and z for points")
-        if len(axes) == 2 and camera is None:
-            raise DampError("it holds pixels, so give the camera's calibration with --calibration")
-        groups = _grouped(table, axes)
+def convert(
+    groups: Groups, out: Path, frame: str, calibration: Calibration | None, storage: str
+) -> None:
+    tables = {key: np.array(rows) for key, rows in sorted(groups.items()) if rows}
+    everything = np.vstack([table[:, 1:-1] for table in tables.values()] or [np.empty((0, 3))])
+    width = everything.shape[1]
+    if width == 2:
+        if calibration is None:
+            raise DampError("the detections are pixels, so give the camera's with --calibration")
+        focal_length = calibration.camera(rectified=False).K[0, 0]
+        if 0 < np.abs(np.nan_to_num(everything)).max() <= 1 < focal_length / 10:
+            files.warn("every pixel is between 0 and 1; multiply by the image's width and height")
     with BagWriter(out, storage) as bag:
-        for (stamp, instance), rows in sorted(groups.items()):
-            values = np.array(rows)
-            ids, seen, scores = (
-                values[:, 0].astype(int),
-                values[:, 1 : 1 + len(axes)],
-                values[:, 1 + len(axes) :],
-            )
-            if camera is not None:
-                bag.write("camera_info", stamp, camera_info_message(bag.new, stamp, frame, camera))
-            scores = scores[:, :0] if np.isnan(scores).all() else scores
-            message = keypoints_message(bag.new, stamp, frame, seen, ids, scores.ravel(), instance)
-            bag.write(f"keypoints_{len(axes)}d", stamp, message)
-    return len(groups)
-
-
-def _grouped(table: Table, axes: str) -> dict[tuple[int, str], list[list[float]]]:
-    groups = defaultdict(list)
-    numbers = table.exact("stamp", "id", *axes, *["score"] * ("score" in table.columns))
-    for (line, row), (stamp, number, *values) in zip(table.rows, numbers, strict=True):
-        if stamp.is_nan() or not 0 <= stamp < 2**31:
-            raise DampError(f"line {line}: the stamp '{row['stamp']}' must be in seconds, from 0")
-        if number.is_nan() or number != int(number) or not 0 <= number < 2**32:
-            raise DampError(f"line {line}: the id '{row['id']}' must be a whole number, from 0")
-        groups[round(stamp * 10**9), row.get("instance", "")].append(
-            [float(number), *map(float, values)]
-        )
-    return groups
+        for (stamp, instance), table in tables.items():
+            ids, seen, scores = table[:, 0].astype(int), table[:, 1:-1], table[:, -1]
+            if calibration is not None:
+                bag.write(
+                    "camera_info", stamp, calibration_message(bag.new, stamp, frame, calibration)
+                )
+            scores = scores[:0] if np.isnan(scores).all() else scores
+            message = keypoints_message(bag.new, stamp, frame, seen, ids, scores, instance)
+            bag.write(f"keypoints_{width}d", stamp, message)

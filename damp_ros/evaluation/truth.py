@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import _kernel, files
 from damp_ros.errors import DampError
 from damp_ros.evaluation import topics
 from damp_ros.evaluation.bags import Bag
+from damp_ros.evaluation.pose_files import read_poses
 from damp_ros.pipeline.decode import nanoseconds, pose_of
 from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
 
@@ -69,10 +67,8 @@ class Truth:
                 )
             self._poses = _Stream(_topic_samples(bag, topic))
         elif Path(source).is_file():
-            sum(
-                1 for _ in _tum_samples(Path(source), "")
-            )  # a bad line is reported before the replay
-            self._poses = _Stream(_tum_samples(Path(source), file_frame))
+            poses = read_poses(Path(source))
+            self._poses = _Stream(_Sample(stamp, file_frame, _TRUTH, pose) for stamp, pose in poses)
         else:
             self._child, frames = source.lstrip("/"), set()
             for sample in _tf_samples(bag, list(trees)):
@@ -132,26 +128,3 @@ def _topic_samples(bag: Bag, topic: str) -> Iterator[_Sample]:
             yield _Sample(
                 nanoseconds(message.header.stamp), message.header.frame_id.lstrip("/"), _TRUTH, pose
             )
-
-
-def _tum_samples(path: Path, frame: str) -> Iterator[_Sample]:
-    with files.within(path):
-        last = None
-        for number, line in enumerate(files.read_text(path).split("\n"), 1):
-            cells = re.findall(r"[^\s,;]+", line.partition("#")[0])
-            if not cells or (last is None and cells[0].strip('"')[:1].isalpha()):
-                continue
-            with files.within(f"line {number}"):
-                values = files.numbers(cells, "a TUM line (stamp x y z qx qy qz qw)", 8)
-                try:
-                    stamp = round(Decimal(cells[0]) * 10**9)
-                except InvalidOperation:
-                    raise DampError("its stamp is not a number of seconds") from None
-                if last is not None and stamp < last:
-                    raise DampError("its stamp goes back; sort the file by time")
-                last = stamp
-                yield _Sample(
-                    stamp, frame, _TRUTH, _kernel.pose_from_quaternion(values[1:4], values[4:])
-                )
-        if last is None:
-            raise DampError("it holds no poses")

@@ -1,4 +1,4 @@
-"""A calibration as ROS holds it, in CameraInfo or a YAML file, and its cameras."""
+"""A calibration as ROS holds it, in CameraInfo, and its cameras."""
 
 from __future__ import annotations
 
@@ -61,39 +61,3 @@ class Calibration(NamedTuple):
     def rectified_from_raw(self) -> np.ndarray:
         with files.within("the rectification matrix R"):
             return _kernel.rigid(make_pose(np.reshape(self.r, (3, 3)) if any(self.r) else None))
-
-
-def read_calibration(path: files.PathLike) -> Calibration:
-    """Reads the YAML file that ROS's camera calibration writes."""
-    with files.within(path):
-        document = files.read_yaml(path)
-        entries = {k.lower(): v for k, v in document.items()} if isinstance(document, dict) else {}
-        if "camera_matrix" not in entries:
-            raise DampError(
-                "it has no camera_matrix; give the YAML file of a ROS camera calibration"
-            )
-
-        def matrix(name: str, size: int) -> tuple[float, ...]:
-            value = entries.get(name, [0] * max(size, 0))
-            if isinstance(value, dict):
-                value = files.mapping(value, ("rows", "cols", "data", "dt"), ["data"])["data"]
-            return tuple(files.numbers(value, name, size).tolist())
-
-        def length(name: str) -> int:
-            return files.integer(entries.get(name) or 0, name)
-
-        return Calibration(
-            k=matrix("camera_matrix", 9),
-            d=matrix("distortion_coefficients", -1),
-            model=str(entries.get("distortion_model", "")),
-            r=matrix("rectification_matrix", 9),
-            p=matrix("projection_matrix", 12),
-            size=(length("image_width"), length("image_height")),
-        )
-
-
-def load_camera(path: files.PathLike) -> Camera:
-    """The camera of the raw image in a ROS calibration file."""
-    calibration = read_calibration(path)
-    with files.within(path):
-        return calibration.camera(rectified=False)

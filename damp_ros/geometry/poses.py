@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from transforms3d.euler import euler2mat, mat2euler
 
 from damp_ros import _kernel
 
@@ -25,14 +26,14 @@ def turn(rotation_vector: ArrayLike) -> np.ndarray:
 
 def pose_from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike) -> np.ndarray:
     """A pose as URDF gives it: roll, pitch and yaw about the fixed x, y and z axes."""
-    roll, pitch, yaw = np.diag(np.asarray(rpy, float))
-    return make_pose(turn(yaw) @ turn(pitch) @ turn(roll), xyz)
+    return make_pose(euler2mat(*np.asarray(rpy, float), "sxyz"), xyz)
 
 
 def rpy_from_pose(pose: np.ndarray) -> list[float]:
-    yaw = math.atan2(pose[1, 0], pose[0, 0])
-    rest = turn((0, 0, -yaw)) @ pose[:3, :3]
-    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
+    """Near a pitch of 90° the yaw is mostly rounding error, so the roll is found to suit it."""
+    yaw = mat2euler(pose[:3, :3], "sxyz")[2]
+    roll, _, pitch = mat2euler(euler2mat(0, 0, -yaw) @ pose[:3, :3], "sxzy")
+    return [roll, pitch, yaw]
 
 
 def invert(pose: np.ndarray) -> np.ndarray:

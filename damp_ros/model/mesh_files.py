@@ -1,77 +1,86 @@
-"""Triangle meshes and point sets, and the files that hold them."""
+"""The files that hold meshes and point sets."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import extras, files
+from damp_ros import decoding, extras, files
 from damp_ros.errors import DampError
-from damp_ros.model.pcd import read_pcd
+from damp_ros.model.formats import collada, gltf, obj, pcd, ply, stl
+from damp_ros.model.mesh import MAX_POINTS, Mesh, check_size
 
-MESH_SUFFIXES = (".stl", ".obj", ".ply", ".pcd", ".npz")
-
-
-class Mesh(NamedTuple):
-    vertices: np.ndarray
-    faces: np.ndarray  # empty for a point set
-
-    def area_vectors(self) -> np.ndarray:
-        a, b, c = self.vertices[self.faces].transpose(1, 0, 2)
-        return np.cross(b - a, c - a) / 2
-
-    def without_slivers(self) -> Mesh:
-        areas = np.linalg.norm(self.area_vectors(), axis=1)
-        return Mesh(self.vertices, self.faces[areas > 1e-12 * areas.max()])
-
-    def winding(self) -> int:
-        """1 if the faces are wound outwards, -1 if inwards, 0 if there is no telling."""
-        corner = np.unique(self.vertices, axis=0, return_inverse=True)[1].ravel()[self.faces]
-        edges = corner.astype(np.int64) * len(self.vertices) + np.roll(corner, 1, axis=1)
-        areas = self.area_vectors()
-        sizes = np.linalg.norm(areas, axis=1)
-        mixed = len(np.unique(edges)) < 0.98 * edges.size
-        wide_open = np.linalg.norm(areas.sum(0)) > 0.1 * sizes.sum()
-        volume = np.sum((self.vertices[self.faces[:, 0]] - self.vertices.mean(0)) * areas)
-        return 0 if mixed or wide_open else int(np.sign(volume))
+_READERS: dict[str, Callable[[Path], Mesh]] = {
+    ".stl": stl.read,
+    ".obj": obj.read,
+    ".ply": ply.read,
+    ".glb": gltf.read,
+    ".gltf": gltf.read,
+    ".pcd": pcd.read,
+}
+MESH_SUFFIXES = (*_READERS, ".dae", ".npz")
+# The turns that make each axis point up, along z.
+UPRIGHT = {
+    "x": np.array([[0, -1, 0], [0, 0, -1], [1, 0, 0]]),
+    "y": np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "z": np.eye(3),
+}
+_MAX_BYTES = 2**30
 
 
-def read_mesh(path: Path) -> Mesh:
+def read_mesh(path: Path, unit: float = 1.0, up: str = "") -> Mesh:
+    """In metres. `unit` serves a file that states none, and `up` overrides its up axis."""
     with files.within(path):
-        suffix = files.choice(path.suffix, MESH_SUFFIXES, "mesh format")
-        if not path.is_file():
+        suffix = files.file_type(path, MESH_SUFFIXES, "mesh format")
+        if not files.is_file(path):
             raise DampError("there is no such file; a relative path starts at the model's folder")
+        if path.stat().st_size > _MAX_BYTES:
+            raise DampError("it is larger than 1 GB; simplify it, as with MeshLab")
+        with path.open("rb") as file:
+            if file.read(23) == b"version https://git-lfs":
+                raise DampError("it is only a Git LFS pointer; run 'git lfs pull'")
         try:
-            vertices, faces = _read(path, suffix)
+            with np.errstate(all="ignore"):
+                mesh, stated_unit, stated_up = _read(path, suffix)
+                mesh = _checked(mesh)
         except DampError:
             raise
+        except ModuleNotFoundError as error:
+            remedy = "or convert it on another machine with 'damp model import'"
+            raise DampError(f"{extras.explain(error)}; {remedy}") from None
         except Exception as error:  # the readers raise whatever a damaged file leads them to
-            raise DampError(f"it is damaged or not a {suffix} file ({error!r})") from None
-        vertices, faces = np.asarray(vertices, float), np.asarray(faces, int).reshape(-1, 3)
-        if vertices.ndim != 2 or vertices.shape[1] != 3 or not len(vertices):
-            raise DampError("it holds no 3D points")
-        finite = np.isfinite(vertices).all(axis=1)
-        if not len(faces):
-            return Mesh(np.unique(vertices[finite], axis=0), faces)
-        if not finite.all() or faces.min() < 0 or faces.max() >= len(vertices):
-            raise DampError("some faces have missing or non-finite corners; repair the mesh")
-        return Mesh(vertices, faces)
+            raise DampError(f"it is damaged or not a {suffix} file ({error!r:.200})") from None
+        if stated_unit != 1 and unit not in (1, stated_unit):
+            files.warn(f"its own unit of {stated_unit:g} m is used, and not {unit:g} m")
+        if not up and stated_up != "z":
+            files.warn(f"it says that {stated_up} is up, so it is turned to make that z")
+        scale, up = unit if stated_unit == 1 else stated_unit, up or stated_up
+        vertices = mesh.vertices if up == "z" else mesh.vertices @ UPRIGHT[up].T
+        return Mesh(vertices if scale == 1 else scale * vertices, mesh.faces)
 
 
-def _read(path: Path, suffix: str) -> tuple[object, object]:
-    if suffix == ".pcd":
-        return read_pcd(path), []
+def _read(path: Path, suffix: str) -> tuple[Mesh, float, str]:
+    if suffix == ".dae":
+        return collada.read(path)
     if suffix == ".npz":
-        with np.load(path) as archive:
-            return archive["vertices"], archive["faces"]
-    try:
-        import trimesh
-    except ImportError:
-        raise DampError(
-            f"{extras.advice('trimesh')}; or convert it on another machine with 'damp model import'"
-        ) from None
-    scene = trimesh.load_scene(path, process=False, skip_materials=True)
-    loaded = scene.to_geometry()
-    return getattr(loaded, "vertices", []), getattr(loaded, "faces", [])
+        arrays = decoding.read_arrays(path, 48 * MAX_POINTS)
+        return Mesh(arrays["vertices"], arrays["faces"]), 1.0, "z"
+    return _READERS[suffix](path), 1.0, "z"
+
+
+def _checked(mesh: Mesh) -> Mesh:
+    vertices, faces = np.asarray(mesh.vertices, float), np.asarray(mesh.faces, int)
+    if vertices.ndim != 2 or vertices.shape[1] != 3 or not len(vertices):
+        raise DampError("it holds no 3D points")
+    if faces.ndim > 1 and faces.size and faces.shape[-1] != 3:
+        raise DampError("its faces are not triangles; triangulate them")
+    faces = faces.reshape(-1, 3)
+    check_size(len(faces), len(vertices))
+    finite = (np.abs(vertices) < files.LARGEST).all(axis=1)
+    if not len(faces):
+        return Mesh(np.unique(vertices[finite], axis=0), faces)
+    if not finite.all() or faces.min() < 0 or faces.max() >= len(vertices):
+        raise DampError("some faces have missing or non-finite corners; repair the mesh")
+    return Mesh(vertices, faces)

@@ -17,7 +17,14 @@ from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.shell import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
 
+MAX_KEYPOINTS = 100_000
 _THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
+
+
+def check_keypoint_count(count: int) -> None:
+    """A file's limit."""
+    if count > MAX_KEYPOINTS:
+        raise DampError(f"it has more than {MAX_KEYPOINTS:,} keypoints; give a scan as a cloud")
 
 
 def tag_names(tag: int) -> list[str]:
@@ -127,6 +134,11 @@ class Model:
     def outline(self) -> np.ndarray:
         parts = [transform(surface.pose, surface.triangles().vertices) for surface in self.surfaces]
         return np.vstack([self.keypoints, *parts])
+
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """The sides of the box around it."""
+        return np.array([np.ptp(column) for column in self.outline.T])
 
     @cached_property
     def radius(self) -> float:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from damp_ros import files
+from damp_ros import documents, files
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import rpy_from_pose, transform
+from damp_ros.model.mesh import check_size
 from damp_ros.model.mesh_files import MESH_SUFFIXES, read_mesh
-from damp_ros.model.model import Model, tag_names
+from damp_ros.model.model import Model, check_keypoint_count, tag_names
 from damp_ros.model.surfaces import Surface, mesh_surface, parse_placement, parse_surface
 
 FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_OTHER_MESHES = (
+    r"\.(3ds|3mf|blend|e57|fbx|iges|igs|la[sz]|off|sdf|sldprt|step|stp|usd.?|vt[kp]|wrl|x3d)"
+)
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_MAX_SURFACES = 10_000
 _KEYS = ("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges")
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
@@ -30,19 +38,29 @@ def load_model(source: files.PathLike) -> Model:
     with files.within(path):
         if path.suffix.lower() in (".urdf", ".xacro"):
             raise DampError("convert a URDF first, with 'damp model import'")
-        return _parse(files.read_yaml(path), path)
+        if path.suffix.lower() in (".csv", ".tsv", ".pp", ".npy", ".mat"):
+            raise DampError("make a model of these points first, with 'damp model build'")
+        try:
+            return _parse(documents.read_yaml(path), path)
+        except DampError:
+            if re.fullmatch(_OTHER_MESHES, path.suffix.lower()):
+                files.file_type(path, MESH_SUFFIXES, "mesh format")
+            raise
 
 
 def _parse(document: object, path: Path) -> Model:
     if isinstance(document, dict):  # a later format may have keys that are unknown here
         version = next((v for k, v in document.items() if k.lower() == "format"), FORMAT)
-        if not 1 <= files.integer(version, "format") <= FORMAT:
+        if version is not None and not 1 <= files.integer(version, "format") <= FORMAT:
             raise DampError(
                 f"it has format {version}, and this release reads up to {FORMAT}; upgrade damp_ros"
             )
     entries = files.mapping(document, _KEYS)
     unit = UNITS[files.choice(entries.get("units", "m"), UNITS, "unit")]
-    keypoints, surfaces = [], []
+    keypoints, surfaces, triangles = [], [], 0
+    check_keypoint_count(len(_listed(entries, "keypoints")) + 4 * len(_listed(entries, "tags")))
+    if len(_listed(entries, "surfaces")) > _MAX_SURFACES:
+        raise DampError(f"it has more than {_MAX_SURFACES:,} surfaces; join them into a mesh")
     edges = [[files.integer(end, "an edge's end") for end in edge] for edge in _edges(entries)]
     for index, entry in enumerate(_listed(entries, "keypoints")):
         with files.within(f"keypoint {index}"):
@@ -55,6 +73,8 @@ def _parse(document: object, path: Path) -> Model:
     for index, entry in enumerate(_listed(entries, "surfaces")):
         with files.within(f"surface {index}"):
             surfaces.append(parse_surface(entry, unit, path.parent))
+        if (mesh := surfaces[-1].mesh) is not None:
+            check_size(triangles := triangles + (len(mesh.faces) or len(mesh.vertices) // 3))
 
     modes = _column(keypoints, "modes")
     sigma = unit * files.number(entries.get("sigma", 0), "sigma")
@@ -138,7 +158,9 @@ def save_model(model: Model, path: files.PathLike) -> None:
             "edges": model.edges.tolist(),
         }
         document.update({key: value for key, value in lists.items() if value})
-        text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=100)
+        text = yaml.dump(
+            document, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
+        )
         path.write_text(text, encoding="utf-8")
 
 
@@ -167,9 +189,13 @@ def _surface_entry(surface: Surface, index: int, path: Path) -> dict[str, Any]:
     entry.update({key: _rounded(value) for key, value in surface.dimensions.items()})
     if surface.mesh is not None:
         entry["file"] = f"{path.stem}.surface{index}.npz"
-        np.savez_compressed(
-            path.with_name(entry["file"]), vertices=surface.mesh.vertices, faces=surface.mesh.faces
-        )
+        # As np.savez_compressed, whose level of compression takes five times as long.
+        with zipfile.ZipFile(
+            path.with_name(entry["file"]), "w", zipfile.ZIP_DEFLATED, True, 1
+        ) as archive:
+            for name, array in surface.mesh._asdict().items():
+                with archive.open(f"{name}.npy", "w") as file:
+                    np.save(file, array)
     placement = {"xyz": surface.pose[:3, 3], "rpy": np.array(rpy_from_pose(surface.pose))}
     entry.update(
         {k: _rounded(np.round(v, 12)) for k, v in placement.items() if np.round(v, 12).any()}

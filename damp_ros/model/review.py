@@ -8,10 +8,11 @@ import numpy as np
 
 from damp_ros.config import Config
 from damp_ros.model.model import Model
+from damp_ros.names import Spellings
 
 
 def summary(model: Model) -> list[str]:
-    extent = " x ".join(f"{size:.4g}" for size in np.ptp(model.outline, axis=0))
+    extent = " x ".join(f"{size:.4g}" for size in model.extent)
     lines = [
         f"name: {model.name}",
         f"size: {extent} m",
@@ -34,14 +35,19 @@ def summary(model: Model) -> list[str]:
 
 
 def too_large(model: Model, limit: float) -> str:
-    if (extent := np.ptp(model.outline, axis=0).max()) <= limit:
+    if (extent := model.extent.max()) <= limit:
         return ""
     return f"it is {extent:.4g} m across; if its numbers are millimetres, set 'units: mm'"
 
 
 def warnings(model: Model) -> list[str]:
     found = _keypoint_warnings(model.keypoints) if len(model.keypoints) else []
-    extent = float(np.ptp(model.outline, axis=0).max())
+    extent, spellings = (
+        float(model.extent.max()),
+        Spellings("keypoints", "kept apart"),
+    )
+    for name in model.names:
+        spellings.key(name)
     if remark := too_large(model, Config.max_model_size):
         found.append(remark)
     if 0 < extent < 0.005:

@@ -1,8 +1,7 @@
-"""Libraries of labelled shapes, from .npz, .npy, .mat, CSV and JSON files."""
+"""Libraries of labelled shapes: arrays, tables, JSON, and points picked in MeshLab."""
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,163 +9,200 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damp_ros import files
+from damp_ros import decoding, documents, files, tables
 from damp_ros.errors import DampError
-from damp_ros.tables import read_table
+from damp_ros.model import shape_json
+from damp_ros.model.model import check_keypoint_count
+from damp_ros.names import Spellings
+from damp_ros.units import LENGTH
 
-SUFFIXES = (".npz", ".npy", ".mat", ".csv", ".tsv", ".txt", ".json")
+SUFFIXES = (".npz", ".npy", ".mat", ".csv", ".tsv", ".txt", ".json", ".pp")
 _COLUMNS = {
-    "shape": ("shape_id", "model", "model_id", "instance", "object"),
-    "id": ("keypoint_id", "index", "semantic_id"),
-    "name": ("keypoint", "label", "keypoint_name"),
-    **dict.fromkeys("xyz", ()),
+    "shape": "(shape|model)(_id)?|instance|object",
+    "id": "(keypoint_|semantic_|point_)?id|index",
+    "name": "keypoint|(keypoint_|point_|label_)?name|label|point",
+    **{axis: f"(pos_?|position_)?{axis}" for axis in "xyz"},
 }
-Shape = dict[int | str, Any]  # each keypoint's position, by its id or its name
+_MAX_VALUES = 100_000_000  # in all shapes together
+Key = int | str
+Shape = dict[Key, Any]  # each keypoint's position, by its id or its name
 
 
 class Library(NamedTuple):
-    shapes: np.ndarray  # (K, N, 3), with NaN for missing keypoints
+    shapes: np.ndarray  # (K, N, 3) in metres, with NaN for missing keypoints
     ids: list[int]
     names: list[str]
     edges: np.ndarray
 
 
-def read_library(sources: Sequence[Path]) -> Library:
-    """Joins files, and the files in folders. Keypoints are matched by id, name or position."""
-    paths = [
-        path
-        for source in sources
-        for path in (sorted(source.iterdir()) if source.is_dir() else [source])
-        if path is source or path.suffix.lower() in SUFFIXES
-    ]
-    shapes: list[Shape] = []
-    extras: dict[str, Any] = {}
-    for path in paths:
-        with files.within(path):
-            suffix = files.choice(path.suffix, SUFFIXES, "file type")
-            if suffix in (".npz", ".npy", ".mat"):
-                arrays = _arrays(path, suffix)
-                shapes += [dict(enumerate(shape)) for shape in _stack(arrays)]
-                extras |= arrays
-            else:
-                shapes += _from_json(path) if suffix == ".json" else _from_table(path, extras)
-    keys = list({key: None for shape in shapes for key in shape})
+def read_library(sources: Sequence[Path], unit: float | None = None) -> Library:
+    """Joins files, and the files in folders. Keypoints are matched by id, name or position.
+
+    `unit` is in metres. A file that states its own must agree with it.
+    """
+    reader = _Reader(unit)
+    for source in sources:
+        paths = sorted(source.iterdir()) if source.is_dir() else [source]
+        others = [p for p in paths if p is not source and p.suffix.lower() not in SUFFIXES]
+        if shown := [path.name for path in others if not path.name.startswith(".")]:
+            files.warn(f"{source}: passed over {', '.join(shown[:10])}")
+        for path in sorted(set(paths) - set(others)):
+            with files.within(path):
+                reader.read(path)
+    keys = list({key: None for shape in reader.shapes for key in shape})
     if not keys:
         raise DampError(f"there are no shapes in {', '.join(map(str, sources))}")
+    check_keypoint_count(len(keys))
+    if 3 * len(keys) * len(reader.shapes) > _MAX_VALUES:
+        raise DampError("the shapes are too many, or share too few keypoints; check their labels")
     if len({type(key) for key in keys}) > 1:
         raise DampError("some keypoints have names and some have numbers; label all alike")
-    ids = [key for key in keys if isinstance(key, int)]
-    names = dict(extras.get("labels", enumerate(extras.get("keypoint_names", ()))))
-    keys = [*sorted(ids)] or keys
+    ids = sorted(key for key in keys if isinstance(key, int))
+    keys = [*ids] or keys
     return Library(
-        np.array([[shape.get(key, [math.nan] * 3) for key in keys] for shape in shapes], float),
-        sorted(ids) or list(range(len(keys))),
-        [str(names.get(key, "" if ids else key)) for key in keys],
-        np.asarray(extras.get("edges", ())),
+        np.array([[shape.get(k, [math.nan] * 3) for k in keys] for shape in reader.shapes], float),
+        ids or list(range(len(keys))),
+        [reader.names.get(key, "" if ids else str(key)) for key in keys],
+        reader.edges,
     )
 
 
-def _arrays(path: Path, suffix: str) -> dict[str, np.ndarray]:
+class _Reader:
+    def __init__(self, unit: float | None) -> None:
+        self.shapes: list[Shape] = []
+        self.names: dict[Key, str] = {}
+        self.edges, self._unit = np.empty(0), unit
+        self._spellings = Spellings("keypoints", "taken for one")
+
+    def read(self, path: Path) -> None:
+        suffix = files.file_type(path, SUFFIXES, "file type")
+        if suffix in (".npz", ".npy", ".mat"):
+            self._arrays(path, suffix)
+        elif suffix == ".json":
+            for points, unit in shape_json.shapes(documents.parse_json(decoding.read_text(path))):
+                shape, scale = self._new_shape(), self._scale(unit and LENGTH.factor(unit))
+                for label, name, position in points:
+                    self._put(shape, label, name, [scale * value for value in position], "it")
+        elif suffix == ".pp":
+            self._picked(decoding.read_text(path))
+        else:
+            self._table(decoding.read_text(path))
+
+    def _new_shape(self) -> Shape:
+        self.shapes.append({})
+        return self.shapes[-1]
+
+    def _scale(self, stated: float | None) -> float:
+        if stated and self._unit and stated != self._unit:
+            raise DampError("it states another unit than --units does; leave that option out")
+        return stated or self._unit or 1.0
+
+    def _put(self, shape: Shape, label: str, name: str, position: Any, place: str) -> None:
+        label = label.strip()
+        number = label.removesuffix(".0")
+        numbered = number.isdecimal() and len(number) < 18
+        key = int(number) if numbered else self._spellings.find(label).lower()
+        if key in shape:
+            raise DampError(
+                f"{place} repeats the keypoint '{label}', in this or another spelling; rename one, "
+                "or tell the shapes apart, as in a 'shape' column"
+            )
+        check_keypoint_count(len(shape) + 1)
+        shape[key] = position
+        if not numbered:
+            self._spellings.key(label)
+        if name and self.names.setdefault(key, name) != name:
+            files.warn(f"the keypoint {key} is named both '{self.names[key]}' and '{name}'")
+
+    def _arrays(self, path: Path, suffix: str) -> None:
+        arrays = _matlab(path) if suffix == ".mat" else decoding.read_arrays(path)
+        name, array = _stack(arrays)
+        check_keypoint_count(array.shape[1])
+        if unused := arrays.keys() - {name, "keypoint_names", "edges", "units"}:
+            files.warn(f"these arrays are not used: {', '.join(sorted(unused))}")
+        stated = (
+            LENGTH.factor("".join(map(str, arrays["units"].flat))) if "units" in arrays else None
+        )
+        self.shapes += [dict(enumerate(shape)) for shape in self._scale(stated) * array]
+        names = np.ravel(arrays.get("keypoint_names", ()))
+        if len(names) not in (0, array.shape[1]):
+            raise DampError(f"it has {len(names)} keypoint_names for {array.shape[1]} keypoints")
+        for index, text in enumerate(map(str, names)):
+            if self.names.setdefault(index, text) != text:
+                raise DampError(f"its keypoint {index} is '{text}', not '{self.names[index]}'")
+        self.edges = arrays.get("edges", self.edges)
+
+    def _picked(self, text: str) -> None:
+        shape = self._new_shape()
+        for index, point in enumerate(documents.parse_xml(text).iter("point")):
+            label = point.get("name") or str(index)
+            position = self._scale(None) * files.numbers([point.get(a) for a in "xyz"], label, 3)
+            if not files.flag(point.get("active", "1"), "active"):
+                files.warn(f"the point '{label}' is not active, so it counts as missing")
+                position *= math.nan
+            self._put(shape, label, "", position, "it")
+
+    def _table(self, text: str) -> None:
+        table = tables.parse_table(text, _COLUMNS, "xyz", _bare_columns)
+        scales = [self._scale(s) for s in table.scales("xyz", LENGTH, default=0.0)]
+        label = next((name for name in ("id", "name") if name in table.columns), "")
+        if "shape" not in table.columns:
+            check_keypoint_count(len(table.rows))
+        columns = table.texts("shape"), table.texts(label or "id"), table.texts("name")
+        shapes: dict[str, Shape] = {}
+        spellings = Spellings("shapes", "taken for one")
+        rows = zip(table.rows, table.exact(*"xyz"), *columns, strict=True)
+        for (line, _), xyz, group, key, name in rows:
+            if (label and not key) or ("shape" in table.columns and not group):
+                raise DampError(
+                    f"line {line} does not say which shape or keypoint it is; fill that in"
+                )
+            if (group := spellings.key(group.removesuffix(".0"))) not in shapes:
+                shapes[group] = self._new_shape()
+            position = [scale * float(value) for scale, value in zip(scales, xyz, strict=True)]
+            named = name if label == "id" else ""
+            self._put(
+                shapes[group], key or str(len(shapes[group])), named, position, f"line {line}"
+            )
+
+
+def _bare_columns(rows: list[list[str]]) -> list[str] | None:
+    """x, y, z, or a label or an index before them, as CloudCompare and pandas write."""
+    if not rows or len(rows[0]) != 4:
+        return [*"xyz"] if rows and len(rows[0]) == 3 else None
+    labels = [row[0] for row in rows]
+    if not any(map(tables.is_number, labels)):
+        return ["name", *"xyz"]
+    if not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
+        return None
+    if labels != [str(index) for index in range(len(rows))]:
+        files.warn("its first column is taken for an index, and the keypoints are numbered from 0")
+    return ["", *"xyz"]
+
+
+def _matlab(path: Path) -> dict[str, np.ndarray]:
     from scipy.io import loadmat
 
     path.stat()  # a missing file is reported as that
     try:
-        if suffix == ".mat":  # MATLAB counts from one, so its edges are not taken
-            return {
-                k: v for k, v in loadmat(path).items() if not k.startswith("__") and k != "edges"
-            }
-        return {"shapes": np.load(path)} if suffix == ".npy" else dict(np.load(path))
-    except Exception as error:  # the readers raise whatever a damaged file leads them to
-        remedy = "save it with -v7" if suffix == ".mat" else "save plain arrays with numpy"
-        raise DampError(f"it cannot be read ({error}); {remedy}") from None
+        arrays = {k: np.asarray(v) for k, v in loadmat(path).items() if not k.startswith("__")}
+    except Exception as error:  # the reader raises whatever a damaged file leads it to
+        raise DampError(f"it cannot be read ({error}); save it with -v7") from None
+    if arrays.pop("edges", None) is not None:
+        files.warn("its edges are not used, since MATLAB counts from one")
+    return arrays
 
 
-def _stack(arrays: dict[str, np.ndarray]) -> np.ndarray:
+def _stack(arrays: dict[str, np.ndarray]) -> tuple[str, np.ndarray]:
     """(K, N, 3) from that, MATLAB's (3, N, K), (K, 3, N), or a single shape."""
     usable = [
         k for k, v in arrays.items() if v.dtype.kind in "fiu" and v.ndim in (2, 3) and 3 in v.shape
     ]
     if "shapes" not in usable and len(usable) != 1:
         raise DampError(f"name the array of shapes 'shapes'; the file holds: {', '.join(arrays)}")
-    array = arrays["shapes" if "shapes" in usable else usable[0]]
+    array = arrays[name := "shapes" if "shapes" in usable else usable[0]]
     if array.ndim == 2:
-        return array[None] if array.shape[1] == 3 else array.T[None]
-    return (
-        array if array.shape[2] == 3 else array.T if array.shape[0] == 3 else array.swapaxes(1, 2)
-    )
-
-
-def _key(text: object) -> int | str:
-    word = str(text).strip()
-    return int(word.partition(".")[0]) if word.removesuffix(".0").isdecimal() else word.lower()
-
-
-def _from_table(path: Path, extras: dict[str, Any]) -> list[Shape]:
-    table = read_table(path, _COLUMNS, "xyz", bare=True)
-    shapes: dict[int | str, Shape] = {}
-    label = next((name for name in ("id", "name") if name in table.columns), None)
-    for (line, row), position in zip(table.rows, table.exact(*"xyz"), strict=True):
-        if any(not row[name] for name in ("shape", label) if name in table.columns and name):
-            raise DampError(f"line {line} does not say which shape or keypoint it is; fill that in")
-        shape = shapes.setdefault(_key(row.get("shape", "")), {})
-        key = _key(row[label]) if label else len(shape)
-        if key in shape:
-            raise DampError(
-                f"line {line} repeats the keypoint '{key}'; tell shapes apart in a 'shape' column"
-            )
-        shape[key] = position
-        if label == "id" and row.get("name"):
-            extras.setdefault("labels", {})[key] = row["name"]
-    return list(shapes.values())
-
-
-def _from_json(path: Path) -> list[Shape]:
-    try:
-        document = json.loads(files.read_text(path))
-    except json.JSONDecodeError as error:
-        raise DampError(f"line {error.lineno} is not valid JSON ({error.msg})") from None
-    document = _member(document, "shapes") or document
-    if _shape(document) is None and isinstance(document, dict):
-        document = list(document.values())
-    candidates = (
-        [document] if _shape(document) is not None or not isinstance(document, list) else document
-    )
-    shapes = [_shape(candidate) for candidate in candidates]
-    if None in shapes:
-        raise DampError("expected a shape or a list of shapes, each a list or mapping of [x, y, z]")
-    return [shape for shape in shapes if shape is not None]
-
-
-def _member(value: Any, *names: str) -> Any:
-    lowered = (
-        {key.strip().lower(): entry for key, entry in value.items()}
-        if isinstance(value, dict)
-        else {}
-    )
-    return next((lowered[name] for name in names if name in lowered), None)
-
-
-def _shape(value: Any) -> Shape | None:
-    value = _member(value, "keypoints") or value
-    if not isinstance(value, list | dict) or not value:
-        return None
-    shape: Shape = {}
-    for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
-        label = _member(entry, "id", "semantic_id", "name")
-        position = entry
-        if isinstance(entry, dict):
-            position = _member(entry, "position", "xyz") or [_member(entry, axis) for axis in "xyz"]
-            if position == [None] * 3:
-                return None
-        position = [None] * 3 if position is None else position
-        if (
-            not isinstance(position, list)
-            or len(position) != 3
-            or any(isinstance(v, list | dict) for v in position)
-        ):
-            return None
-        numbers = [
-            math.nan if v is None or v != v else files.number(v, "a coordinate") for v in position
-        ]
-        shape[_key(key if label is None else label)] = numbers
-    return shape
+        return name, array[None] if array.shape[1] == 3 else array.T[None]
+    if array.shape[2] == 3:
+        return name, array
+    return name, array.T if array.shape[0] == 3 else array.swapaxes(1, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from damp_ros import files
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import pose_from_xyz_rpy
-from damp_ros.model.mesh_files import Mesh, read_mesh
+from damp_ros.model.mesh import Mesh
+from damp_ros.model.mesh_files import read_mesh
 
 # The dimensions that each type needs, and how many numbers each has.
 DIMENSIONS: dict[str, dict[str, int]] = {
@@ -25,6 +27,7 @@ DIMENSIONS: dict[str, dict[str, int]] = {
     "mesh": {},
     "cloud": {},
 }
+_FULL_TURN = 6.3  # radians, as people round it
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +82,13 @@ def _revolve(radii: np.ndarray, heights: np.ndarray, segments: int) -> Mesh:
 
 def parse_placement(entries: dict[str, Any], unit: float) -> np.ndarray:
     xyz, rpy = (files.numbers(entries.get(key, (0, 0, 0)), key, 3) for key in ("xyz", "rpy"))
+    if any(abs(angle) > _FULL_TURN or (abs(angle) > 4 and angle == round(angle)) for angle in rpy):
+        shown = ", ".join(f"{angle:g}" for angle in rpy)
+        files.warn(f"rpy is in radians, but [{shown}] looks like degrees; multiply by 0.0174533")
     return pose_from_xyz_rpy(unit * xyz, rpy)
 
 
-def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path()) -> Surface:
+def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path(), up: str = "") -> Surface:
     """A surface from its entry in a model file, whose lengths are in `unit` metres."""
     common = ["type", "name", "xyz", "rpy", "two_sided"]
     anything = [*common, "file", "scale", *{key: 0 for keys in DIMENSIONS.values() for key in keys}]
@@ -100,9 +106,11 @@ def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path()) -> Su
         scale = files.numbers(entries.get("scale", 1), "scale", -1)
         if len(scale) not in (1, 3) or not scale.all():
             raise DampError("scale must be one number or three, and not zero")
-        mesh = read_mesh(folder / Path(str(entries["file"]).replace("\\", "/")).expanduser())
+        mesh = read_mesh(
+            folder / os.path.expanduser(str(entries["file"]).replace("\\", "/")), unit, up
+        )
         faces = mesh.faces if kind == "mesh" else mesh.faces[:0]
-        return mesh_surface(Mesh(mesh.vertices * scale * unit, faces), pose, two_sided)
+        return mesh_surface(Mesh(mesh.vertices * scale, faces), pose, two_sided)
     dimensions = {}
     for key, count in DIMENSIONS[kind].items():
         values = unit * files.numbers(entries[key], key, count)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,18 +12,21 @@ import numpy as np
 from damp_ros import files
 from damp_ros.config import Config
 from damp_ros.errors import DampError
-from damp_ros.geometry.calibration import Calibration, read_calibration
+from damp_ros.geometry.calibration import Calibration
+from damp_ros.geometry.calibration_files import read_calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import angle_between, invert, make_pose
 from damp_ros.pipeline import decode, pairing
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.transforms import TransformBuffer
 
+AMBIGUOUS = "ambiguous CameraInfo"
 _MAX_CAMERAS = 64
 _IDENTITY = np.eye(4)
 _BODY_FROM_OPTICAL = make_pose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]))  # REP 103
-# How far TF may be from the ideal: in angle, in shares of a baseline, and inside one housing.
-_ANGLE, _BASELINE_SHARE, _HOUSING = math.radians(10), 0.2, 0.1
+# How far TF may be from the ideal. Rigs verge, cameras tilt, and a URDF's baseline is nominal.
+_EXACT, _VERGED, _TILTED = map(math.radians, (10, 30, 60))
+_BASELINE_SHARE, _HOUSING = 0.5, 0.2
 
 
 class NoCamera(DampError):
@@ -51,6 +55,7 @@ class Cameras:
         self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
         self._views: dict[tuple[str, str, bool], View] = {}
         self._partners: dict[str, str] = {}
+        self._topics = set() if self._fixed else set(config.camera_info_topics)
         if self._fixed:
             self._calibrations["", ""] = calibration = read_calibration(config.calibration_file)
             with files.within(config.calibration_file):
@@ -85,6 +90,8 @@ class Cameras:
             try:
                 camera = calibration.camera(rectified)
                 pose = self._place(calibration, frame, rectified) if calibration.is_second else None
+            except NoCamera:
+                raise
             except DampError as error:
                 raise Dropped("unusable CameraInfo", str(error)) from None
             size, meant = calibration.image_size, self._optical_frame(frame)
@@ -110,7 +117,7 @@ class Cameras:
             )
         if len({known[key] for key in keys}) > 1 or self._swaps.get(keys[0], 0) > 1:
             raise Dropped(
-                "ambiguous CameraInfo",
+                AMBIGUOUS,
                 f"several cameras have the frame '{frame}'; give each its own topics, and list "
                 "those in the same order in camera_info_topics and the keypoints' parameter",
             )
@@ -123,9 +130,13 @@ class Cameras:
         if not firsts:
             if self._has_frame_at(frame, -second.baseline):
                 return None
-            unsaid = "right" in frame.lower() or not rectified  # raw pixels are K x, with no Tx
-            if unsaid and not self._has_frame_at(frame, second.baseline):
-                return None
+            if not self._has_frame_at(frame, second.baseline):
+                if frame.lower().rfind("right") > frame.lower().rfind("left"):
+                    return None
+                if not rectified:  # raw pixels are K x, with no Tx
+                    for topic in self._topics - {topic for topic, _ in self._calibrations}:
+                        raise NoCamera(f"none has arrived on '{topic}', the other of a stereo pair")
+                    return None
         if rectified:
             return shift
         raw_from_rectified = invert(firsts[0].rectified_from_raw) if firsts else _IDENTITY
@@ -133,21 +144,25 @@ class Cameras:
 
     def _has_frame_at(self, frame: str, place: np.ndarray) -> bool:
         return any(
-            math.dist(pose[:3, 3], place) < _BASELINE_SHARE * math.hypot(*place)
-            and angle_between(pose, _IDENTITY) < _ANGLE
-            for _, pose, _ in self._transforms.around(frame)
+            math.dist(other.pose[:3, 3], place) < _BASELINE_SHARE * math.hypot(*place)
+            and angle_between(other.pose, _IDENTITY) < _VERGED
+            for other in self._transforms.around(frame)
         )
 
     def _optical_frame(self, frame: str) -> str:
         """The nearest frame on TF that is turned as this one's optical child would be."""
-        if "optical" in frame.lower():
+        if re.search("optical(_frame|_link)?$", frame.lower()):
             return ""
         found = []
-        for name, pose, static in self._transforms.around(frame):
-            distance = math.hypot(*pose[:3, 3])
-            named = "optical" in name.lower()
-            if angle_between(pose, _BODY_FROM_OPTICAL) < _ANGLE and (
-                named or (static and distance < _HOUSING)
-            ):
+        for name, pose, static, descendant in self._transforms.around(frame):
+            distance, named = math.hypot(*pose[:3, 3]), "optical" in name.lower()
+            exact = angle_between(pose, _BODY_FROM_OPTICAL) < _EXACT
+            pitched = -pose[1, 0] > math.cos(_VERGED) and pose[0, 2] > math.cos(_TILTED)
+            related = named or descendant
+            if distance < _HOUSING:
+                evident = (pitched and descendant and named) or (exact and static and related)
+            else:
+                evident = exact and descendant and named and static
+            if evident:
                 found.append((distance, name))
         return min(found)[1] if found else ""

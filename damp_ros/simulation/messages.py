@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.pipeline import encode
 from damp_ros.simulation.scenes import IMAGE_SIZE, SENSOR_FRAME, WORLD_FRAME, Frame, Scene
@@ -67,12 +68,23 @@ def tf_message(new: New, stamp: int, parent: str, children: dict[str, np.ndarray
 def camera_info_message(
     new: New, stamp: int, frame: str, camera: Camera, size: tuple[int, int] = (0, 0)
 ) -> Any:
+    k, p = camera.K, np.column_stack([camera.K, np.zeros(3)])
+    flat = [tuple(matrix.flat) for matrix in (k, camera.distortion, np.eye(3), p)]
+    calibration = Calibration(flat[0], flat[1], camera.model, flat[2], flat[3], size=size)
+    return calibration_message(new, stamp, frame, calibration)
+
+
+def calibration_message(new: New, stamp: int, frame: str, calibration: Calibration) -> Any:
     message = new(TOPICS["camera_info"])
     encode.header(message.header, stamp, frame)
-    message.width, message.height = size
-    message.distortion_model, message.d = camera.model, array("d", camera.distortion)
-    message.k[:], message.r[:] = camera.K.ravel(), np.eye(3).ravel()
-    message.p[:] = np.column_stack([camera.K, np.zeros(3)]).ravel()
+    message.distortion_model, message.d = (
+        calibration.model or "plumb_bob",
+        array("d", calibration.d),
+    )
+    message.k[:], message.r[:], message.p[:] = calibration.k, calibration.r, calibration.p
+    roi, (message.width, message.height) = message.roi, calibration.size
+    message.binning_x, message.binning_y = calibration.binning
+    roi.x_offset, roi.y_offset, roi.width, roi.height = *calibration.offset, *calibration.crop
     return message
 
 

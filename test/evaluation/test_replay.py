@@ -424,6 +424,9 @@ def test_a_stereo_bag_is_paired_by_its_topics_names_and_written_as_sqlite(replay
         result = replay("bag", "--set", "rectified=true", *topics, *writing)
         assert result["tracked"] == len(topics) / 2 and Path("out/bag/bag.db3").exists()
         assert np.allclose(np.loadtxt("out/poses.tum", ndmin=2)[:, 1:4], (0, 0, 4), atol=1e-3)
+    lists = "keypoints_2d_topics=[left/kp,right/kp]", "camera_info_topics=[left/camera_info,absent]"
+    result = replay("bag", "--set", lists[0], "--set", lists[1])
+    assert result["tracked"] == 1 and "none has arrived on 'absent'" in result["text"]
 
 
 def test_the_advice_for_a_missing_package_keeps_numpy(damp_command, monkeypatch):

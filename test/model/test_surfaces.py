@@ -3,7 +3,8 @@ import pytest
 import trimesh
 
 import damp_ros as damp
-from damp_ros.model.mesh_files import Mesh, read_mesh
+from damp_ros.model.mesh import Mesh
+from damp_ros.model.mesh_files import read_mesh
 from damp_ros.model.urdf import read_urdf
 from support import data
 
@@ -136,6 +137,6 @@ def test_real_urdfs():
         "sphere",
     }
     assert 1 < read_urdf(data("urdf/panda_collision.urdf")).shell.high[2] < 1.3
-    for name, words in (("turtlebot3_burger", "xacro"), ("07-physics", "--skip-missing")):
-        with pytest.raises(damp.DampError, match=words):
-            read_urdf(data(f"urdf/{name}.urdf"))
+    assert len(read_urdf(data("urdf/turtlebot3_burger.urdf")).surfaces) == 5
+    with pytest.raises(damp.DampError, match="--skip-missing"):
+        read_urdf(data("urdf/07-physics.urdf"))

@@ -7,30 +7,50 @@ from pathlib import Path
 
 import numpy as np
 
+from damp_ros import decoding
+from damp_ros.errors import DampError
+from damp_ros.model.mesh import NO_FACES, Mesh, check_size
 
-def read_pcd(path: Path) -> np.ndarray:
+
+def read(path: Path) -> Mesh:
+    return Mesh(_points(path), NO_FACES)
+
+
+def _points(path: Path) -> np.ndarray:
     header: dict[str, list[str]] = {}
     with path.open("rb") as file:
         for line in file:
-            key, *values = line.decode("utf-8-sig").split() or ["#"]
+            key, *values = line.decode("utf-8-sig", "replace").lower().split() or ["#"]
             header[key.upper()] = values
             if "DATA" in header:
                 break
+        names, count = header["FIELDS"], int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
+        check_size(0, count)
         data = file.read()
-    names, count = header["FIELDS"], int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
+    if count < 0 or int(header.get("POINTS", [count])[0]) != count:
+        raise DampError("it is damaged: POINTS is not WIDTH times HEIGHT")
     widths = [int(width) for width in header.get("COUNT", ["1"] * len(names))]
     kinds = zip(header["TYPE"], header["SIZE"], widths, strict=True)
     record = np.dtype([("", f"<{kind.lower()}{size}", (width,)) for kind, size, width in kinds])
     wanted = [names.index(axis) for axis in "xyz"]
 
     if header["DATA"] == ["ascii"]:
-        table = np.array(data.split(), float).reshape(count, sum(widths))
+        table = decoding.floats(data.rstrip(b"\0\x1a"), count * sum(widths)).reshape(
+            count, sum(widths)
+        )
         return table[:, [sum(widths[:i]) for i in wanted]]
     if header["DATA"] == ["binary"]:
         records = np.frombuffer(data, record, count)
         return np.hstack([records[f"f{i}"] for i in wanted])
     # Compressed files hold one whole field after another.
-    fields = _decompress(data[8 : 8 + struct.unpack_from("<I", data)[0]])
+    packed, size = struct.unpack_from("<II", data)
+    if (
+        header["DATA"] != ["binary_compressed"]
+        or size != count * record.itemsize
+        or packed > len(data) - 8
+    ):
+        raise DampError("it is cut off or damaged: its data does not match its header")
+    fields = _decompress(data[8 : 8 + packed])
     starts = np.cumsum([0] + [count * record[i].itemsize for i in range(len(names))])
     return np.hstack([np.frombuffer(fields, record[i], count, starts[i]) for i in wanted])
 

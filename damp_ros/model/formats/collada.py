@@ -1,0 +1,58 @@
+"""COLLADA, with every node of the scene in its place."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from damp_ros import decoding, documents, files
+from damp_ros.errors import DampError
+from damp_ros.model.mesh import Mesh, check_size, join
+
+_MAX_NODES = 100_000
+
+
+def read(path: Path) -> tuple[Mesh, float, str]:
+    """The mesh, its unit in metres, and the axis that it says is up."""
+    import collada
+
+    text = documents.without_declaration(decoding.loose_text(path).decode("latin-1"))
+    check_size(sum(map(int, re.findall(r'<(?:triangles|polylist)[^>]*count="(\d+)"', text))))
+    # Looks do not matter here, and they are what exporters most often get wrong.
+    looks = "library_(?:images|effects|materials|lights|cameras|animations)|bind_material"
+    text = re.sub(rf"(?s)<({looks})\b[^>/]*>.*?</\1>|<instance_(?:light|camera)[^>]*/>", "", text)
+    try:
+        document = collada.Collada(io.BytesIO(text.encode()))
+    except collada.DaeError as error:
+        raise DampError(f"it is cut off or not usable COLLADA ({error.msg:.200})") from None
+    scenes = [document.scene] if document.scene else list(document.scenes)
+    mesh = join(_parts([node for scene in scenes[:1] for node in scene.nodes]))
+    up = re.search(r"<up_axis>\s*([XYZ])_UP", text)  # exporters that leave it out do not mean y
+    unit = re.search(r"""<unit\b[^>]*meter\s*=\s*["']([^"']*)""", text)
+    scale = files.number(unit[1].replace(",", "."), "its unit") if unit else 1.0
+    if scale <= 0:
+        raise DampError("its unit must be positive")
+    return mesh, scale, up[1].lower() if up else "z"
+
+
+def _parts(nodes: list[Any]) -> Iterator[tuple[Mesh, np.ndarray]]:
+    pending = [(node, np.eye(4)) for node in reversed(nodes)]
+    for _ in range(_MAX_NODES):
+        if not pending:
+            return
+        node, matrix = pending.pop()
+        if hasattr(node, "controller"):
+            raise DampError("it has skinned or morphed geometry; apply that, and export it again")
+        for part in node.geometry.primitives if hasattr(node, "geometry") else ():
+            part = part.triangleset() if hasattr(part, "triangleset") and len(part) else part
+            if hasattr(part, "ntriangles") and len(part):
+                used, faces = np.unique(part.vertex_index, return_inverse=True)
+                yield Mesh(part.vertex[used], faces.reshape(-1, 3)), matrix
+        children = reversed(getattr(node, "children", None) or ())
+        pending += [(child, matrix @ node.matrix) for child in children]
+    raise DampError(f"its scene has more than {_MAX_NODES:,} nodes; join them into one mesh")

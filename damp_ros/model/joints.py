@@ -1,0 +1,169 @@
+"""A URDF's tree of joints, and where it puts each link."""
+
+from __future__ import annotations
+
+import difflib
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from transforms3d.axangles import axangle2mat
+
+from damp_ros import _kernel, files
+from damp_ros.errors import DampError
+from damp_ros.geometry.poses import make_pose
+from damp_ros.model.surfaces import parse_placement
+from damp_ros.names import Spellings
+
+_MOVING = ("revolute", "continuous", "prismatic")
+_TYPES = (*_MOVING, "fixed", "floating", "planar")
+_LIMIT_SLACK = 0.1
+
+
+class Mimic(NamedTuple):
+    joint: str
+    multiplier: float
+    offset: float
+
+
+class Joint(NamedTuple):
+    name: str
+    type: str
+    parent: str
+    child: str
+    origin: np.ndarray
+    axis: np.ndarray  # a unit vector, or zero
+    limits: tuple[float, float]
+    mimic: Mimic | None
+
+    def motion(self, position: float) -> np.ndarray:
+        if self.type not in _MOVING or not self.axis.any():
+            return np.eye(4)
+        if self.type == "prismatic":
+            return make_pose(None, position * self.axis)
+        return make_pose(axangle2mat(self.axis, position, is_normalized=True))
+
+
+class Tree:
+    def __init__(self, robot: Element) -> None:
+        links = [link.get("name", "") for link in robot.findall("link")]
+        if not links:
+            raise DampError(
+                "it has no links; if it only defines macros, give the file that uses them"
+            )
+        joints = [_joint(element) for element in robot.findall("joint")]
+        for kind, names in (("link", links), ("joint", [joint.name for joint in joints])):
+            for name in (name for name, count in Counter(names).items() if count > 1):
+                files.warn(f"several {kind}s are named '{name}', and they are taken for one")
+            spellings = Spellings(f"{kind}s", "kept apart")
+            for name in names:
+                spellings.key(name)
+        children, below = {joint.child for joint in joints}, defaultdict(list)
+        for joint in joints:
+            below[joint.parent].append(joint)
+        self.root = next((name for name in links if name not in children), links[0])
+        self.joints: list[Joint] = []  # each after its parent's
+        reached, pending = {self.root}, [self.root]
+        for link in pending:
+            for joint in below[link]:
+                if joint.child in reached:
+                    files.warn(f"left out the joint '{joint.name}', which closes a loop")
+                else:
+                    reached.add(joint.child)
+                    pending.append(joint.child)
+                    self.joints.append(joint)
+        if loose := [name for name in links if name not in reached]:
+            absent = sorted({end for j in joints for end in (j.parent, j.child)} - set(links))
+            hint = f"; a joint names the link '{absent[0]}', which it lacks" if absent else ""
+            raise DampError(f"no chain of joints leads from '{self.root}' to '{loose[0]}'{hint}")
+        self.moving = {joint.name: joint for joint in joints if joint.type in _MOVING}
+
+    def link_poses(self, positions: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """In the root's frame. A joint that is not named follows the one it mimics, or is at 0."""
+        for name, given in positions.items():
+            if name not in self.moving:
+                known = ", ".join(self.moving) or "none"
+                raise DampError(f"it has no moving joint '{name}'; it has: {known}")
+            low, high = self.moving[name].limits
+            if not low - _LIMIT_SLACK <= given <= high + _LIMIT_SLACK:
+                raise DampError(
+                    f"joint '{name}': {given:g} is outside its limits of {low:g} to {high:g}; give "
+                    "radians or metres"
+                )
+        poses = {self.root: np.eye(4)}
+        for joint in self.joints:
+            motion = joint.motion(self._position(joint, positions))
+            poses[joint.child] = poses[joint.parent] @ joint.origin @ motion
+        return poses
+
+    def _position(self, joint: Joint, positions: Mapping[str, float]) -> float:
+        factor, offset = 1.0, 0.0
+        for _ in range(len(self.moving) + 2):
+            if joint.name in positions or joint.mimic is None:
+                return files.number(factor * positions.get(joint.name, 0.0) + offset, joint.name)
+            leader, multiplier, shift = joint.mimic
+            factor, offset = factor * multiplier, offset + factor * shift
+            if leader not in self.moving:
+                files.warn(f"the joint '{joint.name}' mimics '{leader}', which does not move")
+                return files.number(offset, joint.name)
+            joint = self.moving[leader]
+        raise DampError(f"the joint '{joint.name}' mimics itself through others; free one of them")
+
+
+def child(element: Element, tag: str, attributes: Collection[str]) -> dict[str, str]:
+    """The attributes of the one child with this tag, if there is one."""
+    found = element.findall(tag)
+    if len(found) > 1:
+        files.warn(f"a <{element.tag}> has {len(found)} <{tag}> elements, and the first is used")
+    entries = found[0].attrib if found else {}
+    for name in sorted(entries.keys() - set(attributes)):
+        files.warn(f"the attribute '{name}' of <{tag}> is not used")
+    return entries
+
+
+def warn_of_misspelt(element: Element, tags: Collection[str]) -> None:
+    for tag in sorted({inner.tag for inner in element} - set(tags)):
+        if near := difflib.get_close_matches(tag.lower(), tags, 1, 0.8):
+            files.warn(f"left out <{tag}>; did you mean <{near[0]}>?")
+
+
+def origin(element: Element) -> np.ndarray:
+    given = {k: v.split() for k, v in child(element, "origin", ("xyz", "rpy", "quat_xyzw")).items()}
+    pose = parse_placement({key: value for key, value in given.items() if value}, 1.0)
+    if "quat_xyzw" not in given:
+        return pose
+    if "rpy" in given:
+        raise DampError("an <origin> has both rpy and quat_xyzw; keep one")
+    xyzw = files.numbers(given["quat_xyzw"], "quat_xyzw", 4)
+    return _kernel.pose_from_quaternion(pose[:3, 3], xyzw / (np.linalg.norm(xyzw) or 1))
+
+
+def _joint(element: Element) -> Joint:
+    name = element.get("name", "")
+    with files.within(f"joint '{name}'"):
+        warn_of_misspelt(element, ("origin", "parent", "child", "axis", "limit", "mimic"))
+        kind = files.choice(element.get("type", "fixed"), _TYPES, "joint type")
+        ends = [child(element, end, ["link"]).get("link", "") for end in ("parent", "child")]
+        axis, limits, mimic = np.zeros(3), (-np.inf, np.inf), None
+        if kind in _MOVING:
+            axis = files.numbers(
+                child(element, "axis", ["xyz"]).get("xyz", "1 0 0").split(), "axis", 3
+            )
+            axis /= np.linalg.norm(axis) or 1
+            if kind != "continuous" and (limit := element.find("limit")) is not None:
+                limits = _limit(limit, "lower", -np.inf), _limit(limit, "upper", np.inf)
+            if copied := child(element, "mimic", Mimic._fields):
+                numbers = (
+                    files.number(copied.get(k, v), k) for k, v in (("multiplier", 1), ("offset", 0))
+                )
+                mimic = Mimic(copied.get("joint", ""), *numbers)
+        return Joint(name, kind, ends[0], ends[1], origin(element), axis, limits, mimic)
+
+
+def _limit(element: Element, end: str, default: float) -> float:
+    try:
+        return float(element.get(end, default))  # some write "inf"
+    except ValueError:
+        raise DampError(f"its {end} limit must be a number, not '{element.get(end)}'") from None

@@ -1,0 +1,100 @@
+"""Robot descriptions as XML, with xacro expanded, and the packages that they refer to."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stderr
+from pathlib import Path
+from unittest.mock import patch
+from xml.etree.ElementTree import Element
+
+from damp_ros import decoding, documents, files
+from damp_ros.errors import DampError
+
+
+class Packages:
+    """A package is looked for as given, in the sourced workspaces, and above the description."""
+
+    def __init__(self, description: Path, given: Mapping[str, str]) -> None:
+        self._folder, self._given = description.parent, given
+        self._above = list(description.resolve().parents)
+
+    def folder(self, package: str) -> str:
+        for root in self._roots(package):
+            if files.is_file(root / "package.xml") or (
+                os.path.isdir(root) and root.name == package
+            ):
+                return str(root.resolve())
+        if package in self._given:
+            return str(Path(self._given[package]).expanduser().resolve())
+        raise DampError(f"the package '{package}' was not found; add --package {package}=FOLDER")
+
+    def file(self, name: str) -> Path | None:
+        name = name.strip().replace("\\", "/")
+        if found := re.fullmatch(r"(?:package|model)://([^/]*)/+(.*)", name):
+            places = [root / found[2] for root in (*self._roots(found[1]), *self._above[:2])]
+        else:
+            places = [self._folder / name.removeprefix("file://")]
+        return next((place.resolve() for place in places if files.is_file(place)), None)
+
+    def _roots(self, package: str) -> Iterator[Path]:
+        if package in self._given:
+            yield Path(self._given[package]).expanduser()
+        for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+            yield Path(prefix, "share", package)
+        for folder in self._above:
+            yield folder / package
+            manifest = folder / "package.xml"  # a checkout's folder may have another name
+            if (
+                files.is_file(manifest)
+                and f"<name>{package}</name>".encode() in manifest.read_bytes()
+            ):
+                yield folder
+
+
+def read_robot(path: Path, packages: Packages, arguments: Mapping[str, str]) -> Element:
+    text = decoding.read_text(path)
+    robot = documents.parse_xml(text)
+    if _holds_xacro(robot):
+        robot = documents.parse_xml(_expanded(path, text, packages, arguments))
+    for name in arguments.keys() - set(re.findall(r"""(?:\(arg |name=["'])\s*([\w-]+)""", text)):
+        files.warn(f"it does not mention the xacro argument '{name}'")
+    if robot.tag != "robot":
+        raise DampError(f"its root is <{robot.tag}>, not <robot>; is it a URDF?")
+    return robot
+
+
+def _holds_xacro(robot: Element) -> bool:
+    """Some files do so despite their suffix. Plug-ins' settings may hold `$(` without it."""
+    parts = [inner for part in robot if part.tag in ("link", "joint") for inner in part.iter()]
+    return any(element.tag.startswith("xacro:") for element in robot.iter()) or any(
+        "${" in value or "$(" in value for part in parts for value in part.attrib.values()
+    )
+
+
+def _expanded(path: Path, text: str, packages: Packages, arguments: Mapping[str, str]) -> str:
+    import xacro
+    from xacro import substitution_args
+
+    if "xmlns:xacro" not in text:
+        text = text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"', 1)
+    # xacro offers no other way to find packages that are not installed.
+    finding = patch.object(substitution_args, "_eval_find", packages.folder)
+    try:
+        with finding, redirect_stderr(io.StringIO()) as said:
+            xacro.init_stacks(str(path.resolve()))
+            document = xacro.parse(documents.without_declaration(text))
+            xacro.process_doc(document, mappings=dict(arguments))
+            expanded = str(document.toxml())
+    except Exception as error:  # xacro evaluates Python, which may raise anything
+        cause = " ".join(str(error).split())[:400]
+        if missing := re.search(r"the package '.*?=FOLDER", cause):
+            raise DampError(missing[0]) from None
+        remedy = "; give it with --arg NAME=VALUE" if "substitution argument" in cause else ""
+        raise DampError(f"xacro cannot expand it: {cause}{remedy}") from None
+    if remarks := " ".join(re.sub(r"\033\[\w+", "", said.getvalue()).split()):
+        files.warn(f"xacro says: {remarks[:400]}")
+    return expanded
