@@ -3,6 +3,7 @@
 Other launch files include this one, so nothing here raises or shuts the launch down.
 """
 
+import re
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -37,12 +38,15 @@ def tracker(
     """The node, and RViz for as long as the node runs."""
     given = {name: configurations[name] for name in ARGUMENTS}
     actions: list[Action] = []
-    if not given["model"] and not given["config"]:
-        note = (
-            "No model was given, so the shipped satellite is tracked. Add model:=FILE for your own."
-        )
-        actions.append(LogInfo(msg=note))
-        given["model"] = "satellite"
+    default = [] if given["model"] or given["config"] else ["-p", "model:=satellite"]
+    if default:  # a parameter that the parent sets comes later, and wins
+        actions.append(LogInfo(msg="Without model:=FILE or a parameter, the satellite is tracked."))
+    for topic in TOPICS:  # a parent may have an argument of the same name
+        if not re.fullmatch(r"(~?/)?[A-Za-z_{][\w/{}]*", given[topic]):
+            actions.append(LogInfo(msg=f"Passed over {topic}:={given[topic]}, which is no topic."))
+            given[topic] = topic
+    if str(configurations.get("ros_namespace")).endswith("/" + given["namespace"]):
+        given["namespace"] = ""  # the parent has already pushed it
     for name in ("use_sim_time", "rviz"):
         if given[name] and given[name].lower() not in FLAGS:
             actions.append(LogInfo(msg=f"Passed over {name}:={given[name]}; use true or false."))
@@ -63,6 +67,7 @@ def tracker(
         package="damp_ros",
         executable=executable,
         parameters=[texts | clock | (parameters or {})],
+        ros_arguments=default or None,
         on_exit=[stop(viewer)],
         **shared,
         **options,

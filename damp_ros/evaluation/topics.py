@@ -61,7 +61,10 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
                 chosen = topics
             else:
                 options = " or ".join(f"--topic {topic}" for topic in topics)
-                raise DampError(f"several topics carry {types[kind]}; choose with {options}")
+                raise DampError(
+                    f"several topics carry {types[kind]}; choose with {options}, or list them in "
+                    f"{kind}_topics"
+                )
         inputs = dict.fromkeys(chosen, kind) | inputs
 
     if not set(inputs.values()) & set(MEASUREMENTS):
@@ -79,17 +82,18 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
         raise NoInput(
             f"the bag has no usable input: the model needs {needs}{hint}. It holds:{bag.contents()}"
         )
-    guess = find(bag, "initial_pose")
-    return inputs | tf_topics(bag) | ({guess: "initial_pose"} if guess else {})
+    guesses = _ending_in("initial_pose", list(bag.types))
+    return inputs | tf_topics(bag) | dict.fromkeys(guesses * (len(guesses) == 1), "initial_pose")
 
 
 def with_topics(config: Config, inputs: dict[str, str]) -> Config:
-    """The config with the bag's names for the topics. CameraInfo that it lacks may come live."""
-    names: dict[str, Any] = {
-        f"{kind}_topics": [topic for topic in inputs if inputs[topic] == kind]
-        for kind in input_types(config)
-        if kind != "camera_info" or kind in inputs.values()
-    }
+    """The config with the bag's names for the topics. Those that it lacks keep their places."""
+    names: dict[str, Any] = {}
+    for kind in input_types(config):
+        chosen = [topic for topic in inputs if inputs[topic] == kind]
+        configured = getattr(config, f"{kind}_topics")
+        listed = [topic for name in configured for topic in _ending_in(name, chosen) or [name]]
+        names[f"{kind}_topics"] = listed if set(chosen) <= set(listed) else chosen
     return replace(config, **names)
 
 

@@ -31,7 +31,7 @@ def declare_config(node: Node) -> Config:
         value = getattr(config, setting.name)
         value = (list(value) or [""]) if isinstance(value, tuple) else value
         node.declare_parameter(setting.name, value, _descriptor(setting), ignore_override=True)
-    for name in from_file.keys() - given.keys():
+    for name in {name for name, value in from_file.items() if value is not None} - given.keys():
         if name == "use_sim_time":
             node.set_parameters([Parameter(name, value=files.flag(from_file[name], name))])
         elif name.startswith("qos_overrides."):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from typing import Any
 import rclpy.clock
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
 
 from damp_ros import files
 from damp_ros.errors import DampError
@@ -24,9 +27,12 @@ _TURN = 0.02  # seconds after which a playback that is behind lets the node's ot
 
 
 class Playback:
-    """Declares the parameters `bag`, `rate` and `loop`, and ends the node when it is done."""
+    """Declares the parameters `bag`, `rate` and `loop`, and ends the node when it is done.
 
-    def __init__(self, node: Node) -> None:
+    If it holds an earlier run's `outputs`, those and the TF of its `tracked` frame stay unsent.
+    """
+
+    def __init__(self, node: Node, outputs: Collection[str] = (), tracked: str = "") -> None:
         loose = ParameterDescriptor(dynamic_typing=True)
         self._node = node
         self._rate = files.number(node.declare_parameter("rate", 1.0, loose).value, "rate")
@@ -40,8 +46,10 @@ class Playback:
                 DampError, AttributeError
             ):  # a type that is not installed has no listener
                 qos = LATCHED if topic.endswith("tf_static") else 100
-                if topic.strip("/") != "clock":
+                if topic.strip("/") != "clock" and topic not in outputs:
                     self.outlets[topic] = node.create_publisher(message_class(name), topic, qos)
+        earlier_run = any(topic in self.bag.types for topic in outputs)
+        self._stale = re.compile(f"/?{re.escape(tracked)}(_.*)?") if earlier_run else None
         self._clock = node.create_publisher(Clock, "/clock", 10)
 
     def start(
@@ -88,10 +96,20 @@ class Playback:
                 clock.clock.sec, clock.clock.nanosec = divmod(record.time, 10**9)
                 self._clock.publish(clock)
             if record.topic in self.outlets:
-                self.outlets[record.topic].publish(self.bag.as_cdr(record))
+                self.outlets[record.topic].publish(self._message(record))
             on_record(record)
             count += 1
         return count
+
+    def _message(self, record: Record) -> Any:
+        data = self.bag.as_cdr(record)
+        if self._stale is None or record.topic != "/tf":
+            return data
+        tree = deserialize_message(data, TFMessage)
+        tree.transforms = [
+            t for t in tree.transforms if not self._stale.fullmatch(t.child_frame_id)
+        ]
+        return tree
 
 
 def _until(deadline: float) -> Iterator[None]:

@@ -57,10 +57,10 @@ class PoseNode(Node):
         self._send_tf = advertise(self, TFMessage, "/tf", 100).publish
         self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
 
+        self._started = self._reported = self._heard = time.monotonic()
         self.connect(model, config)
         self.create_service(Trigger, "reset", self._reset)
         self._ticks = 0
-        self._started = self._reported = self._heard = time.monotonic()
         self._logged: dict[str, float] = {}
         # A steady clock keeps diagnostics coming while simulated time stands still.
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))

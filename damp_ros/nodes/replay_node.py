@@ -14,6 +14,7 @@ from damp_ros.config import Config
 from damp_ros.model.model import Model
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.running import run
+from damp_ros.pipeline.instances import object_frame
 from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ class ReplayNode(PoseNode):
         from damp_ros.evaluation import topics  # here, so that `run` explains a missing rosbags
         from damp_ros.nodes.playback import Playback
 
-        playback = Playback(self)
+        ours = {self.resolve_topic_name(name) for name in _OUTPUTS}
+        playback = Playback(self, ours, object_frame(model, config))
         self._bag, self._feed_record = playback.bag, topics.feed
         try:
             self._kinds = topics.choose_inputs(self._bag, model, self._as_remapped(config), ())
@@ -39,14 +41,17 @@ class ReplayNode(PoseNode):
             supplied = {*self._kinds.values(), *MEASUREMENTS} - {"tf_static"}
             config = topics.with_topics(config, self._kinds)
         super().connect(model, config, supplied)
+        self._started += _PATIENCE  # silence is no news until then
         playback.start(self._heard_by_anyone, _PATIENCE, self._on_record)
 
     def _as_remapped(self, config: Config) -> Config:
-        """The topics that the live node would read come first, if the bag has them."""
+        """The topics that the live node would read come first: if remapped, or in the bag."""
         names: dict[str, Any] = {}
         for kind in input_types(config):
-            full = [self.resolve_topic_name(topic) for topic in getattr(config, f"{kind}_topics")]
-            if all(self._bag.counts[topic] for topic in full):
+            topics = getattr(config, f"{kind}_topics")
+            full = [self.resolve_topic_name(topic) for topic in topics]
+            remapped = full != [self.resolve_topic_name(t, only_expand=True) for t in topics]
+            if remapped or all(self._bag.counts[topic] for topic in full):
                 names[f"{kind}_topics"] = full
         return replace(config, **names)
 

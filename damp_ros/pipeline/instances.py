@@ -46,6 +46,10 @@ class _Instance:
     has_keypoints: bool = False
 
 
+def object_frame(model: Model, config: Config) -> str:
+    return config.object_frame or re.sub(r"\s", "_", model.name)
+
+
 class Instances:
     def __init__(self, model: Model, config: Config) -> None:
         self._model, self._config = model, config
@@ -139,7 +143,7 @@ class Instances:
             if (evicted := next(idle, None)) is None:
                 raise Dropped("too many instances", f"'{name}' does not fit; raise max_instances")
             self._broadcasts.pop(self._all.pop(evicted).child_frame, None)
-        base = self._config.object_frame or re.sub(r"\s", "_", self._model.name)
+        base = object_frame(self._model, self._config)
         child = f"{base}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', name)}" if name else base
         while any(entry.child_frame == child for entry in self._all.values()):
             child += "_"

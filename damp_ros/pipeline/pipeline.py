@@ -238,7 +238,7 @@ class Pipeline:
         if view.pose is not None:
             pose = view.pose if pose is None else pose @ view.pose
         seen = ImageKeypoints(data.seen, view.camera, *columns, sensor_pose=pose, sensor=sensor)
-        self.setup.check(data.frame, view, seen)
+        self.setup.check(pending.stamp, data, view, seen)
         return seen
 
     def _apply_guess(self) -> None:

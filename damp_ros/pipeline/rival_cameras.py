@@ -20,7 +20,10 @@ from damp_ros.tracking.keypoints.targets import targets
 from damp_ros.tracking.measurements import ImageKeypoints
 from damp_ros.tracking.single_frame import estimate
 
-_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3, 4)
+Scale = tuple[float, float]  # of an image's width and height
+SAME: Scale = (1, 1)
+_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 4 / 5, 5 / 4, 3 / 2, 2, 3, 4)
+_SQUARES = (100, 640)  # per cent, and what many networks stretch an image to
 _FRAMES, _LEAST_FRAMES = 8, 4  # that are compared
 _EARLY, _LATER = 6, 512  # one frame in so many, at first or in doubt, and otherwise
 _RATE = 0.01  # at which a detector's lasting errors pass for a rival camera
@@ -40,16 +43,20 @@ class RivalCameras:
 
     def __init__(self, model: Model, view: View) -> None:
         self._model, self._view, self._frames = model, view, -1
-        self.other_image, self.scale = False, 1.0
+        self.other_image, self.scale = False, SAME
         own = view.camera
+        width, height = view.image_size
+        scales = [(scale, scale) for scale in _SCALES]
+        scales += [
+            (side / width, side / height) for side in _SQUARES if width != height and width * height
+        ]
         self._cameras = {
-            scale: Camera(own.K * [[scale], [scale], [1]], own.distortion, own.model)
-            for scale in _SCALES
+            s: Camera(own.K * [[s[0]], [s[1]], [1]], own.distortion, own.model) for s in scales
         }
         with suppress(DampError):  # the calibration need not describe the image that is not used
             other = view.calibration.camera(not view.rectified)
             if other.distortion.any() or own.distortion.any() or (other.K != own.K).any():
-                self._cameras[1] = other
+                self._cameras[SAME] = other
         self._trials = {scale: deque[_Trial](maxlen=_FRAMES) for scale in self._cameras}
 
     def serves(self, view: View) -> bool:
@@ -72,12 +79,15 @@ class RivalCameras:
         for scale, camera in self._cameras.items():
             with suppress(DampError):
                 self._try(scale, camera, seen, own.inliers)
-        left = {s: _share_left(t, 1 if s == 1 else len(_SCALES)) for s, t in self._trials.items()}
+        left = {
+            s: _share_left(t, 1 if s == SAME else len(self._trials))
+            for s, t in self._trials.items()
+        }
         best = min(left, key=left.__getitem__)
-        self.other_image = best == 1 and left[best] < 1
-        self.scale = best if left[best] < 1 else 1.0
+        self.other_image = best == SAME and left[best] < 1
+        self.scale = best if left[best] < 1 else SAME
 
-    def _try(self, scale: float, camera: Camera, seen: ImageKeypoints, held: np.ndarray) -> None:
+    def _try(self, scale: Scale, camera: Camera, seen: ImageKeypoints, held: np.ndarray) -> None:
         """Both cameras are fitted by least squares, to the keypoints that either of them holds."""
         found = estimate(self._model, ImageKeypoints(seen.seen, camera, seen.ids, seen.scores))
         if (held := held | found.inliers).sum() < 4:

@@ -7,9 +7,10 @@ import numpy as np
 from damp_ros.config import Config
 from damp_ros.model import review
 from damp_ros.model.model import Model
-from damp_ros.pipeline.cameras import View
+from damp_ros.pipeline.cameras import AMBIGUOUS, View
+from damp_ros.pipeline.decode import Sighting
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.rival_cameras import RivalCameras
+from damp_ros.pipeline.rival_cameras import SAME, RivalCameras
 from damp_ros.tracking.measurements import ImageKeypoints
 
 MILLIMETRES, IMAGE_SIZE = "model may be in millimetres", "pixels do not suit the image"
@@ -17,6 +18,7 @@ RECTIFIED, NO_DETECTIONS = "rectified may be wrong", "the detector yields nothin
 _MAX_SENSORS = 64
 _NORMALISED, _LEAST_FOCAL_LENGTH = 1.5, 10.0  # a calibration may itself be normalised
 _OFF_CENTRE = 1.4  # times too near or too far, on both axes, for a principal point
+_DISPARITY = 3.0  # pixels by which two detectors may differ on every keypoint alike
 _SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropping"
 
 
@@ -25,6 +27,8 @@ class SetupChecks:
         self._model = model
         self._warnings: dict[tuple[str, str], str] = {}  # that stand, by cause and sensor
         self._rivals: dict[str, RivalCameras] = {}
+        self._last: tuple[object, ImageKeypoints] | None = None
+        self._at_odds: set[str] = set()
         if remark := review.too_large(model, config.max_model_size):
             self.warn(MILLIMETRES, f"{remark}; if not, raise max_model_size")
 
@@ -40,13 +44,15 @@ class SetupChecks:
         else:
             self._warnings.pop((cause, sensor), None)
 
-    def check(self, frame: str, view: View, seen: ImageKeypoints) -> None:
+    def check(self, stamp: int, data: Sighting, view: View, seen: ImageKeypoints) -> None:
         """Raises `Dropped` if these pixels can only give a wrong pose."""
+        frame = data.frame
         if view.optical_frame:
             raise Dropped(
                 "not an optical frame",
                 f"'{frame}' has x forward; stamp pixels and CameraInfo with '{view.optical_frame}'",
             )
+        self._compare_topics((stamp, frame, data.instance, view.calibration), seen)
         outside = _share_outside(view, seen.seen)
         rivals = self._rivals.get(seen.sensor)
         if rivals is None or not rivals.serves(view):
@@ -58,17 +64,45 @@ class SetupChecks:
             rivals.compare(seen)
             self.warn(RECTIFIED, _other_image(frame, view, rivals), seen.sensor)
             self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), seen.sensor)
-        if outside == 1 or (outside and rivals.scale != 1):
+        if outside == 1 or (outside and rivals.scale != SAME):
             raise Dropped(IMAGE_SIZE, _other_size(frame, view, rivals, 1))
+
+    def _compare_topics(self, image: object, seen: ImageKeypoints) -> None:
+        """Two detectors on one image agree. Two cameras that got one calibration do not."""
+        last, self._last = self._last, (image, seen)
+        if last is not None and last[1].sensor != seen.sensor and last[0] == image:
+            pair = {last[1].sensor, seen.sensor}
+            self._at_odds = (
+                self._at_odds | pair if _shifted(last[1], seen) else self._at_odds - pair
+            )
+        if seen.sensor in self._at_odds:
+            raise Dropped(
+                AMBIGUOUS,
+                "two topics show one frame's keypoints in different places; give each camera its "
+                "own CameraInfo, with the frame_id of its keypoints",
+            )
+
+
+def _shifted(first: ImageKeypoints, second: ImageKeypoints) -> bool:
+    ids = [np.arange(len(each.seen)) if each.ids is None else each.ids for each in (first, second)]
+    _, rows, others = np.intersect1d(ids[0], ids[1], return_indices=True)
+    gaps = first.seen[rows] - second.seen[others]
+    if len(gaps := gaps[np.isfinite(gaps).all(1)]) < 4:
+        return False
+    shift = np.median(gaps, axis=0)
+    scatter = np.median(np.linalg.norm(gaps - shift, axis=1))
+    return bool(np.linalg.norm(shift) > _DISPARITY + 2 * scatter)
 
 
 def _share_outside(view: View, pixels: np.ndarray) -> float:
-    """The share of the pixels beyond the right or lower edge. Normalised ones are refused."""
+    """The share of the pixels outside the image. Normalised ones are refused."""
     if len(pixels) < 3:
         return 0.0
     size = view.image_size if all(view.image_size) else (np.inf, np.inf)
     right, bottom = np.fmax.reduce(pixels).tolist()
-    if _NORMALISED < right <= size[0] and bottom <= size[1]:  # as nearly always
+    if (
+        _NORMALISED < right <= size[0] and bottom <= size[1] and np.fmin.reduce(pixels, None) >= -1
+    ):  # as nearly always
         return 0.0
     placeholders = (pixels == 0).all(1) | (pixels == -1).all(1)
     pixels = pixels[np.isfinite(pixels).all(1) & ~placeholders]
@@ -78,7 +112,7 @@ def _share_outside(view: View, pixels: np.ndarray) -> float:
         raise Dropped(
             "normalised pixels", "all lie between 0 and 1; multiply by the image's width and height"
         )
-    return float((pixels > size).any(1).mean())
+    return float(((pixels > size) | (pixels < 0)).any(1).mean()) if all(view.image_size) else 0.0
 
 
 def _other_image(frame: str, view: View, rivals: RivalCameras) -> str:
@@ -87,17 +121,18 @@ def _other_image(frame: str, view: View, rivals: RivalCameras) -> str:
     image, setting = ("raw", "false") if view.rectified else ("rectified", "true")
     return (
         f"the pixels of '{frame}' fit the {image} image much better; set 'rectified: {setting}', "
-        "or give the detector the other image"
+        "or give the detector the other image, as AprilTags need"
     )
 
 
 def _other_size(frame: str, view: View, rivals: RivalCameras, outside: float) -> str:
     width, height = view.image_size
     size = f"{width:.0f}x{height:.0f} " if width and height else ""
-    if rivals.scale != 1:
+    if rivals.scale != SAME:
         return (
-            f"those of '{frame}' fit an image {rivals.scale:.2g} times as wide as the calibrated "
-            f"{size}one much better; {_SAME_SIZE}"
+            f"those of '{frame}' fit an image {rivals.scale[0]:.2g} times as wide and "
+            f"{rivals.scale[1]:.2g} times as high as the calibrated {size}one much better; "
+            f"{_SAME_SIZE}"
         )
     if outside > 0.5:
         return f"most of those of '{frame}' lie outside its {size}image; {_SAME_SIZE}"

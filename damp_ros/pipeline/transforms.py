@@ -21,6 +21,13 @@ class NoTransform(DampError):
     pass
 
 
+class Neighbour(NamedTuple):
+    name: str
+    pose: np.ndarray
+    static: bool  # whether all edges on the way are
+    descendant: bool
+
+
 class _Sample(NamedTuple):
     stamp: int  # nanoseconds
     parent: str
@@ -146,14 +153,14 @@ class TransformBuffer:
                 return min((edge.samples[-1].stamp for edge in moving), default=0)
         return 0
 
-    def around(self, frame: str) -> Iterator[tuple[str, np.ndarray, bool]]:
-        """Every other frame of the tree: its name, its newest pose, and whether that is static."""
+    def around(self, frame: str) -> Iterator[Neighbour]:
+        """Every other frame of the tree, by the newest samples."""
         parents = {edge.parent(None) for edge in self._edges.values()}
         for other in sorted({*self._edges, *parents} - {frame}):
             with suppress(NoTransform):
                 up, down = self._route(frame, other, None)
                 static = all(self._edges[child].static for child in up + down)
-                yield other, self.lookup(frame, other, None), static
+                yield Neighbour(other, self.lookup(frame, other, None), static, not down)
 
     def _route(self, target: str, source: str, stamp: int | None) -> tuple[list[str], list[str]]:
         """The frames from the source, and from the target, up to the first that they share."""

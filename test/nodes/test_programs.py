@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
+from damp_ros.evaluation.bag_writer import BagWriter
 from damp_ros.pipeline.decode import nanoseconds, pose_of
-from damp_ros.simulation.messages import camera_info_message
+from damp_ros.simulation.messages import camera_info_message, tf_message
 from support import CAMERA, ROOT, assert_near, blocks, pixels_of, tumbling
 
 
@@ -40,6 +41,19 @@ def test_the_replay_node_gives_replays_poses_in_any_namespace_and_at_any_rate(gr
     live = [(m.pose.position.x, m.pose.position.y, m.pose.position.z) for m in poses]
     assert np.abs(live - np.loadtxt("out/poses.tum")[:, 1:4]).max() < 1e-9
     assert node.wait(30) == 0
+
+
+def test_the_replay_node_does_not_repeat_an_earlier_runs_outputs(graph, tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        for stamp in range(1, 6):
+            edges = {"satellite": np.eye(4), "camera": np.eye(4)}
+            bag.write("/tf", stamp, tf_message(bag.new, stamp, "world", edges))
+            bag.write(f"{graph.namespace}/pose", stamp, bag.new("geometry_msgs/msg/PoseStamped"))
+    poses = graph.listen("pose", "geometry_msgs/msg/PoseStamped")
+    trees = graph.listen("/tf", "tf2_msgs/msg/TFMessage")
+    node = graph.start("replay_node", model="satellite", bag=tmp_path / "bag")
+    graph.until(lambda: node.poll() is not None and len(trees) == 5)
+    assert not poses and {e.child_frame_id for m in trees for e in m.transforms} == {"camera"}
 
 
 def test_the_manuals_detector_publisher(graph, tmp_path):

@@ -93,6 +93,7 @@ def test_cameras_that_nothing_tells_apart_give_no_pose(new, infos):
         (lambda pixels: pixels / (1280, 960), "normalised pixels"),
         (lambda pixels: pixels / (640, 480) - 1, "normalised pixels"),
         (lambda pixels: pixels * 4, "pixels do not suit the image"),
+        (lambda pixels: pixels - (1280, 0), "pixels do not suit the image"),
     ],
 )
 def test_pixels_that_are_surely_wrong_give_no_pose(new, change, cause):
@@ -166,3 +167,43 @@ def test_a_model_in_millimetres_is_reported_once_and_until_its_size_is_confirmed
     rig.see(0, huge.keypoints + np.array([0, 0, 5000]))
     assert not rig.pipeline.setup.warnings
     assert not Rig(new, huge, max_model_size=1e4).pipeline.setup.warnings
+
+
+@pytest.mark.parametrize(
+    ("parent", "pose", "refused"),
+    [
+        ("cam", make_pose(turn((0, 0.5, 0))) @ OPTICAL, True),
+        ("cam", make_pose(None, (0.3, 0, 1)) @ OPTICAL, True),
+        ("base", make_pose(None, (0.3, 0, 1)) @ OPTICAL, False),
+    ],
+)
+def test_a_tilted_or_distant_optical_child_counts_and_another_cameras_does_not(
+    new, parent, pose, refused
+):
+    rig = Rig(new)
+    rig.tf(0, "base", "cam", np.eye(4), "tf_static")
+    rig.tf(0, parent, "front_optical", pose, "tf_static")
+    assert (rig.see(0) == []) == refused
+
+
+def test_raw_pixels_of_a_second_camera_wait_for_the_firsts_calibration(new):
+    rig, right = Rig(new, calibrated=False, **STEREO), invert(LEFT_R) @ SHIFT @ RIGHT_R
+    calibrate(rig, "cam", "b", second=True)
+    assert rig.see(1, pixels_of(invert(right) @ tumbling(1)), topic="d") == []
+    assert_tracks(calibrate(rig, "cam", "a"), tumbling(1))
+
+
+@pytest.mark.parametrize("other", [np.eye(4), SHIFT])
+def test_two_topics_with_one_calibration_must_agree(new, rng, other):
+    rig, poses = Rig(new, keypoints_2d_topics=("c", "d")), 0
+    for time in np.arange(1, 11) / 10:
+        for topic, place in (("c", np.eye(4)), ("d", other)):
+            poses += len(rig.see(time, pixels_of(invert(place) @ tumbling(time), rng), topic=topic))
+    assert poses == (1 if other is SHIFT else 20)
+
+
+@pytest.mark.parametrize("scale", [(0.5, 2 / 3), (100 / 1280, 100 / 960)])
+def test_pixels_of_a_stretched_image_are_reported(new, rng, scale):
+    rig = Rig(new)
+    calibrate(rig)
+    assert "do not suit the image" in watch(rig, rng, scale=np.array(scale)).message
