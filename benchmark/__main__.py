@@ -13,6 +13,7 @@ SUITES = (
     "category",
     "clouds",
     "speed",
+    "files",
     "replay",
     "live",
     "network",

@@ -72,7 +72,7 @@ class Config:
     rectified: bool = _setting(
         False, "Pixels come from the rectified image (P), not the raw one (K, D)."
     )
-    calibration_file: str = _setting("", "Camera calibration YAML to use in place of CameraInfo.")
+    calibration_file: str = _setting("", "Camera calibration file to use in place of CameraInfo.")
     detector: str = _setting(
         "none", "Also read this detector's messages.", "none", "apriltag", "yolo", "yolo_3d"
     )

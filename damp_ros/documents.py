@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+import numpy as np
 import yaml
 
 from damp_ros import decoding, files
@@ -18,6 +19,7 @@ MAX_DEPTH, MAX_VALUES, MAX_LIST, MAX_ALIASED = 30, 3_000_000, 100_000, 200_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _MERGE, _NO_KEY = object(), object()
+_TOO_LONG = f"is longer than {MAX_LIST:,} entries; use fewer"
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep; check the brackets"
 
 
@@ -33,9 +35,13 @@ def parse_yaml(text: str, join_repeats: bool = False) -> list[Any]:
     """Values stay text, because YAML's own guesses misread `1e-3`, `no` and `010`. Null is None."""
     if text.count(",") + text.count("\n") > MAX_VALUES:
         raise DampError(f"it holds more than {MAX_VALUES:,} values; keep large data in mesh files")
+    if text.count("- ") > MAX_LIST:  # parsing up to the limit would take seconds
+        for section in re.split(r"\n(?=\w)", text):
+            if (dash := re.match(r".*(\n *- )", section)) and section.count(dash[1]) > MAX_LIST:
+                raise DampError(f"the list {section.partition(':')[0]!r:.40} {_TOO_LONG}")
     builder = _Builder(join_repeats)
     try:
-        for event in yaml.parse(re.sub(r"\A\s*%YAML[: ]1\.\d", "", text), _LOADER):  # OpenCV's
+        for event in yaml.parse(re.sub(r"(?m)^%YAML:1\.\d", "", text), _LOADER):  # OpenCV's
             builder.take(event)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -117,7 +123,7 @@ class _Builder:
         if type(top.value) is list:
             top.value.append(value)
             if len(top.value) > MAX_LIST:
-                raise _at(event, f"makes a list longer than {MAX_LIST:,} entries; use fewer")
+                raise _at(event, f"is in a list that {_TOO_LONG}")
         elif top.key is _NO_KEY:
             if value is not _MERGE and not isinstance(value, str):
                 raise _at(event, "has a key that is not a word; check the colons and brackets")
@@ -155,25 +161,20 @@ def parse_json(text: str) -> Any:
             entries[key] = value
         return entries
 
+    marks = np.frombuffer(
+        re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"', "", text).encode(errors="replace"), np.uint8
+    )
+    steps = (marks | 32 == ord("{")).view(np.int8) - (marks | 32 == ord("}"))  # and [ ], 32 lower
+    if np.cumsum(steps[steps != 0]).max(initial=0) > MAX_DEPTH:
+        raise DampError(_TOO_DEEP)
     try:
-        document = json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise DampError(f"line {error.lineno} is not valid JSON ({error.msg})") from None
-    except RecursionError:
-        raise DampError(_TOO_DEEP) from None
     except DampError:
         raise
-    except ValueError:
-        raise DampError("it holds a number with thousands of digits") from None
-    level = [document]
-    for _ in range(MAX_DEPTH + 1):
-        inner = (
-            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
-        )
-        level = [v for values in inner for v in values if isinstance(v, dict | list)]
-    if level:
-        raise DampError(_TOO_DEEP)
-    return document
+    except (ValueError, RecursionError):
+        raise DampError("it is not usable JSON; check its quotes and its longest numbers") from None
 
 
 def parse_xml(text: str) -> Element:

@@ -17,7 +17,7 @@ from damp_ros.errors import DampError
 from damp_ros.units import ALL_UNITS, Units
 
 Row = tuple[int, list[str]]  # a line's number and its cells
-Bare = Callable[[list[list[str]]], list[str] | None]  # names the columns of rows with no header
+Bare = Callable[[int, list[str]], list[str] | None]  # names columns by their number and first cells
 
 _DELIMITERS = ";\t,| "
 _HEAD = 100  # lines that are searched for a header
@@ -102,8 +102,8 @@ def parse_table(
         first = next((i for i, (_, cells) in enumerate(head) if _is_data(cells)), None)
         if bare and first is not None:
             rows = split(lines, delimiter)[first:]
-            rows = rows[_has_pandas_header(rows) :]
-            if columns := bare([trimmed(cells) for _, cells in rows if _is_data(cells)]) or []:
+            width, rows = len(trimmed(rows[0][1])), rows[_has_pandas_header(rows) :]
+            if columns := bare(width, [cells[0] for _, cells in rows if _is_data(cells)]):
                 _refuse_other_header(head[:first], len(columns), names, required, delimiter)
                 return make_table(columns, rows)
     raise DampError(f"no row names the columns {', '.join(required)}; add a header row")
@@ -142,6 +142,8 @@ def make_table(columns: list[str], rows: list[Row]) -> Table:
         raise DampError("it has a header but no rows")
     if widths[-1] < min(widths[:-1], default=0):
         raise DampError(f"line {table.rows[-1][0]} is cut off; complete it or delete it")
+    if len(table.rows) > 1 and table.rows[-1][1][0].lower().rstrip(":") in ("total", "sum"):
+        files.warn(f"left out line {table.rows.pop()[0]}, which is a spreadsheet's total")
     if hidden:
         files.warn(f"left out {len(hidden)} rows that start with '#', from line {hidden[0]} on")
     return table
@@ -179,7 +181,9 @@ def _warn_of_unused(table: Table, headings: list[str]) -> None:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(map(is_number, cells)) > 1 and not cells[0].startswith("#")
+    return sum(is_number(cell) or cell.lower() in _MISSING[1:] for cell in cells) > 1 and not cells[
+        0
+    ].startswith("#")
 
 
 def _has_pandas_header(rows: list[Row]) -> bool:

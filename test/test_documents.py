@@ -31,11 +31,12 @@ def test_merge_keys_and_null_mean_what_they_do_elsewhere(text):
         (parse_yaml, "&a [*a]", "before that is complete"),
         (parse_yaml, "rpy: !degrees 90", "tag !degrees"),
         (parse_yaml, "[" + "0," * 100_001 + "]", "longer than 100,000"),
+        (parse_yaml, "a:\n" + " - 0\n" * 100_001, "'a' is longer than 100,000"),
         (parse_json, "[" * 100_000, "nested more than 30"),
         (parse_json, "[" * 40 + "]" * 40, "nested more than 30"),
         (parse_xml, "<a>" * 100_000, "nested more than 30"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_limits(parse, text, words):
     with pytest.raises(damp.DampError, match=words):

@@ -142,6 +142,7 @@ def test_what_cannot_be_read_right_is_refused_with_its_cause(copy, name, old, ne
         ("calibration/camchain.yaml", "cam0:", "cam1: {K: [1,0,0,0,1,0,0,0,1]}\ncam0:", "#cam0"),
         ("shapes/units.csv", "Name", "Weight", "not used: Weight"),
         ("shapes/units.csv", "tail", "#tail", "start with '#'"),
+        ("shapes/units.csv", "fin", "Total", "spreadsheet's total"),
         ("shapes/units.json", '"units"', '"scale"', "not used: scale"),
         ("shapes/meshlab.pp", '"1" name="3"', '"0" name="3"', "'3' is not active"),
         ("detections/coco.json", '"image_id": 2', '"image_id": 1', "left out 1 detections"),
@@ -165,6 +166,7 @@ def test_what_is_left_out_is_named(copy, name, old, new, words):
         ("text.stl", lambda data: data.replace(b"solid", b"solid W\xfcrfel vertex", 1) + b"\0"),
         ("text.stl", lambda data: data.upper()),
         ("part.stl", lambda data: b"solid W\xfcrfel".ljust(80) + data[80:] + b"\r\n"),
+        ("part.glb", lambda data: data.replace(b"geometry", b"g\xe9ometry")),
         ("part.ply", lambda data: data.replace(b"comment", b"comment W\xfcrfel")),
     ],
 )
@@ -206,3 +208,11 @@ def test_deeplabcuts_individuals_and_names_reach_the_bag(tmp_path, damp_command)
         found = [bag.decode(record) for record in bag.records(["/keypoints_2d"])]
         info = bag.decode(next(bag.records(["/camera_info"])))
     assert [(m.instance, *m.ids) for m in found] == [("a", 3), ("b", 1)] * 2 and info.width == 1280
+
+
+@pytest.mark.parametrize("head", ["", "0,1,2\n", "My part\n"])
+def test_a_missing_first_keypoint_keeps_its_place(tmp_path, recwarn, head):
+    (path := tmp_path / "a.csv").write_text(head + "nan,nan,nan\n0.5,0,0\n")
+    assert np.array_equal(
+        read(path, "shapes").shapes, [[[np.nan] * 3, [0.5, 0, 0]]], equal_nan=True
+    )

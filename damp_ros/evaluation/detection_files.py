@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
@@ -40,8 +41,12 @@ def read_detections(path: Path, options: Options) -> Groups:
         text = decoding.read_text(path)
         if text.lstrip()[:1] in ("[", "{"):
             groups = _coco(documents.parse_json(text), options)
-        elif text.lstrip('" \n')[:6].lower() == "scorer":
-            groups = _deeplabcut(text, options)
+        elif start := re.search(
+            r'(?im)^ *"?scorer"? *([,;\t])(?=.*\n(.*\n){0,2} *"?bodyparts)', text[: 10**6]
+        ):
+            groups = _deeplabcut(
+                "\n" * text.count("\n", 0, start.start()) + text[start.start() :], start[1], options
+            )
         else:
             groups = _rows(text, options)
         if not groups:
@@ -85,9 +90,8 @@ def _rows(text: str, options: Options) -> Groups:
     return groups
 
 
-def _deeplabcut(text: str, options: Options) -> Groups:
+def _deeplabcut(text: str, delimiter: str, options: Options) -> Groups:
     """Rows name each column's scorer, individual if there are several, body part and coordinate."""
-    delimiter = max(";\t,", key=text.lstrip().partition("\n")[0].count)
     rows = tables.split(text.split("\n"), delimiter)
     heads = {cells[0].lower(): cells for _, cells in rows[:4] if cells[0].isalpha()}
     width = len(tables.trimmed(heads.get("coords", ["-"])))
@@ -131,7 +135,7 @@ def _coco(document: Any, options: Options) -> Groups:
         raise DampError(f"it has the categories {', '.join(categories)}; choose with --category")
     entries = [e for e in entries if options.category in (None, str(e.get("category_id", "")))]
     entries.sort(key=lambda each: -files.number(each.get("score", 0), "score"))
-    triples = [files.numbers(each["keypoints"], "keypoints", -1, 3) for each in entries]
+    triples = [_triples(each["keypoints"]) for each in entries]
     flags = all(np.isin(each[:, 2], (0, 1, 2)).all() for each in triples)  # visibility, not scores
     stamps = _stamps([str(each["image_id"]) for each in entries], options.rate, in_order=False)
     groups: Groups = {}
@@ -149,10 +153,20 @@ def _coco(document: Any, options: Options) -> Groups:
     return groups
 
 
+def _triples(values: Any) -> np.ndarray:
+    """x, y and a score. A keypoint with a null or NaN gets the score 0."""
+    flat = isinstance(values, list) and len(values) % 3 == 0
+    absent = [v is None or v != v for v in values] if flat else []
+    if any(absent):
+        values = [0 if any(absent[i - i % 3 : i - i % 3 + 3]) else v for i, v in enumerate(values)]
+    return files.numbers(values, "keypoints", -1, 3)
+
+
 def _stamps(frames: Sequence[str], rate: float | None, in_order: bool = True) -> list[int]:
     """Frames that are named, not numbered, follow one another."""
     if rate is None:
         files.warn(f"it has no stamps, so frames are taken at {USUAL_RATE:g} Hz; set --rate")
+    frames = [frame.removesuffix(".0") for frame in frames]
     if all(frame.isdecimal() and len(frame) < 16 for frame in frames):
         numbers = [int(frame) for frame in frames]
     elif in_order:

@@ -60,8 +60,8 @@ def read_poses(path: Path) -> list[tuple[int, np.ndarray]]:
         return poses
 
 
-def _bare_columns(rows: list[list[str]]) -> list[str] | None:
-    return _TUM if rows and len(rows[0]) == len(_TUM) else None
+def _bare_columns(width: int, _: list[str]) -> list[str] | None:
+    return _TUM if width == len(_TUM) else None
 
 
 def _pose(values: list[float], unit_stated: bool) -> np.ndarray:

@@ -177,7 +177,7 @@ def _calibration(tree: Entries) -> Calibration:
         return list(files.numbers(value, what, size).tolist())
 
     def whole(name: str, source: Entries = entries) -> int:
-        return files.integer(files.numbers(source.get(name, 0), name, 1)[0], name)
+        return _count(files.numbers(source.get(name, 0), name, 1)[0], name)
 
     scalars = {name: files.number(entries[name], name) for name in _SCALARS if name in entries}
     k, d = matrix("k", "camera_matrix", -1), matrix("d", "distortion_coefficients", -1)
@@ -195,7 +195,7 @@ def _calibration(tree: Entries) -> Calibration:
         files.warn(f"these keys are not used: {', '.join(scalars)}")
     if not d and entries.get("model") not in (None, "", "none") and "d" not in entries:
         raise DampError("it names a distortion model, but has no distortion_coefficients; cut off?")
-    size = tuple(map(int, matrix("size", "resolution", 2)))
+    size = [_count(side, "resolution") for side in matrix("size", "resolution", 2)]
     roi = files.mapping(
         entries.get("roi", {}), ("x_offset", "y_offset", "width", "height", "do_rectify")
     )
@@ -210,6 +210,12 @@ def _calibration(tree: Entries) -> Calibration:
         size=(whole("width") or size[0], whole("height") or size[1]),
         crop=(whole("width", roi), whole("height", roi)),
     )
+
+
+def _count(value: float, what: str) -> int:
+    if not 0 <= value < 2**31:
+        raise DampError(f"{what} must be a number of pixels, not {value:g}")
+    return files.integer(value, what)
 
 
 def _model(entries: Entries, coefficients: int) -> str:

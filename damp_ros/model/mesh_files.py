@@ -47,10 +47,10 @@ def read_mesh(path: Path, unit: float = 1.0, up: str = "") -> Mesh:
                 mesh = _checked(mesh)
         except DampError:
             raise
-        except ModuleNotFoundError as error:
-            remedy = "or convert it on another machine with 'damp model import'"
-            raise DampError(f"{extras.explain(error)}; {remedy}") from None
         except Exception as error:  # the readers raise whatever a damaged file leads them to
+            if isinstance(error, ModuleNotFoundError) and error.name in extras.PACKAGES:
+                remedy = "or convert it on another machine with 'damp model import'"
+                raise DampError(f"{extras.explain(error)}; {remedy}") from None
             raise DampError(f"it is damaged or not a {suffix} file ({error!r:.200})") from None
         if stated_unit != 1 and unit not in (1, stated_unit):
             files.warn(f"its own unit of {stated_unit:g} m is used, and not {unit:g} m")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -143,11 +144,13 @@ class _Reader:
             self._put(shape, label, "", position, "it")
 
     def _table(self, text: str) -> None:
+        if not re.search(f"(?i){_COLUMNS['shape']}", text[:10_000]):  # it is one shape
+            check_keypoint_count(len(re.findall(r"\d.*", text[:20_000_000])) - 100)
         table = tables.parse_table(text, _COLUMNS, "xyz", _bare_columns)
         scales = [self._scale(s) for s in table.scales("xyz", LENGTH, default=0.0)]
         label = next((name for name in ("id", "name") if name in table.columns), "")
-        if "shape" not in table.columns:
-            check_keypoint_count(len(table.rows))
+        if not label and re.search(r"\d\n([,;]+\n)+[-\d]", text):
+            files.warn("its empty rows are passed over; write NaN for a missing keypoint")
         columns = table.texts("shape"), table.texts(label or "id"), table.texts("name")
         shapes: dict[str, Shape] = {}
         spellings = Spellings("shapes", "taken for one")
@@ -166,16 +169,15 @@ class _Reader:
             )
 
 
-def _bare_columns(rows: list[list[str]]) -> list[str] | None:
+def _bare_columns(width: int, labels: list[str]) -> list[str] | None:
     """x, y, z, or a label or an index before them, as CloudCompare and pandas write."""
-    if not rows or len(rows[0]) != 4:
-        return [*"xyz"] if rows and len(rows[0]) == 3 else None
-    labels = [row[0] for row in rows]
+    if width != 4:
+        return [*"xyz"] if width == 3 else None
     if not any(map(tables.is_number, labels)):
         return ["name", *"xyz"]
     if not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
         return None
-    if labels != [str(index) for index in range(len(rows))]:
+    if labels != [str(index) for index in range(len(labels))]:
         files.warn("its first column is taken for an index, and the keypoints are numbered from 0")
     return ["", *"xyz"]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from damp_ros import files
 from damp_ros.errors import DampError
+from damp_ros.model.model import check_keypoint_count
 
 Point = tuple[str, str, list[float]]  # a label, a name that goes with an id, and a position
 Shape = tuple[list[Point], Any]  # and the unit that is stated
@@ -46,6 +47,7 @@ def _shape(value: Any, unit: Any, unused: set[str]) -> Shape | None:
     value, unit = _unwrap(value, "keypoints", unit, unused)
     if not isinstance(value, list | dict) or not value:
         return None
+    check_keypoint_count(len(value))
     points = []
     for key, position in value.items() if isinstance(value, dict) else enumerate(value):
         members = _members(position)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,11 @@ def read(path: Path) -> Mesh:
     import trimesh
 
     kind, beside = path.suffix.lower()[1:], trimesh.resolvers.FilePathResolver(str(path))
-    source = io.BytesIO(path.read_bytes() if kind == "glb" else json.dumps(tree).encode())
+    data = path.read_bytes() if kind == "glb" else json.dumps(tree).encode()
+    if kind == "glb":  # names may be in any encoding
+        end = 20 + int.from_bytes(data[12:16], "little")
+        data = data[:20] + re.sub(rb"[\x80-\xff]", b"_", data[20:end]) + data[end:]
+    source = io.BytesIO(data)
     scene = trimesh.load_scene(source, kind, beside, process=False, skip_materials=True)
     placed = (scene.graph[node] for node in scene.graph.nodes_geometry)
     parts = [(scene.geometry[name], matrix) for matrix, name in placed]

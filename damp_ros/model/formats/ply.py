@@ -6,6 +6,8 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
+
 from damp_ros import decoding
 from damp_ros.errors import DampError
 from damp_ros.model.mesh import NO_FACES, Mesh, check_size
@@ -35,6 +37,8 @@ def read(path: Path) -> Mesh:
             and len(last) <= int(last[0])
         ):
             raise DampError("it is cut off in its last face")
+        if plain := _plain_text(header, body, points, faces):
+            return plain
     import trimesh
 
     source = io.BytesIO(header + end + body)
@@ -45,3 +49,25 @@ def read(path: Path) -> Mesh:
             f"it is cut off or damaged: {len(mesh.faces)} of its {faces} faces are there"
         )
     return mesh
+
+
+def _plain_text(header: bytes, body: bytes, points: int, faces: int) -> Mesh | None:
+    """Vertices and then bare triangles, which trimesh takes five times as long for."""
+    layout = (
+        rb"element vertex \d+\n((?:property \w+ \w+\n)+)(element face \d+\nproperty list .*\n)?"
+    )
+    if not (found := re.fullmatch(layout, header[header.find(b"element") :])):
+        return None
+    kinds, names, numbers = found[1].split()[1::3], found[1].split()[2::3], decoding.floats(body)
+    table, triangles = numbers[: points * len(names)], numbers[points * len(names) :]
+    if (
+        len(table) < points * len(names)
+        or len(triangles) != 4 * faces
+        or (triangles[::4] != 3).any()
+    ):
+        return None
+    columns = [names.index(axis) for axis in (b"x", b"y", b"z")]
+    exact = np.float32 if kinds[columns[0]] in (b"float", b"float32") else float
+    return Mesh(
+        table.reshape(points, -1)[:, columns].astype(exact), triangles.reshape(-1, 4)[:, 1:]
+    )
