@@ -103,7 +103,7 @@ def parse_table(
         if bare and first is not None:
             rows = split(lines, delimiter)[first:]
             width, rows = len(trimmed(rows[0][1])), rows[_has_pandas_header(rows) :]
-            if columns := bare(width, [cells[0] for _, cells in rows if _is_data(cells)]):
+            if columns := bare(width, [cells[0] for _, cells in rows if _is_data(cells)]) or []:
                 _refuse_other_header(head[:first], len(columns), names, required, delimiter)
                 return make_table(columns, rows)
     raise DampError(f"no row names the columns {', '.join(required)}; add a header row")
