@@ -20,6 +20,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from benchmark.cases import PINHOLE
 from benchmark.harness import Row, Rows, runs
+from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.model_file import load_model
 from damp_ros.nodes.losses import profile_setting
@@ -30,6 +31,7 @@ from damp_ros.simulation.messages import (
     TOPICS,
     camera_info_message,
     cloud_message,
+    image_message,
     keypoints_message,
     tf_message,
 )
@@ -67,9 +69,11 @@ class Link:
                 self.node,
                 message_class(TOPICS[topic]),
                 topic,
-                (5 if reliable else qos_profile_sensor_data) if topic == "points" else 100,
+                (5 if reliable else qos_profile_sensor_data)
+                if topic in ("points", "depth")
+                else 100,
             ).publish
-            for topic in ("keypoints_2d", "camera_info", "points", "/tf")
+            for topic in ("keypoints_2d", "camera_info", "points", "depth", "/tf")
         }
         subscribe(self.node, message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
         self._rng, self._frame = np.random.default_rng(0), 0
@@ -228,40 +232,52 @@ def soak(effort: float) -> Rows:
     yield Row("Peak resident memory on keypoints", f"{peak:.0f} MB", "", "150 MB", peak <= 150)
 
 
-def large_clouds(effort: float) -> Rows:
-    scene = Room()
+def _dense_stream(effort: float, topic: str, name: str) -> Rows:
+    scene, camera = Room(), Camera([[533, 0, 319.5], [0, 533, 239.5], [0.0, 0, 1]])
     scene.mount(DepthCamera(640, 480, 533))
-    clouds = [
-        cloud_message(new, 0, "camera", np.asarray(scene.at(frame / 30).cloud))
-        for frame in range(30)
-    ]
+    clouds = [np.asarray(scene.at(frame / 30).cloud) for frame in range(30)]
+    if topic == "depth":
+        images = (np.nan_to_num(1000 * cloud[..., 2]).round().astype("u2") for cloud in clouds)
+        views = [image_message(new, 0, "camera", image) for image in images]
+    else:
+        views = [cloud_message(new, 0, "camera", cloud) for cloud in clouds]
     count, sent = runs(1800, effort), {}
     with started(CLOUD_TRACKER) as link:
         start = time.perf_counter()
-        for frame, message in enumerate(itertools.cycle(clouds + clouds[-2:0:-1])):
+        for frame, message in enumerate(itertools.cycle(views + views[-2:0:-1])):
             stamp = round(frame / 30 * 1e9)
             encode.header(message.header, stamp, "camera")
             link.spin_until(start + frame / 30)
             if link.arrivals:  # counted from when the node has started and found the robot
                 sent[stamp] = time.perf_counter()
             link.send["/tf"](tf_message(new, stamp, "world", {"camera": scene.world_from_camera}))
-            link.send["points"](message)
+            if topic == "depth":
+                link.send["camera_info"](
+                    camera_info_message(new, stamp, "camera", camera, (640, 480))
+                )
+            link.send[topic](message)
             if len(sent) == count or frame > count + 600:
                 break
         link.spin_until(time.perf_counter() + 1)
         peak = link.megabytes("VmHWM")
     delays = [link.arrivals[stamp] - at for stamp, at in sent.items() if stamp in link.arrivals]
     yield Row(
-        (
-            f"640×480 best-effort clouds at 30 Hz for {count / 30:.0f} s: share "
-            "with a pose; median latency"
-        ),
+        f"640×480 best-effort {name} at 30 Hz for {count / 30:.0f} s: share with a pose; "
+        "median latency",
         f"{len(delays) / count:.2%}; {1e3 * np.median(delays):.1f} ms",
         "",
         "99%",
         len(delays) >= 0.99 * count,
     )
-    yield Row("Peak resident memory on those clouds", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
+    yield Row(f"Peak resident memory on those {name}", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
 
 
-EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds]
+def large_clouds(effort: float) -> Rows:
+    return _dense_stream(effort, "points", "clouds")
+
+
+def depth_images(effort: float) -> Rows:
+    return _dense_stream(effort, "depth", "depth images")
+
+
+EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds, depth_images]

@@ -25,7 +25,7 @@ from damp_ros.model.model_file import load_model, save_model
 from damp_ros.parameters import load_config
 from damp_ros.solver.align import align
 from damp_ros.solver.problem import Alignment
-from damp_ros.tracking.measurements import ImageKeypoints, PointCloud, SpatialKeypoints
+from damp_ros.tracking.measurements import DepthImage, ImageKeypoints, PointCloud, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
 from damp_ros.tracking.tracker import Tracker
@@ -38,6 +38,7 @@ __all__ = [
     "Cylinders",
     "DampError",
     "DampWarning",
+    "DepthImage",
     "Ellipsoids",
     "Estimate",
     "ImageKeypoints",

@@ -84,7 +84,7 @@ class Config:
     invert_tf: bool = _setting(False, "Make the object the parent in TF, for localisation.")
     publish_coasting: bool = _setting(False, "Publish coasted poses on the pose topics and TF too.")
     transform_wait: float = _setting(
-        0.3, "Seconds that a measurement waits for its transform.", 0, 10
+        0.3, "Seconds that a measurement waits for its transform or mask.", 0, 10
     )
     max_instances: int = _setting(32, "Most objects tracked at once.", 1, 1024)
     instance_timeout: float = _setting(
@@ -95,6 +95,8 @@ class Config:
     camera_info_topics: tuple[str, ...] = _setting(("camera_info",), "CameraInfo topics.")
     keypoints_3d_topics: tuple[str, ...] = _setting(("keypoints_3d",), "Keypoints3D topics.")
     points_topics: tuple[str, ...] = _setting(("points",), "PointCloud2 topics, one per sensor.")
+    depth_topics: tuple[str, ...] = _setting(("depth",), "Depth image topics, one per sensor.")
+    mask_topics: tuple[str, ...] = _setting(("mask",), "Topics of masks for the depth images.")
     detections_topics: tuple[str, ...] = _setting(("detections",), "Topics of the chosen detector.")
     reliability: str = _setting(
         "best_effort", "Reliability asked of sensor topics.", "best_effort", "reliable"

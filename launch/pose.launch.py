@@ -16,7 +16,7 @@ from launch import Action, LaunchContext, LaunchDescription
 
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
-    *("pose", "pose_with_covariance", "estimate", "markers"),
+    *("depth", "mask", "pose", "pose_with_covariance", "estimate", "markers"),
 )
 ARGUMENTS = {
     "model": ("", "Model file, or satellite, car or robot. Without one, the config's is used."),

@@ -13,6 +13,7 @@ from damp_ros.geometry.poses import angle_between, make_pose, random_rotation, t
 
 ROOT = Path(__file__).resolve().parents[1]
 CAMERA = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
+TABLE_CAMERA = damp.Camera([[280, 0, 160], [0, 280, 120], [0, 0, 1]])
 SATELLITE = damp.load_model("satellite")
 SECOND = 10**9
 
@@ -50,6 +51,13 @@ def tumbling(time):
 def pixels_of(pose, rng=None, noise=1.0, points=SATELLITE.keypoints, camera=CAMERA):
     pixels = camera.project(transform(pose, points))
     return pixels if rng is None else pixels + rng.normal(0, noise, pixels.shape)
+
+
+def depth_of(model, pose, camera=TABLE_CAMERA):
+    """An exact 320x240 depth image, with NaN where the model is not."""
+    rays = camera.rays(np.mgrid[:240, :320][::-1].reshape(2, -1).T)
+    ranges = model.shell.patches.cast(-pose[:3, 3] @ pose[:3, :3], rays @ pose[:3, :3])
+    return np.where(np.isfinite(ranges), ranges * rays[:, 2], np.nan).reshape(240, 320)
 
 
 def coverage(estimates, truths):

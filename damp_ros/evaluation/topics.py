@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,13 @@ from damp_ros.errors import DampError
 from damp_ros.evaluation.bags import Bag, Record
 from damp_ros.model.model import Model
 from damp_ros.pipeline.decode import DETECTORS
+from damp_ros.pipeline.images import DEPTH_ENCODINGS
 from damp_ros.pipeline.instances import Output
 from damp_ros.pipeline.pairing import by_name
-from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline, input_types
+from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+_LATER = ("depth", "mask", "camera_info")  # their choice depends on what comes before
 
 
 class NoInput(DampError):
@@ -40,17 +43,20 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
         if (topic := find(bag, name)) is None or bag.types[topic] not in types.values():
             raise DampError(f"the bag has no input topic '{name}'; it holds:{bag.contents()}")
         named.append(topic)
-    only_named = any(bag.types[topic] != types["camera_info"] for topic in named)
+    only_named = any(
+        topic in _candidates(bag, k, types[k], config)
+        for k in types
+        if k in MEASUREMENTS
+        for topic in named
+    )
 
     inputs: dict[str, str] = {}
-    for kind in reversed(types):  # camera_info last, since the pixels' topics may decide it
-        topics = [
-            topic for topic, its in bag.types.items() if its == types[kind] and bag.counts[topic]
-        ]
+    for kind in (*(kind for kind in types if kind not in _LATER), *_LATER):
+        topics = _candidates(bag, kind, types[kind], config)
         chosen = [topic for topic in named if topic in topics]
-        usable = kind == "camera_info" or (
-            model.surfaces if kind == "points" else len(model.keypoints)
-        )
+        usable = _is_usable(kind, model, inputs)
+        if kind == "depth" and inputs:  # it may repeat a cloud, so it must be asked for by name
+            topics = [t for name in config.depth_topics for t in _ending_in(name, topics)]
         if not chosen and usable and not (only_named and kind in MEASUREMENTS):
             configured = getattr(config, f"{kind}_topics")
             if configured != (kind,):
@@ -76,7 +82,8 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
             if t in bag.types.values()
         ]
         needs = " or ".join(
-            ["keypoints"] * bool(len(model.keypoints)) + ["point clouds"] * bool(model.surfaces)
+            ["keypoints"] * bool(len(model.keypoints))
+            + ["point clouds or depth images"] * bool(model.surfaces)
         )
         hint = f" ({'; '.join(hints + bag.problems)})" if hints + bag.problems else ""
         raise NoInput(
@@ -106,6 +113,27 @@ def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Output
     return pipeline.feed(kind, message, record.topic)
 
 
+def _candidates(bag: Bag, kind: str, type_name: str, config: Config) -> list[str]:
+    """Images are told apart: masks by their names, and depth by its encoding."""
+    topics = [topic for topic, its in bag.types.items() if its == type_name and bag.counts[topic]]
+    masks = [topic for name in config.mask_topics for topic in _ending_in(name, topics)]
+    if kind == "depth":
+        return [t for t in topics if t not in masks and _encoding(bag, t) in DEPTH_ENCODINGS]
+    return masks if kind == "mask" else topics
+
+
+def _encoding(bag: Bag, topic: str) -> str:
+    with suppress(DampError, StopIteration):
+        return str(bag.decode(next(bag.records([topic]))).encoding)
+    return ""
+
+
+def _is_usable(kind: str, model: Model, chosen: dict[str, str]) -> bool:
+    if kind in MEASUREMENTS:
+        return bool(model.surfaces if kind in DENSE else len(model.keypoints))
+    return kind != "mask" or "depth" in chosen.values()
+
+
 def _ending_in(name: str, topics: list[str]) -> list[str]:
     """The topic of that name, or else those in any namespace."""
     name = "/" + name.strip("/")
@@ -115,7 +143,7 @@ def _ending_in(name: str, topics: list[str]) -> list[str]:
 
 def _tell_apart(bag: Bag, infos: list[str], inputs: dict[str, str], config: Config) -> bool:
     """Whether the topics' names or the frames say which calibration is whose."""
-    flat = ("keypoints_2d", *["detections"] * (config.detector != "yolo_3d"))
+    flat = ("keypoints_2d", "depth", *["detections"] * (config.detector != "yolo_3d"))
     pixels = [topic for topic, kind in inputs.items() if kind in flat]
     if config.calibration_file or len(set(by_name(pixels, infos).values())) == len(pixels):
         return True

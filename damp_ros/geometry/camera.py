@@ -33,6 +33,7 @@ class Camera:
             raise DampError(f"{self.model} takes up to {most} finite distortion coefficients")
         coefficients = [*self.distortion[:most], *[0.0] * 14][:14]
         self.lens = _kernel.Lens(self.K, coefficients, most == 4)
+        self._pixel_rays: tuple[tuple[int, int], np.ndarray] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Camera, (self.K, self.distortion, self.model)
@@ -44,3 +45,11 @@ class Camera:
     def rays(self, pixels: ArrayLike) -> np.ndarray:
         """Unit directions of (N, 2) pixels; NaN for those that cannot be undistorted."""
         return self.lens.unproject(pixels)
+
+    def pixel_rays(self, height: int, width: int) -> np.ndarray:
+        """(3, height * width): every pixel's point at a depth of one. The last is kept."""
+        if self._pixel_rays is None or self._pixel_rays[0] != (height, width):
+            rays = self.rays(np.mgrid[:height, :width][::-1].reshape(2, -1).T).T
+            ahead = np.where(rays[2] > 0, rays[2], np.nan)
+            self._pixel_rays = (height, width), np.ascontiguousarray(rays / ahead, np.float32)
+        return self._pixel_rays[1]

@@ -24,7 +24,7 @@ from tf2_msgs.msg import TFMessage
 from damp_ros.errors import DampError
 from damp_ros.nodes import losses
 from damp_ros.nodes.running import message_class, subscribe
-from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline, input_types
+from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _CLOUD_DEPTH = 5
@@ -52,6 +52,8 @@ class Inputs:
         self._cloud_numbers: dict[str, int] = {}
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
+        if not pipeline.model.surfaces:  # each subscription slows every turn of the executor
+            left_out = {*left_out, "depth", "mask"}
         for kind, message, topic, qos in (
             ("tf_static", TFMessage, "/tf_static", LATCHED),
             ("tf", TFMessage, "/tf", 100),
@@ -69,14 +71,14 @@ class Inputs:
         }
 
     def _subscribe(self, kind: str, topic: str) -> Subscription:
-        config, cloud = self._pipeline.config, kind == "points"
+        config, cloud = self._pipeline.config, kind in DENSE
         message = message_class(self._types[kind])
         try:
             return subscribe(
                 self._node,
                 message,
                 topic,
-                partial(self._newest_cloud, topic) if cloud else partial(self._feed, kind, topic),
+                partial(self._newest_cloud if cloud else self._feed, kind, topic),
                 QoSProfile(
                     depth=_CLOUD_DEPTH if cloud else config.queue_depth,
                     reliability=ReliabilityPolicy[config.reliability.upper()],
@@ -91,13 +93,13 @@ class Inputs:
                 f"cannot subscribe to '{topic}' ({reason}); check the name and its qos_overrides"
             ) from None
 
-    def _newest_cloud(self, topic: str, data: bytes) -> None:
-        """Skips to the newest queued cloud, so that latency stays bounded under overload."""
-        subscription = self._sensors["points", topic]
+    def _newest_cloud(self, kind: str, topic: str, data: bytes) -> None:
+        """Skips to the newest cloud or depth image, so that overload adds no latency."""
+        subscription = self._sensors[kind, topic]
         now = time.monotonic()
         gap, self._cloud_at[topic] = now - self._cloud_at.get(topic, now), now
         self._overdue_at[topic] = now + _OVERDUE * max(gap, 1.0)
-        self._count_lost("points", topic)
+        self._count_lost(kind, topic)
         skipped, number = 0, self._cloud_numbers.get(topic)
         number = None if number is None else number + 1
         with subscription.handle:
@@ -114,7 +116,7 @@ class Inputs:
         if skipped:
             detail = "they arrive faster than they are fitted; lower cloud_points or the rate"
             self._pipeline.drops.add("clouds skipped", detail, skipped)
-        self._feed("points", topic, deserialize_message(data, subscription.msg_type))
+        self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
 
     def count_losses(self) -> None:
         for key in self._losses:
@@ -123,7 +125,7 @@ class Inputs:
     def _count_lost(self, kind: str, topic: str) -> None:
         if count := self._losses[kind, topic].take():
             name = self._sensors[kind, topic].topic_name
-            detail = f"on the way to {name}; {losses.remedy(large=kind == 'points')}"
+            detail = f"on the way to {name}; {losses.remedy(large=kind in DENSE)}"
             self._pipeline.drops.add("messages lost", detail, count)
             if topic in self._cloud_numbers:
                 self._cloud_numbers[topic] += count
@@ -148,7 +150,7 @@ class Inputs:
 
     def silence(self) -> str:
         """Why no measurement arrives."""
-        measuring = {key: sub for key, sub in self._sensors.items() if key[0] != "camera_info"}
+        measuring = {key: sub for key, sub in self._sensors.items() if key[0] in MEASUREMENTS}
         causes = {self._why_silent(*key, sub): 0 for key, sub in measuring.items()}
         topics = ", ".join(subscription.topic_name for subscription in measuring.values())
         if not topics:
@@ -163,7 +165,7 @@ class Inputs:
         starved = (
             self._why_silent(kind, topic, subscription)
             for (kind, topic), subscription in self._sensors.items()
-            if kind == "points" and time.monotonic() > self._overdue_at.get(topic, 0)
+            if kind in DENSE and time.monotonic() > self._overdue_at.get(topic, 0)
         )
         return "; ".join(filter(None, starved))
 
@@ -181,7 +183,7 @@ class Inputs:
                     f"incompatible QoS on {name} ({detail.strip(' ;')}); change "
                     "reliability or qos_overrides"
                 )
-            if kind == "points" and time.monotonic() > self._overdue_at.get(topic, 0):
+            if kind in DENSE and time.monotonic() > self._overdue_at.get(topic, 0):
                 return f"{name} has a publisher but delivers nothing; {losses.remedy(large=True)}"
             return f"the publisher on {name} is silent"
         return ""

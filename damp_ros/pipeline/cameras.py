@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ _EXACT, _VERGED, _TILTED = map(math.radians, (10, 30, 60))
 _BASELINE_SHARE, _HOUSING = 0.5, 0.2
 
 
+_camera = lru_cache(maxsize=8)(Calibration.camera)  # a camera keeps its pixels' rays
+
+
 class NoCamera(DampError):
     pass
 
@@ -43,6 +47,12 @@ class View:
     image_size: tuple[float, float]  # zeros if unknown
     pose: np.ndarray | None  # of the camera in the frame, if it is not at the origin
     optical_frame: str  # the frame that was meant, if this one is x-forward
+
+    def placed(self, frame_pose: np.ndarray | None) -> np.ndarray | None:
+        """The camera's pose, given its frame's. None is the identity."""
+        if self.pose is None or frame_pose is None:
+            return frame_pose if self.pose is None else self.pose
+        return frame_pose @ self.pose
 
 
 class Cameras:
@@ -61,7 +71,11 @@ class Cameras:
             with files.within(config.calibration_file):
                 calibration.camera(rectified=False)
         else:
-            for topics in (config.detections_topics, config.keypoints_2d_topics):
+            for topics in (
+                config.depth_topics,
+                config.detections_topics,
+                config.keypoints_2d_topics,
+            ):
                 self._partners |= pairing.pair(topics, config.camera_info_topics)
 
     def add(self, topic: str, message: Any) -> None:
@@ -88,7 +102,7 @@ class Cameras:
         if (view := self._views.get((topic, frame, rectified))) is None:
             calibration = self._calibration(topic, frame)
             try:
-                camera = calibration.camera(rectified)
+                camera = _camera(calibration, rectified)
                 pose = self._place(calibration, frame, rectified) if calibration.is_second else None
             except NoCamera:
                 raise

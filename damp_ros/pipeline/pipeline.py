@@ -11,26 +11,41 @@ import numpy as np
 from damp_ros.config import Config
 from damp_ros.errors import DampError
 from damp_ros.model.model import Model
-from damp_ros.pipeline import clouds, decode
+from damp_ros.pipeline import clouds, decode, images
 from damp_ros.pipeline.cameras import Cameras, NoCamera
 from damp_ros.pipeline.drops import Dropped, Drops
 from damp_ros.pipeline.instances import Instances, Output
-from damp_ros.pipeline.setup_checks import MILLIMETRES, NO_DETECTIONS, SetupChecks
+from damp_ros.pipeline.setup_checks import (
+    MILLIMETRES,
+    NO_DETECTIONS,
+    SetupChecks,
+    check_depth_image,
+)
 from damp_ros.pipeline.timeline import Timeline
 from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
-from damp_ros.tracking.measurements import ImageKeypoints, Measurement, PointCloud, SpatialKeypoints
+from damp_ros.tracking.measurements import (
+    DepthImage,
+    ImageKeypoints,
+    Measurement,
+    PointCloud,
+    SpatialKeypoints,
+)
 from damp_ros.tracking.result import State
 
-MEASUREMENTS = ("keypoints_2d", "keypoints_3d", "points", "detections")
+DENSE = ("points", "depth")
+MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections")
 CAMERA_WAIT = 2.0  # seconds; some drivers send CameraInfo only once a second
 _MAX_WAITING, _MAX_WAITING_CLOUDS = 512, 8
+_WAITS = {NoCamera: "no CameraInfo", NoTransform: "no transform", images.NoMask: "no mask"}
+
+Data = decode.Sighting | clouds.Scan | images.Depth
 
 
 class _Pending(NamedTuple):
     kind: str
     topic: str
     stamp: int
-    data: decode.Sighting | clouds.Scan
+    data: Data
 
     @property
     def sensor(self) -> str:
@@ -44,6 +59,8 @@ def input_types(config: Config) -> dict[str, str]:
         "keypoints_2d": "damp_ros/msg/Keypoints2D",
         "keypoints_3d": "damp_ros/msg/Keypoints3D",
         "points": "sensor_msgs/msg/PointCloud2",
+        "depth": "sensor_msgs/msg/Image",
+        "mask": "sensor_msgs/msg/Image",
     }
     if config.detector != "none":
         types["detections"] = decode.DETECTORS[config.detector][0]
@@ -59,6 +76,7 @@ class Pipeline:
         self.instances = Instances(model, config)
         self.transforms = TransformBuffer(config.time_jump)
         self.cameras = Cameras(config, self.transforms)
+        self._masks = images.Masks(by_frame=len(config.depth_topics) > 1)
         self.setup = SetupChecks(model, config)
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
         self._timeline: Timeline[_Pending] = Timeline(config.time_jump, self.drops)
@@ -81,6 +99,8 @@ class Pipeline:
                 self._queue(kind, topic or kind, message)
             elif kind == "camera_info":
                 self.cameras.add(topic or kind, message)
+            elif kind == "mask":
+                self._masks.add(message)
             elif kind == "initial_pose":
                 self._initial_pose(message)
             else:
@@ -116,12 +136,15 @@ class Pipeline:
         guess = self._guess
         self.reset(time_jumped=True)
         self.transforms.restart(stamp)
+        self._masks.clear()
         self._guess = guess
         self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
 
-    def _decode(self, kind: str, message: Any) -> Sequence[decode.Sighting | clouds.Scan]:
+    def _decode(self, kind: str, message: Any) -> Sequence[Data]:
         if kind == "points":
             return [clouds.scan(message, self.config.cloud_label_field)]
+        if kind == "depth":
+            return [images.depth(message)]
         if kind != "detections":
             return decode.keypoints(message, self.config)
         sightings = decode.DETECTORS[self.config.detector][1](message, self.config)
@@ -173,13 +196,11 @@ class Pipeline:
                 self._waiting.append(pending)
                 continue
             try:
-                outputs += self._process(pending)
-            except (NoTransform, NoCamera) as error:
-                wait = CAMERA_WAIT if isinstance(error, NoCamera) else self.config.transform_wait
-                room = _MAX_WAITING_CLOUDS if pending.kind == "points" else _MAX_WAITING
-                queued = sum(other.kind == pending.kind for other in self._waiting)
-                cause = "no CameraInfo" if isinstance(error, NoCamera) else "no transform"
-                if give_up or queued >= room or self._timeline.now - pending.stamp > 1e9 * wait:
+                outputs += self._process(pending, give_up)
+            except (NoTransform, NoCamera, images.NoMask) as error:
+                cause, wait = _WAITS[type(error)], self.config.transform_wait
+                wait = CAMERA_WAIT if isinstance(error, NoCamera) else wait
+                if give_up or self._overdue(pending, wait):
                     self.refuse(pending.kind, error, cause)
                 else:
                     self.waiting_for = f"{cause}: {error}"
@@ -189,7 +210,12 @@ class Pipeline:
                 self.refuse(pending.kind, error, f"malformed {pending.kind}")
         return outputs
 
-    def _process(self, pending: _Pending) -> list[Output]:
+    def _overdue(self, pending: _Pending, seconds: float) -> bool:
+        room = _MAX_WAITING_CLOUDS if pending.kind in DENSE else _MAX_WAITING
+        queued = sum(other.kind == pending.kind for other in self._waiting)
+        return queued >= room or self._timeline.now - pending.stamp > 1e9 * seconds
+
+    def _process(self, pending: _Pending, give_up: bool) -> list[Output]:
         stamp, data, sensor = pending.stamp, pending.data, pending.sensor
         if not self.config.fixed_frame and data.frame != self.frame:
             # The first sensor's frame is kept for as long as anything is tracked in it.
@@ -201,12 +227,12 @@ class Pipeline:
                 self.frame, self._last_tracked = data.frame, stamp
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
-        measurement = self._measurement(pending, pose)
+        measurement = self._measurement(pending, pose, give_up)
         self._apply_guess()
         if self._epoch is None:
             self._epoch = stamp
         self.instances.expire(stamp)
-        names = self.instances.cloud_owners() if isinstance(data, clouds.Scan) else [data.instance]
+        names = self.instances.cloud_owners() if pending.kind in DENSE else [data.instance]
         outputs = [
             self.instances.update(stamp, self._epoch, self.frame, name, measurement, sensor)
             for name in names
@@ -227,16 +253,24 @@ class Pipeline:
             return False
         return True
 
-    def _measurement(self, pending: _Pending, pose: np.ndarray | None) -> Measurement:
+    def _measurement(
+        self, pending: _Pending, pose: np.ndarray | None, give_up: bool
+    ) -> Measurement:
         data, sensor = pending.data, pending.sensor
         if isinstance(data, clouds.Scan):
             return PointCloud(data.xyz, data.labels, sensor_pose=pose)
+        if isinstance(data, images.Depth):
+            idle = State.TRACKING not in self.instances.states()
+            wait = idle and not give_up and not self._overdue(pending, self.config.transform_wait)
+            mask = self._masks.at(pending.stamp, data.frame, wait)
+            view = self.cameras.view(pending.topic, data.frame, self.config.rectified)
+            check_depth_image(data, view)
+            return DepthImage(data.metres, view.camera, mask, sensor_pose=view.placed(pose))
         columns = data.ids, data.scores, data.covariances
         if data.seen.shape[1] == 3:
             return SpatialKeypoints(data.seen, *columns, sensor_pose=pose, sensor=sensor)
         view = self.cameras.view(pending.topic, data.frame, data.rectified)
-        if view.pose is not None:
-            pose = view.pose if pose is None else pose @ view.pose
+        pose = view.placed(pose)
         seen = ImageKeypoints(data.seen, view.camera, *columns, sensor_pose=pose, sensor=sensor)
         self.setup.check(pending.stamp, data, view, seen)
         return seen

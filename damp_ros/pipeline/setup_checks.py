@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from damp_ros.config import Config
@@ -10,6 +12,7 @@ from damp_ros.model.model import Model
 from damp_ros.pipeline.cameras import AMBIGUOUS, View
 from damp_ros.pipeline.decode import Sighting
 from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.images import Depth
 from damp_ros.pipeline.rival_cameras import SAME, RivalCameras
 from damp_ros.tracking.measurements import ImageKeypoints
 
@@ -47,11 +50,7 @@ class SetupChecks:
     def check(self, stamp: int, data: Sighting, view: View, seen: ImageKeypoints) -> None:
         """Raises `Dropped` if these pixels can only give a wrong pose."""
         frame = data.frame
-        if view.optical_frame:
-            raise Dropped(
-                "not an optical frame",
-                f"'{frame}' has x forward; stamp pixels and CameraInfo with '{view.optical_frame}'",
-            )
+        _check_optical(frame, view)
         self._compare_topics((stamp, frame, data.instance, view.calibration), seen)
         outside = _share_outside(view, seen.seen)
         rivals = self._rivals.get(seen.sensor)
@@ -81,6 +80,25 @@ class SetupChecks:
                 "two topics show one frame's keypoints in different places; give each camera its "
                 "own CameraInfo, with the frame_id of its keypoints",
             )
+
+
+def check_depth_image(depth: Depth, view: View) -> None:
+    _check_optical(depth.frame, view)
+    (height, width), size = depth.image.shape, view.image_size
+    if all(size) and math.dist(size, (width, height)) > 1:
+        raise Dropped(
+            "unusable image",
+            f"it is {width}x{height}, and its CameraInfo is for {size[0]:.0f}x{size[1]:.0f}; "
+            "use the depth image's own",
+        )
+
+
+def _check_optical(frame: str, view: View) -> None:
+    if view.optical_frame:
+        raise Dropped(
+            "not an optical frame",
+            f"'{frame}' has x forward; stamp pixels and CameraInfo with '{view.optical_frame}'",
+        )
 
 
 def _shifted(first: ImageKeypoints, second: ImageKeypoints) -> bool:

@@ -23,6 +23,7 @@ TOPICS = {
     "keypoints_2d": "damp_ros/msg/Keypoints2D",
     "keypoints_3d": "damp_ros/msg/Keypoints3D",
     "points": "sensor_msgs/msg/PointCloud2",
+    "depth": "sensor_msgs/msg/Image",
 }
 
 
@@ -121,4 +122,14 @@ def cloud_message(new: New, stamp: int, frame: str, xyz: np.ndarray) -> Any:
     padded = np.zeros((message.height * message.width, 4), "<f4")
     padded[:, :3] = xyz.reshape(-1, 3)
     message.data = array("B", padded.tobytes())
+    return message
+
+
+def image_message(new: New, stamp: int, frame: str, image: np.ndarray) -> Any:
+    message, kind = new(TOPICS["depth"]), image.dtype
+    encode.header(message.header, stamp, frame)
+    message.encoding = f"{8 * kind.itemsize}{kind.kind.upper()}C1"
+    message.height, message.width = image.shape
+    message.is_bigendian, message.step = int(kind.byteorder == ">"), message.width * kind.itemsize
+    message.data = array("B", image.tobytes())
     return message

@@ -97,7 +97,7 @@ class PointCloud:
     model's surfaces; any other value marks a point that is not on the object.
     """
 
-    __slots__ = ("labels", "sensor_pose", "xyz")
+    __slots__ = ("labels", "sensor_pose", "wanted", "xyz")
 
     def __init__(
         self,
@@ -112,6 +112,40 @@ class PointCloud:
             None if labels is None else _one_each(np.ravel(labels), len(self.xyz), "labels")
         )
         self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
+        self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
+
+
+class DepthImage(PointCloud):
+    """(H, W) distances along the optical axis of `camera`, in metres. 0 and NaN are holes.
+
+    The object is looked for only where `mask` is not zero. The rest still shows free space.
+    """
+
+    __slots__ = ("camera",)
+
+    def __init__(
+        self,
+        metres: ArrayLike,
+        camera: Camera,
+        mask: ArrayLike | None = None,
+        *,
+        sensor_pose: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(camera, Camera):
+            raise DampError("camera must be a Camera; wrap the intrinsic matrix as Camera(K)")
+        image = metres if isinstance(metres, np.ndarray) else as_array(metres, "metres")
+        if image.dtype.kind != "f":
+            raise DampError("a depth image must hold floats in metres; divide millimetres by 1000")
+        if image.ndim != 2 or not image.size:
+            raise DampError(f"a depth image must have shape (H, W), not {image.shape}")
+        with np.errstate(all="ignore"):  # infinite depths become NaN
+            axes = camera.pixel_rays(*image.shape) * np.maximum(image, 0, dtype=np.float32).ravel()
+        PointCloud.__init__(self, axes.T, sensor_pose=sensor_pose)
+        self.camera = camera
+        if mask is not None:
+            if np.shape(mask) != image.shape:
+                raise DampError(f"the mask has shape {np.shape(mask)}, and must have {image.shape}")
+            self.wanted = np.flatnonzero(mask)
 
 
 Measurement = Keypoints | PointCloud

@@ -60,7 +60,9 @@ def make_frame(model: Model, seen: Sequence[Any], config: Config, errors: ErrorM
     flat = [one for each in seen for one in (each if isinstance(each, list | tuple) else [each])]
     flat = [one for one in flat if one is not None]
     if not all(isinstance(one, Measurement) for one in flat):
-        raise DampError("a measurement must be ImageKeypoints, SpatialKeypoints or a PointCloud")
+        raise DampError(
+            "a measurement must be ImageKeypoints, SpatialKeypoints, a PointCloud or a DepthImage"
+        )
     sparse = [one for one in flat if isinstance(one, Keypoints)]
     keypoints = KeypointFrame(model, sparse, config, mechanics(model, config, flat, errors), errors)
     return keypoints if len(sparse) == len(flat) else CloudFrame(keypoints, flat, config)

@@ -20,7 +20,18 @@ from damp_ros.pipeline.decode import nanoseconds, pose_of
 from damp_ros.simulation import messages
 from damp_ros.simulation.messages import TOPICS, camera_info_message, keypoints_message
 from damp_ros.simulation.scenes import Room
-from support import CAMERA, SATELLITE, SECOND, assert_near, data, degrees, pixels_of, tumbling
+from support import (
+    CAMERA,
+    SATELLITE,
+    SECOND,
+    TABLE_CAMERA,
+    assert_near,
+    data,
+    degrees,
+    depth_of,
+    pixels_of,
+    tumbling,
+)
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ESTIMATE, POSE = "damp_ros/msg/PoseEstimate", "geometry_msgs/msg/PoseStamped"
@@ -320,3 +331,15 @@ def test_lost_clouds_are_counted_with_their_remedy(graph):
         int(values.get(f"dropped: {cause}", 0)) for cause in ("messages lost", "clouds skipped")
     ]
     assert counts[0] > 0 and sum(counts) + len(estimates) <= 12
+
+
+def test_a_depth_image_gives_a_pose(graph):
+    calibrate_once(graph, TABLE_CAMERA)
+    graph.start(model="satellite", reliability="reliable")
+    estimates, send = graph.listen("estimate", ESTIMATE), graph.talk("depth", TOPICS["depth"])
+    truth = make_pose(None, (0, 0, -2)) @ tumbling(0)
+    millimetres = np.nan_to_num(1000 * depth_of(SATELLITE, truth)).round().astype("u2")
+    found = exchange(
+        graph, send, messages.image_message(graph.new, 1, "cam", millimetres), estimates
+    )
+    assert_near(as_matrix(found.pose.pose), truth, 0.2, 2e-3)

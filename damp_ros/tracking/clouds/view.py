@@ -73,9 +73,10 @@ def crop(
     box_from_sensor = invert(pose) @ cloud.sensor_pose
     centre = (shell.centre - box_from_sensor[:3, 3]) @ box_from_sensor[:3, :3]
     most = limit if cloud.labels is None else len(cloud.xyz)  # the background must not use it up
-    rows, sighted = _kernel.crop(
-        cloud.xyz, box_from_sensor, box[0], box[1], most, centre, shell.size, _SIGHT_LINES
-    )
+    limits = box_from_sensor, box[0], box[1], most, centre, shell.size, _SIGHT_LINES
+    rows, sighted = _kernel.crop(cloud.xyz, *limits)
+    if cloud.wanted is not None:
+        rows = cloud.wanted[_kernel.crop(cloud.xyz[cloud.wanted], *limits)[0]]
     if cloud.labels is not None:
         labels = cloud.labels[rows]
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
