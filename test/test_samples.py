@@ -111,6 +111,9 @@ def test_damage_ends_in_a_result_or_our_error(copy, path, rng):
         ("calibration/ros.yaml", "camera_name", "K", "'K' and 'camera_matrix' mean the same"),
         ("calibration/camchain.yaml", "pinhole", "omni", "'omni' is not supported"),
         ("calibration/camchain.yaml", "  distortion_coeffs", "#", "has no distortion_coeff"),
+        ("calibration/ost.ini", "-0.300000 0.100000 0.001000 -0.002000 0.000000", "", "cut off"),
+        ("truth/bare.txt", "1.5 ", "# quaternion (wxyz)\n1.5 ", "puts w first"),
+        ("meshes/part.dae", "<p>", "<ph></ph><p>", "holes"),
         ("shapes/units.csv", "(mm)", "(furlongs)", "unit 'furlongs'"),
         ("shapes/units.csv", "tail", "Left_Wing", "repeats the keypoint 'Left_Wing'"),
         ("shapes/units.csv", "300,0,0\n", "30", "line 5 is cut off"),
@@ -140,6 +143,10 @@ def test_what_cannot_be_read_right_is_refused_with_its_cause(copy, name, old, ne
         ("calibration/ros.yaml", "camera_name", "skewness", "not used: skewness"),
         ("calibration/tutorial.json", "-0.002, 0]", "0]", "for a fisheye"),
         ("calibration/camchain.yaml", "cam0:", "cam1: {K: [1,0,0,0,1,0,0,0,1]}\ncam0:", "#cam0"),
+        ("calibration/ros.yaml", "camera_name: narrow_stereo", "model: IMX219", "not used: model"),
+        ("shapes/cloudcompare_header.txt", "//", "Units: mm\n", "unit in 'Units: mm' is not"),
+        ("robots/crane.urdf", "<gazebo>", "<wheel/><gazebo>", "not used: wheel"),
+        ("meshes/part.obj", "vt 0 0", "v .02 .02 0\nf 2 5 3 1", "concave"),
         ("shapes/units.csv", "Name", "Weight", "not used: Weight"),
         ("shapes/units.csv", "tail", "#tail", "start with '#'"),
         ("shapes/units.csv", "fin", "Total", "spreadsheet's total"),
@@ -216,3 +223,42 @@ def test_a_missing_first_keypoint_keeps_its_place(tmp_path, recwarn, head):
     assert np.array_equal(
         read(path, "shapes").shapes, [[[np.nan] * 3, [0.5, 0, 0]]], equal_nan=True
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("truth/tum.txt", "# timestamp", "# format: timestamp"),
+        ("truth/tum.txt", "timestamp tx ty tz qx qy qz qw", "ts, tx, ty, tz, qx, qy, qz, qw"),
+        ("shapes/cloudcompare_header.txt", "Z\n", "Z\n4\n"),
+        ("shapes/meshlab.pp", 'name="2"', 'name="tail"'),
+        ("meshes/part.obj", "tetrahedron", "C:\\parts\\"),
+        ("meshes/part.dae", "<asset>", '<asset><!-- <unit meter="5"/> -->'),
+        (
+            "meshes/part.dae",
+            "</translate>",
+            "</translate><rotate>0 0 2 90</rotate><rotate>0 0 1 -90</rotate>",
+        ),
+        ("meshes/part.gltf", '"mesh":0', '"mesh":0,"camera":0'),
+        ("detections/coco.json", '"image_id": 2', '"Image_ID": 2.0'),
+    ],
+)
+def test_other_spellings_read_the_same(copy, name, old, new):
+    text = (SAMPLES / name).read_text()
+    assert old in text
+    copy(SAMPLES / name).write_text(text.replace(old, new))
+    check(name.split("/")[0], read(copy(SAMPLES / name)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "camera: {fx: 4, fy: 4, cx: 6, cy: 4}\ndist_coeffs: [0.3, 0, 0, 0]\nfisheye: true",
+        "K0: [4,0,6,0,4,4,0,0,1]\nD0: [0.3,0,0,0]\nK1: [9,0,6,0,9,4,0,0,1]\nfisheye_model: 1",
+        "model_type: fisheye\ndistortion_parameters: {k1: 0.3}\nlens: {fx: 4, fy: 4, cx: 6, cy: 4}",
+    ],
+)
+def test_the_keys_around_a_camera_count(copy, tmp_path, text):
+    (tmp_path / "c.yaml").write_text(text)
+    camera = damp.load_camera(tmp_path / "c.yaml")
+    assert (camera.K[0, 0], camera.distortion[0], camera.model) == (4, 0.3, "equidistant")

@@ -26,6 +26,22 @@ _COLUMNS = {
     "instance": "instance|track(_id)?|individual",
     **{axis: axis for axis in "uvxyz"},
 }
+_COCO_KEYS = {
+    *("image_id", "category_id", "track_id", "keypoints", "keypoint_scores", "score"),
+    *(
+        "id",
+        "idx",
+        "bbox",
+        "box",
+        "area",
+        "center",
+        "scale",
+        "iscrowd",
+        "num_keypoints",
+        "segmentation",
+    ),
+}
+_HIGHEST_SCORE = 2.0
 # Rows of an id, the coordinates and a score, by stamp in nanoseconds and instance.
 Groups = dict[tuple[int, str], list[list[float]]]
 
@@ -125,7 +141,9 @@ def _deeplabcut(text: str, delimiter: str, options: Options) -> Groups:
 
 
 def _coco(document: Any, options: Options) -> Groups:
-    entries = document.get("annotations") if isinstance(document, dict) else document
+    about = _lowered(document) if isinstance(document, dict) else {"annotations": document}
+    entries = about.get("annotations")
+    entries = [_lowered(each) for each in entries] if isinstance(entries, list) else None
     if not isinstance(entries, list) or not all(
         isinstance(each, dict) and each.keys() >= {"image_id", "keypoints"} for each in entries
     ):
@@ -137,20 +155,46 @@ def _coco(document: Any, options: Options) -> Groups:
     entries.sort(key=lambda each: -files.number(each.get("score", 0), "score"))
     triples = [_triples(each["keypoints"]) for each in entries]
     flags = all(np.isin(each[:, 2], (0, 1, 2)).all() for each in triples)  # visibility, not scores
-    stamps = _stamps([str(each["image_id"]) for each in entries], options.rate, in_order=False)
+    if not flags and any((each[:, 2] > _HIGHEST_SCORE).any() for each in triples):
+        files.warn("every third number is taken for a score, but some look like pixels")
+    if unused := sorted({key for each in entries for key in each} - _COCO_KEYS):
+        files.warn(f"these keys are not used: {', '.join(unused)}")
+    frames, names = _coco_tables(about, options.category or "".join(categories))
+    images = [str(each["image_id"]) for each in entries]
+    stamps = _stamps([frames.get(image, image) for image in images], options.rate, in_order=False)
+    ids = _ids(names, options.model) if names and options.model else []
     groups: Groups = {}
     for entry, points, stamp in zip(entries, triples, stamps, strict=True):
         points[points[:, 2] == 0, :2] = math.nan
         points[:, 2] = math.nan if flags else points[:, 2]
         if "keypoint_scores" in entry:
             points[:, 2] = files.numbers(entry["keypoint_scores"], "keypoint_scores", len(points))
-        rows = [[index, *point] for index, point in enumerate(points.tolist())]
+        if ids and len(ids) != len(points):
+            raise DampError(f"a detection has {len(points)} keypoints, and its category {len(ids)}")
+        rows = [
+            [i, *point] for i, point in zip(ids or range(len(points)), points.tolist(), strict=True)
+        ]
         groups.setdefault((stamp, str(entry.get("track_id", ""))), rows)
     if dropped := len(entries) - len(groups):
         files.warn(
             f"left out {dropped} detections that share an image with a better one; add track_id"
         )
     return groups
+
+
+def _lowered(value: Any) -> dict[str, Any]:
+    return {key.lower(): entry for key, entry in value.items()} if isinstance(value, dict) else {}
+
+
+def _coco_tables(about: dict[str, Any], category: str) -> tuple[dict[str, str], list[str]]:
+    """An annotation file's frame number for each image, and its names for the keypoints."""
+    images, kinds = (
+        [_lowered(each) for each in about[key]] if isinstance(about.get(key), list) else []
+        for key in ("images", "categories")
+    )
+    frames = {str(each.get("id")): str(each["frame_id"]) for each in images if "frame_id" in each}
+    names = next((kind.get("keypoints") for kind in kinds if str(kind.get("id")) == category), None)
+    return frames, list(map(str, names)) if isinstance(names, list) else []
 
 
 def _triples(values: Any) -> np.ndarray:
@@ -167,6 +211,9 @@ def _stamps(frames: Sequence[str], rate: float | None, in_order: bool = True) ->
     if rate is None:
         files.warn(f"it has no stamps, so frames are taken at {USUAL_RATE:g} Hz; set --rate")
     frames = [frame.removesuffix(".0") for frame in frames]
+    parts = [re.fullmatch(r"(.*?)(\d+)(\.[A-Za-z]\w*)?", frame[-300:]) for frame in frames]
+    if all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1:
+        frames = [part[2] for part in parts if part]  # img0005.png is frame 5
     if all(frame.isdecimal() and len(frame) < 16 for frame in frames):
         numbers = [int(frame) for frame in frames]
     elif in_order:

@@ -17,8 +17,8 @@ from damp_ros.units import ANGLE, LENGTH, TIME
 _QUATERNION, _ANGLES = ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
 _TUM = ["stamp", *"xyz", *_QUATERNION]
 _COLUMNS = {
-    "stamp": r"(\w+_)?(time_?)?stamp(_secs?)?|time|t|secs?|seconds",
-    "nanoseconds": r"(\w+_)?stamp_n(ano)?secs?|n(ano)?secs?",
+    "stamp": r"(\w+_)?(time_?)?stamp(_secs?)?|time|ts?|secs?|seconds",
+    "nanoseconds": r"(\w*stamp|time)_n(ano)?secs?|n(ano)?secs?",
     **{axis: rf"([tp]_?|p_\w+_|(\w+_)?(pos|position|translation)_?)?{axis}" for axis in "xyz"},
     **{
         q: rf"(q_?|q_\w+_|(\w+_)?(quat|quaternion|orientation|rotation)_?){q[1]}"
@@ -41,8 +41,12 @@ def read_poses(path: Path) -> list[tuple[int, np.ndarray]]:
             table.scales(turns, ANGLE) if turns is _ANGLES else [1] * 4
         )
         extra = table.exact("nanoseconds") if "nanoseconds" in table.columns else None
+        rows = table.exact(*_TUM[:4], *turns)
+        if "stamp" not in table.units and rows[0][0].is_finite() and rows[0][0] > 10**17:
+            files.warn("its stamps are taken for nanoseconds")  # no other unit gives such a date
+            tick = Decimal(1)
         poses: list[tuple[int, np.ndarray]] = []
-        for index, (time, *numbers) in enumerate(table.exact(*_TUM[:4], *turns)):
+        for index, (time, *numbers) in enumerate(rows):
             with files.within(f"line {table.rows[index][0]}"):
                 values = [
                     float(number) * scale for number, scale in zip(numbers, scales, strict=True)

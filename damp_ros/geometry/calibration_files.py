@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -41,6 +43,10 @@ _MODELS = {
     "rational_polynomial": "rational(_polynomial)?",
     "equidistant": "equi(distant)?|fisheye|opencv_fisheye|kannala_?brandt[48]?|kb4",
 }
+_OTHER_MODELS = (
+    "omni.*|ds|double.sphere|e?ucm|mei|fov|scaramuzza|.*spherical|equirect.*|thin.prism.*"
+)
+_SIDE = re.compile(r"(.+?)[_.]?(\d|(?<=[a-z_])[LR]|(?<=_)[lr]|(?i:left|right))")
 
 
 def load_camera(path: files.PathLike) -> Camera:
@@ -82,6 +88,8 @@ def _document(path: Path) -> Any:
         return _from_ini(text)
     if path.suffix.lower() == ".json":
         return documents.parse_json(text)
+    if "%YAML:" in text:  # OpenCV needs no space after a colon
+        text = re.sub(r"(?m)^([\w.]+):(?=\S)", r"\1: ", text)
     first, *others = documents.parse_yaml(text) or [None]
     if isinstance(first, dict):  # echoed messages differ in their stamps
         changed = (k for o in others if isinstance(o, dict) for k in o if o[k] != first.get(k))
@@ -106,11 +114,16 @@ def _from_ini(text: str) -> Entries:
         if line.lower() == "[image]":
             image = entries = {}
         elif line.startswith("["):
-            entries = sections[line.strip("[]")] = dict(image)
+            name = line.strip("[]")
+            entries = sections[f"{name}{len(sections) + 1}" if name in sections else name] = dict(
+                image
+            )
         elif line[0].isalpha():
             values = entries[line] = []
         else:
             values += line.split()
+    if sections and not values:
+        raise DampError("it is cut off: its last heading has no numbers")
     return sections
 
 
@@ -120,19 +133,35 @@ def _meaning(key: str) -> str:
 
 
 def _cameras(tree: Any, name: str) -> Iterator[tuple[str, Entries]]:
-    """Every mapping that holds intrinsics, under its key. OpenCV numbers a stereo pair's keys."""
+    """Every mapping that holds intrinsics, with the keys around it that no camera claims."""
     if not isinstance(tree, dict):
         return
-    if {"k", "fx"} & {_meaning(key) for key in tree}:
+    if any(_holds_intrinsics(key, value) for key, value in tree.items()):
         yield name, tree
         return
-    for digit in "12":
-        own = {key[:-1]: value for key, value in tree.items() if key.endswith(digit)}
-        if "k" in map(_meaning, own):
-            yield digit, own
+    found: dict[str, Entries] = {}
+    sides: dict[str, Entries] = defaultdict(dict)
     for key, value in tree.items():
-        inner = list(_cameras(value, key))
-        yield from ((key if len(inner) == 1 else f"{key}/{n}", found) for n, found in inner)
+        if inner := list(_cameras(value, key)):
+            found |= {key if len(inner) == 1 else f"{key}/{n}": entries for n, entries in inner}
+        elif side := _SIDE.fullmatch(key):  # OpenCV's stereo pairs: M1, cameraMatrixL, K_left
+            sides[side[2].lower()][side[1]] = value
+    sides_found = {
+        s: own for s, own in sides.items() if any(starmap(_holds_intrinsics, own.items()))
+    }
+    around = {
+        key: value
+        for key, value in tree.items()
+        if not any(_cameras(value, key))
+        and not ((side := _SIDE.fullmatch(key)) and side[2].lower() in sides_found)
+    }
+    for camera, own in (found | sides_found).items():
+        taken = {*map(_meaning, own), "r", "p"} - {""}  # a pair's R is not a rectification
+        yield camera, {f"../{k}" * (_meaning(k) in taken) or k: v for k, v in around.items()} | own
+
+
+def _holds_intrinsics(key: str, value: Any) -> bool:
+    return _meaning(key) == "fx" or (_meaning(key) == "k" and isinstance(value, list | dict))
 
 
 def _by_meaning(tree: Entries) -> Entries:
@@ -140,26 +169,37 @@ def _by_meaning(tree: Entries) -> Entries:
     keys: dict[str, str] = {}
     unused = []
     for key, value in tree.items():
-        meaning = _meaning(key)
+        meaning = "" if key.startswith("../") else _meaning(key)
+        if meaning == "size" and isinstance(value, str):
+            value = re.findall(r"\d+", value)
         if (
             meaning in ("k", "d")
             and isinstance(value, dict)
             and "data" not in map(str.lower, value)
         ):
             inner = _by_meaning(value)  # as in `intrinsics: {fx: ...}`
+        elif meaning and _suits(meaning, value):
+            inner = {} if value is None else {meaning: value}
         else:
-            inner = {meaning: value} if meaning and value is not None else {}
+            inner = {}
+            unused += [key] * (not re.fullmatch(_HARMLESS, re.sub(r"[^a-z0-9]", "", key.lower())))
         for name in inner:
             if name in keys:
                 raise DampError(f"'{keys[name]}' and '{key}' mean the same; keep only one")
             entries[name], keys[name] = inner[name], key
-        if not meaning and re.search("dist|coef", key.lower()):
+    for key in unused if not entries.keys() & {"d", "k1"} else ():
+        if re.search("dist|coef", key.lower()) and isinstance(tree[key], list | dict):
             raise DampError(f"the key '{key}' is not understood; is it distortion_coefficients?")
-        if not meaning and not re.fullmatch(_HARMLESS, re.sub(r"[^a-z0-9]", "", key.lower())):
-            unused.append(key)
     if unused:
         files.warn(f"these keys are not used: {', '.join(unused)}")
     return entries
+
+
+def _suits(meaning: str, value: Any) -> bool:
+    """Some keys also serve other ends, as `model` does for a product's name."""
+    if meaning == "projection":
+        return bool(re.fullmatch("|".join([*_MODELS.values(), _OTHER_MODELS]), str(value).lower()))
+    return meaning != "roi" or (isinstance(value, dict) and "data" not in value)
 
 
 def _calibration(tree: Entries) -> Calibration:
@@ -168,7 +208,9 @@ def _calibration(tree: Entries) -> Calibration:
     def matrix(name: str, what: str, size: int) -> list[float]:
         value = entries.get(name, [0] * max(size, 0))
         if isinstance(value, dict):
-            value = files.mapping(value, ("rows", "cols", "data", "dt", "type_id"), ["data"])
+            value = files.mapping(
+                value, ("rows", "cols", "data", "dt", "type_id", "sizes"), ["data"]
+            )
             if size < 0 and value.keys() >= {"rows", "cols"}:
                 size = abs(
                     files.integer(value["rows"], "rows") * files.integer(value["cols"], "cols")
@@ -195,6 +237,11 @@ def _calibration(tree: Entries) -> Calibration:
         files.warn(f"these keys are not used: {', '.join(scalars)}")
     if not d and entries.get("model") not in (None, "", "none") and "d" not in entries:
         raise DampError("it names a distortion model, but has no distortion_coefficients; cut off?")
+    from_a_tool = {"width", "size", "projection"} & entries.keys()
+    if from_a_tool and not d and not {"d", "model"} & entries.keys():
+        files.warn("it has no distortion coefficients, so none are used; is it cut off?")
+    if "header" in tree and "roi" not in tree:
+        files.warn("the message ends before its binning and roi, so none are used; is it cut off?")
     size = [_count(side, "resolution") for side in matrix("size", "resolution", 2)]
     roi = files.mapping(
         entries.get("roi", {}), ("x_offset", "y_offset", "width", "height", "do_rectify")

@@ -144,7 +144,8 @@ def _joint(element: Element) -> Joint:
     name = element.get("name", "")
     with files.within(f"joint '{name}'"):
         warn_of_misspelt(element, ("origin", "parent", "child", "axis", "limit", "mimic"))
-        kind = files.choice(element.get("type", "fixed"), _TYPES, "joint type")
+        if (kind := element.get("type", "fixed").strip().lower()) not in _TYPES:
+            files.warn(f"the type '{kind}' is not supported, so the joint is taken as fixed")
         ends = [child(element, end, ["link"]).get("link", "") for end in ("parent", "child")]
         axis, limits, mimic = np.zeros(3), (-np.inf, np.inf), None
         if kind in _MOVING:

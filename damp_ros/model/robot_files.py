@@ -14,6 +14,8 @@ from xml.etree.ElementTree import Element
 from damp_ros import decoding, documents, files
 from damp_ros.errors import DampError
 
+_KNOWN = {"link", "joint", "material", "transmission", "gazebo", "ros2_control", "sensor", "mujoco"}
+
 
 class Packages:
     """A package is looked for as given, in the sourced workspaces, and above the description."""
@@ -35,7 +37,11 @@ class Packages:
     def file(self, name: str) -> Path | None:
         name = name.strip().replace("\\", "/")
         if found := re.fullmatch(r"(?:package|model)://([^/]*)/+(.*)", name):
-            places = [root / found[2] for root in (*self._roots(found[1]), *self._above[:2])]
+            places = [root / found[2] for root in self._roots(found[1])]
+            guesses = [root for root in self._above[:2] if files.is_file(root / found[2])]
+            if guesses and not any(map(files.is_file, places)):
+                files.warn(f"the package '{found[1]}' is taken to be {guesses[0]}; see --package")
+                places = [guesses[0] / found[2]]
         else:
             places = [self._folder / name.removeprefix("file://")]
         return next((place.resolve() for place in places if files.is_file(place)), None)
@@ -64,6 +70,8 @@ def read_robot(path: Path, packages: Packages, arguments: Mapping[str, str]) -> 
         files.warn(f"it does not mention the xacro argument '{name}'")
     if robot.tag != "robot":
         raise DampError(f"its root is <{robot.tag}>, not <robot>; is it a URDF?")
+    if others := sorted({part.tag for part in robot} - _KNOWN):
+        files.warn(f"these elements are not used: {', '.join(others)}")
     return robot
 
 

@@ -21,7 +21,7 @@ SUFFIXES = (".npz", ".npy", ".mat", ".csv", ".tsv", ".txt", ".json", ".pp")
 _COLUMNS = {
     "shape": "(shape|model)(_id)?|instance|object",
     "id": "(keypoint_|semantic_|point_)?id|index",
-    "name": "keypoint|(keypoint_|point_|label_)?name|label|point",
+    "name": "keypoint|(keypoint_|point_|label_)?name|label",
     **{axis: f"(pos_?|position_)?{axis}" for axis in "xyz"},
 }
 _MAX_VALUES = 100_000_000  # in all shapes together
@@ -50,6 +50,9 @@ def read_library(sources: Sequence[Path], unit: float | None = None) -> Library:
         for path in sorted(set(paths) - set(others)):
             with files.within(path):
                 reader.read(path)
+    if len(reader.shapes) == 1 and len({type(key) for key in reader.shapes[0]}) > 1:
+        # Picked points are numbered until they are renamed.
+        reader.shapes = [{str(key): position for key, position in reader.shapes[0].items()}]
     keys = list({key: None for shape in reader.shapes for key in shape})
     if not keys:
         raise DampError(f"there are no shapes in {', '.join(map(str, sources))}")
@@ -173,7 +176,7 @@ def _bare_columns(width: int, labels: list[str]) -> list[str] | None:
     """x, y, z, or a label or an index before them, as CloudCompare and pandas write."""
     if width != 4:
         return [*"xyz"] if width == 3 else None
-    if not any(map(tables.is_number, labels)):
+    if not all(map(tables.is_number, labels)):
         return ["name", *"xyz"]
     if not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
         return None

@@ -36,7 +36,6 @@ def read_urdf(
     with files.within(path):
         finder = Packages(path, packages or {})
         robot = read_robot(path, finder, arguments or {})
-        joints.warn_of_misspelt(robot, ("link", "joint"))
         poses = joints.Tree(robot).link_poses(positions or {})
         other = GEOMETRIES[geometry == "collision"]
         shapes, surfaces, stand_ins = _Shapes(finder.file, up), [], list[str]()
@@ -46,7 +45,10 @@ def read_urdf(
                 joints.warn_of_misspelt(link, GEOMETRIES)
                 own = list(shapes.of(link.findall(geometry), skip_missing))
                 if not own:
-                    own = list(filter(_is_real, shapes.of(link.findall(other), optional=True)))
+                    try:
+                        own = list(filter(_is_real, shapes.of(link.findall(other), optional=True)))
+                    except DampError as error:
+                        files.warn(f"left out its {other} shapes: {error}")
                     stand_ins += [name] * bool(own)
             surfaces += [replace(each, pose=poses[name] @ each.pose) for each in own]
         if stand_ins:
@@ -116,7 +118,10 @@ def _primitives(kind: str, shape: Element) -> list[Surface]:
             return [ball]
         ends = [replace(ball, pose=make_pose(None, (0, 0, z))) for z in (-length / 2, length / 2)]
         return [parse_surface({"type": "cylinder", **given}), *ends]
-    if any(key != "top_radius" and len(v) and not np.all(v) for key, v in sizes.items()):
+    if any(
+        key in ("size", "radius", "radii", "length") and len(v) and not np.all(v)
+        for key, v in sizes.items()
+    ):
         files.warn(f"left out a {kind} with a size of zero")
         return []
     return [parse_surface({**sizes, "type": kind})]

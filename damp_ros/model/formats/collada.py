@@ -14,6 +14,7 @@ from damp_ros import decoding, documents, files
 from damp_ros.errors import DampError
 from damp_ros.model.mesh import Mesh, check_size, join
 
+_UNIT = re.compile(r"""<unit\b[^>]*meter\s*=\s*["']([^"']*)""")
 _MAX_NODES = 100_000
 
 
@@ -23,9 +24,7 @@ def read(path: Path) -> tuple[Mesh, float, str]:
 
     text = documents.without_declaration(decoding.loose_text(path).decode("latin-1"))
     check_size(sum(map(int, re.findall(r'<(?:triangles|polylist)[^>]*count="(\d+)"', text))))
-    # Looks do not matter here, and they are what exporters most often get wrong.
-    looks = "library_(?:images|effects|materials|lights|cameras|animations)|bind_material"
-    text = re.sub(rf"(?s)<({looks})\b[^>/]*>.*?</\1>|<instance_(?:light|camera)[^>]*/>", "", text)
+    text = _simplified(text)
     try:
         document = collada.Collada(io.BytesIO(text.encode()))
     except collada.DaeError as error:
@@ -33,11 +32,32 @@ def read(path: Path) -> tuple[Mesh, float, str]:
     scenes = [document.scene] if document.scene else list(document.scenes)
     mesh = join(_parts([node for scene in scenes[:1] for node in scene.nodes]))
     up = re.search(r"<up_axis>\s*([XYZ])_UP", text)  # exporters that leave it out do not mean y
-    unit = re.search(r"""<unit\b[^>]*meter\s*=\s*["']([^"']*)""", text)
+    unit = _UNIT.search(text)
     scale = files.number(unit[1].replace(",", "."), "its unit") if unit else 1.0
     if scale <= 0:
         raise DampError("its unit must be positive")
     return mesh, scale, up[1].lower() if up else "z"
+
+
+def _simplified(text: str) -> str:
+    """Without what does not matter here, and without what pycollada would misread."""
+    text = re.sub(r"(?s)<!--.*?-->", "", text)
+    idle = (
+        "library_(?:images|effects|materials|lights|cameras|animations)|bind_material|"
+        "instance_(?:light|camera)|lines|linestrips"
+    )
+    text = re.sub(rf"(?s)<({idle})\b[^>]*?(?:/>|>.*?</\1>)", "", text)
+    text = re.sub(r'(?s)<(triangles|polylist)\b[^>]*count="0"[^>]*?(?:/>|>.*?</\1>)', "", text)
+    if "<ph>" in text:
+        raise DampError("it has polygons with holes; export it triangulated")
+    if len({float(unit.replace(",", ".")) for unit in _UNIT.findall(text)}) > 1:
+        raise DampError("its parts have different units; export it with one")
+
+    def with_unit_axis(found: re.Match[str]) -> str:
+        *axis, angle = map(float, found[2].split())
+        return found[1] + " ".join(map(str, [*np.divide(axis, np.linalg.norm(axis) or 1), angle]))
+
+    return re.sub(r"(<rotate\b[^>]*>)([^<]*)", with_unit_axis, text)
 
 
 def _parts(nodes: list[Any]) -> Iterator[tuple[Mesh, np.ndarray]]:

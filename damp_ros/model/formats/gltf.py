@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import io
 import json
-import re
+import struct
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from damp_ros import decoding, documents, files
 from damp_ros.errors import DampError
@@ -20,13 +21,30 @@ def read(path: Path) -> Mesh:
     _check(tree := _description(path))
     import trimesh
 
-    kind, beside = path.suffix.lower()[1:], trimesh.resolvers.FilePathResolver(str(path))
-    data = path.read_bytes() if kind == "glb" else json.dumps(tree).encode()
-    if kind == "glb":  # names may be in any encoding
-        end = 20 + int.from_bytes(data[12:16], "little")
-        data = data[:20] + re.sub(rb"[\x80-\xff]", b"_", data[20:end]) + data[end:]
-    source = io.BytesIO(data)
-    scene = trimesh.load_scene(source, kind, beside, process=False, skip_materials=True)
+    for node in tree.get("nodes", ()):
+        node.pop("camera", None)  # trimesh drops a camera's node, with any mesh on it
+    outside = {}
+    for uri in (each["uri"] for each in tree.get("buffers", ()) if "uri" in each):
+        if not uri.startswith("data:"):
+            with files.within(uri):
+                if not files.is_file(buffer := path.parent / unquote(uri)):
+                    raise DampError("this buffer is missing; keep it beside the file")
+                outside[uri] = buffer.read_bytes()
+    kind, data = path.suffix.lower()[1:], json.dumps(tree).encode()
+    if kind == "glb":
+        old, data = path.read_bytes(), data + b" " * (-len(data) % 4)
+        rest = old[20 + int.from_bytes(old[12:16], "little") :]
+        data = (
+            old[:8]
+            + struct.pack("<II", 20 + len(data) + len(rest), len(data))
+            + b"JSON"
+            + data
+            + rest
+        )
+    resolver = trimesh.resolvers.ZipResolver(
+        {uri: io.BytesIO(each) for uri, each in outside.items()}
+    )
+    scene = trimesh.load_scene(io.BytesIO(data), kind, resolver, process=False, skip_materials=True)
     placed = (scene.graph[node] for node in scene.graph.nodes_geometry)
     parts = [(scene.geometry[name], matrix) for matrix, name in placed]
     return join((Mesh(g.vertices, g.faces), m) for g, m in parts if hasattr(g, "faces"))
@@ -49,9 +67,10 @@ def _check(tree: Any) -> None:
         raise DampError(f"it uses {packed[0]}; export it without compression or instancing")
     triangles = points = others = 0
     for node in tree.get("nodes", ()):
-        if "skin" in node:
-            files.warn("its skin is not applied, so the mesh is in its rest pose")
-        for part in tree["meshes"][node["mesh"]]["primitives"] if "mesh" in node else ():
+        mesh = tree["meshes"][node["mesh"]] if "mesh" in node else {}
+        if "skin" in node or any(node.get("weights", mesh.get("weights", ()))):
+            files.warn("its skin and morphs are not applied, so the mesh is in its rest pose")
+        for part in mesh.get("primitives", ()):
             corners = tree["accessors"][part["attributes"]["POSITION"]]
             if "sparse" in corners or "bufferView" not in corners:
                 raise DampError("it has sparse accessors; export it without them")

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from damp_ros import decoding
+from damp_ros import decoding, files
 from damp_ros.errors import DampError
 from damp_ros.model.mesh import NO_FACES, Mesh, check_size
 
 
 def read(path: Path) -> Mesh:
-    data = b"\n" + decoding.loose_text(path).replace(b"\\\n", b" ").replace(b"\t", b" ")
+    data = b"\n" + decoding.loose_text(path).replace(b"\t", b" ")
     check_size(data.count(b"\nf "), data.count(b"\nv "))
-    data = re.sub(rb"\n +", b"\n", re.sub(rb"#[^\n]*", b"", data.lower()))
+    data = re.sub(rb"\n +", b"\n", re.sub(rb"#[^\n]*", b"", data.lower()).replace(b"\\\n", b" "))
     if re.search(rb"\n(surf|curv) ", data):
         raise DampError("it holds free-form surfaces; export it as polygons")
     corners = re.findall(rb"\nv( +\S+ +\S+ +\S+)", data)
@@ -25,7 +25,7 @@ def read(path: Path) -> Mesh:
     del corners
     if not (lines := re.findall(rb"\nf( [^\n]*)", data)):
         if re.search(rb"\n(vt|usemtl|mtllib) ", data):
-            raise DampError("it has materials but no faces, so it is probably cut off")
+            files.warn("it has materials but no faces, so it is taken for a cloud; is it cut off?")
         return Mesh(vertices, NO_FACES)
 
     # Indices count from 1, so a zero can end each face.
@@ -43,7 +43,15 @@ def read(path: Path) -> Mesh:
     if indices.min() < 1 or indices.max() > len(vertices):
         raise DampError("some faces have missing corners; repair the mesh")
     used = np.bincount(indices - 1, minlength=len(vertices)) > 0
-    return Mesh(vertices[used], (np.cumsum(used) - 1)[indices - 1][_fans(sizes)])
+    mesh = Mesh(vertices[used], (np.cumsum(used) - 1)[indices - 1][_fans(sizes)])
+    if sizes.max() > 3:
+        areas, owners = mesh.area_vectors(), np.repeat(np.arange(len(sizes)), sizes - 2)
+        wholes = np.add.reduceat(areas, np.cumsum(sizes - 2) - sizes + 2)[owners]
+        if (np.einsum("ij,ij->i", areas, wholes) < -1e-3 * np.sum(wholes**2, axis=1)).any():
+            files.warn(
+                "some polygons are concave, and overflow their edges; export it triangulated"
+            )
+    return mesh
 
 
 def _fans(sizes: np.ndarray) -> np.ndarray:

@@ -41,8 +41,19 @@ def read(path: Path) -> Mesh:
             return plain
     import trimesh
 
-    source = io.BytesIO(header + end + body)
-    loaded = trimesh.load(source, "ply", process=False, skip_materials=True, fix_texture=False)
+    for cut in (0, 1, 2):  # some writers end binary data with a line break
+        try:
+            source = io.BytesIO(header + end + body[: len(body) - cut])
+            loaded = trimesh.load(
+                source, "ply", process=False, skip_materials=True, fix_texture=False
+            )
+            break
+        except ValueError:
+            if text or cut == 2 or body[len(body) - cut - 1 :][:1] not in (b"\r", b"\n"):
+                raise DampError(
+                    "it is cut off or damaged, or is binary with faces of several sizes; export "
+                    "it triangulated"
+                ) from None
     mesh = Mesh(getattr(loaded, "vertices", NO_FACES), getattr(loaded, "faces", NO_FACES))
     if len(mesh.faces) < faces or len(mesh.vertices) < points:
         raise DampError(
