@@ -31,7 +31,7 @@ def shipped(folder: str) -> Path:
 
 def locate(source: PathLike, folder: str, what: str) -> Path:
     """The file at a path, or else the shipped file of that name."""
-    path = Path(source).expanduser()
+    path = at_home(source)
     if is_file(path):
         return path
     names = {file.stem: file for file in shipped(folder).glob("*.yaml")}
@@ -74,6 +74,14 @@ def warnings_to(show: Callable[[str], object]) -> Iterator[None]:
 
         warnings.showwarning = showwarning
         yield
+
+
+def at_home(path: PathLike) -> Path:
+    """With a leading ~ expanded, unless it names no user."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(path)
 
 
 def is_file(path: PathLike) -> bool:

@@ -122,3 +122,8 @@ def test_other_nodes_sections_are_left_alone_and_repeated_ones_add_up(tmp_path):
 def test_null_empties_a_text_and_leaves_a_number_at_its_default(tmp_path):
     text = "fixed_frame: null\ncoast_time: ~\npoints_topics:\nobject_frame: 'null'"
     assert load(tmp_path, text) == damp.Config(points_topics=(), object_frame="null")
+
+
+def test_a_path_in_the_home_of_no_user_is_just_missing():
+    with pytest.raises(damp.DampError, match="no config file"):
+        damp.load_config("~no such user/config.yaml")

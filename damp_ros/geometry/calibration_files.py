@@ -61,7 +61,7 @@ def read_calibration(source: files.PathLike) -> Calibration:
     if "#" in path and not Path(path).is_file():
         path, _, wanted = path.rpartition("#")
     with files.within(path):
-        cameras = dict(_cameras(_document(Path(path).expanduser()), ""))
+        cameras = dict(_cameras(_document(files.at_home(path)), ""))
         if not cameras:
             raise DampError(
                 "it has no camera_matrix; give a calibration of ROS, OpenCV or Kalibr, or the "

@@ -31,7 +31,7 @@ class Packages:
             ):
                 return str(root.resolve())
         if package in self._given:
-            return str(Path(self._given[package]).expanduser().resolve())
+            return str(files.at_home(self._given[package]).resolve())
         raise DampError(f"the package '{package}' was not found; add --package {package}=FOLDER")
 
     def file(self, name: str) -> Path | None:
@@ -48,7 +48,7 @@ class Packages:
 
     def _roots(self, package: str) -> Iterator[Path]:
         if package in self._given:
-            yield Path(self._given[package]).expanduser()
+            yield files.at_home(self._given[package])
         for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
             yield Path(prefix, "share", package)
         for folder in self._above:

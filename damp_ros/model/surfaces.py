@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -106,9 +105,7 @@ def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path(), up: s
         scale = files.numbers(entries.get("scale", 1), "scale", -1)
         if len(scale) not in (1, 3) or not scale.all():
             raise DampError("scale must be one number or three, and not zero")
-        mesh = read_mesh(
-            folder / os.path.expanduser(str(entries["file"]).replace("\\", "/")), unit, up
-        )
+        mesh = read_mesh(folder / files.at_home(str(entries["file"]).replace("\\", "/")), unit, up)
         faces = mesh.faces if kind == "mesh" else mesh.faces[:0]
         return mesh_surface(Mesh(mesh.vertices * scale, faces), pose, two_sided)
     dimensions = {}

@@ -6,7 +6,6 @@ import re
 import time
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import rclpy.clock
@@ -39,7 +38,7 @@ class Playback:
         self._loop = files.flag(node.declare_parameter("loop", False, loose).value, "loop")
         if self._rate <= 0:
             raise DampError("rate must be positive")
-        self.bag = Bag(Path(str(node.declare_parameter("bag", "", loose).value)).expanduser())
+        self.bag = Bag(files.at_home(str(node.declare_parameter("bag", "", loose).value)))
         self.outlets: dict[str, Any] = {}
         for topic, name in self.bag.types.items():
             with suppress(
