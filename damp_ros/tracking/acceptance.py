@@ -219,6 +219,8 @@ def explained(innovation: float) -> bool:
 # A cloud's errors are far from independent, so these are limits on shares, with no rate.
 MIN_POINTS = 12
 _MAX_SEEN_THROUGH, _MAX_OVERFLOW = 0.2, 0.15
+_MIN_AGREEMENT = 2 / 3  # lines of sight that end on the model, less those that pass through it
+_MIN_OUTLINE = 0.25  # a model that is sunk into a table agrees with it, but does not stand out
 _MAX_UNEXPLAINED = 0.5  # of a searched cloud, whose noise is not given
 
 
@@ -227,7 +229,7 @@ def cloud(support: Support, min_coverage: float, *, blind: bool) -> str:
     held, labelled = support.held, support.view.labelled
     if held.sum() < max(MIN_POINTS, labelled * len(held) / 2):
         return f"too few cloud points on the object: {held.sum()} near the expected pose"
-    if support.noise > support.roughest:
+    if support.noise > support.roughest and not _depths_agree(support):
         return (
             f"the cloud does not fit the model: its points lie {support.noise:.3g} m from the "
             "surface; if the sensor is that noisy, set cloud_sigma"
@@ -245,6 +247,15 @@ def cloud(support: Support, min_coverage: float, *, blind: bool) -> str:
             "the fitted surface runs on past the model's edges, as a wall or a larger object would"
         )
     return ""
+
+
+def _depths_agree(support: Support) -> bool:
+    """Whether the sensor's noise explains a rough fit. It may hide a wrong one, so we ask more."""
+    if support.noise > math.hypot(support.roughest, 2 * support.sensor_noise):
+        return False
+    on_surface, through = support.agreement
+    agree = on_surface - through > _MIN_AGREEMENT and through < _MAX_SEEN_THROUGH
+    return agree and support.outline() > _MIN_OUTLINE
 
 
 def searched_cloud(unexplained: float, noise_known: bool) -> str:

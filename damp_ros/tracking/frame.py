@@ -31,6 +31,7 @@ class Candidate:
     clouds: int = 0  # how many clouds pulled on it, after the keypoints
     alternative: np.ndarray | None = None
     log_odds: float = math.inf  # against the alternative
+    merit: float = math.inf  # of a cloud's fit that is too rough to trust without trying others
 
     def refused(self, reason: str) -> Candidate:
         return Candidate(None, np.zeros_like(self.inliers), self.measurements, self.steps, reason)

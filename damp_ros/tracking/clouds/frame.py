@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.geometry.poses import difference
+from damp_ros.geometry.poses import difference, make_pose
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.clouds.search import search
 from damp_ros.tracking.clouds.support import Support
@@ -27,6 +27,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _ROUGHEST = 0.025  # of the size: the most noise that is told from a bad fit with no sigma given
 # How far springs reach at first, as a share of the model's size:
 _NARROWEST, _NARROW, _USUAL, _WIDE = 0.05, 0.12, 0.35, 0.7
+_SHIFT = 0.3  # of the size, between a guess and the starts around it
 
 
 class CloudFrame:
@@ -50,12 +51,15 @@ class CloudFrame:
             )
             if candidate.fit is not None and acceptance.inside_gate(candidate.fit):
                 return candidate
-        candidate = self.solve(pose)
+        candidate = self._solve(pose, around=False)  # what lies around a track is something else
         if candidate.fit is None and self.keypoints:
             return self._or_else(self._sparse.follow(predicted, prior), candidate)
         return candidate
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
+        return self._solve(initial, around=True)
+
+    def _solve(self, initial: ArrayLike | None, around: bool) -> Candidate:
         """Starts from the keypoints, then from the guess, then from nothing."""
         sparse = self._sparse.solve(initial) if self.keypoints else None
         if not self._model.surfaces:
@@ -65,9 +69,8 @@ class CloudFrame:
         seeded = None if sparse is None else sparse.fit
         guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
         failures = []
-        for reach in () if guess is None else (_USUAL, _NARROW, _WIDE):
-            assert guess is not None
-            if (candidate := self._settle(guess, reach, blind=not seeded)).fit is not None:
+        if guess is not None:
+            if (candidate := self._from_guess(guess, not seeded, around)).fit is not None:
                 return candidate
             failures.append(candidate.reason)
         if self._config.cloud_search and not seeded:
@@ -95,6 +98,20 @@ class CloudFrame:
     def skipped(self) -> dict[str, int]:
         return self._sparse.skipped()
 
+    def _from_guess(self, guess: np.ndarray, blind: bool, around: bool) -> Candidate:
+        """A clean fit ends the search. Otherwise starts around the guess compete."""
+        shifts = _SHIFT * self._model.shell.size * np.vstack([np.eye(3), -np.eye(3)])
+        starts = [(guess, reach) for reach in (_USUAL, _NARROW, _WIDE)]
+        starts += [
+            (make_pose(None, shift) @ guess, 2 * _NARROW) for shift in shifts if blind and around
+        ]
+        tried = []
+        for start, reach in starts:
+            tried.append(self._settle(start, reach, blind=blind))
+            if tried[-1].fit and tried[-1].merit == math.inf:
+                return tried[-1]
+        return max((each for each in tried if each.fit), key=lambda c: c.merit, default=tried[0])
+
     def _settle(
         self, start: np.ndarray, reach: float, prior: _kernel.Prior | None = None, *, blind: bool
     ) -> Candidate:
@@ -112,17 +129,22 @@ class CloudFrame:
             *(len(view.rows) for view in views),
         ]
         sparse, *held = np.split(fit.inliers, np.cumsum(lengths)[:-1])
-        objections = []
+        objections, merits = [], []
         for index, (view, mask) in enumerate(zip(views, held, strict=True), len(self.keypoints)):
             noise = math.sqrt(fit.part(index)[0])
             support = Support(view, mask, fit.pose, shell, noise, self._roughest(view))
             objections.append(acceptance.cloud(support, config.cloud_min_coverage, blind=blind))
+            if not objections[-1]:
+                rough = noise > support.roughest
+                merits.append(np.subtract(*support.agreement) if rough else math.inf)
         if all(objections):  # one cloud is enough: another sensor may be looking away
             return self._refuse(objections[0])
         inliers = self._inliers(
             sparse, [view.rows[mask] for view, mask in zip(views, held, strict=True)]
         )
-        return Candidate(fit, inliers, fit.measured, steps, "", prior is not None, len(views))
+        return Candidate(
+            fit, inliers, fit.measured, steps, "", prior is not None, len(views), merit=max(merits)
+        )
 
     def _roughest(self, view: View) -> float:
         usual = _ROUGHEST * self._model.shell.size * (4 if view.labelled else 1)

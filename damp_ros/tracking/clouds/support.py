@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.shell import Shell
+from damp_ros.tracking.clouds.noise import roughness
 from damp_ros.tracking.clouds.view import View
 
 # Lengths as shares of the model's size:
 _COVER_RADIUS = 0.12  # a point covers the surface this far around it
-_OVERFLOW_REACH = 0.3
+_OVERFLOW_REACH, _OUTLINE_BAND = 0.3, 0.15
+_NOISIEST = 0.05  # more noise than this hides any shape
+_SIGMAS = 3.0
+
+
+class Agreement(NamedTuple):
+    """Shares of the lines of sight onto the model. The rest are blocked before it, or undecided."""
+
+    on_surface: float
+    through: float
 
 
 class Support:
@@ -49,17 +63,58 @@ class Support:
         """The share of the lines of sight onto the model that end behind it."""
         if (eye := self._eye) is None:
             return 0.0
-        cloud = self.view.cloud
-        sight = (
-            cloud.xyz[self.view.sighted] @ (self._object_from_frame @ cloud.sensor_pose)[:3, :3].T
-        )
-        reached = self._shell.patches.cast(eye, sight)  # as a share of the way to each point
-        hit = np.isfinite(reached)
-        beyond = hit & ((1 - reached) * np.linalg.norm(sight, axis=1) > self._radius)
+        sight, reached, gaps = self._sight_lines
+        beyond = gaps > self._radius
         # A stray point behind a surface that is itself seen is no evidence against it.
         crossings = eye + reached[beyond, None] * sight[beyond]
         holes = ~_kernel.any_within(crossings, self._inliers, self._radius / 2)
-        return float(holes.sum() / max(hit.sum(), 10))
+        return float(holes.sum() / max(len(gaps), 10))
+
+    @cached_property
+    def sensor_noise(self) -> float:
+        return min(roughness(self.view.points), _NOISIEST * self._shell.size)
+
+    @cached_property
+    def agreement(self) -> Agreement:
+        """Compares the depth that was measured with the depth that the pose would give."""
+        if self._eye is None:
+            return Agreement(0.0, 0.0)
+        tolerance, gaps = (
+            math.hypot(self.roughest, _SIGMAS * self.sensor_noise),
+            self._sight_lines[2],
+        )
+        count = max(len(gaps), 10)
+        return Agreement(
+            np.sum(np.abs(gaps) < tolerance) / count, np.sum(gaps > 2 * tolerance) / count
+        )
+
+    def outline(self) -> float:
+        """The share of the lines of sight just beside the model that go on well past it."""
+        sight, reached = self._casts
+        missing, samples = sight[~np.isfinite(reached)], self._shell.samples - self._eye
+        ranges = np.linalg.norm(missing, axis=1)
+        along = missing @ samples.T / ranges[:, None]
+        aside = np.sum(samples**2, axis=1) - along**2
+        band = _OUTLINE_BAND * self._shell.size
+        passing = np.take_along_axis(along, aside.argmin(1)[:, None], 1)[:, 0]
+        near = aside.min(1) < band**2
+        # An object with nothing behind it, in the sky or cut out of its scene, has no such lines.
+        return float(np.mean((ranges - passing)[near] > band)) if near.any() else 1.0
+
+    @cached_property
+    def _casts(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self._eye is not None
+        cloud = self.view.cloud
+        turn = (self._object_from_frame @ cloud.sensor_pose)[:3, :3]
+        sight = cloud.xyz[self.view.sighted] @ turn.T
+        return sight, self._shell.patches.cast(self._eye, sight)
+
+    @cached_property
+    def _sight_lines(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those that meet the model, at what share of their length, and how far they go on."""
+        sight, reached = self._casts
+        sight, reached = sight[np.isfinite(reached)], reached[np.isfinite(reached)]
+        return sight, reached, (1 - reached) * np.linalg.norm(sight, axis=1)
 
     def overflow(self) -> int:
         """How many more of the other points carry on a fitted surface than lie just off it."""

@@ -3,8 +3,11 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
+from damp_ros.model.mesh import Mesh
+from damp_ros.model.surfaces import mesh_surface
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
+from damp_ros.tracking.clouds.noise import roughness
 from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
 
 ROBOT, SENSOR = damp.load_model("robot"), DepthCamera(160, 120, 180)
@@ -171,3 +174,43 @@ def test_a_scan_serves_as_a_model(rng):
         model, damp.PointCloud(points + rng.normal(0, 5e-4, points.shape)), initial=np.eye(4)
     )
     assert_near(found.pose, truth, 0.5, 0.006)
+
+
+def on_a_table(rng, size, noise):
+    """A box's pose, and a cloud of it on a table, or of the bare table."""
+    table = invert(look_at((0.3, -0.6, 0.55), (0, 0, 0)))
+    pose, sensor = table @ make_pose(None, (0, 0, 0.045)), DepthCamera(160, 120, 320)
+    ranges = sensor.ranges(damp.Model(surfaces=[{"type": "plane", "size": [3, 3]}]), table)
+    if size:
+        box = damp.Model(surfaces=[{"type": "box", "size": size}])
+        ranges = np.minimum(ranges, sensor.ranges(box, pose))
+    return pose, damp.PointCloud(sensor.cloud(rng, ranges, Faults(noise / 0.003, 0, 0)))
+
+
+def test_the_sensors_noise_is_measured_and_hides_no_absence(seeded):
+    size = [0.08, 0.06, 0.09]
+    model = damp.Model(surfaces=[{"type": "box", "size": size}])
+    pose, cloud = on_a_table(seeded, size, 0.003)
+    assert_near(damp.estimate(model, cloud, initial=pose).pose, pose, 3, 0.004)
+    assert damp.estimate(model, on_a_table(seeded, None, 0.003)[1], initial=pose).pose is None
+
+
+@pytest.mark.parametrize("sigma", [0.001, 0.004])
+def test_roughness_is_the_noise_across_a_surface(rng, sigma):
+    points = np.column_stack([rng.uniform(0, 0.5, (1000, 2)), rng.normal(0, sigma, 1000)])
+    assert roughness(points @ turn((1, 2, 0))) == pytest.approx(sigma, rel=0.15)
+
+
+@pytest.mark.parametrize("number", [6, 9, 11])
+def test_real_objects_in_clutter_from_a_rough_guess(rng, number):
+    arrays, scene = (np.load(data(f"clutter/linemod_{name}.npz")) for name in (number, "scene"))
+    mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"])
+    model, truth = (
+        damp.Model(surfaces=[mesh_surface(mesh, np.eye(4))]),
+        make_pose(arrays["R_gt"], arrays["t_gt"]),
+    )
+    for _ in range(3):
+        guess = nudged(rng, truth, 15, 0.03)
+        assert_near(
+            damp.estimate(model, damp.PointCloud(scene["points"]), guess).pose, truth, 10, 0.02
+        )
