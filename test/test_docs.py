@@ -13,8 +13,8 @@ import damp_ros as damp
 from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = """errors files decoding names documents units extras tables config parameters geometry
-solver model tracking pipeline simulation evaluation nodes commands cli"""
+LAYERS = """errors files decoding names documents units extras tables headers config parameters
+geometry solver model tracking pipeline simulation evaluation nodes commands cli"""
 
 
 def parameter_rows():

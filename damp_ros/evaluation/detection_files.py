@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damp_ros import decoding, documents, files, tables
+from damp_ros import decoding, documents, files, headers, tables
 from damp_ros.errors import DampError
 from damp_ros.model.model import Model
 from damp_ros.names import Spellings, natural_order
@@ -78,7 +78,7 @@ def read_detections(path: Path, options: Options) -> Groups:
 
 
 def _rows(text: str, options: Options) -> Groups:
-    table = tables.parse_table(text, _COLUMNS, ("stamp", "id"))
+    table = headers.parse_table(text, _COLUMNS, ("stamp", "id"))
     axes = next((a for a in ("uv", "xyz", "xy") if set(a) <= set(table.columns)), None)
     if axes is None:
         raise DampError("it needs the columns u and v for pixels, or x, y and z for points")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from damp_ros import _kernel, decoding, files, tables
+from damp_ros import _kernel, decoding, files, headers
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import pose_from_xyz_rpy
 from damp_ros.units import ANGLE, LENGTH, TIME
@@ -32,7 +32,7 @@ def read_poses(path: Path) -> list[tuple[int, np.ndarray]]:
     """Stamps in nanoseconds, and poses."""
     with files.within(path):
         text = re.sub(r"(?m)(?<=\d)[ \t]+#.*", "", decoding.read_text(path))
-        table = tables.parse_table(text, _COLUMNS, _TUM[:4], _bare_columns)
+        table = headers.parse_table(text, _COLUMNS, _TUM[:4], _bare_columns)
         turns = next((n for n in (_QUATERNION, _ANGLES) if set(n) <= set(table.columns)), None)
         if turns is None:
             raise DampError("it needs the columns qx, qy, qz and qw, or roll, pitch and yaw")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damp_ros import decoding, documents, files, tables
+from damp_ros import decoding, documents, files, headers, tables
 from damp_ros.errors import DampError
 from damp_ros.model import shape_json
 from damp_ros.model.model import check_keypoint_count
@@ -149,7 +149,7 @@ class _Reader:
     def _table(self, text: str) -> None:
         if not re.search(f"(?i){_COLUMNS['shape']}", text[:10_000]):  # it is one shape
             check_keypoint_count(len(re.findall(r"\d.*", text[:20_000_000])) - 100)
-        table = tables.parse_table(text, _COLUMNS, "xyz", _bare_columns)
+        table = headers.parse_table(text, _COLUMNS, "xyz", _bare_columns)
         scales = [self._scale(s) for s in table.scales("xyz", LENGTH, default=0.0)]
         label = next((name for name in ("id", "name") if name in table.columns), "")
         if not label and re.search(r"\d\n([,;]+\n)+[-\d]", text):
