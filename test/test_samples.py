@@ -33,7 +33,7 @@ def check(kind, found):
             found[1][1], make_pose(turn((2 * np.arcsin(0.6), 0, 0)), (0.1, 0.2, 0.4))
         )
     elif kind == "meshes":
-        faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+        faces = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
         assert np.allclose(found.vertices[found.faces], CORNERS[faces], atol=1e-7)
     else:
         assert [s.type for s in found.surfaces] == ["box", "cylinder", *["sphere"] * 3, "mesh"]
