@@ -16,6 +16,7 @@ from damp_ros.geometry.primitives import Ellipsoids, as_array
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.shell import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
+from damp_ros.model.symmetry import Symmetry, of_surfaces
 
 MAX_KEYPOINTS = 100_000
 _THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
@@ -163,6 +164,11 @@ class Model:
     @cached_property
     def shell(self) -> Shell:
         return Shell(self.surfaces)
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """Keypoints tell a primitive's equal poses apart."""
+        return Symmetry() if len(self.keypoints) else of_surfaces(self.surfaces)
 
     @cached_property
     def ellipsoids(self) -> Ellipsoids:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros._kernel import Form
 from damp_ros.geometry.poses import transform
+from damp_ros.model.facets import pair_table
 from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import Surface
 
-_SAMPLES = 256
+_SAMPLES, _DENSE_SAMPLES = 256, 5000
 _NEIGHBOURS = 12
 _BLOCK = 8192  # triangles whose temporary arrays fit in the cache
 
@@ -32,14 +33,26 @@ class Shell:
         self.size = (
             float(np.linalg.norm(self.high - self.low)) / 2
         )  # the radius of a ball around it
-        found = self.patches.nearest(_scatter(surfaces), self.size)
-        found = found[np.isfinite(found[:, 0])]
+        self._surfaces = surfaces
+        found, self.area = self._sampled(_SAMPLES)
         self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    @cached_property
+    def pairs(self) -> tuple[_kernel.PairTable, float]:
+        """The table for point-pair voting, and the width of its facets."""
+        samples = np.random.default_rng(0).permutation(self._sampled(_DENSE_SAMPLES)[0])
+        return pair_table(self.patches, samples, self.size, self.area)
+
+    def _sampled(self, count: int) -> tuple[np.ndarray, float]:
+        """Rows of a point and its normal, and the area that they are spread over."""
+        points, area = _scatter(self._surfaces, count)
+        found = self.patches.nearest(points, self.size)
+        return found[np.isfinite(found[:, 0])], area
 
     def distances(self, points: np.ndarray, reach: float) -> np.ndarray:
         """How far points in the object's frame are from the surface, up to `reach`."""
         gaps = points - self.patches.nearest(points, reach)[:, :3]
-        return np.fmin(np.linalg.norm(gaps, axis=1), reach)
+        return np.fmin(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)), reach)
 
     def exposure(self, eye: np.ndarray) -> np.ndarray:
         """How large each sample looks from `eye`: zero if the object hides it, one if face on."""
@@ -113,8 +126,8 @@ def _tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return axes, 0.6 * np.minimum(distances[:, -1:], 3 * np.median(distances[:, -1]))
 
 
-def _scatter(surfaces: Sequence[Surface]) -> np.ndarray:
-    """Points spread evenly by area. A cloud's area is taken from its extent."""
+def _scatter(surfaces: Sequence[Surface], count: int) -> tuple[np.ndarray, float]:
+    """Points spread evenly by area, and that area. A cloud's is taken from its extent."""
     meshes, areas = [surface.triangles() for surface in surfaces], []
     for vertices, faces in meshes:
         if len(faces):
@@ -122,13 +135,15 @@ def _scatter(surfaces: Sequence[Surface]) -> np.ndarray:
         else:
             areas.append(np.full(len(vertices), 8 * vertices.var(0).sum() / len(vertices)))
     total, ends = np.cumsum(np.concatenate(areas)), np.cumsum([len(each) for each in areas])
-    chosen = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
-    shares = np.random.default_rng(0).dirichlet((1, 1, 1), _SAMPLES)
-    points = []
-    for index, owner, share in zip(
-        chosen, np.searchsorted(ends, chosen, "right"), shares, strict=True
-    ):
-        (vertices, faces), row = meshes[owner], index - ends[owner]  # counted from the end
-        point = share @ vertices[faces[row]] if len(faces) else vertices[row]
-        points.append(transform(surfaces[owner].pose, point))
-    return np.array(points)
+    chosen = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+    shares = np.random.default_rng(0).dirichlet((1, 1, 1), count)
+    owners, points = np.searchsorted(ends, chosen, "right"), np.empty((count, 3))
+    for owner, (surface, (vertices, faces)) in enumerate(zip(surfaces, meshes, strict=True)):
+        own = owners == owner
+        rows = chosen[own] - ends[owner]  # counted from the end
+        if len(faces):
+            points[own] = np.einsum("ij,ijk->ik", shares[own], vertices[faces[rows]])
+        else:
+            points[own] = vertices[rows]
+        points[own] = transform(surface.pose, points[own])
+    return points, float(total[-1])

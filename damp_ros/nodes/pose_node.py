@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import traceback
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -68,7 +69,9 @@ class PoseNode(Node):
 
     def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
         """Subscribes to the inputs, but for those that are `supplied` through `step`."""
-        self.pipeline, self._live = Pipeline(model, config), not supplied
+        self._live = not supplied
+        searcher = ThreadPoolExecutor(1, "search") if self._live else None
+        self.pipeline = Pipeline(model, config, searcher)
         self._health = Health(self.pipeline)
         self._inputs = Inputs(self, self.pipeline, self._feed, supplied)
 
@@ -108,6 +111,7 @@ class PoseNode(Node):
     def _tick(self) -> None:
         self._inputs.fetch_latched_calibrations()
         self._markers.look_for_viewers()
+        self.step("", self.pipeline.instances.take_up_search)
         silent = time.monotonic() - self._heard > CAMERA_WAIT + self.pipeline.config.transform_wait
         if silent and self._live:
             self.step("", self.pipeline.flush)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 import time
 from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +54,14 @@ def object_frame(model: Model, config: Config) -> str:
 
 
 class Instances:
-    def __init__(self, model: Model, config: Config) -> None:
-        self._model, self._config = model, config
+    def __init__(self, model: Model, config: Config, executor: Executor | None = None) -> None:
+        self._model, self._config, self._executor = model, config, executor
         self._timeout = round(1e9 * config.instance_timeout)
         self._broadcasts: dict[str, Broadcast] = defaultdict(Broadcast)  # they outlive a reset
         self._all: dict[str, _Instance] = {}
         self._primary: str | None = None  # the instance that the pose topics carry
         self._guess: np.ndarray | None = None
+        self._held: tuple[Output, Callable[[], Output]] | None = None
         Tracker(model, config)  # a config that does not suit the model fails here, at start-up
 
     def names(self) -> list[str]:
@@ -68,7 +72,7 @@ class Instances:
 
     def reset(self, time_jumped: bool = False) -> None:
         self._all.clear()
-        self._primary = self._guess = None
+        self._primary = self._guess = self._held = None
         if time_jumped:
             self._broadcasts.clear()
 
@@ -77,10 +81,32 @@ class Instances:
         self._all.pop(self._primary or "", None)
         self._guess = pose
 
-    def cloud_owners(self) -> list[str]:
-        """A cloud names no instance, so it updates all that have been found."""
+    def update_all(
+        self, stamp: int, epoch: int, frame: str, cloud: PointCloud, sensor: str
+    ) -> list[Output]:
+        """A cloud names no instance, so it updates all that have been found.
+
+        While it is being searched, its answer is held back until the next cloud comes.
+        """
         found = [n for n, entry in self._all.items() if entry.tracker.state is not State.SEARCHING]
-        return found if any(self._all) else [""]
+        outputs, self._held = [self._held[0]] if self._held else [], None
+        for name in found if any(self._all) else [""]:
+            update = partial(self.update, stamp, epoch, frame, name, cloud, sensor)
+            output = update()
+            if output.estimate.pose is None and self._all[name].tracker.lookout.searching:
+                self._held = output, update
+            else:
+                outputs.append(output)
+        return outputs
+
+    def take_up_search(self) -> list[Output]:
+        """Answers the last cloud if its search has ended, since another may never come."""
+        entry = self._all.get("")
+        lookout = None if entry is None else entry.tracker.lookout
+        if self._held is None or (lookout and lookout.searching and not lookout.ready):
+            return []
+        (output, update), self._held = self._held, None
+        return [update() if lookout and lookout.ready else output]
 
     def expire(self, stamp: int) -> None:
         # The only object keeps its last pose and its shape: they help to find it again.
@@ -149,7 +175,9 @@ class Instances:
             child += "_"
         # A search cannot tell one instance from another.
         config = replace(self._config, cloud_search=False) if name else self._config
-        self._all[name] = _Instance(Tracker(self._model, config), child, stamp)
+        self._all[name] = _Instance(
+            Tracker(self._model, config, executor=self._executor), child, stamp
+        )
         if self._guess is not None:
             self._all[name].tracker.reset(self._guess)
             self._guess = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,12 +69,15 @@ def input_types(config: Config) -> dict[str, str]:
 
 
 class Pipeline:
-    """Waiting is timed by stamps, not by a clock, so the same messages give the same poses."""
+    """Waiting is timed by stamps, not by a clock, so the same messages give the same poses.
 
-    def __init__(self, model: Model, config: Config) -> None:
+    An `executor` gives that up: clouds are then searched there, while other messages go on.
+    """
+
+    def __init__(self, model: Model, config: Config, executor: Executor | None = None) -> None:
         self.model, self.config = model, config
         self.drops = Drops()
-        self.instances = Instances(model, config)
+        self.instances = Instances(model, config, executor)
         self.transforms = TransformBuffer(config.time_jump)
         self.cameras = Cameras(config, self.transforms)
         self._masks = images.Masks(by_frame=len(config.depth_topics) > 1)
@@ -232,11 +236,14 @@ class Pipeline:
         if self._epoch is None:
             self._epoch = stamp
         self.instances.expire(stamp)
-        names = self.instances.cloud_owners() if pending.kind in DENSE else [data.instance]
-        outputs = [
-            self.instances.update(stamp, self._epoch, self.frame, name, measurement, sensor)
-            for name in names
-        ]
+        if isinstance(measurement, PointCloud):
+            outputs = self.instances.update_all(stamp, self._epoch, self.frame, measurement, sensor)
+        else:
+            outputs = [
+                self.instances.update(
+                    stamp, self._epoch, self.frame, data.instance, measurement, sensor
+                )
+            ]
         for output in outputs:
             if output.estimate.state is State.TRACKING:
                 self._last_tracked = stamp

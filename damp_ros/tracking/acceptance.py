@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -216,50 +217,103 @@ def explained(innovation: float) -> bool:
     return innovation < _RESTART_GATE
 
 
+class Start(IntEnum):
+    """Where a cloud's fit began. The less that vouches for a pose, the more tests it must pass."""
+
+    PREDICTED = 0  # or placed by keypoints
+    GUESSED = 1
+    SEARCHED = 2  # the best of thousands, some of which fit by chance
+
+
 # A cloud's errors are far from independent, so these are limits on shares, with no rate.
 MIN_POINTS = 12
-_MAX_SEEN_THROUGH, _MAX_OVERFLOW = 0.2, 0.15
-_MIN_AGREEMENT = 2 / 3  # lines of sight that end on the model, less those that pass through it
+_MAX_SUNK, _MAX_OVERFLOW = 0.15, 0.4
+# An exact model casts an exact shadow. A rough one gets so much more for each unit of its misfit.
+_MAX_THROUGH, _MAX_THROUGH_IF_EXACT, _THROUGH_PER_MISFIT = 0.25, 0.03, 8.0
+_MIN_AGREEING = 0.5
 _MIN_OUTLINE = 0.25  # a model that is sunk into a table agrees with it, but does not stand out
-_MAX_UNEXPLAINED = 0.5  # of a searched cloud, whose noise is not given
+_MIN_MERIT = {Start.GUESSED: 0.2, Start.SEARCHED: 0.6}
+_MOST_BLOCKED, _AS_BEFORE = 0.9, 0.8
+_CLEAN = 0.015  # of the size: no other start can beat a fit this close
+_STANDING_MISFIT, _VAGUE_ANGLE = 1.6, math.radians(3)
+STANDING_MERIT = 0.2  # most things that nearly stand on the ground do so
+_SAME_MERIT = 0.1  # a lead of so much gives odds of e to 1
 
 
-def cloud(support: Support, min_coverage: float, *, blind: bool) -> str:
-    """Whether a cloud bears a pose out. A `blind` fit had no close prediction or keypoints."""
+def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -> str:
+    """Whether a cloud bears a pose out. A model that is held `standing` cannot fit as closely."""
     held, labelled = support.held, support.view.labelled
-    if held.sum() < max(MIN_POINTS, labelled * len(held) / 2):
-        return f"too few cloud points on the object: {held.sum()} near the expected pose"
-    if support.noise > support.roughest and not _depths_agree(support):
+    if (count := np.count_nonzero(held)) < max(MIN_POINTS, labelled * len(held) / 2):
+        return f"too few cloud points on the object: {count} near the expected pose"
+    allowed = support.allowed * (_STANDING_MISFIT if standing else 1)
+    if support.noise > allowed and support.noise > math.hypot(allowed, 2 * support.sensor_noise):
         return (
             f"the cloud does not fit the model: its points lie {support.noise:.3g} m from the "
-            "surface; if the sensor is that noisy, set cloud_sigma"
+            "surface; if the object differs so much from its model, give the model a sigma"
         )
     if labelled:
         return ""
-    if support.sunk():
+    if support.sunk() > _MAX_SUNK:
         return "the cloud does not fit the model: its best pose is sunk into a floor or wall"
-    if (share := support.coverage()) < min_coverage:
-        return f"the cloud covers only {share:.0%} of the model's visible surface"
-    if (share := support.seen_through()) > _MAX_SEEN_THROUGH:
-        return f"the sensor sees through {share:.0%} of the model at its best pose"
-    if blind and support.overflow() > _MAX_OVERFLOW * held.sum() + 3:
+    if support.coverage < min_coverage:
+        return f"the cloud covers only {support.coverage:.0%} of the model's visible surface"
+    depths = support.depths
+    if depths.through > _MAX_THROUGH or depths.agreeing < _MIN_AGREEING:
+        return _seen_through(depths.inside + depths.through)
+    return "" if start is Start.PREDICTED else _first_sighting(support, start)
+
+
+def _first_sighting(support: Support, start: Start) -> str:
+    """Whether the object ends where the model does, no sooner and no later."""
+    through = support.depths.through
+    if through > _MAX_THROUGH_IF_EXACT and (
+        through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * support.misfit
+    ):
+        return _seen_through(through)
+    if support.overflow > _MAX_OVERFLOW:
         return (
             "the fitted surface runs on past the model's edges, as a wall or a larger object would"
         )
+    if start is Start.GUESSED and clean(support):
+        return ""
+    if not clean(support) and support.outline < _MIN_OUTLINE:
+        return "the cloud does not fit the model: its best pose does not stand out from the rest"
+    if support.merit < _MIN_MERIT[start]:
+        return "the cloud does not fit the model: what it shows there is too unlike the model"
     return ""
 
 
-def _depths_agree(support: Support) -> bool:
-    """Whether the sensor's noise explains a rough fit. It may hide a wrong one, so we ask more."""
-    if support.noise > math.hypot(support.roughest, 2 * support.sensor_noise):
-        return False
-    on_surface, through = support.agreement
-    agree = on_surface - through > _MIN_AGREEMENT and through < _MAX_SEEN_THROUGH
-    return agree and support.outline() > _MIN_OUTLINE
+def _seen_through(share: float) -> str:
+    return f"the sensor sees through {share:.0%} of the model at its best pose"
 
 
-def searched_cloud(unexplained: float, noise_known: bool) -> str:
-    """Whether a pose that a search found explains the cloud as a whole."""
-    if unexplained > _MAX_UNEXPLAINED and not noise_known:
-        return "the cloud does not fit the model: no pose explains most of it"
+def clean(support: Support) -> bool:
+    """Whether a cloud's fit is too close to be a wrong minimum."""
+    if support.view.labelled:
+        return True
+    _, _, inside, through = support.depths
+    return support.noise < _CLEAN * support.size and inside + through < _MAX_THROUGH_IF_EXACT
+
+
+def vague(fit: Fit, support: Support) -> bool:
+    """Whether a cloud fixes the rotation so loosely that the ground would say more."""
+    return fit.rotation_sigma > _VAGUE_ANGLE or len(support.held) < 100
+
+
+def moved(fit: Fit, start: np.ndarray) -> bool:
+    """Whether a fit has left a start that had passed its tests, and so must pass them again."""
+    step, radius = difference(fit.pose, start), fit.mechanics.radius
+    return math.hypot(*step[:3] / radius, *step[3:]) > _MOST_OPEN_ANGLE
+
+
+def merit_odds(best: float, rival: float) -> float:
+    """The log of the odds for the better of two cloud fits that have both passed."""
+    return (best - rival) / _SAME_MERIT
+
+
+def bystander(now: Support, earlier: Support) -> str:
+    """Whether the same thing stood there `earlier`, while the object was tracked elsewhere."""
+    before, present = earlier.depths, now.depths
+    if before.blocked < _MOST_BLOCKED and before.agreeing > _AS_BEFORE * present.agreeing:
+        return "the only match is another object, which was there while this one was tracked"
     return ""

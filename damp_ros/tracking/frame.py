@@ -28,10 +28,9 @@ class Candidate:
     steps: int
     reason: str = ""
     guided: bool = False  # whether the predicted pose pulled on it
-    clouds: int = 0  # how many clouds pulled on it, after the keypoints
+    clouds: int = 0  # how many clouds pulled on it after the keypoints, with the ground as one
     alternative: np.ndarray | None = None
     log_odds: float = math.inf  # against the alternative
-    merit: float = math.inf  # of a cloud's fit that is too rough to trust without trying others
 
     def refused(self, reason: str) -> Candidate:
         return Candidate(None, np.zeros_like(self.inliers), self.measurements, self.steps, reason)

@@ -13,6 +13,7 @@ from damp_ros.errors import DampError
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.frame import CloudFrame
+from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
 from damp_ros.tracking.frame import Frame, admit_doubt
 from damp_ros.tracking.keypoints.frame import KeypointFrame
@@ -52,7 +53,13 @@ def estimate_alone(frame: Frame, initial: ArrayLike | None) -> Estimate:
     return result
 
 
-def make_frame(model: Model, seen: Sequence[Any], config: Config, errors: ErrorModel) -> Frame:
+def make_frame(
+    model: Model,
+    seen: Sequence[Any],
+    config: Config,
+    errors: ErrorModel,
+    lookout: Lookout | None = None,
+) -> Frame:
     if not isinstance(model, Model):
         raise DampError("the model must be a Model; make one with Model(...) or load_model(...)")
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
@@ -65,7 +72,9 @@ def make_frame(model: Model, seen: Sequence[Any], config: Config, errors: ErrorM
         )
     sparse = [one for one in flat if isinstance(one, Keypoints)]
     keypoints = KeypointFrame(model, sparse, config, mechanics(model, config, flat, errors), errors)
-    return keypoints if len(sparse) == len(flat) else CloudFrame(keypoints, flat, config)
+    if len(sparse) == len(flat):
+        return keypoints
+    return CloudFrame(keypoints, flat, config, lookout or Lookout())
 
 
 def mechanics(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +14,7 @@ from damp_ros.config import Config
 from damp_ros.errors import DampError
 from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
+from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
 from damp_ros.tracking.frame import Candidate, Frame, admit_doubt
 from damp_ros.tracking.measurements import Measurement
@@ -27,13 +29,19 @@ Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the moti
 
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
 _SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
+_VOUCHING = 0.25  # seconds for which keypoints say which object a cloud should fit
 
 
 class Tracker:
-    """Predicts, fits, and keeps what it learns of the motion, the errors and the shape."""
+    """Predicts, fits, and keeps what it learns of the motion, the errors and the shape.
 
-    def __init__(self, model: Model, config: Config | None = None) -> None:
-        self.model, self.config = model, config or DEFAULTS
+    With an `executor`, a search of a cloud runs there, and a later update takes up its result.
+    """
+
+    def __init__(
+        self, model: Model, config: Config | None = None, *, executor: Executor | None = None
+    ) -> None:
+        self.model, self.config, self._executor = model, config or DEFAULTS, executor
         self.reset()
 
     def reset(self, initial: ArrayLike | None = None) -> None:
@@ -42,6 +50,7 @@ class Tracker:
         self._errors = ErrorModel()
         first = mechanics(self.model, self.config, [], self._errors)
         self._track, self._mirror = Track(first.body, self.config), MirrorOdds()
+        self.lookout = Lookout(self.config.instance_timeout, self._executor)
         self._shape: Shape | None = None
         self._landmarks = Landmarks(self.config.coast_time)
         self._last_complete: Motion | None = None
@@ -54,7 +63,9 @@ class Tracker:
             raise DampError("a stamp must be a finite number of seconds")
         if stamp < self._track.newest - self.config.time_jump:
             self.reset()
-        frame, track = make_frame(self.model, seen, self.config, self._errors), self._track
+        track, lookout = self._track, self.lookout
+        lookout.stamp, lookout.by_keypoints = stamp, stamp - self._keypoints_at < _VOUCHING
+        frame = make_frame(self.model, seen, self.config, self._errors, lookout)
         if track.history and stamp < track.history[0].stamp:  # older than all that is known
             return estimate_alone(frame, track.history[0].motion.pose)
         estimate = self._advance(stamp, frame, track.open(stamp, frame.sensor))

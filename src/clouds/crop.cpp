@@ -47,12 +47,4 @@ std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit) {
   return chosen;
 }
 
-bool any_within(const Vec3& place, const Table& points, double radius) {
-  for (const double *point = points.data(), *end = point + points.size(); point != end;
-       point += 3) {
-    if ((Vec3(point) - place).squaredNorm() <= square(radius)) return true;
-  }
-  return false;
-}
-
 }  // namespace damp

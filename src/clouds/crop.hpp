@@ -27,7 +27,4 @@ Cropped crop(const RawCloud& cloud, const Pose& box_from_sensor, const Vec3& low
 // At most `limit` of the indices, in an order in which any leading part is spread evenly.
 std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit);
 
-// Whether one of the `points` lies within `radius` of `place`.
-bool any_within(const Vec3& place, const Table& points, double radius);
-
 }  // namespace damp

@@ -30,7 +30,10 @@ class CloudSprings : public SensedSprings {
     rounds_ = 0;
     closed_ = false;
     active_ = std::min(rows, kFirstPoints);
-    for (Spring& spring : springs_) spring.weight = 0;
+    for (Spring& spring : springs_) {
+      spring.weight = 0;
+      spring.searched.setConstant(kInfinity);
+    }
   }
 
   double stretch(const State& state) override {
@@ -114,11 +117,27 @@ class CloudSprings : public SensedSprings {
     Touch touch;  // in the object's frame
     double length = kInfinity, weight = 0;
     double height = 0;  // above the surface, on the side that the sensor sees
+    Vec3 searched;  // where it was when the tree was last searched
     int label, patch = -1;
   };
 
   static double gap(const Spring& spring, const State& state) {
     return spring.touch.normal.dot(spring.touch.point - state.to_object(spring.point));
+  }
+
+  // A point that has barely moved stays loose, or stays on its flat patch while it is over that.
+  Shell::Found nearest(Spring& spring, const Vec3& x, const std::optional<Vec3>& eye) const {
+    if ((x - spring.searched).squaredNorm() < square(0.1 * reach_)) {
+      if (spring.patch < 0) return {};
+      if (const Patch& patch = shell_->patches[spring.patch]; patch.form == Form::Triangle) {
+        const Touch touch = patch.nearest(x);
+        const double distance2 = (x - touch.point).squaredNorm();
+        const bool over = distance2 <= 1.0001 * square(touch.normal.dot(x - touch.point));
+        if (over && distance2 < square(reach_)) return {touch, distance2, spring.patch};
+      }
+    }
+    spring.searched = x;
+    return shell_->nearest(x, reach_, eye, spring.label, spring.patch);
   }
 
   void attach(const State& state) {
@@ -127,7 +146,7 @@ class CloudSprings : public SensedSprings {
     for (size_t i = 0; i < active_; ++i) {
       Spring& spring = springs_[i];
       const Vec3 x = state.to_object(spring.point);
-      const Shell::Found found = shell_->nearest(x, reach_, eye, spring.label, spring.patch);
+      const Shell::Found found = nearest(spring, x, eye);
       spring.patch = found.patch;
       spring.length = kInfinity;
       if (found.patch < 0) continue;

@@ -79,6 +79,7 @@ Array map_rows(const Array& rows, Function function) {
   return result;
 }
 
+void bind_clouds(py::module_& module);
 void bind_fitting(py::module_& module);
 void bind_tracking(py::module_& module);
 

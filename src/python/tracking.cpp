@@ -15,6 +15,8 @@ void bind_fit(py::module_& module) {
                        const std::optional<Prior*>& prior, int max_steps, double tolerance,
                        double slack) {
         const State state = prior ? (*prior)->mean.placed(start) : body.at(start);
+        std::optional<py::gil_scoped_release> released;  // a cloud's fit takes a millisecond
+        if (!sets.empty() && !dynamic_cast<KeypointSet*>(sets.back())) released.emplace();
         return new Fit(body, sets, state, prior.value_or(nullptr), max_steps, tolerance, slack);
       }))
       .def("statistics",

@@ -5,53 +5,52 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.geometry.poses import difference, make_pose
 from damp_ros.tracking import acceptance
-from damp_ros.tracking.clouds.search import search
-from damp_ros.tracking.clouds.support import Support
-from damp_ros.tracking.clouds.view import View, crop, without_ground
-from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.acceptance import Start
+from damp_ros.tracking.clouds import rivals
+from damp_ros.tracking.clouds.fitter import NARROW, NARROWEST, USUAL, WIDE, Fitter, Settled
+from damp_ros.tracking.clouds.lookout import Lookout
+from damp_ros.tracking.clouds.search import Search
+from damp_ros.tracking.clouds.view import units_hint
 from damp_ros.tracking.frame import Candidate
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.measurements import Measurement, PointCloud
 
-_MAX_STEPS, _TOLERANCE = 60, 2.0
-_SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
-_ROUGHEST = 0.025  # of the size: the most noise that is told from a bad fit with no sigma given
-# How far springs reach at first, as a share of the model's size:
-_NARROWEST, _NARROW, _USUAL, _WIDE = 0.05, 0.12, 0.35, 0.7
-_SHIFT = 0.3  # of the size, between a guess and the starts around it
-
 
 class CloudFrame:
     def __init__(
-        self, keypoints: KeypointFrame, all_seen: Sequence[Measurement], config: Config
+        self,
+        keypoints: KeypointFrame,
+        all_seen: Sequence[Measurement],
+        config: Config,
+        lookout: Lookout,
     ) -> None:
-        self._sparse, self._all, self._config = keypoints, all_seen, config
+        self._sparse, self._all, self._config, self._lookout = keypoints, all_seen, config, lookout
         self._model, self.keypoints = keypoints.model, keypoints.keypoints
-        self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
         self.mechanics = keypoints.mechanics
         self.sensor: object = keypoints.sensor or PointCloud
+        self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
+        self._fitter = Fitter(self._model, self.mechanics, self._clouds, config, keypoints.springs)
 
     def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""
-        pose = predicted.pose
         if self._model.surfaces:
             size, (metres, radians) = self._model.shell.size, predicted.sigmas
-            reach = min(max(3 * math.hypot(metres / size, radians), _NARROWEST), _USUAL)
-            candidate = self._settle(
-                pose, reach, prior, blind=reach == _USUAL and not self.keypoints
-            )
-            if candidate.fit is not None and acceptance.inside_gate(candidate.fit):
-                return candidate
-        candidate = self._solve(pose, around=False)  # what lies around a track is something else
+            reach = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
+            vouched = bool(self.keypoints) or self._lookout.vouched(close=reach < USUAL)
+            origin = Start.PREDICTED if vouched else Start.GUESSED
+            settled = self._fitter.settle(predicted.pose, reach, origin, prior)
+            settled = settled if vouched else self._ours(settled)
+            if not settled.reason and acceptance.inside_gate(settled.fit):
+                return self._candidate([settled], guided=True)
+        # What lies around a track is something else.
+        candidate = self._solve(predicted.pose, around=False)
         if candidate.fit is None and self.keypoints:
             return self._or_else(self._sparse.follow(predicted, prior), candidate)
         return candidate
@@ -59,33 +58,8 @@ class CloudFrame:
     def solve(self, initial: ArrayLike | None) -> Candidate:
         return self._solve(initial, around=True)
 
-    def _solve(self, initial: ArrayLike | None, around: bool) -> Candidate:
-        """Starts from the keypoints, then from the guess, then from nothing."""
-        sparse = self._sparse.solve(initial) if self.keypoints else None
-        if not self._model.surfaces:
-            return self._or_else(
-                sparse, self._refuse("the model has no surfaces to fit a cloud to; add some")
-            )
-        seeded = None if sparse is None else sparse.fit
-        guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
-        failures = []
-        if guess is not None:
-            if (candidate := self._from_guess(guess, not seeded, around)).fit is not None:
-                return candidate
-            failures.append(candidate.reason)
-        if self._config.cloud_search and not seeded:
-            settle = partial(self._settle, reach=_NARROW, blind=True)
-            found = search(
-                self.mechanics, self._model.shell, self._clouds, self._config, settle, guess
-            )
-            if isinstance(found, Candidate):
-                return found
-            failures.append(found)
-        failures.append("cloud_search is off, so give an initial_pose or keypoints")
-        return self._or_else(sparse, self._refuse(failures[0]))
-
     def settle(self, start: np.ndarray) -> Candidate:
-        return self._settle(start, _USUAL, blind=False)
+        return self._candidate([self._fitter.settle(start, USUAL, Start.PREDICTED)])
 
     def evidence(self, stamp: float, candidate: Candidate) -> _kernel.Evidence:
         assert candidate.fit is not None
@@ -93,81 +67,74 @@ class CloudFrame:
         self._sparse.errors.mark_clouds(
             candidate.fit, evidence, len(self.keypoints), candidate.clouds
         )
+        if candidate.clouds:
+            self._lookout.tracked(self._clouds[0], candidate.fit.pose)
         return evidence
 
     def skipped(self) -> dict[str, int]:
         return self._sparse.skipped()
 
-    def _from_guess(self, guess: np.ndarray, blind: bool, around: bool) -> Candidate:
-        """A clean fit ends the search. Otherwise starts around the guess compete."""
-        shifts = _SHIFT * self._model.shell.size * np.vstack([np.eye(3), -np.eye(3)])
-        starts = [(guess, reach) for reach in (_USUAL, _NARROW, _WIDE)]
-        starts += [
-            (make_pose(None, shift) @ guess, 2 * _NARROW) for shift in shifts if blind and around
-        ]
-        tried = []
-        for start, reach in starts:
-            tried.append(self._settle(start, reach, blind=blind))
-            if tried[-1].fit and tried[-1].merit == math.inf:
-                return tried[-1]
-        return max((each for each in tried if each.fit), key=lambda c: c.merit, default=tried[0])
-
-    def _settle(
-        self, start: np.ndarray, reach: float, prior: _kernel.Prior | None = None, *, blind: bool
-    ) -> Candidate:
-        shell, config = self._model.shell, self._config
-        reach = max(reach * shell.size, 5 * config.cloud_sigma)
-        steps = 0
-        for _ in range(3):  # a body that travels far leaves its crop behind, and needs a new one
-            fit, views = self._fit(start, reach, prior)
-            travel, start, steps = difference(fit.pose, start), fit.pose, steps + fit.steps
-            if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(reach, 0.2 * shell.size):
-                break
-
-        lengths = [
-            sum(len(each.seen) for each in self.keypoints),
-            *(len(view.rows) for view in views),
-        ]
-        sparse, *held = np.split(fit.inliers, np.cumsum(lengths)[:-1])
-        objections, merits = [], []
-        for index, (view, mask) in enumerate(zip(views, held, strict=True), len(self.keypoints)):
-            noise = math.sqrt(fit.part(index)[0])
-            support = Support(view, mask, fit.pose, shell, noise, self._roughest(view))
-            objections.append(acceptance.cloud(support, config.cloud_min_coverage, blind=blind))
-            if not objections[-1]:
-                rough = noise > support.roughest
-                merits.append(np.subtract(*support.agreement) if rough else math.inf)
-        if all(objections):  # one cloud is enough: another sensor may be looking away
-            return self._refuse(objections[0])
-        inliers = self._inliers(
-            sparse, [view.rows[mask] for view, mask in zip(views, held, strict=True)]
-        )
-        return Candidate(
-            fit, inliers, fit.measured, steps, "", prior is not None, len(views), merit=max(merits)
+    def _solve(self, initial: ArrayLike | None, around: bool) -> Candidate:
+        """Starts from the keypoints, then from the guess, then from what a search finds."""
+        sparse = self._sparse.solve(initial) if self.keypoints else None
+        if not self._model.surfaces:
+            return self._or_else(
+                sparse, self._refuse("the model has no surfaces to fit a cloud to; add some")
+            )
+        seeded = None if sparse is None else sparse.fit
+        guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
+        tried = [] if guess is None else self._from_guess(guess, seeded is not None, around)
+        reason = "cloud_search is off, so give an initial_pose or keypoints"
+        if self._config.cloud_search and not seeded and all(each.reason for each in tried):
+            unexplored = guess if around and self._lookout.missed else None
+            poses, reason, _ = self._lookout.findings(Search(self._fitter, unexplored))
+            last = np.eye(4) if guess is None else guess
+            tried += [self._take_up(self._model.symmetry.nearest(pose, last)) for pose in poses]
+        if passed := [each for each in tried if not each.reason]:
+            return self._candidate(rivals.ranked(passed, self._model, guess))
+        self._lookout.missed = True
+        reason = tried[0].reason if tried else reason
+        return self._or_else(
+            sparse, self._refuse(reason + units_hint(self._clouds[0], self._model.shell))
         )
 
-    def _roughest(self, view: View) -> float:
-        usual = _ROUGHEST * self._model.shell.size * (4 if view.labelled else 1)
-        return math.hypot(2 * self._config.cloud_sigma or usual, 2 * self._model.sigma)
+    def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[Settled]:
+        """While the object stays away, most starts are left to the search, which may run apart."""
+        lookout, starts = self._lookout, [(guess, USUAL)]
+        vouched = seeded or lookout.by_keypoints
+        if vouched or not (lookout.missed and self._config.cloud_search):
+            starts += [(guess, NARROW), (guess, WIDE)]
+            starts += self._fitter.around(guess) if around and not vouched else []
+        if lookout.snapshot is not None:  # it may be back where it was
+            starts.append((lookout.snapshot.pose, NARROW))
+        tried = self._fitter.compete(starts, Start.PREDICTED if vouched else Start.GUESSED)
+        return tried if vouched else [self._ours(each) for each in tried]
 
-    def _fit(
-        self, start: np.ndarray, reach: float, prior: _kernel.Prior | None
-    ) -> tuple[Fit, list[View]]:
-        shell, config = self._model.shell, self._config
-        views = [self._view(cloud, start, reach) for cloud in self._clouds]
-        dense = [
-            v.springs(shell, reach, self._roughest(v), config.cloud_sigma, self._model.sigma)
-            for v in views
-        ]
-        springs, slack = [*self._sparse.springs, *dense], 1e-9 if self.keypoints else _SLACK
-        return Fit(self.mechanics, springs, start, prior, _MAX_STEPS, _TOLERANCE, slack), views
+    def _take_up(self, found: np.ndarray) -> Settled:
+        """A search has vouched for this pose, though perhaps in an earlier cloud."""
+        settled = self._fitter.settle(found, NARROWEST, Start.PREDICTED)
+        if settled.reason or acceptance.moved(settled.fit, found):
+            settled = self._fitter.settle(found, USUAL, Start.GUESSED)
+        return self._ours(settled)
 
-    def _view(self, cloud: PointCloud, pose: np.ndarray, reach: float) -> View:
-        shell, most = self._model.shell, self._config.cloud_points
-        margin = max(2 * reach, 0.2 * shell.size)
-        box = np.array([shell.low - margin, shell.high + margin])
-        view = crop(cloud, shell, pose, box, 3 * most, self._config.cloud_viewpoint)
-        return without_ground(view, shell, pose, reach).subset(slice(most))
+    def _ours(self, settled: Settled) -> Settled:
+        reason = settled.reason or rivals.stood_by(settled, self._model, self._lookout.snapshot)
+        return replace(settled, reason=reason)
+
+    def _candidate(self, ranked: Sequence[Settled], guided: bool = False) -> Candidate:
+        """The first, with the second as its alternative."""
+        best = ranked[0]
+        if best.reason:
+            return self._refuse(best.reason)
+        fit, held = best.fit, [each.view.rows[each.held] for each in best.supports]
+        inliers = self._inliers(fit.inliers, held)
+        candidate = Candidate(
+            fit, inliers, fit.measured, best.steps, "", guided, len(held) + best.grounded
+        )
+        if len(ranked) > 1:
+            candidate.alternative = ranked[1].fit.pose
+            candidate.log_odds = max(acceptance.merit_odds(best.merit, ranked[1].merit), 0.0)
+        return candidate
 
     def _inliers(
         self, sparse: np.ndarray | None = None, dense: Sequence[np.ndarray] = ()

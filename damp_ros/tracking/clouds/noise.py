@@ -6,16 +6,15 @@ import math
 
 import numpy as np
 
-_PATCHES, _NEIGHBOURS = 48, 20
+from damp_ros import _kernel
+
+_PATCHES, _NEIGHBOURS, _FEWEST = 32, 20, 6
 
 
 def roughness(points: np.ndarray) -> float:
     """The median scatter of small patches about their planes. Edges do not move a median."""
-    if len(points) < 3 * _NEIGHBOURS:
+    count = min(len(points) // 4, _NEIGHBOURS)
+    if count < _FEWEST:
         return 0.0
-    points = points - points.mean(0)
-    distances = np.sum(points**2, axis=1) - 2 * points[:_PATCHES] @ points.T  # less a constant
-    patches = points[np.argpartition(distances, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]]
-    patches -= patches.mean(1, keepdims=True)
-    thinnest = np.linalg.eigvalsh(patches.transpose(0, 2, 1) @ patches)[:, 0]
-    return math.sqrt(max(float(np.median(thinnest)), 0.0) / (_NEIGHBOURS - 3))
+    variances = np.sort(_kernel.local_planes(points[:_PATCHES], points, count)[:, 3])
+    return math.sqrt(max(variances[len(variances) // 2], 0.0) * count / (count - 3))

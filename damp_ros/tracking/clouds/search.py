@@ -1,97 +1,149 @@
-"""Finds an object with no guess, in a cloud that holds little else."""
+"""Finds an object in a cloud, with no guess."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from damp_ros.config import Config
-from damp_ros.geometry.poses import angle_between, invert, make_pose, transform
-from damp_ros.model.mechanics import Mechanics
+from damp_ros import _kernel
+from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.shell import Shell
 from damp_ros.solver.starts import spread_rotations
 from damp_ros.tracking import acceptance
-from damp_ros.tracking.clouds.view import View, crop, find_ground
+from damp_ros.tracking.acceptance import Start
+from damp_ros.tracking.clouds.fitter import NARROW, WIDE, Fitter, Settled
+from damp_ros.tracking.clouds.ground import find_ground
+from damp_ros.tracking.clouds.lookout import Findings
+from damp_ros.tracking.clouds.view import View, crop
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.frame import Candidate
-from damp_ros.tracking.keypoints.reasons import extent, unit_hint
 from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.units import extent
 
-_COSETS, _POINTS, _STEPS, _FINALISTS = 4, 80, 16, 6
-_APART = 0.2  # radians between two poses that count as different
-
-
-def search(
-    mechanics: Mechanics,
-    shell: Shell,
-    clouds: Sequence[PointCloud],
-    config: Config,
-    settle: Callable[[np.ndarray], Candidate],
-    last: np.ndarray | None,
-) -> Candidate | str:
-    """The best pose that `settle` accepts, or why there is none."""
-    region = np.reshape(config.cloud_region, (2, 3))
-    region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
-    views = [
-        crop(cloud, shell, np.eye(4), region, 3000, config.cloud_viewpoint) for cloud in clouds
-    ]
-    view = max(views, key=lambda view: len(view.rows))
-    if len(view.rows) < acceptance.MIN_POINTS:
-        return f"too few cloud points: {len(view.rows)} usable in the region searched"
-    options = [view]
-    if view.eye is not None and (ground := find_ground(view.points, view.eye, shell.size)):
-        options.append(view.subset(ground.clears(view.points)))
-
-    reason = (
-        "the cloud holds more than the object: give an initial_pose or "
-        "keypoints, or set cloud_region around it"
-    )
-    for option in options:
-        if len(option.rows) < acceptance.MIN_POINTS or extent(option.points, 90) > 1.4 * shell.size:
-            continue
-        candidates = [settle(start) for start in _starts(mechanics, shell, option)]
-        found = [(_misfit(shell, option.points, c.fit.pose), c.fit, c) for c in candidates if c.fit]
-        reason = candidates[0].reason
-        if found:
-            noise_known = view.labelled or config.cloud_sigma > 0
-            if not (reason := acceptance.searched_cloud(min(f[0] for f in found), noise_known)):
-                return _best(found, last)
-    return reason + unit_hint(extent(view.points, 90), shell.size)
+_MOST_POINTS, _COSTLY_POINTS = 400_000, 20_000
+# Long pairs say most, but in clutter few of them lie on one object. Each round has so many
+# reference points and votes, and pairs up to such a share of the model's diameter.
+_ROUNDS = (800, 4e7, 1.0), (4000, 6e7, 0.45)
+_SHORTLIST, _PER_PLACE, _FINALISTS, _REPORTED = 120, 8, 12, 4
+_POOL = 30  # times as many poses are looked at as are wanted
+_COSETS, _POINTS, _STEPS = 4, 80, 16
+_APART = 0.2  # radians, or shares of the size, between two poses that count as different
+_NOT_FOUND = (
+    "the search found nothing in the cloud that is like the model; if it is there, give an "
+    "initial_pose or keypoints, or set cloud_region around it"
+)
 
 
-def _misfit(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
+class Search:
+    """It shares nothing with a tracker, so any thread may run it."""
+
+    def __init__(self, fitter: Fitter, guess: np.ndarray | None) -> None:
+        self._guess = guess  # the starts around it are tried first
+        self.model, self.config, self.clouds = fitter.model, fitter.config, fitter.clouds
+        self.mechanics = self.model.rigid
+        self._fitter = Fitter(self.model, self.mechanics, self.clouds, self.config)
+
+    def __call__(self) -> Findings:
+        if self._guess is not None:
+            starts = [(self._guess, NARROW), (self._guess, WIDE), *self._fitter.around(self._guess)]
+            if poses := self._passed(self._fitter.compete(starts, Start.GUESSED)):
+                return Findings(poses, _NOT_FOUND, True)
+        view = self._view(_MOST_POINTS)
+        if len(view.rows) < acceptance.MIN_POINTS:
+            reason = f"too few cloud points: {len(view.rows)} usable in the region searched"
+            return Findings([], reason)
+        alone = self._alone(sample := view.subset(slice(3000)))
+        # In a cloud of the object alone, there is nothing to mistake for it.
+        origin = Start.GUESSED if alone is sample else Start.SEARCHED
+        settle = partial(self._fitter.settle, reach=NARROW, origin=origin)
+        tried = [] if alone is None else [*map(settle, self._turned(alone))]
+        if not view.labelled and not any(acceptance.clean(s) for t in tried for s in t.passed):
+            tried += map(settle, self._voted(view))
+        reason = tried[0].reason if tried and alone else _NOT_FOUND
+        return Findings(self._passed(tried), reason, len(view.rows) > _COSTLY_POINTS)
+
+    def _passed(self, tried: Sequence[Settled]) -> list[np.ndarray]:
+        found = [each for each in tried if not each.reason]
+        return self._best([each.fit.pose for each in found], [f.merit for f in found], _REPORTED)
+
+    def _view(self, limit: int) -> View:
+        """The fullest cloud's points in the region that is searched."""
+        region = np.reshape(self.config.cloud_region, (2, 3))
+        region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
+        limits = self.model.shell, np.eye(4), region, limit, self.config.cloud_viewpoint
+        return max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
+
+    def _alone(self, view: View) -> View | None:
+        """The object's points, if the view holds little else but the ground."""
+        size, options = self.model.shell.size, [view]
+        if view.eye is not None:
+            middle = np.median(view.points, axis=0)
+            before = middle + size * (view.eye - middle) / np.linalg.norm(view.eye - middle)
+            if ground := find_ground(view.points, before, view.eye, size):
+                options.append(view.subset(ground.clears(view.points)))
+        small = (v for v in options if len(v.rows) > 2 and extent(v.points, 90) < 1.4 * size)
+        return next(small, None)
+
+    def _turned(self, view: View) -> list[np.ndarray]:
+        """Short runs from many orientations. These need no normals, and so only a few points."""
+        shell = self.model.shell
+        reach = (3.0 if view.labelled else 0.6) * shell.size
+        springs = view.subset(slice(_POINTS)).springs(shell, reach, 0.05 * shell.size)
+        middle, poses = view.points.mean(0), []
+        for rotation in spread_rotations(_COSETS):
+            # The cloud's centre is that of the side which faces the sensor.
+            weights = np.ones(len(shell.samples))
+            if view.eye is not None:
+                weights = shell.exposure(shell.centre + (view.eye - middle) @ rotation) + 1e-9
+            centre = rotation @ (weights @ shell.samples / weights.sum())
+            poses.append(self._settled(springs, make_pose(rotation, middle - centre)))
+        scores = [-_distance(shell, view.points[:200], pose) for pose in poses]
+        return self._best(poses, scores, _FINALISTS // 2)
+
+    def _voted(self, view: View) -> list[np.ndarray]:
+        """Point pairs vote, the winners are screened by depth, and the best get a short run."""
+        shell = self.model.shell
+        table, step = shell.pairs
+        in_order = view.points[np.argsort(view.rows)]  # neighbours then share the cache
+        scene = _kernel.Survey(in_order, view.eye, step, 2 * shell.size)
+        winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
+        shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
+        facets = PointCloud(np.random.default_rng(0).permutation(scene.points))
+        box, poses = np.array([shell.low - step, shell.high + step]), []
+        for start in shortlist:
+            near = crop(facets, shell, start, box, _POINTS, False)._replace(eye=view.eye)
+            poses.append(
+                self._settled(near.springs(shell, 1.5 * step, step / 4), start, _STEPS // 2)
+            )
+        return self._best(poses, [table.agreement(scene, p, 0.7 * step) for p in poses], _FINALISTS)
+
+    def _settled(
+        self, springs: _kernel.SensedSprings, start: np.ndarray, steps: int = _STEPS
+    ) -> np.ndarray:
+        return Fit(self.mechanics, [springs], start, None, steps, 1.0, 0.0).pose
+
+    def _best(
+        self, poses: Sequence[np.ndarray], scores: Sequence[float], count: int
+    ) -> list[np.ndarray]:
+        """The highest-scoring poses that differ, of which only a few may be at one place."""
+        shell, best = self.model.shell, list[np.ndarray]()
+        order = np.argsort(-np.asarray(scores), kind="stable")[: _POOL * count]
+        ranked = np.reshape([poses[i] for i in order], (-1, 4, 4))
+        centres = (ranked[:, :3, :3] @ shell.centre + ranked[:, :3, 3]) / shell.size
+        crowding, left = np.zeros(len(ranked)), np.ones(len(ranked), bool)
+        while left.any() and len(best) < count:
+            best.append(ranked[first := left.argmax()])
+            gaps = np.linalg.norm(centres - centres[first], axis=1)
+            crowding += gaps < 3 * _APART
+            close = np.flatnonzero(left & (gaps < _APART))
+            left[close] = self.model.symmetry.angles(ranked[close], best[-1]) > _APART
+            left &= crowding < _PER_PLACE
+        return best
+
+
+def _distance(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
     """From 0, if all the points lie on the surface, to 1, if none is near it."""
     reach = 0.05 * shell.size
     return float(np.mean(shell.distances(transform(invert(pose), points), reach) / reach))
-
-
-def _starts(mechanics: Mechanics, shell: Shell, view: View) -> list[np.ndarray]:
-    """The best distinct poses after short runs from many orientations."""
-    reach = (3.0 if view.labelled else 0.6) * shell.size
-    springs = view.subset(slice(_POINTS)).springs(shell, reach, 0.05 * shell.size)
-    middle, poses = view.points.mean(0), []
-    for rotation in spread_rotations(_COSETS):
-        # The cloud's centre is that of the side which faces the sensor, not of the whole object.
-        weights = np.ones(len(shell.samples))
-        if view.eye is not None:
-            weights = shell.exposure(shell.centre + (view.eye - middle) @ rotation) + 1e-9
-        start = make_pose(rotation, middle - rotation @ (weights @ shell.samples / weights.sum()))
-        poses.append(Fit(mechanics, [springs], start, None, _STEPS, 1.0, 0.0).pose)
-
-    finalists: list[np.ndarray] = []
-    for pose in sorted(poses, key=lambda pose: _misfit(shell, view.points[:200], pose)):
-        if len(finalists) < _FINALISTS and all(angle_between(pose, p) > _APART for p in finalists):
-            finalists.append(pose)
-    return finalists
-
-
-def _best(found: list[tuple[float, Fit, Candidate]], last: np.ndarray | None) -> Candidate:
-    """A symmetric object has several equal poses. It keeps its last, and reports another."""
-    least = min(misfit for misfit, _, _ in found)
-    ties = [entry for entry in found if entry[0] < 1.05 * least + 0.002]
-    _, fit, best = min(ties, key=lambda e: e[0] if last is None else angle_between(e[1].pose, last))
-    rivals = [other.pose for _, other, _ in ties if angle_between(other.pose, fit.pose) > _APART]
-    best.alternative = next((pose for pose in rivals if acceptance.distinct(fit, pose)), None)
-    best.log_odds = 0.0
-    return best

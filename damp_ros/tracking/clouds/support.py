@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,23 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.shell import Shell
 from damp_ros.tracking.clouds.noise import roughness
+from damp_ros.tracking.clouds.sight import Depths, SightLines
 from damp_ros.tracking.clouds.view import View
 
 # Lengths as shares of the model's size:
 _COVER_RADIUS = 0.12  # a point covers the surface this far around it
-_OVERFLOW_REACH, _OUTLINE_BAND = 0.3, 0.15
+_FINEST = 0.012  # no outline is held to less error than this
+_BAND = 0.07  # beyond the margin, in which a surface that runs on is looked for
 _NOISIEST = 0.05  # more noise than this hides any shape
-_SIGMAS = 3.0
-
-
-class Agreement(NamedTuple):
-    """Shares of the lines of sight onto the model. The rest are blocked before it, or undecided."""
-
-    on_surface: float
-    through: float
+_SURFACE_SIGMAS, _EDGE_SIGMAS = 3.0, 4.0
+_NEIGHBOURS = 14
 
 
 class Support:
-    """`held` flags the view's points. `roughest` is the most noise that a good fit can have."""
+    """`held` flags the view's points, which lie about `noise` from the surface.
+
+    A good fit may have as much as `allowed`, besides the sensor's own.
+    """
 
     def __init__(
         self,
@@ -38,103 +36,105 @@ class Support:
         pose: np.ndarray,
         shell: Shell,
         noise: float,
-        roughest: float,
+        allowed: float,
     ) -> None:
-        self.view, self.held, self.noise, self.roughest = view, held, noise, roughest
+        self.view, self.held, self.size = view, held, shell.size
+        self.noise, self.allowed = noise, allowed
         self._pose, self._shell, self._object_from_frame = pose, shell, invert(pose)
-        points = transform(self._object_from_frame, view.points)
-        self._inliers, self._others = points[held], points[~held]
+        self._points = transform(self._object_from_frame, view.points)
+        self._inliers = self._points[held]
         self._eye = None if view.eye is None else transform(self._object_from_frame, view.eye)
-        self._radius = shell.size * max(_COVER_RADIUS, 1.2 / np.sqrt(len(self._inliers) + 4))
-
-    def sunk(self) -> bool:
-        ground = self.view.ground
-        return ground is not None and not ground.clears(transform(self._pose, self._shell.centre))
-
-    def coverage(self) -> float:
-        """The share of the visible surface that has points on it."""
-        shell = self._shell
-        exposure = np.ones(len(shell.samples)) if self._eye is None else shell.exposure(self._eye)
-        covered = exposure > 0
-        covered[covered] = _kernel.any_within(shell.samples[covered], self._inliers, self._radius)
-        return float(exposure @ covered / max(exposure.sum(), 1e-9))
-
-    def seen_through(self) -> float:
-        """The share of the lines of sight onto the model that end behind it."""
-        if (eye := self._eye) is None:
-            return 0.0
-        sight, reached, gaps = self._sight_lines
-        beyond = gaps > self._radius
-        # A stray point behind a surface that is itself seen is no evidence against it.
-        crossings = eye + reached[beyond, None] * sight[beyond]
-        holes = ~_kernel.any_within(crossings, self._inliers, self._radius / 2)
-        return float(holes.sum() / max(len(gaps), 10))
 
     @cached_property
     def sensor_noise(self) -> float:
-        return min(roughness(self.view.points), _NOISIEST * self._shell.size)
-
-    @cached_property
-    def agreement(self) -> Agreement:
-        """Compares the depth that was measured with the depth that the pose would give."""
-        if self._eye is None:
-            return Agreement(0.0, 0.0)
-        tolerance, gaps = (
-            math.hypot(self.roughest, _SIGMAS * self.sensor_noise),
-            self._sight_lines[2],
-        )
-        count = max(len(gaps), 10)
-        return Agreement(
-            np.sum(np.abs(gaps) < tolerance) / count, np.sum(gaps > 2 * tolerance) / count
+        return min(
+            roughness(self._inliers if len(self._inliers) > 100 else self._points),
+            _NOISIEST * self.size,
         )
 
-    def outline(self) -> float:
-        """The share of the lines of sight just beside the model that go on well past it."""
-        sight, reached = self._casts
-        missing, samples = sight[~np.isfinite(reached)], self._shell.samples - self._eye
-        ranges = np.linalg.norm(missing, axis=1)
-        along = missing @ samples.T / ranges[:, None]
-        aside = np.sum(samples**2, axis=1) - along**2
-        band = _OUTLINE_BAND * self._shell.size
-        passing = np.take_along_axis(along, aside.argmin(1)[:, None], 1)[:, 0]
-        near = aside.min(1) < band**2
-        # An object with nothing behind it, in the sky or cut out of its scene, has no such lines.
-        return float(np.mean((ranges - passing)[near] > band)) if near.any() else 1.0
+    @property
+    def misfit(self) -> float:
+        """What the sensor's noise leaves unexplained, as a share of the size."""
+        return math.sqrt(max(self.noise**2 - self.sensor_noise**2, 0.0)) / self.size
 
     @cached_property
-    def _casts(self) -> tuple[np.ndarray, np.ndarray]:
-        assert self._eye is not None
+    def _sigma(self) -> float:
+        return max(self.noise, _FINEST * self.size)
+
+    def sunk(self) -> float:
+        """The share of the model that lies well below the ground."""
+        if (ground := self.view.ground) is None:
+            return 0.0
+        depth = max(_SURFACE_SIGMAS * self.noise, ground.top - ground.level, _NOISIEST * self.size)
+        heights = transform(self._pose, self._shell.samples) @ ground.normal
+        return float(np.mean(heights < ground.level - depth))
+
+    @cached_property
+    def standing(self) -> bool:
+        ground = self.view.ground
+        footing = None if ground is None else ground.under(self._shell, self._pose)
+        return footing is not None and footing.touches(self._pose)
+
+    @cached_property
+    def _cover(self) -> tuple[float, float]:
+        """The share of the visible surface that has points on it, and the area of that."""
+        shell = self._shell
+        radius = self.size * max(_COVER_RADIUS, 1.2 / math.sqrt(len(self._inliers) + 4))
+        exposure = np.ones(len(shell.samples)) if self._eye is None else shell.exposure(self._eye)
+        covered = exposure > 0
+        covered[covered] = _kernel.any_within(shell.samples[covered], self._inliers, radius)
+        share = float(exposure @ covered / max(exposure.sum(), 1e-9))
+        return share, shell.area * np.count_nonzero(covered) / len(covered)
+
+    @property
+    def coverage(self) -> float:
+        return self._cover[0]
+
+    @cached_property
+    def _lines(self) -> SightLines:
         cloud = self.view.cloud
-        turn = (self._object_from_frame @ cloud.sensor_pose)[:3, :3]
-        sight = cloud.xyz[self.view.sighted] @ turn.T
-        return sight, self._shell.patches.cast(self._eye, sight)
+        placed = self._object_from_frame @ cloud.sensor_pose
+        return SightLines(self._shell, placed, cloud.xyz[self.view.sighted])
 
     @cached_property
-    def _sight_lines(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Those that meet the model, at what share of their length, and how far they go on."""
-        sight, reached = self._casts
-        sight, reached = sight[np.isfinite(reached)], reached[np.isfinite(reached)]
-        return sight, reached, (1 - reached) * np.linalg.norm(sight, axis=1)
+    def depths(self) -> Depths:
+        if self._eye is None:
+            return Depths(self.coverage, 0.0, 0.0, 0.0)
+        return self._lines.depths(_SURFACE_SIGMAS * self._sigma)
 
-    def overflow(self) -> int:
-        """How many more of the other points carry on a fitted surface than lie just off it."""
-        shell, eye, others = self._shell, self._eye, self._others
-        if not len(others):
-            return 0
-        found = shell.patches.nearest(self._inliers[:200], shell.size)
-        places, normals = found[:, :3], found[:, 3:]
-        if eye is not None:  # at an edge, the nearest face may be one that the sensor barely sees
-            sight = eye - places
-            facing = np.abs(np.einsum("ij,ij->i", normals, sight)) > 0.3 * np.linalg.norm(
-                sight, axis=1
-            )
-            places, normals = places[facing], normals[facing]
-        others = others[_kernel.any_within(others, places, _OVERFLOW_REACH * shell.size)]
-        if not len(others):
-            return 0
-        nearest = (np.sum(places**2, axis=1) - 2 * others @ places.T).argmin(1)
-        heights = np.abs(np.einsum("ij,ij->i", others - places[nearest], normals[nearest]))
-        on, beside = np.histogram(heights, max(3 * self.noise, 0.005 * shell.size) * np.arange(3))[
-            0
-        ]
-        return int(on - beside)
+    @cached_property
+    def outline(self) -> float:
+        return 1.0 if self._eye is None else self._lines.outline()
+
+    @cached_property
+    def overflow(self) -> float:
+        """The length of the edge past which the fitted surface runs on, over that surface's width.
+
+        One whole side of a square gives 1.
+        """
+        shell, margin = self._shell, _EDGE_SIGMAS * self._sigma
+        band = _BAND * self.size
+        others = self._points[~self.held]
+        gaps = shell.distances(others, margin + band)
+        ring = others[(gaps > margin) & (gaps < margin + band)]
+        if not len(ring):
+            return 0.0
+        normals = _kernel.local_planes(ring, self._points, _NEIGHBOURS)[:, :3]
+        near = self._inliers[_kernel.any_within(self._inliers, ring, margin + 2 * band)]
+        fitted = shell.patches.nearest(near, self.size)
+        limits = margin + 2 * band, 2 * self._sigma
+        count = _kernel.count_continuing(np.hstack([ring, normals]), fitted, *limits)
+        return max(count - 1, 0) / len(self._inliers) * math.sqrt(self._cover[1]) / band
+
+    @cached_property
+    def merit(self) -> float:
+        """Ranks the poses of one model in one scene. A perfect one has 1."""
+        scale = max(self.allowed, _SURFACE_SIGMAS * self.sensor_noise)
+        if self._eye is None:
+            near = self._shell.distances(self._points, scale) / scale
+            return self.coverage * (1 - float(np.mean(near[self.held]))) - self.overflow / 5
+        close, visible = self._lines.closeness(scale)
+        standing_out = min(0.5 + self.outline, 1.0)
+        against = self.depths.through + self.overflow / 5 + self.sunk() + len(self._inliers) ** -0.5
+        returned = min(self.coverage / max(visible, 1e-9), 1.0)  # of what nothing hides
+        return close * visible**0.25 * returned**0.5 * standing_out - against

@@ -7,22 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.geometry.poses import invert, transform
+from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.shell import Shell
+from damp_ros.tracking.clouds.ground import Ground, find_ground
 from damp_ros.tracking.errors.model import CERTAIN, shared_cloud_error
 from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.units import extent, unit_hint
 
-_SIGHT_LINES = 300
-
-
-class Ground(NamedTuple):
-    """A plane whose normal points to the sensor's side."""
-
-    normal: np.ndarray
-    top: float  # the height along the normal at which its noise ends
-
-    def clears(self, points: np.ndarray) -> np.ndarray:
-        return points @ self.normal > self.top
+_SIGHT_LINES, _SIGHT_RADIUS = 1500, 1.15  # the radius is a share of the size
 
 
 class View(NamedTuple):
@@ -73,7 +65,7 @@ def crop(
     box_from_sensor = invert(pose) @ cloud.sensor_pose
     centre = (shell.centre - box_from_sensor[:3, 3]) @ box_from_sensor[:3, :3]
     most = limit if cloud.labels is None else len(cloud.xyz)  # the background must not use it up
-    limits = box_from_sensor, box[0], box[1], most, centre, shell.size, _SIGHT_LINES
+    limits = box_from_sensor, box[0], box[1], most, centre, _SIGHT_RADIUS * shell.size, _SIGHT_LINES
     rows, sighted = _kernel.crop(cloud.xyz, *limits)
     if cloud.wanted is not None:
         rows = cloud.wanted[_kernel.crop(cloud.xyz[cloud.wanted], *limits)[0]]
@@ -84,33 +76,36 @@ def crop(
     return View(cloud, rows, transform(cloud.sensor_pose, cloud.xyz[rows]), sighted, eye)
 
 
-def find_ground(points: np.ndarray, eye: np.ndarray, size: float) -> Ground | None:
-    """The plane that holds many of the points, if there is one."""
-    points = points[:200]
-    if len(points) < 30:
-        return None
-    a, b, c = points[: len(points) // 3 * 3].reshape(3, -1, 3)[:, :40]
-    normals = np.cross(b - a, c - a)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
-    gaps = np.abs((points - a[0]) @ normals.T - np.einsum("ij,ij->i", a - a[0], normals))
-    near = (gaps < 0.02 * size) & normals.any(axis=1)
-    on_plane = points[near[:, near.sum(0).argmax()]]
-    if len(on_plane) < max(20, 0.3 * len(points)):
-        return None
-    middle = on_plane.mean(0)
-    variances, axes = np.linalg.eigh(np.cov(on_plane.T))
-    normal = axes[:, 0] * np.sign(axes[:, 0] @ (eye - middle))
-    return Ground(normal, normal @ middle + max(3.5 * np.sqrt(abs(variances[0])), 1e-3 * size))
-
-
 def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> View:
-    """Drops the floor, table or wall that shows around the object, and all behind it."""
-    if view.eye is None:
-        return view
-    local = transform(invert(pose), view.points)
-    around = ((local < shell.low - reach) | (local > shell.high + reach)).any(axis=1)
-    ground = find_ground(view.points[around], view.eye, shell.size)
-    # A plane in front of the object is an occluder, or the object's own face.
-    if ground is None or not ground.clears(transform(pose, shell.centre)):
-        return view
-    return view.subset(ground.clears(view.points))._replace(ground=ground)
+    """Drops the floor, table or wall that shows around the object, and all behind it.
+
+    Also drops what has served only to show that plane, and is out of the springs' reach.
+    """
+    local = np.abs(transform(invert(pose), view.points) - shell.centre) - (
+        shell.high - shell.centre
+    )
+    outside = np.maximum(np.maximum(local[:, 0], local[:, 1]), local[:, 2])
+    kept, ground = outside < max(2 * reach, 0.25 * shell.size), None
+    if view.eye is not None:
+        around = view.points[outside > min(reach, 0.2 * shell.size)]
+        ground = find_ground(around, transform(pose, shell.centre), view.eye, shell.size)
+    if ground is None:
+        return view.subset(kept)
+    return view.subset(kept & ground.clears(view.points))._replace(ground=ground)
+
+
+def units_hint(cloud: PointCloud, shell: Shell) -> str:
+    """A remark if the cloud is far too small for the model, or far too large and coarse."""
+    everywhere = np.outer((-1e12, 1e12), np.ones(3))
+    points = crop(cloud, shell, np.eye(4), everywhere, 300, False).points
+    if len(points) < 3:
+        return ""
+    size = extent(points, 90)
+    if size > 30 * shell.size:  # so is a room, but there the points lie close together
+        box = np.outer((-shell.size, shell.size), np.ones(3))
+        counts = [
+            len(crop(cloud, shell, make_pose(None, p), box, 50, False).rows) for p in points[:3]
+        ]
+        if max(counts) == 50:
+            return ""
+    return unit_hint(size, shell.size)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.keypoints.targets import targets
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
+from damp_ros.tracking.units import extent, unit_hint
 
 # What the kernel counts when it skips a keypoint, in its order.
 SKIPPED = (
@@ -20,15 +19,6 @@ SKIPPED = (
     "pixels that cannot be undistorted",
     "keypoints with an unusable score or covariance",
 )
-
-
-def unit_hint(measured: float, modelled: float) -> str:
-    """A remark if two sizes that should be equal differ as metres and millimetres do."""
-    ratio = measured / modelled if measured > 0 and modelled > 0 else 1.0
-    if 1 / 30 < ratio < 30:
-        return ""
-    size = f"{ratio:.0f} times" if ratio > 1 else f"1/{1 / ratio:.0f} of"
-    return f"; the data is {size} the model's size, a likely mm/m mix-up: check the model's units"
 
 
 def no_pose(
@@ -65,8 +55,3 @@ def no_pose(
     return (
         f"{acceptance.INCONSISTENT}: no pose fits the {sum(usable)} better than chance would{note}"
     )
-
-
-def extent(points: np.ndarray, percent: float = 50) -> float:
-    """The radius around the median that holds this share of the points."""
-    return float(np.percentile(np.linalg.norm(points - np.median(points, axis=0), axis=1), percent))

@@ -1,0 +1,155 @@
+"""Settles a model on one instant's clouds from one start, and has the result judged."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.geometry.poses import difference, make_pose, transform
+from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.model import Model
+from damp_ros.tracking import acceptance
+from damp_ros.tracking.acceptance import Start
+from damp_ros.tracking.clouds.support import Support
+from damp_ros.tracking.clouds.view import View, crop, without_ground
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.measurements import PointCloud
+
+# How far springs reach at first, as a share of the model's size:
+NARROWEST, NARROW, USUAL, WIDE = 0.05, 0.12, 0.35, 0.7
+_MAX_STEPS, _TOLERANCE = 60, 2.0
+_SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
+_MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
+_SHIFT = 0.3  # of the size, between a guess and the starts around it
+_STRAYED = 0.8  # of the size: a guess does not vouch for a fit that ends so far from it
+_SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
+
+
+@dataclass(eq=False)
+class Settled:
+    """A fit, the clouds that bear it out, and otherwise the reason why none does."""
+
+    fit: Fit
+    steps: int
+    supports: list[Support]
+    grounded: bool  # whether the ground pulled on it too
+    passed: list[Support]
+    reason: str
+
+    @property
+    def merit(self) -> float:
+        supports = [each for each in self.passed or self.supports if each.held.any()]
+        standing = self.grounded or any(each.standing for each in supports)
+        best = max((each.merit for each in supports), default=-math.inf)
+        return best + standing * acceptance.STANDING_MERIT
+
+
+class Fitter:
+    """`sparse` are the springs of any keypoints, which pull on the same body."""
+
+    def __init__(
+        self,
+        model: Model,
+        mechanics: Mechanics,
+        clouds: Sequence[PointCloud],
+        config: Config,
+        sparse: Sequence[_kernel.SensedSprings] = (),
+    ) -> None:
+        self.model, self.mechanics, self.clouds, self.config = model, mechanics, clouds, config
+        self._sparse = sparse
+
+    def settle(
+        self, start: np.ndarray, reach: float, origin: Start, prior: _kernel.Prior | None = None
+    ) -> Settled:
+        """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
+        shell = self.model.shell
+        reach = max(reach * shell.size, 5 * self.config.cloud_sigma)
+        free = self._judged(start, reach, origin, prior)
+        grounds = [each.view.ground for each in free.supports if each.view.ground]
+        if self._sparse or not grounds or not acceptance.vague(free.fit, free.supports[0]):
+            return free
+        if (footing := grounds[0].under(shell, start)) is None:
+            return free
+        springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
+        standing = self._judged(footing.pose, reach, origin, prior, [springs])
+        return max(free, standing, key=lambda each: each.merit)
+
+    def compete(self, starts: Sequence[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
+        """Settles from each pose with its reach, until a fit is clean."""
+        tried = []
+        for start, reach in starts:
+            tried.append(settled := self.settle(start, reach, origin))
+            if any(map(acceptance.clean, settled.passed)):
+                return [settled]
+        return tried
+
+    def around(self, guess: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        """Further starts, for a guess that has not led to a clean fit."""
+        shifts = _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)])
+        return [(make_pose(None, shift) @ guess, 2 * NARROW) for shift in shifts]
+
+    def _judged(
+        self,
+        start: np.ndarray,
+        reach: float,
+        origin: Start,
+        prior: _kernel.Prior | None,
+        footing: Sequence[_kernel.SensedSprings] = (),
+    ) -> Settled:
+        shell, pose, steps = self.model.shell, start, 0
+        narrow = max(NARROW * shell.size, 5 * self.config.cloud_sigma)
+        for _ in range(3):
+            fit, views = self._fit(pose, reach, prior, footing)
+            travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
+            # A body that travels far has left its crop behind. A wide crop holds mostly clutter.
+            if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(reach, 0.2 * shell.size):
+                diluted = fit.held < fit.measured / 2 and reach > narrow
+                if not diluted:
+                    break
+                reach = narrow
+        strayed = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
+        if origin is Start.GUESSED and strayed > _STRAYED * shell.size:
+            origin = Start.SEARCHED
+
+        supports, inliers = [], fit.inliers
+        first = len(inliers) - sum(len(view.rows) for view in views)
+        for index, view in enumerate(views, len(self._sparse)):
+            held, first = inliers[first : first + len(view.rows)], first + len(view.rows)
+            noise = math.sqrt(fit.part(index)[0])
+            supports.append(Support(view, held, pose, shell, noise, self._allowed(view)))
+        reasons = [
+            acceptance.cloud(s, self.config.cloud_min_coverage, origin, bool(footing))
+            for s in supports
+        ]
+        # One cloud is enough: another sensor may be looking away.
+        passed = [each for each, reason in zip(supports, reasons, strict=True) if not reason]
+        return Settled(fit, steps, supports, bool(footing), passed, "" if passed else reasons[0])
+
+    def _allowed(self, view: View) -> float:
+        usual = _MISFIT * self.model.shell.size * (4 if view.labelled else 1)
+        return math.hypot(2 * self.config.cloud_sigma or usual, 2 * self.model.sigma)
+
+    def _fit(
+        self,
+        start: np.ndarray,
+        reach: float,
+        prior: _kernel.Prior | None,
+        footing: Sequence[_kernel.SensedSprings],
+    ) -> tuple[Fit, list[View]]:
+        shell, sigmas = self.model.shell, (self.config.cloud_sigma, self.model.sigma)
+        views = [self._view(cloud, start, reach) for cloud in self.clouds]
+        dense = [view.springs(shell, reach, self._allowed(view), *sigmas) for view in views]
+        springs, slack = [*self._sparse, *dense, *footing], 1e-9 if self._sparse else _SLACK
+        return Fit(self.mechanics, springs, start, prior, _MAX_STEPS, _TOLERANCE, slack), views
+
+    def _view(self, cloud: PointCloud, pose: np.ndarray, reach: float) -> View:
+        shell, most = self.model.shell, self.config.cloud_points
+        margin = max(2 * reach, _SURROUNDINGS * shell.size)
+        box = np.array([shell.low - margin, shell.high + margin])
+        view = crop(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)
+        return without_ground(view, shell, pose, reach).subset(slice(most))

@@ -1,0 +1,92 @@
+"""The sensor's lines of sight, against those that a model at some pose would give."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.geometry.poses import transform
+from damp_ros.model.shell import Shell
+
+_FIRST_LINES, _ENOUGH_HITS = 300, 80
+_BAND = 0.15  # of the size: the width of the outline
+
+
+class Depths(NamedTuple):
+    """Where the lines of sight onto the model end, as shares. The rest graze its edge."""
+
+    on_surface: float
+    blocked: float  # before it
+    inside: float  # as through a window, or the mouth of a cup
+    through: float  # in what should be its shadow
+
+    @property
+    def agreeing(self) -> float:
+        """The share of those that reach the model which end on it."""
+        contrary = self.inside + self.through
+        return 1 - contrary / (self.on_surface + contrary) if contrary else 1.0
+
+
+class SightLines:
+    """`ends` are the points of a fair sample of the lines near the model, in the sensor's frame."""
+
+    def __init__(self, shell: Shell, object_from_sensor: np.ndarray, ends: np.ndarray) -> None:
+        self._shell, self._eye = shell, object_from_sensor[:3, 3]
+        for count in (_FIRST_LINES, len(ends)):  # a slender model needs more
+            self._lines = transform(object_from_sensor, ends[:count]) - self._eye
+            self._reached = shell.patches.cast(self._eye, self._lines)  # as shares of each line
+            self._hit = np.isfinite(self._reached)
+            if np.count_nonzero(self._hit) >= _ENOUGH_HITS:
+                break
+
+    def depths(self, tolerance: float) -> Depths:
+        lines, reached = self._lines[self._hit], self._reached[self._hit]
+        gaps = (1 - reached) * np.sqrt(np.einsum("ij,ij->i", lines, lines))
+        off = np.abs(gaps) > tolerance
+        off[off] = self._shell.distances(self._eye + lines[off], tolerance) >= tolerance
+        beyond = off & (gaps > 0)
+        crossings = reached[beyond, None] * lines[beyond]
+        ends = self._eye + lines[beyond][self._well_within(crossings, tolerance)]
+        inside = self._shell.patches.cast_on(self._eye, ends) < np.inf
+        counts = (
+            np.count_nonzero(~off),
+            np.count_nonzero(off & ~beyond),
+            inside.sum(),
+            (~inside).sum(),
+        )
+        return Depths(*(float(count) / max(len(lines), 10) for count in counts))
+
+    def _well_within(self, crossings: np.ndarray, margin: float) -> np.ndarray:
+        """Whether lines that meet the model there would still meet it a `margin` to any side."""
+        if not len(crossings):
+            return np.zeros(0, bool)
+        sides = margin * np.linalg.svd(crossings[:1])[2][1:]
+        beside = crossings[:, None] + np.vstack([sides, -sides])
+        hits = self._shell.patches.cast(self._eye, beside.reshape(-1, 3)) < np.inf
+        return np.logical_and.reduce(hits.reshape(-1, 4), 1)
+
+    def closeness(self, scale: float) -> tuple[float, float]:
+        """How near to the model the lines onto it end, from 0 to 1, and what share is visible.
+
+        A line that ends well before the model says nothing. One that ends just before it does,
+        since the model would lie under that surface.
+        """
+        lines = self._lines[self._hit]
+        gaps = (1 - self._reached[self._hit]) * np.linalg.norm(lines, axis=1)
+        open_lines = lines[gaps > -2 * _BAND * self._shell.size]
+        distances = self._shell.distances(self._eye + open_lines, 2 * scale) / (2 * scale)
+        close = float(np.sum((1 - distances**2) ** 4)) / max(len(open_lines), 10)
+        return close, len(open_lines) / max(len(lines), 1)
+
+    def outline(self) -> float:
+        """The share of the lines just beside the model that go on well past it."""
+        missing, samples = self._lines[~self._hit], self._shell.samples - self._eye
+        ranges = np.linalg.norm(missing, axis=1)
+        along = missing @ samples.T / ranges[:, None]
+        aside = np.sum(samples**2, axis=1) - along**2
+        band = _BAND * self._shell.size
+        gaps = ranges - np.take_along_axis(along, aside.argmin(1)[:, None], 1)[:, 0]
+        # What is in front says nothing. An object in the sky, or cut out, has no such lines.
+        telling = gaps[(aside.min(1) < band**2) & (gaps > -2 * band)]
+        return (np.count_nonzero(telling > band) + 1) / (len(telling) + 1)

@@ -1,0 +1,27 @@
+// The floor, table or wall that shows around an object.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "clouds/facet.hpp"
+#include "core/sensed.hpp"
+
+namespace damp {
+
+struct Ground {
+  Vec3 normal;  // towards the eye
+  double level, sigma;
+};
+
+// The fullest plane of the `points` that lies behind `centre` and reaches around it. Points within
+// the sensor's noise of it, or within `flatness`, are on it.
+std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const Vec3& eye,
+                                  double flatness);
+
+// Springs that hold an object's `feet` on the ground, to within its sigma. A cloud's springs are
+// stiffer than its errors warrant, by its `inflation`, and these must match them.
+std::unique_ptr<SensedSprings> ground_springs(std::vector<Vec3> feet, const Ground& ground,
+                                              double inflation);
+
+}  // namespace damp

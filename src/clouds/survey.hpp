@@ -1,0 +1,54 @@
+// A whole scene at the scale of one object: its facets, and the range in each direction.
+#pragma once
+
+#include <optional>
+
+#include "clouds/facet.hpp"
+#include "clouds/grid.hpp"
+
+namespace damp {
+
+class Survey {
+ public:
+  // A facet is a `step` across. A plane that is wider than `diameter` cannot be the object's.
+  Survey(const Table& points, const std::optional<Vec3>& eye, double step, double diameter);
+
+  // How well the scene bears out a model: the share of its `seen` facets that the scene shows
+  // within `tolerance`, less the share that it sees through. `whole` is a sample of all its sides.
+  double agreement(const std::vector<Facet>& seen, const std::vector<Vec3>& whole,
+                   double tolerance) const;
+
+  const std::optional<Vec3> eye;
+  // All but those of wide planes. They face the eye; without one, each is listed both ways round.
+  std::vector<Facet> facets;
+  std::vector<double> counts;  // of the points in each
+
+ private:
+  struct Cell {
+    Facet facet;
+    Vec3 smooth_normal;      // of a wider patch; both are zero if the points span no plane
+    int last_neighbour = 0;  // where its entries in `neighbours_` end
+    bool background = false;
+
+    bool flat() const { return !facet.normal.isZero(); }
+  };
+  struct Sight {
+    float range;
+    int cell;
+  };
+
+  void find_normals(const std::vector<Moments>& moments);
+  void find_background(double diameter);
+  void map_ranges(const Table& points, const std::vector<int>& owners);
+  const Sight* sight_towards(const Vec3& line) const;
+  // From 0 to 1: whether the scene falls away at the model's outline, and it is not in the ground.
+  double standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const;
+
+  double step_;
+  Grid grid_, directions_;
+  std::vector<Cell> cells_;
+  std::vector<int> neighbours_;
+  std::vector<Sight> sights_;  // the nearest point in each cell of `directions_`
+};
+
+}  // namespace damp

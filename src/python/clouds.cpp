@@ -1,0 +1,177 @@
+// Surfaces, and what a cloud shows of them, for Python.
+#include "clouds/crop.hpp"
+#include "clouds/ground.hpp"
+#include "clouds/neighbours.hpp"
+#include "clouds/shell.hpp"
+#include "clouds/voting.hpp"
+#include "python/arrays.hpp"
+
+namespace damp {
+namespace {
+
+Table to_points(const Array& rows) {
+  require_columns(rows, 3);
+  return Eigen::Map<const Table>(rows.data(), rows.shape(0), 3);
+}
+
+// A row holds a point and its normal.
+std::vector<Facet> to_facets(const Array& rows) {
+  require_columns(rows, 6);
+  std::vector<Facet> facets;
+  for (const double *row = rows.data(), *end = row + rows.size(); row != end; row += 6)
+    facets.push_back({Vec3(row), Vec3(row + 3)});
+  return facets;
+}
+
+// A row holds a patch's form, label, two-sidedness, origin, three axes and size.
+std::vector<Patch> to_patches(const Array& rows) {
+  require_columns(rows, 18);
+  std::vector<Patch> patches;
+  patches.reserve(rows.shape(0));
+  for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
+    const double* row = rows.data() + 18 * i;
+    patches.push_back({static_cast<Form>(static_cast<int>(row[0])), static_cast<int>(row[1]),
+                       row[2] != 0, Vec3(row + 3), Mat3(row + 6), Vec3(row + 15)});
+  }
+  return patches;
+}
+
+void bind_surfaces(py::module_& module) {
+  py::enum_<Form>(module, "Form")
+      .value("TRIANGLE", Form::Triangle)
+      .value("DISC", Form::Disc)
+      .value("SURFEL", Form::Surfel)
+      .value("FRUSTUM", Form::Frustum)
+      .value("ELLIPSOID", Form::Ellipsoid)
+      .value("BOX", Form::Box);
+
+  py::class_<Shell, std::shared_ptr<Shell>>(module, "Shell")
+      .def(py::init([](const Array& patches, const Array& solids) {
+        return std::make_shared<Shell>(to_patches(patches), to_patches(solids));
+      }))
+      .def_property_readonly(
+          "bounds",
+          [](const Shell& shell) { return py::make_tuple(shell.box().min(), shell.box().max()); })
+      .def("nearest",
+           [](const Shell& shell, const Array& points, double reach) {
+             return map_rows<3, 6>(points, [&](const Vec3& x) {
+               const Shell::Found found = shell.nearest(x, reach, std::nullopt);
+               Vec6 row = Vec6::Constant(std::nan(""));
+               if (found.patch >= 0) row.head<3>() = found.touch.point;
+               if (found.patch >= 0) row.tail<3>() = found.touch.normal;
+               return row;
+             });
+           })
+      .def("cast", [](const Shell& shell, const Vec3& eye, const Array& directions) {
+        return map_rows<3, 1>(directions, [&](const Vec3& ray) { return shell.cast(eye, ray); });
+      })
+      // Carries the lines from the eye to some points on beyond them.
+      .def("cast_on", [](const Shell& shell, const Vec3& eye, const Array& ends) {
+        return map_rows<3, 1>(ends, [&](const Vec3& end) { return shell.cast(end, end - eye); });
+      });
+
+}
+
+void bind_points(py::module_& module) {
+  module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low,
+                        const Vec3& high, size_t limit, const Vec3& centre, double radius,
+                        size_t sight_limit) {
+    require_columns(xyz, 3);
+    const bool single = py::isinstance<py::array_t<float>>(xyz);
+    if (!single && !py::isinstance<py::array_t<double>>(xyz))
+      throw BadInput("a cloud must hold floats");
+    const RawCloud cloud{static_cast<const char*>(xyz.data()), xyz.shape(0), xyz.strides(0),
+                         xyz.strides(1), single};
+    const Cropped found = crop(cloud, box_from_sensor, low, high, centre, radius);
+    const auto rows = [](const std::vector<int64_t>& chosen) {
+      return py::array_t<int64_t>(chosen.size(), chosen.data());
+    };
+    return py::make_tuple(rows(thin(found.inside, limit)), rows(thin(found.sighted, sight_limit)));
+  });
+
+  module.def("any_within", [](const Array& places, const Array& points, double radius) {
+    const Table table = to_points(points);
+    return map_rows<3, 1>(
+               places,
+               [&](const Vec3& place) -> double { return any_within(place, table, radius); })
+        .attr("astype")("bool");
+  });
+
+  // For each place, the normal of its nearest points' plane, and their variance along it.
+  module.def("local_planes", [](const Array& places, const Array& points, size_t count) {
+    const Table table = to_points(points);
+    return map_rows<3, 4>(places, [&](const Vec3& place) {
+      const Spectrum<3> axes = nearest_points(place, table, count).axes();
+      const Vec3 normal = axes.vectors.col(0);
+      return Eigen::Vector4d(normal.x(), normal.y(), normal.z(), axes.values(0));
+    });
+  });
+
+  module.def("find_ground",
+             [](const Array& points, const Vec3& centre, const Vec3& eye, double flatness) {
+               const auto found = find_ground(to_points(points), centre, eye, flatness);
+               return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
+             });
+
+  module.def("ground_springs", [](std::vector<Vec3> feet, const Vec3& normal, double level,
+                                  double sigma, double inflation) {
+    return ground_springs(std::move(feet), {normal, level, sigma}, inflation);
+  });
+
+  module.def("count_continuing",
+             [](const Array& facets, const Array& others, double radius, double tolerance) {
+               const std::vector<Facet> these = to_facets(facets), those = to_facets(others);
+               return std::count_if(these.begin(), these.end(), [&](const Facet& facet) {
+                 return continues(facet, those, radius, tolerance);
+               });
+             });
+}
+
+// A search may run beside the node's own thread, so its long steps let go of the interpreter.
+void bind_search(py::module_& module) {
+  py::class_<Survey>(module, "Survey")
+      .def(py::init(
+          [](const Array& points, const std::optional<Vec3>& eye, double step, double diameter) {
+            const Table table = to_points(points);
+            py::gil_scoped_release released;
+            return std::make_unique<Survey>(table, eye, step, diameter);
+          }))
+      .def_property_readonly("points", [](const Survey& survey) {
+        Array points = new_array(survey.facets.size(), 3);
+        double* out = points.mutable_data();
+        for (const Facet& facet : survey.facets) out = std::copy_n(facet.point.data(), 3, out);
+        return points;
+      });
+
+  py::class_<PairTable>(module, "PairTable")
+      .def(py::init([](const Array& facets, std::vector<uint64_t> views,
+                       std::vector<Vec3> directions, double step) {
+        std::vector<Facet> listed = to_facets(facets);
+        py::gil_scoped_release released;
+        return std::make_unique<PairTable>(std::move(listed), std::move(views),
+                                           std::move(directions), step);
+      }))
+      .def("agreement", &PairTable::agreement)
+      // The poses that win, and the scene's agreement with each.
+      .def("vote", [](const PairTable& table, const Survey& scene, size_t references, double votes, double span,
+                      double tolerance) {
+        std::vector<Pose> poses;
+        std::vector<double> scores;
+        {
+          py::gil_scoped_release released;
+          poses = table.vote(scene, references, votes, span);
+          for (const Pose& pose : poses) scores.push_back(table.agreement(scene, pose, tolerance));
+        }
+        return py::make_tuple(poses, scores);
+      });
+}
+
+}  // namespace
+
+void bind_clouds(py::module_& module) {
+  bind_surfaces(module);
+  bind_points(module);
+  bind_search(module);
+}
+
+}  // namespace damp
