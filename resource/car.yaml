@@ -363,6 +363,16 @@ keypoints:
   - [6.49419900132e-05, -1.33187092218e-05, -1.75964435888e-05]
   - [-1.33187092218e-05, 5.53840379153e-05, -3.20445429638e-06]
   - [-1.75964435888e-05, -3.20445429638e-06, 0.000107718710993]
+# The mean car, for clouds.
+surfaces:
+- {name: front, type: box, size: [1.158, 1.748, 0.53], xyz: [1.55, 0.0, 0.497]}
+- {name: middle, type: box, size: [3.098, 1.794, 0.8], xyz: [-0.578, 0.0, 0.632]}
+- {name: cabin, type: box, size: [1.633, 1.354, 0.607], xyz: [-0.522, 0.0, 1.235]}
+- {name: bonnet, type: box, size: [1.189, 1.656, 0.3], xyz: [1.516, 0.0, 0.751], rpy: [0.0, 0.229, 0.0]}
+- {name: windscreen, type: box, size: [0.844, 1.354, 0.45], xyz: [0.498, 0.0, 1.105], rpy: [0.0, 0.643, 0.0]}
+- {name: rear_window, type: box, size: [0.68, 1.354, 0.35], xyz: [-1.499, 0.0, 1.172], rpy: [0.0, -0.661, 0.0]}
+- {name: front_wheels, type: cylinder, radius: 0.331, length: 1.84, xyz: [1.35, 0.0, 0.331], rpy: [1.571, 0.0, 0.0]}
+- {name: rear_wheels, type: cylinder, radius: 0.331, length: 1.84, xyz: [-1.35, 0.0, 0.331], rpy: [1.571, 0.0, 0.0]}
 edges:
 - [0, 2]
 - [1, 3]

@@ -6,6 +6,7 @@ x is forward, y is left and z is up. The origin is on the road, midway between t
 from __future__ import annotations
 
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,45 @@ def random_car(rng: np.random.Generator) -> np.ndarray:
     ]
     styled = np.array(left) + rng.normal(0, 0.008, (len(left), 3))
     return np.stack([styled, styled * (1, -1, 1)], axis=1).reshape(-1, 3)
+
+
+def body(keypoints: np.ndarray) -> list[dict[str, Any]]:
+    """The surfaces of the car with these keypoints, as a model file lists them."""
+    at = dict(zip(_PARTS, keypoints[::2], strict=True))
+    (axle, side, wheel), nose, tail = at["front_wheel"], at["headlight"], at["tail_light"]
+    cowl, deck = at["windscreen_base"], at["rear_window_base"]
+    front, rear = at["roof_front"], at["roof_rear"]
+    cabin, sill = cowl[1] + front[1], 0.7 * wheel
+
+    def box(name: str, x: tuple[float, float], width: float, z: tuple[float, float]) -> Any:
+        size, middle = [x[1] - x[0], width, z[1] - z[0]], [np.mean(x), 0, np.mean(z)]
+        return {"name": name, "type": "box", "size": size, "xyz": middle}
+
+    def slope(name: str, back: np.ndarray, ahead: np.ndarray, width: float, depth: float) -> Any:
+        """A slab whose top runs from one keypoint to another."""
+        (run, _, rise), middle = ahead - back, (ahead + back) / 2 * (1, 0, 1)
+        pitch = -np.arctan2(rise, run)
+        middle -= depth / 2 * np.array([np.sin(pitch), 0, np.cos(pitch)])
+        size = [np.hypot(run, rise), width, depth]
+        return {"name": name, "type": "box", "size": size, "xyz": middle, "rpy": [0, pitch, 0]}
+
+    parts = [
+        box("front", (cowl[0], nose[0]), 1.9 * side, (sill, nose[2])),
+        box("middle", (tail[0], cowl[0]), 1.95 * side, (sill, cowl[2])),
+        box("cabin", (rear[0], front[0]), cabin, (cowl[2] - 0.1, front[2])),
+        slope("bonnet", cowl, nose, 1.8 * side, 0.3),
+        slope("windscreen", front, cowl, cabin, 0.45),
+        slope("rear_window", deck, rear, cabin, 0.35),
+    ]
+    for name, x in (("front_wheels", axle), ("rear_wheels", -axle)):
+        tyres = {
+            "radius": wheel,
+            "length": 2 * side,
+            "xyz": [x, 0, wheel],
+            "rpy": [np.pi / 2, 0, 0],
+        }
+        parts.append({"name": name, "type": "cylinder", **tyres})
+    return parts
 
 
 def library() -> np.ndarray:

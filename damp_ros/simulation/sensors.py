@@ -1,4 +1,4 @@
-"""A keypoint detector and a depth camera, with their faults."""
+"""A keypoint detector, a depth camera and a lidar, with their faults."""
 
 from __future__ import annotations
 
@@ -152,3 +152,16 @@ class DepthCamera:
         )
         measured[(draw > 1 - faults.dropout) | np.isinf(measured)] = np.nan
         return (self._rays * measured[:, None]).astype(np.float32).reshape(*self.shape, 3)
+
+
+class Lidar(DepthCamera):
+    """Rings from 2° above the horizon to 25° below it, over the quarter turn ahead along x."""
+
+    def __init__(self, rings: int = 32, columns: int = 450) -> None:
+        self.shape = rings, columns
+        up, left = np.radians(np.mgrid[2 : -25 : rings * 1j, 45 : -45 : columns * 1j]).reshape(
+            2, -1
+        )
+        self._rays = np.column_stack(
+            [np.cos(up) * np.cos(left), np.cos(up) * np.sin(left), np.sin(up)]
+        )

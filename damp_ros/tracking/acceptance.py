@@ -265,7 +265,7 @@ def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -
 
 def _first_sighting(support: Support, start: Start) -> str:
     """Whether the object ends where the model does, no sooner and no later."""
-    through = support.depths.through
+    through = support.shortfall
     if through > _MAX_THROUGH_IF_EXACT and (
         through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * support.misfit
     ):
@@ -291,7 +291,7 @@ def clean(support: Support) -> bool:
     """Whether a cloud's fit is too close to be a wrong minimum."""
     if support.view.labelled:
         return True
-    _, _, inside, through = support.depths
+    _, _, inside, through, _ = support.depths
     return support.noise < _CLEAN * support.size and inside + through < _MAX_THROUGH_IF_EXACT
 
 

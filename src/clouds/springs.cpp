@@ -117,7 +117,7 @@ class CloudSprings : public SensedSprings {
     Touch touch;  // in the object's frame
     double length = kInfinity, weight = 0;
     double height = 0;  // above the surface, on the side that the sensor sees
-    Vec3 searched;  // where it was when the tree was last searched
+    Vec3 searched;      // where it was when the tree was last searched
     int label, patch = -1;
   };
 

@@ -15,7 +15,8 @@ Survey::Survey(const Table& points, const std::optional<Vec3>& viewpoint, double
     moments.resize(grid_.keys.size());
     moments[owners[i]].add(Vec3(point - origin));
   }
-  for (const Moments& each : moments) cells_.push_back({{origin + each.mean(), Vec3::Zero()}, Vec3::Zero()});
+  for (const Moments& each : moments)
+    cells_.push_back({{origin + each.mean(), Vec3::Zero()}, Vec3::Zero()});
   find_normals(moments);
   find_background(diameter);
   if (eye && points.rows()) map_ranges(points, owners);
@@ -157,7 +158,8 @@ double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Ve
       if (image[i].dot(outward) > image[outermost].dot(outward)) outermost = i;
     }
     const Vec3 line = seen[outermost].point - *eye;
-    const Sight* sight = sight_towards(line + 1.5 * step_ * (outward.x() * right + outward.y() * up));
+    const Sight* sight =
+        sight_towards(line + 1.5 * step_ * (outward.x() * right + outward.y() * up));
     const double gap = sight ? (sight->range - line.norm()) / (2 * step_) : 0;
     const Cell* ground = sight && cells_[sight->cell].background ? &cells_[sight->cell] : nullptr;
     // Something in front, no return, or the table that it stands on says nothing either way.
@@ -168,7 +170,8 @@ double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Ve
     }));
   }
   std::sort(sunk.begin(), sunk.end());
-  return (0.25 + 0.75 * edges / kSides) * std::max(1 - 3 * sunk[(sunk.size() - 1) / 2] / whole.size(), 0.1);
+  return (0.25 + 0.75 * edges / kSides) *
+         std::max(1 - 3 * sunk[(sunk.size() - 1) / 2] / whole.size(), 0.1);
 }
 
 }  // namespace damp

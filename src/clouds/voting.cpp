@@ -45,7 +45,8 @@ std::vector<size_t> choose(const std::vector<double>& counts, size_t wanted) {
   std::minstd_rand random;
   std::vector<size_t> chosen;
   for (size_t i = 0; i < counts.size(); ++i) {
-    if (random() * total < std::min(counts[i], kPlenty) * wanted * random.max()) chosen.push_back(i);
+    if (random() * total < std::min(counts[i], kPlenty) * wanted * random.max())
+      chosen.push_back(i);
   }
   return chosen;
 }
@@ -94,7 +95,8 @@ PairTable::Feature PairTable::feature(const Pose& local_from_frame, const Facet&
   return {bucket, static_cast<uint8_t>(static_cast<int>(turn * (128 / kPi) + 256))};
 }
 
-std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double votes, double span) const {
+std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double votes,
+                                  double span) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
   Grid blocks(radius, scene.facets.size());
@@ -153,9 +155,9 @@ double PairTable::agreement(const Survey& scene, const Pose& pose, double tolera
   uint64_t view = ~uint64_t{0};
   if (scene.eye && !facets_.empty()) {
     const Vec3 toward = pose.rotation.transpose() * (*scene.eye - pose * facets_.front().point);
-    const auto nearest =
-        std::max_element(directions_.begin(), directions_.end(),
-                         [&](const Vec3& a, const Vec3& b) { return a.dot(toward) < b.dot(toward); });
+    const auto nearest = std::max_element(
+        directions_.begin(), directions_.end(),
+        [&](const Vec3& a, const Vec3& b) { return a.dot(toward) < b.dot(toward); });
     view = uint64_t{1} << (nearest - directions_.begin());
   }
   std::vector<Facet> seen;

@@ -62,14 +62,15 @@ void bind_surfaces(py::module_& module) {
                return row;
              });
            })
-      .def("cast", [](const Shell& shell, const Vec3& eye, const Array& directions) {
-        return map_rows<3, 1>(directions, [&](const Vec3& ray) { return shell.cast(eye, ray); });
-      })
+      .def("cast",
+           [](const Shell& shell, const Vec3& eye, const Array& directions) {
+             return map_rows<3, 1>(directions,
+                                   [&](const Vec3& ray) { return shell.cast(eye, ray); });
+           })
       // Carries the lines from the eye to some points on beyond them.
       .def("cast_on", [](const Shell& shell, const Vec3& eye, const Array& ends) {
         return map_rows<3, 1>(ends, [&](const Vec3& end) { return shell.cast(end, end - eye); });
       });
-
 }
 
 void bind_points(py::module_& module) {
@@ -107,11 +108,11 @@ void bind_points(py::module_& module) {
     });
   });
 
-  module.def("find_ground",
-             [](const Array& points, const Vec3& centre, const Vec3& eye, double flatness) {
-               const auto found = find_ground(to_points(points), centre, eye, flatness);
-               return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
-             });
+  module.def(
+      "find_ground", [](const Array& points, const Vec3& centre, const Vec3& eye, double flatness) {
+        const auto found = find_ground(to_points(points), centre, eye, flatness);
+        return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
+      });
 
   module.def("ground_springs", [](std::vector<Vec3> feet, const Vec3& normal, double level,
                                   double sigma, double inflation) {
@@ -153,8 +154,8 @@ void bind_search(py::module_& module) {
       }))
       .def("agreement", &PairTable::agreement)
       // The poses that win, and the scene's agreement with each.
-      .def("vote", [](const PairTable& table, const Survey& scene, size_t references, double votes, double span,
-                      double tolerance) {
+      .def("vote", [](const PairTable& table, const Survey& scene, size_t references, double votes,
+                      double span, double tolerance) {
         std::vector<Pose> poses;
         std::vector<double> scores;
         {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from damp_ros.tracking import acceptance
 from damp_ros.tracking.acceptance import Start
 from damp_ros.tracking.clouds.support import Support
 from damp_ros.tracking.clouds.view import View, crop, without_ground
+from damp_ros.tracking.errors.model import shared_cloud_error
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import PointCloud
 
@@ -26,7 +27,7 @@ _MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
 _MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
-_STRAYED = 0.8  # of the size: a guess does not vouch for a fit that ends so far from it
+_STRAYED = 0.8  # of the size, or radians: a guess does not vouch for a fit that ends so far away
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
 
@@ -79,7 +80,7 @@ class Fitter:
         standing = self._judged(footing.pose, reach, origin, prior, [springs])
         return max(free, standing, key=lambda each: each.merit)
 
-    def compete(self, starts: Sequence[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
+    def compete(self, starts: Iterable[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
         """Settles from each pose with its reach, until a fit is clean."""
         tried = []
         for start, reach in starts:
@@ -88,10 +89,10 @@ class Fitter:
                 return [settled]
         return tried
 
-    def around(self, guess: np.ndarray) -> list[tuple[np.ndarray, float]]:
+    def around(self, guess: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """Further starts, for a guess that has not led to a clean fit."""
-        shifts = _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)])
-        return [(make_pose(None, shift) @ guess, 2 * NARROW) for shift in shifts]
+        for shift in _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)]):
+            yield make_pose(None, shift) @ guess, 2 * NARROW
 
     def _judged(
         self,
@@ -112,16 +113,16 @@ class Fitter:
                 if not diluted:
                     break
                 reach = narrow
-        strayed = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
-        if origin is Start.GUESSED and strayed > _STRAYED * shell.size:
+        if origin is Start.GUESSED and self._strayed(start, pose):
             origin = Start.SEARCHED
 
         supports, inliers = [], fit.inliers
+        admitted = math.sqrt(shared_cloud_error(self.model))
         first = len(inliers) - sum(len(view.rows) for view in views)
         for index, view in enumerate(views, len(self._sparse)):
             held, first = inliers[first : first + len(view.rows)], first + len(view.rows)
             noise = math.sqrt(fit.part(index)[0])
-            supports.append(Support(view, held, pose, shell, noise, self._allowed(view)))
+            supports.append(Support(view, held, pose, shell, noise, self._allowed(view), admitted))
         reasons = [
             acceptance.cloud(s, self.config.cloud_min_coverage, origin, bool(footing))
             for s in supports
@@ -129,6 +130,11 @@ class Fitter:
         # One cloud is enough: another sensor may be looking away.
         passed = [each for each, reason in zip(supports, reasons, strict=True) if not reason]
         return Settled(fit, steps, supports, bool(footing), passed, "" if passed else reasons[0])
+
+    def _strayed(self, start: np.ndarray, pose: np.ndarray) -> bool:
+        shell, turned = self.model.shell, self.model.symmetry.angles(pose[None], start)[0]
+        moved = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
+        return bool(max(moved / shell.size, turned) > _STRAYED)
 
     def _allowed(self, view: View) -> float:
         usual = _MISFIT * self.model.shell.size * (4 if view.labelled else 1)
@@ -141,9 +147,9 @@ class Fitter:
         prior: _kernel.Prior | None,
         footing: Sequence[_kernel.SensedSprings],
     ) -> tuple[Fit, list[View]]:
-        shell, sigmas = self.model.shell, (self.config.cloud_sigma, self.model.sigma)
+        shell, errors = self.model.shell, (self.config.cloud_sigma, shared_cloud_error(self.model))
         views = [self._view(cloud, start, reach) for cloud in self.clouds]
-        dense = [view.springs(shell, reach, self._allowed(view), *sigmas) for view in views]
+        dense = [view.springs(shell, reach, self._allowed(view), *errors) for view in views]
         springs, slack = [*self._sparse, *dense, *footing], 1e-9 if self._sparse else _SLACK
         return Fit(self.mechanics, springs, start, prior, _MAX_STEPS, _TOLERANCE, slack), views
 

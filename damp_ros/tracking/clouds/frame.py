@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,17 +103,18 @@ class CloudFrame:
         """While the object stays away, most starts are left to the search, which may run apart."""
         lookout, starts = self._lookout, [(guess, USUAL)]
         vouched = seeded or lookout.by_keypoints
-        if vouched or not (lookout.missed and self._config.cloud_search):
+        if thorough := vouched or not (lookout.missed and self._config.cloud_search):
             starts += [(guess, NARROW), (guess, WIDE)]
-            starts += self._fitter.around(guess) if around and not vouched else []
         if lookout.snapshot is not None:  # it may be back where it was
             starts.append((lookout.snapshot.pose, NARROW))
-        tried = self._fitter.compete(starts, Start.PREDICTED if vouched else Start.GUESSED)
+        further = self._fitter.around(guess) if thorough and around and not vouched else ()
+        origin = Start.PREDICTED if vouched else Start.GUESSED
+        tried = self._fitter.compete(chain(starts, further), origin)
         return tried if vouched else [self._ours(each) for each in tried]
 
     def _take_up(self, found: np.ndarray) -> Settled:
-        """A search has vouched for this pose, though perhaps in an earlier cloud."""
-        settled = self._fitter.settle(found, NARROWEST, Start.PREDICTED)
+        """A search has found this pose, though perhaps in an earlier cloud."""
+        settled = self._fitter.settle(found, NARROWEST, Start.GUESSED)
         if settled.reason or acceptance.moved(settled.fit, found):
             settled = self._fitter.settle(found, USUAL, Start.GUESSED)
         return self._ours(settled)

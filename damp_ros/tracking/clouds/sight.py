@@ -8,8 +8,10 @@ import numpy as np
 
 from damp_ros.geometry.poses import transform
 from damp_ros.model.shell import Shell
+from damp_ros.tracking.clouds.view import View
 
 _FIRST_LINES, _ENOUGH_HITS = 300, 80
+_COMPASS = np.array([(np.cos(turn), np.sin(turn)) for turn in np.arange(12) * np.pi / 6])
 _BAND = 0.15  # of the size: the width of the outline
 
 
@@ -18,8 +20,9 @@ class Depths(NamedTuple):
 
     on_surface: float
     blocked: float  # before it
-    inside: float  # as through a window, or the mouth of a cup
+    inside: float  # or enclosed by it: as through the mouth of a cup, or a window
     through: float  # in what should be its shadow
+    at_edge: float = 0.0  # either of those two, with no surface on some side: the object ends there
 
     @property
     def agreeing(self) -> float:
@@ -29,31 +32,42 @@ class Depths(NamedTuple):
 
 
 class SightLines:
-    """`ends` are the points of a fair sample of the lines near the model, in the sensor's frame."""
+    """A fair sample of the lines that pass near the model, or `every` one that the view has."""
 
-    def __init__(self, shell: Shell, object_from_sensor: np.ndarray, ends: np.ndarray) -> None:
+    def __init__(
+        self, shell: Shell, object_from_frame: np.ndarray, view: View, every: bool = False
+    ) -> None:
+        ends, sensor_pose = view.cloud.xyz[view.sighted], view.cloud.sensor_pose
+        object_from_sensor = object_from_frame @ sensor_pose
         self._shell, self._eye = shell, object_from_sensor[:3, 3]
-        for count in (_FIRST_LINES, len(ends)):  # a slender model needs more
+        for count in (_FIRST_LINES, len(ends))[every:]:  # a slender model needs more
             self._lines = transform(object_from_sensor, ends[:count]) - self._eye
             self._reached = shell.patches.cast(self._eye, self._lines)  # as shares of each line
             self._hit = np.isfinite(self._reached)
             if np.count_nonzero(self._hit) >= _ENOUGH_HITS:
                 break
+        self._grounded = np.zeros(len(self._lines), bool)
+        if view.ground is not None:
+            self._grounded = ~view.ground.clears(transform(sensor_pose, ends[:count]))
 
     def depths(self, tolerance: float) -> Depths:
         lines, reached = self._lines[self._hit], self._reached[self._hit]
         gaps = (1 - reached) * np.sqrt(np.einsum("ij,ij->i", lines, lines))
         off = np.abs(gaps) > tolerance
-        off[off] = self._shell.distances(self._eye + lines[off], tolerance) >= tolerance
+        # A line may graze a side, or end on an inner wall. The ground under the model is neither.
+        near = off & ~(self._grounded[self._hit] & (gaps > 2 * tolerance))
+        off[near] = self._shell.distances(self._eye + lines[near], tolerance) >= tolerance
         beyond = off & (gaps > 0)
         crossings = reached[beyond, None] * lines[beyond]
         ends = self._eye + lines[beyond][self._well_within(crossings, tolerance)]
-        inside = self._shell.patches.cast_on(self._eye, ends) < np.inf
+        enclosed = _enclosed(ends - self._eye, lines[~off & ~self._grounded[self._hit]])
+        inside = enclosed | (self._shell.patches.cast_on(self._eye, ends) < np.inf)
         counts = (
             np.count_nonzero(~off),
             np.count_nonzero(off & ~beyond),
             inside.sum(),
             (~inside).sum(),
+            (~enclosed).sum(),
         )
         return Depths(*(float(count) / max(len(lines), 10) for count in counts))
 
@@ -90,3 +104,14 @@ class SightLines:
         # What is in front says nothing. An object in the sky, or cut out, has no such lines.
         telling = gaps[(aside.min(1) < band**2) & (gaps > -2 * band)]
         return (np.count_nonzero(telling > band) + 1) / (len(telling) + 1)
+
+
+def _enclosed(lines: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each line has some of the others on all sides of it, as a window has its frame."""
+    if not len(lines) or not len(others):
+        return np.zeros(len(lines), bool)
+    sides = _COMPASS @ np.linalg.svd(others.mean(0)[None])[2][1:]
+    these, those = (
+        each @ sides.T / np.linalg.norm(each, axis=1, keepdims=True) for each in (lines, others)
+    )
+    return np.logical_and.reduce(these < those.max(0), 1)

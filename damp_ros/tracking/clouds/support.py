@@ -21,12 +21,14 @@ _BAND = 0.07  # beyond the margin, in which a surface that runs on is looked for
 _NOISIEST = 0.05  # more noise than this hides any shape
 _SURFACE_SIGMAS, _EDGE_SIGMAS = 3.0, 4.0
 _NEIGHBOURS = 14
+_FILLED = 0.985  # if so many of a few lines stop at the model, no more need be looked at
 
 
 class Support:
     """`held` flags the view's points, which lie about `noise` from the surface.
 
-    A good fit may have as much as `allowed`, besides the sensor's own.
+    A good fit may have as much as `allowed`, besides the sensor's own. The model is `admitted` to
+    be so many metres off.
     """
 
     def __init__(
@@ -37,9 +39,10 @@ class Support:
         shell: Shell,
         noise: float,
         allowed: float,
+        admitted: float = 0.0,
     ) -> None:
         self.view, self.held, self.size = view, held, shell.size
-        self.noise, self.allowed = noise, allowed
+        self.noise, self.allowed, self._admitted = noise, allowed, admitted
         self._pose, self._shell, self._object_from_frame = pose, shell, invert(pose)
         self._points = transform(self._object_from_frame, view.points)
         self._inliers = self._points[held]
@@ -54,8 +57,12 @@ class Support:
 
     @property
     def misfit(self) -> float:
-        """What the sensor's noise leaves unexplained, as a share of the size."""
-        return math.sqrt(max(self.noise**2 - self.sensor_noise**2, 0.0)) / self.size
+        """What the sensor's noise leaves unexplained, or else is admitted, over the size.
+
+        Where points are sparse, the object's own details pass for noise, so little is granted.
+        """
+        granted = min(self.sensor_noise, _FINEST * self.size)
+        return math.sqrt(max(self.noise**2 - granted**2, self._admitted**2)) / self.size
 
     @cached_property
     def _sigma(self) -> float:
@@ -92,15 +99,21 @@ class Support:
 
     @cached_property
     def _lines(self) -> SightLines:
-        cloud = self.view.cloud
-        placed = self._object_from_frame @ cloud.sensor_pose
-        return SightLines(self._shell, placed, cloud.xyz[self.view.sighted])
+        return SightLines(self._shell, self._object_from_frame, self.view)
 
     @cached_property
     def depths(self) -> Depths:
         if self._eye is None:
             return Depths(self.coverage, 0.0, 0.0, 0.0)
         return self._lines.depths(_SURFACE_SIGMAS * self._sigma)
+
+    @cached_property
+    def shortfall(self) -> float:
+        """The share of the model's outline that the object does not fill."""
+        if self._eye is None or self.depths.on_surface + self.depths.blocked > _FILLED:
+            return self.depths.at_edge
+        lines = SightLines(self._shell, self._object_from_frame, self.view, every=True)
+        return lines.depths(_SURFACE_SIGMAS * self._sigma).at_edge
 
     @cached_property
     def outline(self) -> float:
@@ -135,6 +148,11 @@ class Support:
             return self.coverage * (1 - float(np.mean(near[self.held]))) - self.overflow / 5
         close, visible = self._lines.closeness(scale)
         standing_out = min(0.5 + self.outline, 1.0)
-        against = self.depths.through + self.overflow / 5 + self.sunk() + len(self._inliers) ** -0.5
+        against = (
+            self.depths.through
+            + self.overflow / 5
+            + self.sunk()
+            + 1.5 / math.sqrt(len(self._inliers))
+        )
         returned = min(self.coverage / max(visible, 1e-9), 1.0)  # of what nothing hides
         return close * visible**0.25 * returned**0.5 * standing_out - against

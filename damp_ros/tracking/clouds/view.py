@@ -10,7 +10,7 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.shell import Shell
 from damp_ros.tracking.clouds.ground import Ground, find_ground
-from damp_ros.tracking.errors.model import CERTAIN, shared_cloud_error
+from damp_ros.tracking.errors.model import CERTAIN, INDEPENDENT_POINTS
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.units import extent, unit_hint
 
@@ -40,7 +40,7 @@ class View(NamedTuple):
         reach: float,
         roughest: float,
         sigma: float = 0.0,
-        model_sigma: float = 0.0,
+        shared_variance: float = 0.0,
     ) -> _kernel.SensedSprings:
         labels = (
             [] if self.cloud.labels is None else self.cloud.labels[self.rows].astype(int).tolist()
@@ -54,7 +54,8 @@ class View(NamedTuple):
             reach,
             *belief,
             roughest,
-            *shared_cloud_error(model_sigma),
+            1 / INDEPENDENT_POINTS,
+            shared_variance,
         )
 
 

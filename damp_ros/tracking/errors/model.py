@@ -13,6 +13,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.model import Model
 from damp_ros.tracking.errors.scores import TABLE, ScoreCurve, ScoreLearner
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import ImageKeypoints, Keypoints, PointCloud
@@ -32,7 +33,7 @@ _PAIRED = 2.0  # instances differ alike on their left and right, so their errors
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
 # Edges and hidden surfaces bias a cloud's fit, as if only so many points were independent. A
 # model's own error has about so many independent parts.
-_INDEPENDENT_POINTS, _INDEPENDENT_SURFACES = 500, 12
+INDEPENDENT_POINTS, _INDEPENDENT_SURFACES = 500, 12
 
 
 class Assumption(NamedTuple):
@@ -48,9 +49,13 @@ def usual_sigma(seen: Keypoints) -> float:
     return min(1.0, 0.0015 * seen.camera.K[0, 0]) if isinstance(seen, ImageKeypoints) else 1e-30
 
 
-def shared_cloud_error(model_sigma: float) -> tuple[float, float]:
-    """What all of a cloud's points share: a share of the noise's variance, and square metres."""
-    return 1 / _INDEPENDENT_POINTS, model_sigma**2 / _INDEPENDENT_SURFACES
+def shared_cloud_error(model: Model) -> float:
+    """The square metres of error that all of a cloud's points share, by what the model admits.
+
+    A category's surface is its mean one. An instance differs mostly in size, which moves each side.
+    """
+    spread = 0.0 if model.covariances is None else np.einsum("nii->ni", model.covariances).mean()
+    return model.sigma**2 / _INDEPENDENT_SURFACES + float(spread) / _PAIRED
 
 
 @dataclass(slots=True, eq=False)
@@ -187,7 +192,7 @@ class ErrorModel:
         evidence.set_lasting(index, sensor.slot, share, persistence, permanent)
 
     def mark_clouds(self, fit: Fit, evidence: _kernel.Evidence, first: int, count: int) -> None:
-        """A cloud's points differ from frame to frame, so what lasts is not learnt but assumed."""
+        """A cloud's points differ from frame to frame, so only their shared error lasts."""
         for turn in range(count):
             key, share = (PointCloud, "", turn), fit.part(first + turn)[3]
             slot = (self.sensors.get(key) or self._new_sensor(key)).slot

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import damp_ros as damp
+from damp_ros.geometry.poses import make_pose, transform, turn
+from damp_ros.simulation import cars
+from damp_ros.simulation.sensors import Faults, Lidar, look_at
+from support import CAMERA, assert_near, coverage, data, nudged
+
+CAR, LIDAR = damp.load_model("car"), Lidar()
+ROAD = make_pose(None, (0, 0, -1.7))
+BARE_ROAD = LIDAR.ranges(damp.Model(surfaces=[{"type": "plane", "size": [200, 200]}]), ROAD)
+
+
+def driving(time):
+    return ROAD @ make_pose(turn((0, 0, 0.5 - 0.1 * time)), (9 + 2 * time, -3 + time, 0))
+
+
+def scan(rng, shape, pose):
+    """Half of the rays that meet the cabin pass through its windows."""
+    parts = cars.body(shape)
+    opaque = [part for part in parts if part["name"] not in ("cabin", "windscreen", "rear_window")]
+    whole, glazed = (LIDAR.ranges(damp.Model(surfaces=each), pose) for each in (parts, opaque))
+    ranges = np.where(rng.uniform(size=len(whole)) < 0.5, whole, glazed)
+    return damp.PointCloud(LIDAR.cloud(rng, np.minimum(ranges, BARE_ROAD), Faults(7, 0, 0.05)))
+
+
+def test_the_shipped_surface_is_the_mean_cars():
+    built = damp.Model(surfaces=cars.body(CAR.keypoints))
+    assert built.triangles() == pytest.approx(CAR.triangles(), abs=3e-3)
+
+
+def test_a_car_that_only_resembles_the_model_is_tracked_by_lidar_alone(seeded):
+    shape, tracker = cars.random_car(seeded), damp.Tracker(CAR, damp.load_config("car"))
+    tracker.reset(nudged(seeded, driving(0), 5, 0.3))
+    for time in np.arange(15) / 10:
+        found = tracker.update(time, scan(seeded, shape, driving(time)))
+        assert found.state == "tracking", found.reason
+        assert_near(found.pose, driving(time), 5, 0.5)
+
+
+def test_a_lidar_gives_a_camera_the_range(rng):
+    mount, errors = look_at((0, 0, 0), (1, 0, 0)), {False: [], True: []}
+    estimates, truths = [], []
+    for _ in range(6):
+        shape = cars.random_car(rng)
+        for fused in errors:
+            tracker = damp.Tracker(CAR, damp.load_config("car"))
+            for time in np.arange(20) / 10:
+                points = transform(driving(time), shape) @ mount[:3, :3]
+                pixels = CAMERA.project(points) + rng.normal(size=(len(shape), 2))
+                found = tracker.update(time, damp.ImageKeypoints(pixels, CAMERA, sensor_pose=mount))
+                if fused:
+                    found = tracker.update(time + 0.05, scan(rng, shape, driving(time + 0.05)))
+                    estimates.append(found)
+                    truths.append(driving(time + 0.05))
+                assert found.state == "tracking", found.reason
+            truth = driving(time + 0.05 * fused)
+            errors[fused].append(np.linalg.norm(found.pose[:3, 3] - truth[:3, 3]))
+    assert np.mean(errors[True]) < 0.6 * np.mean(errors[False])
+    assert coverage(estimates, truths) > 0.8
+
+
+@pytest.mark.parametrize("car", [1, 3, 5])
+def test_real_cars_as_two_boxes(rng, car):
+    arrays = np.load(data("clutter/kitti_lidar.npz"))
+    size, truth = arrays["sizes_lwh"][car], make_pose(arrays["R_gt"][car], arrays["t_gt"][car])
+    parts = ((1, 1, 0.6), (0, 0, -0.2)), ((0.5, 0.85, 0.4), (-0.08, 0, 0.3))
+    boxes = [{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
+    guess, cloud = nudged(rng, truth, 10, 0.3), damp.PointCloud(arrays["points"])
+    assert_near(damp.estimate(damp.Model(surfaces=boxes), cloud, guess).pose, truth, 10, 0.5)
