@@ -20,6 +20,7 @@ from damp_ros.pipeline.decode import nanoseconds, pose_of
 from damp_ros.simulation import messages
 from damp_ros.simulation.messages import TOPICS, camera_info_message, keypoints_message
 from damp_ros.simulation.scenes import Room
+from damp_ros.simulation.sensors import DepthCamera
 from support import (
     CAMERA,
     SATELLITE,
@@ -343,3 +344,19 @@ def test_a_depth_image_gives_a_pose(graph):
         graph, send, messages.image_message(graph.new, 1, "cam", millimetres), estimates
     )
     assert_near(as_matrix(found.pose.pose), truth, 0.2, 2e-3)
+
+
+def test_keypoints_go_on_while_a_cloud_is_searched_and_the_cloud_is_answered(graph):
+    calibrate_once(graph)
+    graph.start(model="robot")
+    estimates = graph.listen("estimate", ESTIMATE)
+    send_cloud, send = (graph.talk(topic, TOPICS[topic]) for topic in ("points", "keypoints_2d"))
+    scene = Room()
+    scene.mount(DepthCamera(480, 360, 400))
+    send_cloud(messages.cloud_message(graph.new, SECOND, "cam", scene.at(0).cloud))
+    time.sleep(0.05)
+    send(keypoints_message(graph.new, SECOND + 1, "cam", np.empty((0, 2))))
+    graph.until(lambda: len(estimates) == 2)
+    assert [nanoseconds(each.header.stamp) for each in estimates] == [SECOND + 1, SECOND]
+    truth = invert(scene.world_from_camera) @ scene.pose(0)
+    assert_near(as_matrix(estimates[1].pose.pose), truth, 1, 0.01)

@@ -31,9 +31,11 @@ def test_floor_clutter_and_an_occluder_do_not_drag_the_pose(seeded):
     assert found.inliers.shape == (240 * 180,)
 
 
-def test_a_whole_room_needs_a_guess_or_a_region():
+def test_a_whole_room_is_searched_or_only_a_region():
     scene = Room()
-    assert "cloud_region" in damp.estimate(ROBOT, room_at(scene, 0)).reason
+    assert_near(damp.estimate(ROBOT, room_at(scene, 0)).pose, scene.pose(0), 0.5, 0.004)
+    config = damp.Config(cloud_region=(0.9, -3, -0.2, 3, 3, 1.4))
+    assert damp.estimate(ROBOT, room_at(scene, 0), config=config).pose is None
     config = damp.Config(cloud_region=(-0.8, -0.8, -0.2, 0.8, 0.8, 1.4))  # with the floor in it
     assert_near(
         damp.estimate(ROBOT, room_at(scene, 0), config=config).pose, scene.pose(0), 0.5, 0.004
@@ -85,7 +87,7 @@ def test_another_object_or_other_units_give_no_pose(rng):
     assert (
         "too few" in damp.estimate(ROBOT, damp.PointCloud(np.zeros((500, 3))), initial=truth).reason
     )
-    assert "no surfaces" in damp.estimate(damp.load_model("car"), scan(rng, ROBOT, truth)).reason
+    assert "no surfaces" in damp.estimate(damp.Model(np.eye(3)), scan(rng, ROBOT, truth)).reason
 
 
 CRATE = damp.Model(surfaces=[{"type": "box", "size": [0.6, 0.4, 0.3]}])

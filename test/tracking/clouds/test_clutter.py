@@ -1,0 +1,111 @@
+"""Finding an object among others, and holding on to it."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import numpy as np
+import pytest
+from tabletop import BOX, CAN, CLUTTER, WEDGE, box, cloud_of, standing
+
+import damp_ros as damp
+from damp_ros.geometry.poses import make_pose
+from damp_ros.model.mesh import NO_FACES, Mesh
+from damp_ros.model.surfaces import mesh_surface
+from support import assert_near, data, degrees
+
+
+def assert_same(model, pose, truth):
+    assert pose is not None
+    assert_near(model.symmetry.nearest(pose, truth), truth, 3, 0.005)
+
+
+@pytest.mark.parametrize("model", [BOX, CAN, WEDGE], ids=["box", "can", "mesh"])
+def test_it_is_found_in_clutter_with_no_guess_and_not_when_absent(rng, model):
+    pose = standing(model, 0.02, -0.03, 0.7)
+    assert_same(model, damp.estimate(model, cloud_of(rng, (model, pose), *CLUTTER)).pose, pose)
+    assert "found nothing" in damp.estimate(model, cloud_of(rng, *CLUTTER)).reason
+
+
+def test_the_real_milk_carton_is_found_with_no_guess():
+    arrays = np.load(data("clutter/milk_scene.npz"))
+    scan = mesh_surface(Mesh(arrays["carton"].astype(float), NO_FACES), np.eye(4))
+    found = damp.estimate(damp.Model(surfaces=[scan]), damp.PointCloud(arrays["points"]))
+    assert_near(found.pose, make_pose(arrays["R_gt"], arrays["t_gt"]), 1, 0.02)
+
+
+@pytest.mark.parametrize("excess", [-0.03, 0.03])
+def test_a_box_of_another_length_does_not_pass(rng, excess):
+    other = box(0.16 + excess, 0.1, 0.07)
+    pose = standing(other, 0, 0, 0.5)
+    cloud = cloud_of(rng, (other, pose))
+    assert damp.estimate(other, cloud, pose).state == "tracking"
+    assert damp.estimate(BOX, cloud, pose).pose is None
+
+
+def test_a_patch_of_table_does_not_pass(seeded):
+    sunk = standing(BOX, *seeded.uniform(-0.1, 0.1, 3)) @ make_pose(None, (0, 0, -0.06))
+    assert damp.estimate(BOX, cloud_of(seeded), sunk).pose is None
+
+
+@pytest.mark.parametrize("neighbour", [box(0.17, 0.09, 0.08), BOX], ids=["similar", "equal"])
+def test_while_it_is_away_its_neighbour_is_not_tracked(rng, neighbour):
+    pose, tracker = standing(BOX, -0.08, 0, 1.2), damp.Tracker(BOX)
+    others = (neighbour, standing(neighbour, 0.08, 0.02, 1.3)), *CLUTTER
+    there, gone = cloud_of(rng, (BOX, pose), *others), cloud_of(rng, *others)
+    tracker.reset(pose)
+    frames = [there] * 3 + [gone] * 13 + [there] * 4
+    found = [tracker.update(index / 10, cloud) for index, cloud in enumerate(frames)]
+    assert [each.state for each in found[3:16]] == ["coasting"] * 10 + ["lost"] * 3
+    assert found[-1].state == "tracking"
+    assert_near(found[-1].pose, pose, 3, 0.005)
+
+
+def test_two_equal_objects_are_an_ambiguity(rng):
+    poses = standing(BOX, -0.11, 0, 0.9), standing(BOX, 0.11, 0.02, 0.8)
+    found = damp.estimate(BOX, cloud_of(rng, *((BOX, pose) for pose in poses)))
+    assert found.ambiguity > 0.2
+    reported = sorted([found.pose, found.alternative], key=lambda pose: pose[0, 3])
+    for pose, truth in zip(reported, poses, strict=True):
+        assert_same(BOX, pose, truth)
+    assert damp.estimate(BOX, cloud_of(rng, (BOX, poses[0]))).ambiguity == 0
+
+
+@pytest.mark.parametrize("model", [BOX, CAN], ids=["box", "can"])
+def test_a_symmetric_object_that_is_found_elsewhere_has_not_turned(rng, model):
+    first, second = standing(model, -0.15, -0.05, 0.5), standing(model, 0.15, -0.05, 0.5)
+    tracker = damp.Tracker(model)
+    tracker.reset(first)
+    for index, pose in enumerate([first] * 3 + [second] * 5):
+        found = tracker.update(index / 10, cloud_of(rng, (model, pose)))
+    assert found.state == "tracking"
+    assert_same(model, found.pose, second)
+    assert degrees(found.pose, first) < 5
+
+
+@pytest.mark.parametrize("start", ["none", "guess", "region", "track"])
+def test_a_cloud_in_millimetres_gets_its_hint(rng, start):
+    pose = standing(BOX, 0, 0, 0.5)
+    cloud = cloud_of(rng, (BOX, pose), *CLUTTER)
+    tracker = damp.Tracker(
+        BOX, damp.Config(cloud_region=[-2] * 3 + [2] * 3 if start == "region" else [0] * 6)
+    )
+    tracker.reset(pose if start in ("guess", "track") else None)
+    if start == "track":
+        assert tracker.update(0, cloud).state == "tracking"
+    assert "mm/m" in tracker.update(0.1, damp.PointCloud(1000 * cloud.xyz)).reason
+
+
+def test_with_an_executor_an_update_does_not_wait_for_the_search(rng):
+    pose, release = standing(BOX, 0, 0, 0.5), Event()
+    cloud = cloud_of(rng, (BOX, pose), *CLUTTER)
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(release.wait, 30)  # the search must queue behind this
+        tracker = damp.Tracker(BOX, executor=executor)
+        assert [tracker.update(t, cloud).reason for t in (0, 0.1)] == ["searching the cloud"] * 2
+        release.set()
+    assert_same(BOX, tracker.update(0.2, cloud).pose, pose)
+
+
+def test_a_search_gives_the_same_pose_every_time(rng):
+    cloud = cloud_of(rng, (WEDGE, standing(WEDGE, 0, 0, 2)), *CLUTTER)
+    assert np.array_equal(*(damp.Tracker(WEDGE).update(0, cloud).pose + 0 for _ in range(2)))
