@@ -3,6 +3,8 @@
 import argparse
 import importlib
 import os
+from collections.abc import Sequence
+from types import ModuleType
 
 SUITES = (
     "scorecard",
@@ -27,22 +29,37 @@ def main() -> None:
     arguments = parser.parse_args()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy and the peers load
-    from benchmark.harness import MissingData
-
     for wanted in arguments.suites or SUITES:
         suite, _, only = wanted.partition(".")
         if suite not in SUITES:
             parser.error(f"unknown suite '{suite}'; choose from {', '.join(SUITES)}")
         module = importlib.import_module(f"benchmark.{suite}")
-        columns = getattr(module, "COLUMNS", ("Measure", "damp_ros", "Beside", "Target"))
-        print(f"\n### {suite}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-        for experiment in module.EXPERIMENTS:
-            try:
-                if only in ("", experiment.__name__):
-                    for row in experiment(0.05 if arguments.quick else 1.0):
-                        print(row, flush=True)
-            except MissingData as missing:
-                print(f"| {experiment.__name__} | skipped: {missing} |")
+        print(f"\n### {suite}")
+        _report(module, only, 0.05 if arguments.quick else 1.0)
+
+
+def _report(module: ModuleType, only: str, effort: float) -> None:
+    """Lines under the suite's own columns come first, and then its plain rows."""
+    from benchmark.harness import ROW_COLUMNS, MissingData, Row
+
+    own, later = hasattr(module, "COLUMNS"), []
+    _head(module.COLUMNS if own else ROW_COLUMNS)
+    for experiment in module.EXPERIMENTS:
+        try:
+            for row in experiment(effort) if only in ("", experiment.__name__) else ():
+                if own and isinstance(row, Row):
+                    later.append(row)
+                else:
+                    print(row, flush=True)
+        except MissingData as missing:
+            print(f"| {experiment.__name__} | skipped: {missing} |")
+    if later:
+        _head(ROW_COLUMNS)
+        print(*later, sep="\n")
+
+
+def _head(columns: Sequence[str]) -> None:
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
 
 
 main()

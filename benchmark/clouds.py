@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.optimize import least_squares
 
 import damp_ros as damp
 from benchmark import peers
@@ -50,8 +49,8 @@ def bunny(effort: float) -> Rows:
                 f"{theirs / ours:.2f} times as fast"
             ),
             f"small_gicp {their_worst[0]:.3f}°, {their_worst[1]:.2f} mm, {1e3 * theirs:.2f} ms",
-            "0.15°, 0.5 mm, 1.5 times",
-            worst[0] <= 0.15 and worst[1] <= 0.5 and theirs >= 1.5 * ours,
+            "0.15°, 0.5 mm, 2 times",
+            worst[0] <= 0.15 and worst[1] <= 0.5 and theirs >= 2 * ours,
         )
         turns = [make_pose(random_rotation(rng)) for _ in range(runs(20, effort))]
         [(seconds, poses)] = race(
@@ -66,53 +65,6 @@ def bunny(effort: float) -> Rows:
             "",
             "1°",
             worst <= 1,
-        )
-
-
-def standing_pose(
-    points: np.ndarray, table: np.ndarray, radius: float, length: float
-) -> np.ndarray:
-    """The upright cylinder on the table that best fits an object's labelled points."""
-    table = table * np.sign(table[3]) / np.linalg.norm(table[:3])
-    across = np.linalg.svd(table[None, :3])[2][1]
-    axes = np.column_stack([across, np.cross(table[:3], across), table[:3]])
-    local = points @ axes
-    wall = local[local[:, 2] + table[3] < 0.8 * length, :2]
-    centre = least_squares(
-        lambda c: np.linalg.norm(wall - c, axis=1) - radius, local[:, :2].mean(0)
-    ).x
-    return make_pose(axes, axes @ (*centre, length / 2 - table[3]))
-
-
-def tabletop(effort: float) -> Rows:
-    rng = np.random.default_rng(1)
-    for scene, name, label, radius, length in (
-        ("learn33", "tin", 20, 0.098, 0.071),
-        ("test31", "tin", 20, 0.098, 0.071),
-        ("test31", "can", 30, 0.058, 0.209),
-    ):
-        recording = dict(np.load(data(f"tabletop/{scene}.npz")))
-        own = recording["points"][recording["label"] // 10 == label // 10].astype(float)
-        model = damp.Model(surfaces=[{"type": "cylinder", "radius": radius, "length": length}])
-        near, gaps = standing_pose(own, recording["table_plane"], radius, length), []
-        for _ in range(runs(100, effort)):
-            pose = damp.estimate(
-                model, damp.PointCloud(recording["points"]), initial=nudged(rng, near, 15, 0.03)
-            ).pose
-            gaps.append(
-                np.inf
-                if pose is None
-                else np.median(model.shell.distances(transform(invert(pose), own), 1))
-            )
-        yield Row(
-            (
-                f"The {name} in the whole of {scene}, from 3 cm and 15° off: "
-                "median distance of its points"
-            ),
-            f"{1e3 * np.median(gaps):.2f} mm, worst start {1e3 * max(gaps):.2f} mm",
-            "",
-            "2 mm",
-            max(gaps) <= 0.002,
         )
 
 
@@ -234,4 +186,4 @@ def cloud_size(effort: float) -> Rows:
     )
 
 
-EXPERIMENTS = [bunny, tabletop, urdf_robot, fusion, cloud_size]
+EXPERIMENTS = [bunny, urdf_robot, fusion, cloud_size]

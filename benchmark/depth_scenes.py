@@ -20,7 +20,7 @@ class Target(NamedTuple):
     model: damp.Model
     cloud: np.ndarray
     truth: np.ndarray
-    without: np.ndarray | None = None  # the cloud with the object taken away
+    without: np.ndarray = np.empty((0, 3))  # the cloud with the object taken away
 
 
 def linemod(least_visible: float = 0.5) -> Iterator[Target]:

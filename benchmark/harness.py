@@ -13,6 +13,7 @@ import numpy as np
 from damp_ros.geometry.poses import angle_between
 
 DATA = Path(os.environ.get("DAMP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+ROW_COLUMNS = ("Measure", "damp_ros", "Beside", "Target")
 
 
 class MissingData(Exception):

@@ -11,7 +11,8 @@ import poselib
 import small_gicp
 
 import damp_ros as damp
-from damp_ros.geometry.poses import invert, make_pose
+from benchmark.recordings import Shot
+from damp_ros.geometry.poses import invert, make_pose, transform
 
 cv2.setNumThreads(1)
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)
@@ -92,6 +93,65 @@ def gicp(
         return invert(found.T_target_source)
 
     return align
+
+
+def _surface(model: damp.Model, count: int) -> np.ndarray:
+    """Rows of a point and its outward normal. A scan's face the sensor that took it."""
+    corners, rng = model.triangles(), np.random.default_rng(0)
+    if not len(corners):
+        return _with_normals(model.outline, model.shell.size / 40)
+    normals = np.cross(*np.diff(corners, axis=1).transpose(1, 0, 2))
+    areas = np.linalg.norm(normals, axis=1)
+    chosen = rng.choice(len(corners), count, p=areas / areas.sum())
+    points = np.einsum("ij,ijk->ik", rng.dirichlet((1, 1, 1), count), corners[chosen])
+    return np.hstack([points, normals[chosen] / areas[chosen, None]])
+
+
+def _with_normals(points: np.ndarray, voxel: float) -> np.ndarray:
+    points = points[np.isfinite(points).all(1)].astype(float)
+    cloud, _ = small_gicp.preprocess_points(points, voxel, 20, num_threads=1)
+    return np.hstack([cloud.points()[:, :3], cloud.normals()[:, :3]])
+
+
+def gicp_settings(model: damp.Model) -> dict[str, Callable[[Shot], np.ndarray | None]]:
+    """It gets the points near the object, and the guess or else its own last pose."""
+    surface = _surface(model, 20_000)[:, :3]
+
+    def setting(reach: float) -> Callable[[Shot], np.ndarray]:
+        size, last = model.shell.size, np.eye(4)
+        align = gicp(surface, size / 30, reach * size)
+
+        def solve(shot: Shot) -> np.ndarray:
+            nonlocal last
+            guess = last if shot.guess is None else shot.guess
+            points = transform(invert(guess) @ shot.seen[0].sensor_pose, shot.seen[0].xyz)
+            near = np.linalg.norm(points - model.shell.centre, axis=1) < 1.5 * size
+            last = guess @ align(points[near], np.eye(4))
+            return last
+
+        return solve
+
+    return {f"small_gicp, reaching {r:.0%} of the size": setting(r) for r in (0.05, 0.15, 0.45)}
+
+
+def point_pairs(model: damp.Model, step: float) -> Callable[[np.ndarray], np.ndarray | None]:
+    """Prepares OpenCV's point-pair voting. `step` is a share of the model's diameter."""
+    surface, diameter = _surface(model, 5000).astype(np.float32), 2 * model.shell.size
+    detector = cv2.ppf_match_3d_PPF3DDetector(step, 0.05)
+    detector.trainModel(surface)
+
+    def find(points: np.ndarray) -> np.ndarray | None:
+        scene = _with_normals(points, step * diameter / 2).astype(np.float32)
+        # OpenCV takes the scene's step as a share of the scene's own sides.
+        share = step * diameter / np.ptp(scene[:, :3], axis=0).mean()
+        poses = detector.match(scene, 1 / 40, float(share))[:1]
+        if poses:
+            _, poses = cv2.ppf_match_3d_ICP(100, 0.005, 2.5, 8).registerModelToScene(
+                surface, scene, poses
+            )
+        return poses[0].pose if poses and np.isfinite(poses[0].pose).all() else None
+
+    return find
 
 
 def sqpnp(points: np.ndarray, pixels: np.ndarray, camera: damp.Camera) -> Any:

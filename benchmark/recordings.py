@@ -11,6 +11,7 @@ import damp_ros as damp
 from benchmark.cases import tango, tumble
 from benchmark.harness import data
 from damp_ros.geometry.poses import make_pose, transform
+from damp_ros.model.symmetry import Symmetry
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import Drift
 
@@ -21,6 +22,8 @@ class Shot(NamedTuple):
     truth: np.ndarray
     eye: np.ndarray = np.zeros(3)  # where the sensor is
     guess: np.ndarray | None = None
+    within: float = np.inf  # metres, for a pose to count as right
+    symmetry: Symmetry = Symmetry()
 
 
 class Recording(NamedTuple):

@@ -8,14 +8,12 @@ from functools import partial
 import numpy as np
 
 import damp_ros as damp
-from benchmark import peers, recordings
+from benchmark import clutter, peers, recordings
 from benchmark.cases import nudged
 from benchmark.harness import data, runs
 from benchmark.recordings import Recording, Shot
 from benchmark.scores import ALL_AXES, Scores
-from damp_ros.geometry.poses import invert, make_pose, transform
-from damp_ros.model.mesh import Mesh
-from damp_ros.model.surfaces import mesh_surface
+from damp_ros.geometry.poses import make_pose
 
 COLUMNS = (
     *("Input", "Method", "Right", "Confidently wrong", "No pose"),
@@ -63,30 +61,6 @@ def poselib(recording: Recording) -> Settings:
     }
 
 
-def gicp(model: damp.Model) -> Settings:
-    """It gets the points near the object, and the guess or else its own last pose."""
-    corners, rng = model.triangles(), np.random.default_rng(0)
-    areas = np.linalg.norm(np.cross(*np.diff(corners, axis=1).transpose(1, 0, 2)), axis=1)
-    chosen = corners[rng.choice(len(corners), 20_000, p=areas / areas.sum())]
-    surface = np.einsum("ij,ijk->ik", rng.dirichlet((1, 1, 1), len(chosen)), chosen)
-
-    def setting(reach: float) -> Callable[[Shot], np.ndarray]:
-        size, last = model.shell.size, np.eye(4)
-        align = peers.gicp(surface, size / 30, reach * size)
-
-        def solve(shot: Shot) -> np.ndarray:
-            nonlocal last
-            guess = last if shot.guess is None else shot.guess
-            points = transform(invert(guess) @ shot.seen[0].sensor_pose, shot.seen[0].xyz)
-            near = np.linalg.norm(points - model.shell.centre, axis=1) < 1.5 * size
-            last = guess @ align(points[near], np.eye(4))
-            return last
-
-        return solve
-
-    return {f"small_gicp, reaching {r:.0%} of the size": setting(r) for r in (0.05, 0.15, 0.45)}
-
-
 def started(
     model: damp.Model, cloud: np.ndarray, truth: np.ndarray, count: int, off: tuple[float, float]
 ) -> Recording:
@@ -116,15 +90,7 @@ def real_clouds(effort: float) -> Lines:
     bunny = damp.load_model(data("bunny/bun_zipper_res2.ply"))
     scans = recordings.load("bunny/scans.npz")
     scan = started(bunny, scans["bun045"], scans["bun045_pose"], runs(10, effort), (5, 0.01))
-    yield from compare("Bunny scan, from 5° and 1 cm off", scan, gicp(bunny))
-    cloud = recordings.load("clutter/linemod_scene.npz")["points"]
-    for number in (1, 6, 9, 11):
-        arrays = recordings.load(f"clutter/linemod_{number}.npz")
-        mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"])
-        model = damp.Model(surfaces=[mesh_surface(mesh, np.eye(4))])
-        truth = make_pose(arrays["R_gt"], arrays["t_gt"])
-        view = started(model, cloud, truth, runs(10, effort), (15, 0.03))
-        yield from compare(f"Linemod object {number}, from 15° and 3 cm off", view, gicp(model))
+    yield from compare("Bunny scan, from 5° and 1 cm off", scan, peers.gicp_settings(bunny))
 
 
 def scenes(effort: float) -> Lines:
@@ -132,7 +98,7 @@ def scenes(effort: float) -> Lines:
         recording = recordings.scene(name, runs(5, effort), 6)
         yield from compare(f"Simulated {name}", recording, poselib(recording))
     room = recordings.scene("robot", runs(3, effort), 3)
-    yield from compare("Simulated robot", room, gicp(room.model))
+    yield from compare("Simulated robot", room, peers.gicp_settings(room.model))
 
 
-EXPERIMENTS = [real_keypoints, real_clouds, scenes]
+EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]

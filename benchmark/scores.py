@@ -16,6 +16,10 @@ RIGHT = 10.0  # degrees
 ALL_AXES = (0, 1, 2, 3, 4, 5)
 
 
+def _error(pose: np.ndarray, shot: Shot) -> np.ndarray:
+    return difference(pose, shot.symmetry.nearest(shot.truth, pose))
+
+
 class Scores:
     """An entry for each frame, which is NaN if it has no pose. A coasted pose counts as none.
 
@@ -32,18 +36,19 @@ class Scores:
         whole, judged = np.full((2, len(shots)), np.nan)
         for row, (shot, result) in enumerate(zip(shots, results, strict=True)):
             if isinstance(result, np.ndarray):
-                self.errors[row] = difference(result, shot.truth)
+                self.errors[row] = _error(result, shot)
             elif result and result.state == "tracking":
                 assert result.pose is not None and result.covariance is not None
-                self.errors[row] = error = difference(result.pose, shot.truth)
+                self.errors[row] = error = _error(result.pose, shot)
                 whole[row] = nees(error, result.covariance)
                 judged[row] = nees(error[list(axes)], result.covariance[np.ix_(axes, axes)])
         self.sights = np.array([shot.truth[:3, 3] - shot.eye for shot in shots])
         self.degrees = np.degrees(np.linalg.norm(self.errors[:, 3:], axis=1))
         self.metres = np.linalg.norm(self.errors[:, :3], axis=1)
         self.of_range = self.metres / np.linalg.norm(self.sights, axis=1).clip(1e-9)
-        self.right = self.degrees <= RIGHT
-        self.confidently_wrong = (self.degrees > RIGHT) & ~(whole <= chi2.ppf(0.999, 6))
+        self.right = (self.degrees <= RIGHT) & (self.metres <= [shot.within for shot in shots])
+        wrong = np.isfinite(self.degrees) & ~self.right
+        self.confidently_wrong = wrong & ~(whole <= chi2.ppf(0.999, 6))
         judged = judged[~np.isnan(judged)]
         self.coverage = np.mean(judged < chi2.ppf(0.95, len(axes))) if len(judged) else np.nan
 

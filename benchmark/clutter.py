@@ -1,0 +1,136 @@
+"""The scorecard's rows on real, cluttered depth scenes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import damp_ros as damp
+from benchmark import depth_scenes, peers
+from benchmark.cases import nudged
+from benchmark.depth_scenes import Target
+from benchmark.harness import Row, runs
+from benchmark.recordings import Shot
+from benchmark.scores import Scores
+
+Trial = tuple[Target, Shot]
+_AWAY, _RATE = 15, 30  # frames without the object, and frames a second
+
+
+def _shot(target: Target, guess: np.ndarray | None = None, within: float = 0.02) -> Shot:
+    seen = [damp.PointCloud(target.cloud)]
+    return Shot(0, seen, target.truth, guess=guess, within=within, symmetry=target.model.symmetry)
+
+
+def _scores(trials: Sequence[Trial], solve: Callable[[Target, Shot], Any]) -> Scores:
+    return Scores([shot for _, shot in trials], [solve(*trial) for trial in trials])
+
+
+def _ours(target: Target, shot: Shot) -> damp.Estimate:
+    return damp.estimate(target.model, shot.seen, initial=shot.guess)
+
+
+def _guessed(
+    name: str, targets: Sequence[Target], count: int, off: tuple[float, float], within: float
+) -> Iterator[str]:
+    rng = np.random.default_rng(0)
+    trials = [
+        (each, _shot(each, nudged(rng, each.truth, *off), within))
+        for each in targets
+        for _ in range(count)
+    ]
+    yield _scores(trials, _ours).line(f"{name}, {len(trials)} starts", "single frames")
+    settings = {each.name: peers.gicp_settings(each.model) for each in targets}
+
+    def gicp(setting: str, target: Target, shot: Shot) -> np.ndarray | None:
+        return settings[target.name][setting](shot)
+
+    theirs = {
+        setting: _scores(trials, partial(gicp, setting)) for setting in settings[targets[0].name]
+    }
+    best = max(theirs, key=lambda setting: theirs[setting].right.sum())
+    yield theirs[best].line("", best)
+
+
+def from_a_guess(effort: float) -> Iterator[str]:
+    for name, targets in (
+        ("Three Linemod objects", depth_scenes.linemod()),
+        ("Seven tabletop objects", depth_scenes.tabletop()),
+    ):
+        name = f"{name}, from 15° and 3 cm off"
+        yield from _guessed(name, list(targets), runs(10, effort), (15, 0.03), 0.02)
+
+
+def lidar_cars(effort: float) -> Iterator[str]:
+    name = "Six lidar cars as two boxes, from 10° and 0.3 m off"
+    yield from _guessed(name, list(depth_scenes.lidar_cars()), runs(10, effort), (10, 0.3), 0.5)
+
+
+def _timed(
+    trials: Sequence[Trial], solve: Callable[[Target, Shot], Any]
+) -> tuple[Scores, list[float]]:
+    seconds = []
+
+    def timed(target: Target, shot: Shot) -> Any:
+        start = time.perf_counter()
+        result = solve(target, shot)
+        seconds.append(time.perf_counter() - start)
+        return result
+
+    return _scores(trials, timed), seconds
+
+
+def _voted(trials: Sequence[Trial], step: float) -> tuple[Scores, list[float]]:
+    voters = {target.name: peers.point_pairs(target.model, step) for target, _ in trials}
+    return _timed(trials, lambda target, _: voters[target.name](target.cloud))
+
+
+def no_guess(effort: float) -> Iterator[str | Row]:
+    """Each method prepares its model first, untimed."""
+    targets = [*depth_scenes.linemod(), *depth_scenes.tabletop(), depth_scenes.milk()]
+    trials = [(each, _shot(each)) for each in targets]
+    for each in targets:
+        _ = each.model.shell.pairs
+    ours, seconds = _timed(trials, _ours)
+    name = "Those ten and the milk carton"
+    yield ours.line(f"{name}, whole scenes, no guess", "single frames")
+    if effort < 1:
+        return
+    theirs = {step: _voted(trials, step) for step in (0.05, 0.08)}
+    step = max(theirs, key=lambda each: (theirs[each][0].right.sum(), each))
+    yield theirs[step][0].line("", f"OpenCV `ppf_match_3d` and ICP, step {step}")
+    yield Row(
+        f"{name}, no guess: median and longest time",
+        f"{np.median(seconds):.2f} s, {max(seconds):.2f} s",
+        f"OpenCV {np.median(theirs[step][1]):.1f} s, {max(theirs[step][1]):.1f} s",
+        "1 s",
+        max(seconds) < 1,
+    )
+
+
+def taken_away(effort: float) -> Iterator[Row]:
+    """The object is tracked, gone for half a second, and then back where it was."""
+    targets, ghosts, waits = [*depth_scenes.linemod(), *depth_scenes.tabletop()], 0, []
+    for target in targets:
+        tracker, shot = damp.Tracker(target.model), _shot(target)
+        tracker.reset(target.truth)
+        clouds = [target.cloud] * 5 + [target.without] * _AWAY + [target.cloud] * 8
+        found = [tracker.update(i / _RATE, damp.PointCloud(each)) for i, each in enumerate(clouds)]
+        ghosts += any(each.state == "tracking" for each in found[5:-8])
+        right = Scores([shot] * 8, found[-8:]).right
+        waits.append(right.argmax() + 1 if right.any() else np.inf)
+    yield Row(
+        f"{len(targets)} real objects, each taken away for half a second: tracked while away; "
+        "most frames until it is found again",
+        f"{ghosts}; {max(waits):.0f}",
+        "",
+        "0; 4",
+        not ghosts and max(waits) <= 4,
+    )
+
+
+EXPERIMENTS = [from_a_guess, no_guess, lidar_cars, taken_away]
