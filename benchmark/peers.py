@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 import poselib
 import small_gicp
+from scipy.spatial import cKDTree
 
 import damp_ros as damp
 from benchmark.recordings import Shot
@@ -96,10 +97,14 @@ def gicp(
 
 
 def _surface(model: damp.Model, count: int) -> np.ndarray:
-    """Rows of a point and its outward normal. A scan's face the sensor that took it."""
+    """Rows of a point and its outward normal. A scan's point away from its middle."""
     corners, rng = model.triangles(), np.random.default_rng(0)
     if not len(corners):
-        return _with_normals(model.outline, model.shell.size / 40)
+        rows = _with_normals(model.outline, model.shell.size / 40)
+        rows[:, 3:] *= np.sign(np.sum((rows[:, :3] - rows[:, :3].mean(0)) * rows[:, 3:], 1))[
+            :, None
+        ]
+        return rows
     normals = np.cross(*np.diff(corners, axis=1).transpose(1, 0, 2))
     areas = np.linalg.norm(normals, axis=1)
     chosen = rng.choice(len(corners), count, p=areas / areas.sum())
@@ -144,12 +149,20 @@ def point_pairs(model: damp.Model, step: float) -> Callable[[np.ndarray], np.nda
         scene = _with_normals(points, step * diameter / 2).astype(np.float32)
         # OpenCV takes the scene's step as a share of the scene's own sides.
         share = step * diameter / np.ptp(scene[:, :3], axis=0).mean()
-        poses = detector.match(scene, 1 / 40, float(share))[:1]
-        if poses:
-            _, poses = cv2.ppf_match_3d_ICP(100, 0.005, 2.5, 8).registerModelToScene(
-                surface, scene, poses
-            )
-        return poses[0].pose if poses and np.isfinite(poses[0].pose).all() else None
+        poses = detector.match(scene, 1 / 10, float(share))[:10]
+        _, refined = cv2.ppf_match_3d_ICP(100, 0.005, 2.5, 4).registerModelToScene(
+            surface, scene, poses
+        )
+        tree, finite = cKDTree(scene[:, :3]), [p.pose for p in refined if np.isfinite(p.pose).all()]
+
+        def support(pose: np.ndarray) -> int:
+            """ICP's own residual is as low on a wall as on the object."""
+            placed = transform(pose, surface[:, :3])
+            facing = np.sum(placed * (surface[:, 3:] @ pose[:3, :3].T), axis=1) < 0
+            gaps = tree.query(placed[facing], distance_upper_bound=step * diameter / 2)[0]
+            return int(np.isfinite(gaps).sum() - np.isinf(gaps).sum())
+
+        return max(finite, key=support, default=None)
 
     return find
 

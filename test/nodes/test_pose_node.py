@@ -254,7 +254,7 @@ def test_an_interrupt_during_start_up_is_quiet(graph, delay):
 
 def test_initial_pose_and_reset_with_clouds_in_a_fixed_frame(graph):
     scene = Room()
-    graph.start(model="robot", fixed_frame="world", reliability="reliable")
+    graph.start(model="robot", fixed_frame="world", reliability="reliable", cloud_search=False)
     estimates = graph.listen("estimate", ESTIMATE)
     graph.talk("/tf_static", TOPICS["/tf"], LATCHED)(
         messages.tf_message(graph.new, 0, "world", {"cam": scene.world_from_camera})
@@ -348,11 +348,11 @@ def test_a_depth_image_gives_a_pose(graph):
 
 def test_keypoints_go_on_while_a_cloud_is_searched_and_the_cloud_is_answered(graph):
     calibrate_once(graph)
-    graph.start(model="robot")
+    graph.start(model="robot", reliability="reliable")
     estimates = graph.listen("estimate", ESTIMATE)
     send_cloud, send = (graph.talk(topic, TOPICS[topic]) for topic in ("points", "keypoints_2d"))
     scene = Room()
-    scene.mount(DepthCamera(480, 360, 400))
+    scene.mount(DepthCamera(200, 150, 170))
     send_cloud(messages.cloud_message(graph.new, SECOND, "cam", scene.at(0).cloud))
     time.sleep(0.05)
     send(keypoints_message(graph.new, SECOND + 1, "cam", np.empty((0, 2))))
