@@ -21,11 +21,18 @@ from damp_ros.geometry.primitives import (
 )
 from damp_ros.model.category import build_category_model
 from damp_ros.model.model import Model
-from damp_ros.model.model_file import load_model, save_model
+from damp_ros.model.model_file import load_model
+from damp_ros.model.saving import save_model
 from damp_ros.parameters import load_config
 from damp_ros.solver.align import align
 from damp_ros.solver.problem import Alignment
-from damp_ros.tracking.measurements import DepthImage, ImageKeypoints, PointCloud, SpatialKeypoints
+from damp_ros.tracking.measurements import (
+    DepthImage,
+    ImageKeypoints,
+    Joints,
+    PointCloud,
+    SpatialKeypoints,
+)
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
 from damp_ros.tracking.tracker import Tracker
@@ -42,6 +49,7 @@ __all__ = [
     "Ellipsoids",
     "Estimate",
     "ImageKeypoints",
+    "Joints",
     "Lines",
     "Model",
     "Planes",

@@ -37,6 +37,29 @@ class Body:
     radius: float
     modes: int
     def __init__(self, masses: ndarray, pivot: ndarray, modes: int, /) -> None: ...
+    def jointed(self, lowest: ArrayLike, highest: ArrayLike, /) -> Body: ...
+
+class Joint:
+    def __init__(
+        self,
+        parent: int,
+        origin: ndarray,
+        axis: ndarray,
+        slides: bool,
+        variable: int,
+        multiplier: float,
+        offset: float,
+        /,
+    ) -> None: ...
+
+class Posture:
+    links: ndarray
+
+class Skeleton:
+    def __init__(self, joints: Sequence[Joint], /) -> None: ...
+    def posture(
+        self, positions: Sequence[float], loose: Sequence[int], sigmas: Sequence[float], /
+    ) -> Posture: ...
 
 class PairSprings:
     def __init__(
@@ -62,9 +85,11 @@ def settle(
 ) -> tuple[ndarray, float, int, bool, ndarray]: ...
 
 class Anchors:
+    positions: ndarray
     def __init__(
         self, positions: ndarray, ids: list[int], modes: ndarray, covariances: ndarray, /
     ) -> None: ...
+    def posed(self, links: list[int], posture: Posture, /) -> Anchors: ...
 
 class SensedSprings: ...
 
@@ -98,11 +123,15 @@ def ransac(
     /,
 ) -> list[ndarray]: ...
 
-class Prior: ...
+class Prior:
+    def __init__(self, body: Body, pose: ndarray, covariance: ndarray, /) -> None: ...
 
 class Evidence:
     pose: ndarray
     complete: bool
+    view: ndarray
+    # Each one's stiffness, force, sensor, and lasting share, persistence and permanent share.
+    readings: list[tuple[ndarray, ndarray, int, float, float, float]]
     def set_lasting(
         self, index: int, sensor: int, share: float, persistence: float, permanent: float, /
     ) -> None: ...
@@ -115,6 +144,7 @@ class Fit:
     unobservable: ndarray
     inliers: ndarray
     mirror: ndarray
+    joint_variances: ndarray
     def __init__(
         self,
         body: Body,
@@ -124,6 +154,7 @@ class Fit:
         max_steps: int,
         tolerance: float,
         slack: float,
+        joints: ndarray | None,
         /,
     ) -> None: ...
     def statistics(
@@ -155,6 +186,7 @@ class Motion:
     def corrected(self, evidence: Evidence, /) -> Motion: ...
     def shift(self, step: ndarray, /) -> None: ...
     def prior(self) -> Prior: ...
+    def belief(self) -> Prior: ...
     def elapsed(self, earlier: Evidence, evidence: Evidence, /) -> tuple[float, float]: ...
     # The pose and its covariance, then the twist and its.
     def describe(self) -> tuple[ndarray, ndarray, ndarray, ndarray]: ...
@@ -162,9 +194,9 @@ class Motion:
 class Shape:
     mean: ndarray
     def __init__(self, modes: int, /) -> None: ...
-    def prior(self, predicted: Motion, /) -> Prior: ...
-    def correct(self, fit: Fit, evidence: Evidence, predicted: Motion | None, /) -> ndarray: ...
-    def pose_covariance(self, motion: Motion, /) -> ndarray: ...
+    def prior(self, predicted: Prior, /) -> Prior: ...
+    def correct(self, fit: Fit, evidence: Evidence, predicted: Prior | None, /) -> ndarray: ...
+    def pose_covariance(self, motion: Prior, /) -> ndarray: ...
 
 class Form(IntEnum):
     TRIANGLE = 0
@@ -174,15 +206,17 @@ class Form(IntEnum):
     ELLIPSOID = 4
     BOX = 5
 
-class Shell:
+class Assembly:
     bounds: tuple[ndarray, ndarray]
     def __init__(self, patches: ndarray, solids: ndarray, /) -> None: ...
+    @staticmethod
+    def of(rigid: Sequence[Assembly], links: Sequence[int], posture: Posture, /) -> Assembly: ...
     def nearest(self, points: ndarray, reach: float, /) -> ndarray: ...
     def cast(self, eye: ndarray, directions: ndarray, /) -> ndarray: ...
     def cast_on(self, eye: ndarray, ends: ndarray, /) -> ndarray: ...
 
 def cloud_springs(
-    shell: Shell,
+    surfaces: Assembly,
     points: ndarray,
     labels: list[int],
     eye: ndarray | None,

@@ -37,7 +37,9 @@ class Config:
     )
 
     motion_model: str = _setting(
-        "constant_velocity", "With none, each frame stands alone.", "constant_velocity", "none"
+        "constant_velocity",
+        "With static, all frames are joined. With none, each stands alone.",
+        *("constant_velocity", "static", "none"),
     )
     angular_acceleration: float = _setting(
         2e-5, "The calmest motion, in rad/s^2 per root hertz; rougher motion is learnt.", 1e-7, 10

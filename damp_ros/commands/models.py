@@ -15,7 +15,9 @@ from damp_ros.model import review
 from damp_ros.model.category import FRAMES, build_category_model
 from damp_ros.model.mesh_files import MESH_SUFFIXES, UPRIGHT, read_mesh
 from damp_ros.model.model import Model
-from damp_ros.model.model_file import UNITS, load_model, save_model
+from damp_ros.model.model_file import UNITS, load_model, robot_model
+from damp_ros.model.robot_model import read_description
+from damp_ros.model.saving import save_model
 from damp_ros.model.shape_files import read_library
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.model.urdf import GEOMETRIES, read_urdf
@@ -48,10 +50,10 @@ def add_to(commands: Any) -> None:
 
     convert = actions.add_parser("import", help="make a model from a mesh, a cloud or a URDF")
     convert.add_argument(
-        "source", type=Path, help=f"a URDF or xacro, or {', '.join(MESH_SUFFIXES)}"
+        "source", type=Path, help=f"a URDF or xacro, a model file, or {', '.join(MESH_SUFFIXES)}"
     )
     convert.add_argument(
-        "--joint", action="append", default=[], metavar="NAME=POSITION", help="radians or metres"
+        "--articulated", action="store_true", help="keep a robot's joints, and do not freeze them"
     )
     convert.add_argument(
         "--package", action="append", default=[], metavar="NAME=FOLDER", help="for package://"
@@ -87,6 +89,15 @@ def add_to(commands: Any) -> None:
     add_overwrite(show)
     show.set_defaults(run=_show)
 
+    for poser in (convert, show):
+        poser.add_argument(
+            "--joint",
+            action="append",
+            default=[],
+            metavar="NAME=POSITION",
+            help="radians or metres",
+        )
+
 
 def assignments(words: list[str]) -> dict[str, str]:
     if odd := [word for word in words if "=" not in word]:
@@ -106,7 +117,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _save(model: Model, options: argparse.Namespace) -> None:
-    for path in (options.out, *options.out.parent.glob(f"{options.out.stem}.surface*.npz")):
+    beside = (f"{options.out.stem}.{end}" for end in ("surface*.npz", "joints.urdf"))
+    for path in (options.out, *(path for name in beside for path in options.out.parent.glob(name))):
         check_free(path, options.overwrite)
     options.out.parent.mkdir(parents=True, exist_ok=True)
     save_model(model, options.out)
@@ -139,22 +151,29 @@ def _build(options: argparse.Namespace) -> None:
     _save(model, options)
 
 
+def _positions(options: argparse.Namespace) -> dict[str, float]:
+    return {name: files.number(text, name) for name, text in assignments(options.joint).items()}
+
+
 def _import(options: argparse.Namespace) -> None:
-    if options.source.suffix.lower() in (".urdf", ".xacro", ".xml"):
+    suffix = options.source.suffix.lower()
+    if options.articulated and options.joint:
+        raise DampError("--joint freezes a joint; leave out either it or --articulated")
+    if suffix in (".urdf", ".xacro", ".xml"):
         if options.units not in (None, "m"):
             raise DampError("a URDF is always in metres; leave out --units")
-        positions = {
-            name: files.number(text, name) for name, text in assignments(options.joint).items()
-        }
-        model = read_urdf(
-            options.source,
-            positions,
-            assignments(options.package),
-            options.skip_missing,
-            options.geometry,
-            assignments(options.arg),
-            options.up,
-        )
+        packages, arguments = assignments(options.package), assignments(options.arg)
+        how = packages, options.skip_missing, options.geometry, arguments, options.up
+        if options.articulated:
+            with files.within(options.source):
+                model: Model = robot_model(read_description(options.source, None, *how))
+        else:
+            model = read_urdf(options.source, _positions(options), *how)
+    elif suffix in (".yaml", ".yml"):
+        model = load_model(options.source)
+        model = model.posed(_positions(options)) if options.joint else model
+    elif options.articulated:
+        raise DampError("only a URDF or xacro has joints; leave out --articulated")
     else:
         mesh = read_mesh(options.source, UNITS[options.units or "m"], options.up)
         model = Model(surfaces=[mesh_surface(mesh, np.eye(4))], name=options.source.stem)
@@ -167,5 +186,5 @@ def _show(options: argparse.Namespace) -> None:
 
     model, out = load_model(options.model), options.out or Path(Path(options.model).stem + ".png")
     check_free(out, options.overwrite)
-    draw_model(model, out)
+    draw_model(model.posed(_positions(options)), out)
     print(f"Wrote {out}.")

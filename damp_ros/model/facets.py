@@ -11,7 +11,7 @@ _FINEST, _COARSEST = 0.04, 0.1  # a facet's width, as a share of the model's siz
 
 
 def pair_table(
-    patches: _kernel.Shell, samples: np.ndarray, size: float, area: float
+    patches: _kernel.Assembly, samples: np.ndarray, size: float, area: float
 ) -> tuple[_kernel.PairTable, float]:
     """The table and its facets' width, from dense rows of a point and either normal."""
     step = min(max((area / _FACETS) ** 0.5, _FINEST * size), _COARSEST * size)
@@ -51,7 +51,7 @@ def _spread(samples: np.ndarray, step: float) -> np.ndarray:
 
 
 def _outside(
-    patches: _kernel.Shell, facets: np.ndarray, step: float, size: float
+    patches: _kernel.Assembly, facets: np.ndarray, step: float, size: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drops the facets that lie inside the model, and flags the views that show each other one."""
     views = facets[:, 3:] @ _directions().T > 0.2

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import difflib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from transforms3d.axangles import axangle2mat
 
 from damp_ros import _kernel, files
 from damp_ros.errors import DampError
-from damp_ros.geometry.poses import make_pose
 from damp_ros.model.surfaces import parse_placement
 from damp_ros.names import Spellings
 
@@ -28,6 +26,9 @@ class Mimic(NamedTuple):
     offset: float
 
 
+_FIXED = Mimic("", 0.0, 0.0)
+
+
 class Joint(NamedTuple):
     name: str
     type: str
@@ -37,13 +38,6 @@ class Joint(NamedTuple):
     axis: np.ndarray  # a unit vector, or zero
     limits: tuple[float, float]
     mimic: Mimic | None
-
-    def motion(self, position: float) -> np.ndarray:
-        if self.type not in _MOVING or not self.axis.any():
-            return np.eye(4)
-        if self.type == "prismatic":
-            return make_pose(None, position * self.axis)
-        return make_pose(axangle2mat(self.axis, position, is_normalized=True))
 
 
 class Tree:
@@ -78,10 +72,22 @@ class Tree:
             absent = sorted({end for j in joints for end in (j.parent, j.child)} - set(links))
             hint = f"; a joint names the link '{absent[0]}', which it lacks" if absent else ""
             raise DampError(f"no chain of joints leads from '{self.root}' to '{loose[0]}'{hint}")
-        self.moving = {joint.name: joint for joint in joints if joint.type in _MOVING}
+        self.moving = {joint.name: joint for joint in self.joints if joint.type in _MOVING}
+        self.links = [self.root, *(joint.child for joint in self.joints)]
+        # The joints that have positions of their own, each after those that carry it.
+        self.free = [name for name, joint in self.moving.items() if joint.mimic is None]
+        self._leaders = {name: self._leader(joint, ()) for name, joint in self.moving.items()}
 
-    def link_poses(self, positions: Mapping[str, float]) -> dict[str, np.ndarray]:
-        """In the root's frame. A joint that is not named follows the one it mimics, or is at 0."""
+    def index(self, link: str) -> int:
+        if link not in self.links:
+            near = difflib.get_close_matches(link, self.links, 1)
+            remedy = (
+                f"did you mean '{near[0]}'?" if near else f"it has: {', '.join(self.links[:30])}"
+            )
+            raise DampError(f"the robot has no link '{link}'; {remedy}")
+        return self.links.index(link)
+
+    def check(self, positions: Mapping[str, float]) -> None:
         for name, given in positions.items():
             if name not in self.moving:
                 known = ", ".join(self.moving) or "none"
@@ -92,22 +98,64 @@ class Tree:
                     f"joint '{name}': {given:g} is outside its limits of {low:g} to {high:g}; give "
                     "radians or metres"
                 )
-        poses = {self.root: np.eye(4)}
-        for joint in self.joints:
-            motion = joint.motion(self._position(joint, positions))
-            poses[joint.child] = poses[joint.parent] @ joint.origin @ motion
-        return poses
 
-    def _position(self, joint: Joint, positions: Mapping[str, float]) -> float:
+    def link_poses(self, positions: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """In the root's frame. A joint that is not named follows the one it mimics, or is at 0."""
+        self.check(positions)
+        given = dict.fromkeys(self.free, 0.0) | dict(positions)
+        posture = self.skeleton(list(given)).posture(list(given.values()), [], [])
+        return dict(zip(self.links, posture.links, strict=True))
+
+    def leading(self, positions: Mapping[str, float]) -> dict[str, float]:
+        """The finite positions of free joints: as given, or else by a joint that mimics them."""
+        found: dict[str, float] = {}
+        for name, position in positions.items():
+            leader, multiplier, offset = self._leaders.get(name, _FIXED)
+            if (
+                multiplier
+                and abs(position) < files.LARGEST
+                and (leader == name or leader not in found)
+            ):
+                found[leader] = (position - offset) / multiplier
+        return found
+
+    def skeleton(self, variables: Sequence[str]) -> _kernel.Skeleton:
+        """Its postures take a position for each of these joints."""
+        links, rows = {link: index for index, link in enumerate(self.links)}, []
+        for joint in self.joints:
+            moves = joint.name in self.moving
+            leader, multiplier, offset = self._leader(joint, variables) if moves else _FIXED
+            # One that mimics a joint which does not move stays at its offset.
+            variable = variables.index(leader) if leader else len(variables) * moves - 1
+            placed = links[joint.parent], joint.origin, joint.axis, joint.type == "prismatic"
+            rows.append(_kernel.Joint(*placed, variable, multiplier, offset))
+        return _kernel.Skeleton(rows)
+
+    def carried(self, variables: Sequence[str]) -> np.ndarray:
+        """For each of these free joints, a flag for each link that it moves."""
+        flags = np.zeros((len(variables), len(self.links)), bool)
+        for index, joint in enumerate(self.joints, 1):
+            flags[:, index] = flags[:, self.links.index(joint.parent)]
+            if leader := self._leaders.get(joint.name, _FIXED).joint:
+                flags[variables.index(leader), index] = True
+        return flags
+
+    def carrier(self, link: int) -> int:
+        """The first of the links that this one is fixed to."""
+        while link and self.joints[link - 1].name not in self.moving:
+            link = self.links.index(self.joints[link - 1].parent)
+        return link
+
+    def _leader(self, joint: Joint, given: Collection[str]) -> Mimic:
         factor, offset = 1.0, 0.0
         for _ in range(len(self.moving) + 2):
-            if joint.name in positions or joint.mimic is None:
-                return files.number(factor * positions.get(joint.name, 0.0) + offset, joint.name)
+            if joint.name in given or joint.mimic is None:
+                return Mimic(joint.name, *files.numbers([factor, offset], joint.name, 2).tolist())
             leader, multiplier, shift = joint.mimic
             factor, offset = factor * multiplier, offset + factor * shift
             if leader not in self.moving:
                 files.warn(f"the joint '{joint.name}' mimics '{leader}', which does not move")
-                return files.number(offset, joint.name)
+                return Mimic("", 0.0, files.number(offset, joint.name))
             joint = self.moving[leader]
         raise DampError(f"the joint '{joint.name}' mimics itself through others; free one of them")
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from damp_ros import _kernel
@@ -49,6 +51,17 @@ class Mechanics:
             modes.transpose(1, 0, 2).reshape(len(keypoints), 3 * len(modes)),
             np.empty((0, 9)) if variation is None else variation.reshape(-1, 9),
         )
+
+    def posed(
+        self, links: list[int], posture: _kernel.Posture, rooms: Sequence[Sequence[float]]
+    ) -> Mechanics:
+        """With its keypoints on these links. `rooms` bound each loose joint's coefficient."""
+        posed = object.__new__(Mechanics)
+        posed.__dict__ = self.__dict__ | {"anchors": self.anchors.posed(links, posture)}
+        if rooms:
+            lowest, highest = np.transpose(rooms)
+            posed.body = self.body.jointed(np.minimum(lowest, 0), np.maximum(highest, 0))
+        return posed
 
     def unusualness(self, shape: np.ndarray) -> float:
         """A shape's squared deviation over the library's mean one: in metres, or in sigmas."""

@@ -106,11 +106,25 @@ class Model:
             raise DampError("confidence must be between 0 and 1")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not hasattr(Model, key)}
+        return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         exact = {"sigma": 0.0, "keypoint_sigmas": np.zeros(len(state["keypoints"]))}
         vars(self).update(exact | state)  # a model that an earlier release pickled has no sigma
+
+    def posed(self, positions: Mapping[str, float]) -> Model:
+        """The rigid model that a robot is at these joint positions."""
+        if positions:
+            raise DampError(f"the model '{self.name}' has no joints; load a URDF")
+        return self
+
+    def moved(self, coefficients: np.ndarray | None) -> Model:
+        """The same, by a fit's coefficients for its loose joints."""
+        return self
+
+    def known_part(self) -> Model:
+        """A rigid model of all that hangs on no unknown joint."""
+        return self
 
     def shaped(self, coefficients: ArrayLike) -> np.ndarray:
         """The keypoints of the instance with these shape coefficients."""

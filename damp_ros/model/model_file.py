@@ -1,97 +1,150 @@
-"""The model file format, which docs/models.md describes."""
+"""Reads the model file format, which docs/models.md describes."""
 
 from __future__ import annotations
 
 import re
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from damp_ros import documents, files
 from damp_ros.errors import DampError
-from damp_ros.geometry.poses import rpy_from_pose, transform
+from damp_ros.geometry.poses import transform
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.mesh import check_size
 from damp_ros.model.mesh_files import MESH_SUFFIXES, read_mesh
 from damp_ros.model.model import Model, check_keypoint_count, tag_names
-from damp_ros.model.surfaces import Surface, mesh_surface, parse_placement, parse_surface
+from damp_ros.model.robot_model import DESCRIPTION, Robot, read_description, robot_of
+from damp_ros.model.robot_model import KEYS as ROBOT_KEYS
+from damp_ros.model.surfaces import mesh_surface, parse_placement, parse_surface
 
 FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _OTHER_MESHES = (
     r"\.(3ds|3mf|blend|e57|fbx|iges|igs|la[sz]|off|sdf|sldprt|step|stp|usd.?|vt[kp]|wrl|x3d)"
 )
-_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _MAX_SURFACES = 10_000
 _KEYS = ("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges")
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
 
 
-def load_model(source: files.PathLike) -> Model:
-    """Reads a model file, a mesh or cloud in metres, or the shipped model of that name."""
+def load_model(source: files.PathLike, *, description: str | None = None) -> Model:
+    """Reads a model file, a URDF or xacro, a mesh or cloud in metres, or a shipped model.
+
+    `description` is the text of a URDF, for a source or a `urdf` that is "robot_description".
+    """
+    if source == DESCRIPTION:
+        return _parse({"urdf": source}, Path(source), description)
     path = files.locate(source, "resource", "model")
     if path.suffix.lower() in MESH_SUFFIXES:
         return Model(surfaces=[mesh_surface(read_mesh(path), np.eye(4))], name=path.stem)
+    if path.suffix.lower() in (".urdf", ".xacro"):
+        with files.within(path):
+            return robot_model(read_description(path))
     with files.within(path):
-        if path.suffix.lower() in (".urdf", ".xacro"):
-            raise DampError("convert a URDF first, with 'damp model import'")
         if path.suffix.lower() in (".csv", ".tsv", ".pp", ".npy", ".mat"):
             raise DampError("make a model of these points first, with 'damp model build'")
         try:
-            return _parse(documents.read_yaml(path), path)
+            return _parse(documents.read_yaml(path), path, description)
         except DampError:
             if re.fullmatch(_OTHER_MESHES, path.suffix.lower()):
                 files.file_type(path, MESH_SUFFIXES, "mesh format")
             raise
 
 
-def _parse(document: object, path: Path) -> Model:
+def _parse(document: object, path: Path, description: str | None) -> Model:
     if isinstance(document, dict):  # a later format may have keys that are unknown here
         version = next((v for k, v in document.items() if k.lower() == "format"), FORMAT)
         if version is not None and not 1 <= files.integer(version, "format") <= FORMAT:
             raise DampError(
                 f"it has format {version}, and this release reads up to {FORMAT}; upgrade damp_ros"
             )
-    entries = files.mapping(document, _KEYS)
+    entries = files.mapping(document, (*_KEYS, *ROBOT_KEYS))
+    robot = robot_of(entries, path.parent, description) if "urdf" in entries else None
+    if robot is None and (unused := entries.keys() & set(ROBOT_KEYS)):
+        raise DampError(f"{min(unused)} needs a urdf; add one")
     unit = UNITS[files.choice(entries.get("units", "m"), UNITS, "unit")]
-    keypoints, surfaces, triangles = [], [], 0
+    keypoints, surfaces, triangles = list[dict[str, Any]](), [], 0
+    if robot and not entries.get("keypoints") and not entries.get("tags"):
+        keypoints = _origins(robot)
     check_keypoint_count(len(_listed(entries, "keypoints")) + 4 * len(_listed(entries, "tags")))
     if len(_listed(entries, "surfaces")) > _MAX_SURFACES:
         raise DampError(f"it has more than {_MAX_SURFACES:,} surfaces; join them into a mesh")
     edges = [[files.integer(end, "an edge's end") for end in edge] for edge in _edges(entries)]
     for index, entry in enumerate(_listed(entries, "keypoints")):
         with files.within(f"keypoint {index}"):
-            keypoints.append(_parse_keypoint(entry, index, unit))
+            entry, link = _off_link(entry, robot, {"position": [0, 0, 0]})
+            keypoints.append(_parse_keypoint(entry, index, unit) | {"link": link})
     for index, entry in enumerate(_listed(entries, "tags")):
         with files.within(f"tag {index}"):
+            entry, link = _off_link(entry, robot, {})
             corners = _parse_tag(entry, unit)
-        keypoints += corners
+        keypoints += [corner | {"link": link} for corner in corners]
         edges += [[corners[i - 1]["id"], corners[i]["id"]] for i in range(4)]
     for index, entry in enumerate(_listed(entries, "surfaces")):
         with files.within(f"surface {index}"):
-            surfaces.append(parse_surface(entry, unit, path.parent))
-        if (mesh := surfaces[-1].mesh) is not None:
+            entry, link = _off_link(entry, robot, {})
+            surfaces.append((link, parse_surface(entry, unit, path.parent)))
+        if (mesh := surfaces[-1][1].mesh) is not None:
             check_size(triangles := triangles + (len(mesh.faces) or len(mesh.vertices) // 3))
 
     modes = _column(keypoints, "modes")
     sigma = unit * files.number(entries.get("sigma", 0), "sigma")
-    return Model(
-        _column(keypoints, "position"),
-        ids=[keypoint["id"] for keypoint in keypoints],
-        names=[keypoint["name"] for keypoint in keypoints],
+    details = dict[str, Any](
         edges=edges,
-        surfaces=surfaces,
         covariances=_column(keypoints, "covariance"),
         modes=None if modes is None else modes.transpose(1, 0, 2),
         residual_covariances=_column(keypoints, "residual_covariance"),
         sigma=sigma,
         keypoint_sigmas=[keypoint.get("sigma", sigma) for keypoint in keypoints],
         confidence=files.number(entries.get("confidence", 0.5), "confidence"),
-        name=str(entries.get("name") or path.stem),
+        name=str(entries.get("name") or (robot.name if robot else path.stem)),
     )
+    if robot:
+        return robot_model(robot._replace(surfaces=robot.surfaces + surfaces), keypoints, **details)
+    details |= {f"{key}s": [keypoint[key] for keypoint in keypoints] for key in ("id", "name")}
+    parts = [surface for _, surface in surfaces]
+    return Model(_column(keypoints, "position"), surfaces=parts, **details)
+
+
+def robot_model(
+    robot: Robot, keypoints: list[dict[str, Any]] | None = None, **details: Any
+) -> ArticulatedModel:
+    keypoints = _origins(robot) if keypoints is None else keypoints
+    positions, links, ids, names = (
+        [keypoint[key] for keypoint in keypoints] for key in ("position", "link", "id", "name")
+    )
+    if names == robot.links and not details.get("edges"):
+        details["edges"] = [
+            [names.index(j.parent), names.index(j.child)] for j in robot.tree.joints
+        ]
+    riders = [surface for _, surface in robot.surfaces], [link for link, _ in robot.surfaces]
+    details = {"name": robot.name, "ids": ids, "names": names} | details
+    return ArticulatedModel(robot.tree, np.array(positions), links, *riders, **details)
+
+
+def _origins(robot: Robot) -> list[dict[str, Any]]:
+    return [
+        {"id": index, "name": link, "link": link, "position": np.zeros(3)}
+        for index, link in enumerate(robot.links)
+    ]
+
+
+def _off_link(entry: object, robot: Robot | None, defaults: dict[str, Any]) -> tuple[object, str]:
+    """The entry without its `link`, and that link. An entry with one may leave `defaults` out."""
+    keys = (
+        [key for key in entry if key.strip().lower() == "link"] if isinstance(entry, dict) else []
+    )
+    if not (keys and isinstance(entry, dict)):
+        return entry, robot.tree.root if robot else ""
+    if robot is None or len(keys) > 1:
+        raise DampError("give the model a urdf, and each entry at most one link")
+    robot.tree.index(link := str(entry[keys[0]] or robot.tree.root))
+    rest = {key: value for key, value in entry.items() if key not in keys}
+    given = {key.strip().lower() for key in rest}
+    return {key: value for key, value in defaults.items() if key not in given} | rest, link
 
 
 def _listed(entries: dict[str, Any], key: str) -> list[Any]:
@@ -141,65 +194,3 @@ def _column(keypoints: list[dict[str, Any]], key: str) -> np.ndarray | None:
     if len(shapes) > 1:
         raise DampError(f"the keypoints have different numbers of {key}; give each the same")
     return np.array([k.get(key, np.zeros(*shapes)) for k in keypoints]) if shapes else None
-
-
-def save_model(model: Model, path: files.PathLike) -> None:
-    """Writes a model file. Its meshes go beside it as .npz files, which need no mesh library."""
-    path = Path(path)
-    document: dict[str, Any] = {"format": 1, "name": model.name, "units": "m"}
-    if model.sigma or model.keypoint_sigmas.any():
-        document.update(format=2, sigma=_rounded(model.sigma))
-    if model.covariances is not None:
-        document["confidence"] = float(model.confidence)
-    with files.within(path):
-        lists = {
-            "keypoints": [_keypoint_entry(model, row) for row in range(len(model.keypoints))],
-            "surfaces": [_surface_entry(s, i, path) for i, s in enumerate(model.surfaces)],
-            "edges": model.edges.tolist(),
-        }
-        document.update({key: value for key, value in lists.items() if value})
-        text = yaml.dump(
-            document, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
-        )
-        path.write_text(text, encoding="utf-8")
-
-
-def _rounded(values: object) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.12g}") + 0.0)(values).tolist()
-
-
-def _keypoint_entry(model: Model, row: int) -> dict[str, Any]:
-    entry: dict[str, Any] = {"id": int(model.ids[row])}
-    if model.names[row]:
-        entry["name"] = str(model.names[row])
-    columns = {
-        "position": model.keypoints,
-        "sigma": model.keypoint_sigmas if model.keypoint_sigmas[row] != model.sigma else None,
-        "covariance": model.covariances,
-        "modes": model.modes.transpose(1, 0, 2) if len(model.modes) else None,
-        "residual_covariance": model.residual_covariances,
-    }
-    return entry | {
-        key: _rounded(value[row]) for key, value in columns.items() if value is not None
-    }
-
-
-def _surface_entry(surface: Surface, index: int, path: Path) -> dict[str, Any]:
-    entry: dict[str, Any] = {"type": surface.type}
-    entry.update({key: _rounded(value) for key, value in surface.dimensions.items()})
-    if surface.mesh is not None:
-        entry["file"] = f"{path.stem}.surface{index}.npz"
-        # As np.savez_compressed, whose level of compression takes five times as long.
-        with zipfile.ZipFile(
-            path.with_name(entry["file"]), "w", zipfile.ZIP_DEFLATED, True, 1
-        ) as archive:
-            for name, array in surface.mesh._asdict().items():
-                with archive.open(f"{name}.npy", "w") as file:
-                    np.save(file, array)
-    placement = {"xyz": surface.pose[:3, 3], "rpy": np.array(rpy_from_pose(surface.pose))}
-    entry.update(
-        {k: _rounded(np.round(v, 12)) for k, v in placement.items() if np.round(v, 12).any()}
-    )
-    if surface.two_sided != (surface.type == "plane"):
-        entry["two_sided"] = surface.two_sided
-    return entry

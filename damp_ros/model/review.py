@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from damp_ros.config import Config
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.names import Spellings
 
@@ -21,6 +22,8 @@ def summary(model: Model) -> list[str]:
     if model.surfaces:
         kinds = Counter(surface.type for surface in model.surfaces)
         lines.append("surfaces: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
+    if isinstance(model, ArticulatedModel):
+        lines.append(f"root link: {model.tree.root}; joints: {', '.join(model.joint_names)}")
     if sigma := max(model.sigma, model.keypoint_sigmas.max(initial=0)):
         lines.append(f"measured to: {sigma:.3g} m at worst")
     if model.covariances is not None:
@@ -41,7 +44,8 @@ def too_large(model: Model, limit: float) -> str:
 
 
 def warnings(model: Model) -> list[str]:
-    found = _keypoint_warnings(model.keypoints) if len(model.keypoints) else []
+    rigid = len(model.keypoints) and not isinstance(model, ArticulatedModel)
+    found = _keypoint_warnings(model.keypoints) if rigid else []
     extent, spellings = (
         float(model.extent.max()),
         Spellings("keypoints", "kept apart"),

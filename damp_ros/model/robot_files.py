@@ -61,8 +61,10 @@ class Packages:
                 yield folder
 
 
-def read_robot(path: Path, packages: Packages, arguments: Mapping[str, str]) -> Element:
-    text = decoding.read_text(path)
+def read_robot(
+    path: Path, packages: Packages, arguments: Mapping[str, str], text: str | None = None
+) -> Element:
+    text = decoding.read_text(path) if text is None else text
     robot = documents.parse_xml(text)
     if _holds_xacro(robot):
         robot = documents.parse_xml(_expanded(path, text, packages, arguments))

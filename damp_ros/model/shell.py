@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,20 +23,29 @@ _BLOCK = 8192  # triangles whose temporary arrays fit in the cache
 
 
 class Shell:
-    def __init__(self, surfaces: Sequence[Surface]) -> None:
-        rows = np.vstack([part for i, s in enumerate(surfaces) for part in _in_blocks(s, i)])
-        solids = [_solid(surface, label) for label, surface in enumerate(surfaces)]
-        self.patches = _kernel.Shell(rows, np.vstack(solids))
+    whole = True  # whether the object ends where these surfaces do
+
+    def __init__(self, surfaces: Sequence[Surface], labels: Sequence[int] = ()) -> None:
+        labelled = list(zip(surfaces, labels or range(len(surfaces)), strict=True))
+        rows = np.vstack([part for each in labelled for part in _in_blocks(*each)])
+        self._bound(_kernel.Assembly(rows, np.vstack([_solid(*each) for each in labelled])))
         del rows
-        self.count = len(surfaces)
-        self.low, self.high = self.patches.bounds
-        self.centre = (self.low + self.high) / 2
-        self.size = (
-            float(np.linalg.norm(self.high - self.low)) / 2
-        )  # the radius of a ball around it
-        self._surfaces = surfaces
+        self.count, self._surfaces = labelled[-1][1] + 1, surfaces
         found, self.area = self._sampled(_SAMPLES)
         self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    def _bound(self, patches: _kernel.Assembly) -> None:
+        self.patches = patches
+        self.low, self.high = self.patches.bounds
+        self.centre = (self.low + self.high) / 2
+        self.size = math.dist(self.high, self.low) / 2  # the radius of a ball around it
+        self._spread: dict[int, np.ndarray] = {}
+
+    def spread(self, count: int) -> np.ndarray:
+        """So many rows of a point and its normal, which are kept for the next call."""
+        if count not in self._spread:
+            self._spread[count] = self._sampled(count)[0]
+        return self._spread[count]
 
     @cached_property
     def pairs(self) -> tuple[_kernel.PairTable, float]:
@@ -61,6 +71,34 @@ class Shell:
         sight /= ranges[:, None]
         visible = self.patches.cast(eye, sight) > ranges - 0.02 * self.size
         return visible * np.abs(np.einsum("ij,ij->i", sight, self.normals))
+
+
+class PosedShell(Shell):
+    """The shells of some links, where a posture puts them."""
+
+    whole = False  # a real robot has a mount, a tool and cables that its description lacks
+
+    def __init__(self, parts: dict[int, Shell], posture: _kernel.Posture) -> None:
+        self._bound(_kernel.Assembly.of([s.patches for s in parts.values()], list(parts), posture))
+        self._parts, self._links = parts, posture.links
+        self.count = max(shell.count for shell in parts.values())
+        self.area = sum(shell.area for shell in parts.values())
+        self.owners, self.on_links = self._riders(_SAMPLES)  # of each sample
+        found = self._placed(self.owners, self.on_links)
+        self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    def _sampled(self, count: int) -> tuple[np.ndarray, float]:
+        return self._placed(*self._riders(count)), self.area
+
+    def _riders(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = [s.spread(math.ceil(count * s.area / self.area)) for s in self._parts.values()]
+        return np.repeat(list(self._parts), [len(each) for each in rows]), np.vstack(rows)
+
+    def _placed(self, owners: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        poses = self._links[owners]
+        placed = (rows.reshape(-1, 2, 3) @ poses[:, :3, :3].transpose(0, 2, 1)).reshape(-1, 6)
+        placed[:, :3] += poses[:, :3, 3]
+        return placed
 
 
 def _rows(

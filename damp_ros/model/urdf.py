@@ -1,4 +1,4 @@
-"""A URDF's or xacro's geometry, frozen at given joint positions, in its root link's frame."""
+"""A URDF's or xacro's geometry: link by link, or frozen at given joint positions."""
 
 from __future__ import annotations
 
@@ -32,33 +32,39 @@ def read_urdf(
     arguments: Mapping[str, str] | None = None,
     up: str = "",
 ) -> Model:
-    """A link that lacks the chosen geometry gives its other kind."""
     with files.within(path):
         finder = Packages(path, packages or {})
         robot = read_robot(path, finder, arguments or {})
         poses = joints.Tree(robot).link_poses(positions or {})
-        other = GEOMETRIES[geometry == "collision"]
-        shapes, surfaces, stand_ins = _Shapes(finder.file, up), [], list[str]()
-        for link in robot.findall("link"):
-            name = link.get("name", "")
-            with files.within(f"link '{name}'"):
-                joints.warn_of_misspelt(link, GEOMETRIES)
-                own = list(shapes.of(link.findall(geometry), skip_missing))
-                if not own:
-                    try:
-                        own = list(filter(_is_real, shapes.of(link.findall(other), optional=True)))
-                    except DampError as error:
-                        files.warn(f"left out its {other} shapes: {error}")
-                    stand_ins += [name] * bool(own)
-            surfaces += [replace(each, pose=poses[name] @ each.pose) for each in own]
-        if stand_ins:
-            names = ", ".join(stand_ins)
-            files.warn(
-                f"these links have no {geometry} shape, so their {other} one is used: {names}"
-            )
-        if not surfaces:
+        riders = link_surfaces(robot, finder, skip_missing, geometry, up)
+        if not riders:
             raise DampError("no link has a usable <collision> or <visual> shape")
+        surfaces = [replace(each, pose=poses[link] @ each.pose) for link, each in riders]
         return Model(surfaces=surfaces, name=robot.get("name") or path.stem)
+
+
+def link_surfaces(
+    robot: Element, finder: Packages, skip_missing: bool, geometry: str, up: str
+) -> list[tuple[str, Surface]]:
+    """Each is in its link's frame. A link that lacks the chosen geometry gives its other kind."""
+    other = GEOMETRIES[geometry == "collision"]
+    shapes, surfaces, stand_ins = _Shapes(finder.file, up), [], list[str]()
+    for link in robot.findall("link"):
+        name = link.get("name", "")
+        with files.within(f"link '{name}'"):
+            joints.warn_of_misspelt(link, GEOMETRIES)
+            own = list(shapes.of(link.findall(geometry), skip_missing))
+            if not own:
+                try:
+                    own = list(filter(_is_real, shapes.of(link.findall(other), optional=True)))
+                except DampError as error:
+                    files.warn(f"left out its {other} shapes: {error}")
+                stand_ins += [name] * bool(own)
+        surfaces += [(name, each) for each in own]
+    if stand_ins:
+        names = ", ".join(stand_ins)
+        files.warn(f"these links have no {geometry} shape, so their {other} one is used: {names}")
+    return surfaces
 
 
 def _is_real(surface: Surface) -> bool:
@@ -92,7 +98,7 @@ class _Shapes:
             if (file := self.find(name)) is None:
                 raise DampError(
                     f"the mesh '{name}' was not found; give its package's folder with "
-                    "--package NAME=FOLDER"
+                    "--package NAME=FOLDER, or a model file's packages"
                 )
             # RViz and MoveIt pay no heed to a COLLADA file's up axis, and robots rely on that.
             surface = parse_surface({**entry, "type": "mesh", "file": file}, up=self.up or "z")

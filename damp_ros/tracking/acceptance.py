@@ -14,13 +14,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from damp_ros import _kernel
 from damp_ros.geometry.poses import difference
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.support import Support
 from damp_ros.tracking.errors.model import CERTAIN, usual_sigma
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
+from damp_ros.tracking.motion.belief import Motion
 
 
 @lru_cache(maxsize=1024)
@@ -93,6 +93,8 @@ def keypoints_alone(fit: Fit, seen: Sequence[Keypoints]) -> str:
 def tags_face_away(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
     """Whether a camera would see more of the held tags from behind than from the front."""
     if model.fronts is None:
+        return False
+    if (model := model.moved(fit.shape)).fronts is None:
         return False
     balance, inliers, rotation = 0, fit.inliers, fit.pose[:3, :3]
     for each in seen:
@@ -186,7 +188,7 @@ def distinct(fit: Fit, pose: np.ndarray) -> bool:
     return bool(math.hypot(*step[3:]) > math.radians(1) and distance > 1)
 
 
-def determined(motion: _kernel.Motion, last_complete: _kernel.Motion, landmarks: float) -> str:
+def determined(motion: Motion, last_complete: Motion, landmarks: float) -> str:
     """Whether the prediction fixes what an incomplete frame leaves open.
 
     `landmarks` is the number of different keypoints that have held lately.
@@ -197,7 +199,7 @@ def determined(motion: _kernel.Motion, last_complete: _kernel.Motion, landmarks:
     return ""
 
 
-def continues(fit: Fit, predicted: _kernel.Motion) -> str:
+def continues(fit: Fit, predicted: Motion) -> str:
     """Whether a fit that was made without the prediction can still be the same motion."""
     step, (metres, radians) = difference(fit.pose, predicted.pose), predicted.sigmas
     variances = fit.covariance.diagonal()
@@ -211,6 +213,13 @@ def continues(fit: Fit, predicted: _kernel.Motion) -> str:
                 f"degrees and {math.hypot(*step[:3]):.2g} m; the next decides"
             )
     return ""
+
+
+def stays(strain: float) -> str:
+    """Whether a frame agrees with all before it, of an object that should stand still."""
+    if explained(strain):
+        return ""
+    return "this frame contradicts the calibration; if the next do too, the camera has moved"
 
 
 def explained(innovation: float) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
@@ -28,9 +29,10 @@ class Fit(_kernel.Fit):
         max_steps: int,
         tolerance: float,
         slack: float,
+        joints: np.ndarray | None = None,
     ) -> None:
         _kernel.Fit.__init__(
-            self, mechanics.body, springs, start, prior, max_steps, tolerance, slack
+            self, mechanics.body, springs, start, prior, max_steps, tolerance, slack, joints
         )
         self.mechanics = mechanics
         (

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.geometry.poses import difference
 from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
 
 
@@ -56,14 +58,19 @@ class Candidate:
 class Frame(Protocol):
     """Proposes candidates. `acceptance` has passed each one that has a fit."""
 
+    model: Model
     keypoints: Sequence[Keypoints]
     mechanics: Mechanics
     sensor: object  # equal for frames from the same sensor; None without a measurement
 
+    @property
+    def eye(self) -> np.ndarray:
+        """Where the first sensor is."""
+
     def solve(self, initial: ArrayLike | None) -> Candidate:
         """The best pose by these measurements alone. A guess saves time and settles ties."""
 
-    def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
+    def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """Settles against the prediction's spring, or without it if the two disagree."""
 
     def settle(self, start: np.ndarray) -> Candidate:

@@ -6,10 +6,12 @@ the sensor's own. A tracker learns the errors of each `sensor` name apart.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel
+from damp_ros import _kernel, files
 from damp_ros.errors import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
@@ -149,6 +151,24 @@ class DepthImage(PointCloud):
 
 
 Measurement = Keypoints | PointCloud
+
+
+class Joints:
+    """Positions by name, in radians or metres. A joint that is left out, or NaN, is estimated.
+
+    Without a `sigma` they are exact. With one, the other measurements may move them.
+    """
+
+    __slots__ = ("positions", "sigma")
+
+    def __init__(self, positions: Mapping[str, float], sigma: float | None = None) -> None:
+        try:
+            self.positions = {str(name): float(value) for name, value in positions.items()}
+        except (AttributeError, TypeError, ValueError):
+            raise DampError("joints must map names to numbers, as in {'elbow': 1.2}") from None
+        self.sigma = None if sigma is None else files.number(sigma, "sigma")
+        if self.sigma is not None and self.sigma <= 0:
+            raise DampError("sigma must be positive; leave it out if the joints are exact")
 
 
 def _rows(array: np.ndarray, width: int, what: str) -> np.ndarray:

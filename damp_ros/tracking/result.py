@@ -45,3 +45,6 @@ class Estimate:
     )
     twist_covariance: np.ndarray | None = None
     skipped: dict[str, int] = field(default_factory=dict)  # keypoints that gave no spring, by cause
+    joints: dict[str, float] = field(default_factory=dict)  # measured or estimated, by name
+    joint_sigmas: dict[str, float] = field(default_factory=dict)  # of the estimated ones
+    free_joints: tuple[str, ...] = ()  # neither, so they are not in `joints`

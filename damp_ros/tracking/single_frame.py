@@ -10,16 +10,20 @@ from numpy.typing import ArrayLike
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.frame import CloudFrame
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
 from damp_ros.tracking.frame import Frame, admit_doubt
+from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.keypoints.one_view import admit_one_view
-from damp_ros.tracking.measurements import ImageKeypoints, Keypoints, Measurement
+from damp_ros.tracking.measurements import ImageKeypoints, Joints, Keypoints, Measurement
 from damp_ros.tracking.result import Estimate
+
+Given = Measurement | Joints | Sequence[Measurement | Joints]
 
 DEFAULTS = Config()
 _NOTHING_LEARNT = ErrorModel()
@@ -27,7 +31,7 @@ _NOTHING_LEARNT = ErrorModel()
 
 def estimate(
     model: Model,
-    *seen: Measurement | Sequence[Measurement] | np.ndarray,
+    *seen: Given | np.ndarray,
     initial: ArrayLike | None = None,
     config: Config = DEFAULTS,
 ) -> Estimate:
@@ -38,12 +42,24 @@ def estimate(
     """
     if seen and isinstance(last := seen[-1], np.ndarray) and len(seen) > 1:
         seen, initial = seen[:-1], last
-    return estimate_alone(make_frame(model, seen, config or DEFAULTS, _NOTHING_LEARNT), initial)
+    config = config or DEFAULTS
+    if not isinstance(model, ArticulatedModel):
+        return estimate_alone(make_frame(model, seen, config, _NOTHING_LEARNT), initial)
+    articulation = Articulation(model)
+    frame = jointed_frame(articulation, 0.0, seen, config, _NOTHING_LEARNT)
+    result = estimate_alone(frame, initial, articulation)
+    articulation.describe(result)
+    return result
 
 
-def estimate_alone(frame: Frame, initial: ArrayLike | None) -> Estimate:
+def estimate_alone(
+    frame: Frame, initial: ArrayLike | None, articulation: Articulation | None = None
+) -> Estimate:
     candidate = frame.solve(initial)
-    fit = candidate.fit
+    if articulation is not None:
+        candidate = articulation.judged(candidate)
+    if (fit := candidate.fit) and articulation:
+        articulation.correct(fit)
     result = candidate.estimate(fit.pose, fit.covariance) if fit else candidate.estimate()
     result.skipped = frame.skipped()
     if frame.mechanics.size_free and fit:
@@ -64,17 +80,39 @@ def make_frame(
         raise DampError("the model must be a Model; make one with Model(...) or load_model(...)")
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
         return KeypointFrame(model, seen, config, mechanics(model, config, seen, errors), errors)
-    flat = [one for each in seen for one in (each if isinstance(each, list | tuple) else [each])]
-    flat = [one for one in flat if one is not None]
+    flat = _flattened(seen)
+    if any(isinstance(one, Joints) for one in flat):
+        raise DampError(f"the model '{model.name}' has no joints; load a URDF, or give no Joints")
     if not all(isinstance(one, Measurement) for one in flat):
         raise DampError(
-            "a measurement must be ImageKeypoints, SpatialKeypoints, a PointCloud or a DepthImage"
+            "a measurement must be ImageKeypoints, SpatialKeypoints, a PointCloud, a DepthImage "
+            "or Joints"
         )
     sparse = [one for one in flat if isinstance(one, Keypoints)]
     keypoints = KeypointFrame(model, sparse, config, mechanics(model, config, flat, errors), errors)
     if len(sparse) == len(flat):
         return keypoints
     return CloudFrame(keypoints, flat, config, lookout or Lookout())
+
+
+def jointed_frame(
+    articulation: Articulation,
+    stamp: float,
+    seen: Sequence[Any],
+    config: Config,
+    errors: ErrorModel,
+    lookout: Lookout | None = None,
+) -> Frame:
+    """Joints pose the model, and the other measurements then see it as any other."""
+    flat = _flattened(seen)
+    others = [one for one in flat if not isinstance(one, Joints)]
+    posed = articulation.pose(stamp, [one for one in flat if isinstance(one, Joints)], others)
+    return make_frame(posed, others, config, errors, lookout)
+
+
+def _flattened(seen: Sequence[Any]) -> list[Any]:
+    groups = (each if isinstance(each, list | tuple) else [each] for each in seen)
+    return [one for group in groups for one in group if one is not None]
 
 
 def mechanics(

@@ -3,32 +3,42 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros._kernel import Motion
 from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
 from damp_ros.tracking.frame import Candidate, Frame, admit_doubt
-from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.joints.articulation import Articulation
+from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.motion.landmarks import Landmarks
 from damp_ros.tracking.motion.mirror import MirrorOdds
 from damp_ros.tracking.motion.shape import Shape
+from damp_ros.tracking.motion.still import Still
 from damp_ros.tracking.motion.track import Track
+from damp_ros.tracking.motion.views import view_of
 from damp_ros.tracking.result import Estimate, State
-from damp_ros.tracking.single_frame import DEFAULTS, estimate_alone, make_frame, mechanics
+from damp_ros.tracking.single_frame import (
+    DEFAULTS,
+    Given,
+    estimate_alone,
+    jointed_frame,
+    make_frame,
+    mechanics,
+)
 
 Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the motion that it continues
 
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
 _SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
+_CALIBRATION_PATIENCE = 3  # frames that must contradict a still object before all is thrown away
 _VOUCHING = 0.25  # seconds for which keypoints say which object a cloud should fit
 
 
@@ -48,16 +58,27 @@ class Tracker:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
         self._guess = None if initial is None else _kernel.rigid(initial)
         self._errors = ErrorModel()
-        first = mechanics(self.model, self.config, [], self._errors)
+        model = self.model
+        self._joints = Articulation(model) if isinstance(model, ArticulatedModel) else None
+        first = mechanics(self.posed, self.config, [], self._errors)
         self._track, self._mirror = Track(first.body, self.config), MirrorOdds()
         self.lookout = Lookout(self.config.instance_timeout, self._executor)
         self._shape: Shape | None = None
         self._landmarks = Landmarks(self.config.coast_time)
         self._last_complete: Motion | None = None
         self._keypoints_at, self._contradicted_at = -math.inf, math.inf
-        self.state = State.SEARCHING
+        self.state, self._objections = State.SEARCHING, 0
 
-    def update(self, stamp: float, *seen: Measurement | Sequence[Measurement]) -> Estimate:
+    @property
+    def posed(self) -> Model:
+        """The model, with any joints where the last update had them."""
+        return self.model if self._joints is None else self._joints.posed
+
+    @property
+    def restarts(self) -> int:
+        return self._track.restarts
+
+    def update(self, stamp: float, *seen: Given) -> Estimate:
         """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
         if not math.isfinite(stamp):
             raise DampError("a stamp must be a finite number of seconds")
@@ -65,14 +86,20 @@ class Tracker:
             self.reset()
         track, lookout = self._track, self.lookout
         lookout.stamp, lookout.by_keypoints = stamp, stamp - self._keypoints_at < _VOUCHING
-        frame = make_frame(self.model, seen, self.config, self._errors, lookout)
+        if self._joints is None:
+            frame = make_frame(self.model, seen, self.config, self._errors, lookout)
+        else:
+            frame = jointed_frame(self._joints, stamp, seen, self.config, self._errors, lookout)
         if track.history and stamp < track.history[0].stamp:  # older than all that is known
-            return estimate_alone(frame, track.history[0].motion.pose)
-        estimate = self._advance(stamp, frame, track.open(stamp, frame.sensor))
-        estimate.skipped = frame.skipped()
-        if stamp >= track.newest:
-            self.state = estimate.state
-        track.close(stamp)
+            estimate = estimate_alone(frame, track.history[0].motion.pose, self._joints)
+        else:
+            estimate = self._advance(stamp, frame, track.open(stamp, frame.sensor))
+            estimate.skipped = frame.skipped()
+            if stamp >= track.newest:
+                self.state = estimate.state
+            track.close(stamp)
+        if self._joints is not None:
+            self._joints.describe(estimate)
         return estimate
 
     def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
@@ -103,14 +130,17 @@ class Tracker:
         self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
     ) -> Proposal:
         """Weighs a fit against the track."""
+        candidate = self._joints.judged(candidate) if self._joints else candidate
         if (fit := candidate.fit) is None:
             return candidate, predicted
         if predicted is not None and not acceptance.complete(fit):
             landmarks = self._landmarks.count(stamp, frame.keypoints, fit.inliers)
             reason = acceptance.determined(predicted, self._last_complete or predicted, landmarks)
             return candidate.refused(reason) if reason else candidate, predicted
-        if predicted and not candidate.guided and (reason := acceptance.continues(fit, predicted)):
-            if self._track.history[-1].age >= _SETTLED and stamp <= self._contradicted_at:
+        if predicted and (reason := self._contradiction(frame, candidate, predicted)):
+            patience = _CALIBRATION_PATIENCE if isinstance(predicted, Still) else 1
+            self._objections += stamp > self._contradicted_at
+            if self._track.history[-1].age >= _SETTLED and self._objections < patience:
                 self._contradicted_at = stamp
                 return candidate.refused(reason), predicted
             predicted, self._mirror, self._shape = None, MirrorOdds(), None
@@ -121,12 +151,26 @@ class Tracker:
             return twin, None
         return candidate, predicted
 
+    def _contradiction(self, frame: Frame, candidate: Candidate, predicted: Motion) -> str:
+        fit = candidate.fit
+        assert fit is not None
+        reason = "" if candidate.guided else acceptance.continues(fit, predicted)
+        if reason or not isinstance(predicted, Still):
+            return reason
+        evidence = fit.evidence(True)
+        evidence.view = view_of(frame.model, predicted.pose, frame.eye)
+        return acceptance.stays(predicted.strain(evidence))
+
     def _correct(
         self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
     ) -> Motion:
         fit, track = candidate.fit, self._track
         assert fit is not None
         evidence = frame.evidence(stamp, candidate)
+        if self.config.motion_model == "static":
+            evidence.view = view_of(frame.model, fit.pose, frame.eye)
+        if self._joints is not None:
+            self._joints.correct(fit)
         if predicted is not None:
             predicted = track.retimed(stamp, predicted, evidence)
         if frame.mechanics.modes:
@@ -138,6 +182,7 @@ class Tracker:
         elif track.history and stamp - self._keypoints_at > self.config.coast_time:
             fit.hold(evidence, track.history[-1].motion.pose)  # a symmetric object's free axis
         motion, self._contradicted_at = track.correct(stamp, predicted, evidence), math.inf
+        self._objections = 0
         if acceptance.complete(fit):
             self._last_complete, self._landmarks.complete_at = motion, stamp
         return motion

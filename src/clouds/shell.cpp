@@ -23,7 +23,7 @@ Shell::Shell(std::vector<Patch> all, std::vector<Patch> solids)
 }
 
 Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label,
-                            int hint) const {
+                            int hint, const Cover& cover) const {
   Found best{{}, square(reach)};
   const auto visit = [&](int index) {
     const Patch& patch = patches[index];
@@ -41,9 +41,9 @@ Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec
     double distance2 = (x - touch.point).squaredNorm();
     // Surfels overlap, and the one whose centre is nearer has the better tangent.
     if (patch.form == Form::Surfel) distance2 += 0.01 * (x - patch.origin).squaredNorm();
-    if (distance2 < best.distance2 && (label >= 0 || !buried(touch.point, patch.label))) {
-      best = {touch, distance2, index};
-    }
+    if (!(distance2 < best.distance2)) return;
+    if (label < 0 && (buried(touch.point, patch.label) || (cover && cover(touch.point)))) return;
+    best = {touch, distance2, index};
   };
   if (hint >= 0) visit(hint);
   const auto distance2 = [&](const Box& box) {
@@ -55,9 +55,8 @@ Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec
   return best;
 }
 
-double Shell::cast(const Vec3& eye, const Vec3& direction) const {
+double Shell::cast(const Vec3& eye, const Vec3& direction, double range) const {
   const Eigen::Array3d pace = (direction.array() == 0).select(1e-300, direction).array().inverse();
-  double range = kInfinity;
   search(
       [&](const Box& box) {
         const Eigen::Array3d a = (box.min() - eye).array() * pace,

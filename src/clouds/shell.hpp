@@ -1,6 +1,7 @@
 // All the patches of a model, in a tree of bounding boxes.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "clouds/patch.hpp"
@@ -15,6 +16,8 @@ class Shell {
     int patch = -1;
   };
 
+  using Cover = std::function<bool(const Vec3&)>;  // whether something else buries a point
+
   // Where primitives overlap, the parts of patches that lie inside one of the `solids` do not
   // count.
   Shell(std::vector<Patch> all, std::vector<Patch> solids);
@@ -22,10 +25,14 @@ class Shell {
   // The nearest point within `reach` that faces `eye`, if there is an eye, and that belongs to
   // `label`, unless that is negative. `hint` is a patch to try first.
   Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
-                int hint = -1) const;
+                int hint = -1, const Cover& cover = {}) const;
 
-  // How far along the ray the first patch is hit; infinite if none is.
-  double cast(const Vec3& eye, const Vec3& direction) const;
+  // How far along the ray the first patch is hit, or `range` if none is before that.
+  double cast(const Vec3& eye, const Vec3& direction, double range = kInfinity) const;
+
+  bool solid() const { return !solids_.empty(); }
+  // Whether a solid other than that of `label` holds the point.
+  bool buried(const Vec3& point, int label) const;
 
   const Eigen::AlignedBox3d& box() const { return nodes_.front().box; }
 
@@ -37,8 +44,6 @@ class Shell {
     Box box;
     int first = 0, count = 0;  // a leaf's patches, or with no count the first of two children
   };
-
-  bool buried(const Vec3& point, int label) const;
 
   struct Centre {
     Vec3 point;

@@ -10,11 +10,11 @@ namespace {
 // first few points pull, so any leading part of the points must be a fair sample of them all.
 class CloudSprings : public SensedSprings {
  public:
-  CloudSprings(std::shared_ptr<const Shell> shell, const Table& points,
-               const std::vector<int>& labels, std::optional<Vec3> eye, double reach,
-               const CloudErrors& errors)
+  CloudSprings(Assembly surfaces, const Table& points, const std::vector<int>& labels,
+               std::optional<Vec3> eye, double reach, const CloudErrors& errors)
       : SensedSprings(points.rows(), errors.belief),
-        shell_(std::move(shell)),
+        surfaces_(std::move(surfaces)),
+        frames_(surfaces_.parts.size()),
         springs_(rows),
         eye_(eye),
         first_reach_(reach),
@@ -37,22 +37,30 @@ class CloudSprings : public SensedSprings {
   }
 
   double stretch(const State& state) override {
+    if (jointed()) surfaces_.posture->move(state.shape);
+    for (size_t part = 0; part < frames_.size(); ++part)
+      frames_[part] = state.pose() * surfaces_.placement(part);
     double energy = 0;
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
-      if (spring.weight > 0) energy += spring.weight * square(gap(spring, state));
+      if (spring.weight > 0) energy += spring.weight * square(gap(spring));
     }
     return energy;
   }
 
   bool adapt(const State& state, const Matrix&) override {
-    const double size = shell_->box().diagonal().norm() / 2;
+    const double size = surfaces_.box.diagonal().norm() / 2;
     double moved = kInfinity;
     if (rounds_++) {
       const Vector step = state - last_;
       moved = step.head<3>().norm() + size * step.segment<3>(3).norm();
+      for (size_t part = 0; jointed() && part < frames_.size(); ++part) {
+        const Vec3 corner = surfaces_.parts[part].shell->box().max();
+        moved = std::max(moved, (frames_[part] * corner - last_frames_[part] * corner).norm());
+      }
     }
     last_ = state;
+    last_frames_ = frames_;
     if (closed_) active_ = rows;
     attach(state);
     const double sigma = std::max(median_length() / 0.6745, 1e-5 * size);
@@ -80,9 +88,15 @@ class CloudSprings : public SensedSprings {
       const Spring& spring = springs_[i];
       if (spring.weight == 0) continue;
       const double root = std::sqrt(spring.weight);
-      strands.add(root * (state.rotation * spring.touch.normal), spring.point - state.position,
-                  root * gap(spring, state));
-      for (int mode = 0; mode < state.shape.size(); ++mode) strands.along_mode(mode) = 0;
+      const Vec3 gradient = root * (frames_[spring.part].rotation * spring.touch.normal);
+      strands.add(gradient, spring.point - state.position, root * gap(spring));
+      if (!state.shape.size()) continue;
+      const Vec3 local = state.rotation.transpose() * gradient, x = state.to_object(spring.point);
+      const int link = surfaces_.parts[spring.part].link;
+      for (int mode = 0; mode < state.shape.size(); ++mode) {
+        strands.along_mode(mode) =
+            jointed() ? local.dot(surfaces_.posture->motion(link, mode, x)) : 0;
+      }
     }
   }
 
@@ -114,30 +128,31 @@ class CloudSprings : public SensedSprings {
 
   struct Spring {
     Vec3 point;
-    Touch touch;  // in the object's frame
+    Touch touch;  // in its part's frame
     double length = kInfinity, weight = 0;
     double height = 0;  // above the surface, on the side that the sensor sees
     Vec3 searched;      // where it was when the tree was last searched
-    int label, patch = -1;
+    int label, part = 0, patch = -1;
   };
 
-  static double gap(const Spring& spring, const State& state) {
-    return spring.touch.normal.dot(spring.touch.point - state.to_object(spring.point));
+  bool jointed() const { return surfaces_.posture && !surfaces_.posture->rigid(); }
+  Vec3 on_part(const Spring& spring) const { return frames_[spring.part].undo(spring.point); }
+  const Patch& patch_of(const Spring& spring) const {
+    return surfaces_.parts[spring.part].shell->patches[spring.patch];
+  }
+  double gap(const Spring& spring) const {
+    return spring.touch.normal.dot(spring.touch.point - on_part(spring));
   }
 
   // A point that has barely moved stays loose, or stays on its flat patch while it is over that.
-  Shell::Found nearest(Spring& spring, const Vec3& x, const std::optional<Vec3>& eye) const {
-    if ((x - spring.searched).squaredNorm() < square(0.1 * reach_)) {
-      if (spring.patch < 0) return {};
-      if (const Patch& patch = shell_->patches[spring.patch]; patch.form == Form::Triangle) {
-        const Touch touch = patch.nearest(x);
-        const double distance2 = (x - touch.point).squaredNorm();
-        const bool over = distance2 <= 1.0001 * square(touch.normal.dot(x - touch.point));
-        if (over && distance2 < square(reach_)) return {touch, distance2, spring.patch};
-      }
-    }
-    spring.searched = x;
-    return shell_->nearest(x, reach_, eye, spring.label, spring.patch);
+  bool stays(Spring& spring) const {
+    const Vec3 x = on_part(spring);
+    if (!((x - spring.searched).squaredNorm() < square(0.1 * reach_))) return false;
+    if (spring.patch < 0) return !jointed();
+    if (patch_of(spring).form != Form::Triangle) return false;
+    spring.touch = patch_of(spring).nearest(x);
+    const double distance2 = (x - spring.touch.point).squaredNorm();
+    return distance2 <= 1.0001 * square(gap(spring)) && distance2 < square(reach_);
   }
 
   void attach(const State& state) {
@@ -145,20 +160,25 @@ class CloudSprings : public SensedSprings {
     if (eye_) eye = state.to_object(*eye_);
     for (size_t i = 0; i < active_; ++i) {
       Spring& spring = springs_[i];
-      const Vec3 x = state.to_object(spring.point);
-      const Shell::Found found = nearest(spring, x, eye);
-      spring.patch = found.patch;
-      spring.length = kInfinity;
-      if (found.patch < 0) continue;
-      spring.touch = found.touch;
-      const Vec3 offset = x - found.touch.point;
-      spring.length = offset.norm();
-      const bool behind = eye && found.touch.normal.dot(*eye - x) < 0;
-      spring.height = (behind ? -1 : 1) * found.touch.normal.dot(offset);
-      // Past an edge the spring pulls towards the edge, not along the normal.
-      if (shell_->patches[found.patch].form != Form::Surfel && spring.length > 1e-6 * reach_) {
-        spring.touch.normal = offset / spring.length;
+      if (!stays(spring)) {
+        const Assembly::Found found = surfaces_.nearest(state.to_object(spring.point), reach_, eye,
+                                                        spring.label, spring.part, spring.patch);
+        spring.part = found.part;
+        spring.patch = found.patch;
+        if (found.patch >= 0) spring.touch = found.touch;
+        spring.searched = on_part(spring);
       }
+      spring.length = kInfinity;
+      if (spring.patch < 0) continue;
+      Vec3& normal = spring.touch.normal;
+      const Vec3 offset = on_part(spring) - spring.touch.point;
+      spring.length = offset.norm();
+      const bool behind =
+          eye_ && (frames_[spring.part].rotation * normal).dot(*eye_ - spring.point) < 0;
+      spring.height = (behind ? -1 : 1) * normal.dot(offset);
+      // Past an edge the spring pulls towards the edge, not along the normal.
+      if (patch_of(spring).form != Form::Surfel && spring.length > 1e-6 * reach_)
+        normal = offset / spring.length;
     }
   }
 
@@ -167,13 +187,14 @@ class CloudSprings : public SensedSprings {
   double misfit_variance() const {
     constexpr int kSide = 3;
     std::array<double, kSide * kSide * kSide> sums{}, counts{};
-    const Vec3 low = shell_->box().min(), size = shell_->box().sizes();
+    const Vec3 low = surfaces_.box.min(), size = surfaces_.box.sizes();
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
       if (!(spring.length < reach_)) continue;
+      const Vec3 touched = surfaces_.placement(spring.part) * spring.touch.point;
       int cell = 0;
       for (int k = 0; k < 3; ++k) {
-        const double place = (spring.touch.point(k) - low(k)) / (size(k) + reach_);
+        const double place = (touched(k) - low(k)) / (size(k) + reach_);
         cell = kSide * cell + std::clamp(static_cast<int>(kSide * place), 0, kSide - 1);
       }
       sums[cell] += spring.height;
@@ -202,7 +223,8 @@ class CloudSprings : public SensedSprings {
     return *middle;
   }
 
-  std::shared_ptr<const Shell> shell_;
+  Assembly surfaces_;
+  std::vector<Pose> frames_, last_frames_;  // of its parts, in the fixed frame
   std::vector<Spring> springs_;
   std::vector<double> lengths_;
   std::optional<Vec3> eye_;
@@ -216,11 +238,11 @@ class CloudSprings : public SensedSprings {
 
 }  // namespace
 
-std::unique_ptr<SensedSprings> cloud_springs(std::shared_ptr<const Shell> shell,
-                                             const Table& points, const std::vector<int>& labels,
+std::unique_ptr<SensedSprings> cloud_springs(Assembly surfaces, const Table& points,
+                                             const std::vector<int>& labels,
                                              std::optional<Vec3> eye, double reach,
                                              const CloudErrors& errors) {
-  return std::make_unique<CloudSprings>(std::move(shell), points, labels, eye, reach, errors);
+  return std::make_unique<CloudSprings>(std::move(surfaces), points, labels, eye, reach, errors);
 }
 
 }  // namespace damp

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "clouds/shell.hpp"
+#include "clouds/assembly.hpp"
 #include "core/sensed.hpp"
 
 namespace damp {
@@ -18,8 +18,8 @@ struct CloudErrors {
 };
 
 // `labels` names each point's surface, or is empty. `eye` is where the points were seen from.
-std::unique_ptr<SensedSprings> cloud_springs(std::shared_ptr<const Shell> shell,
-                                             const Table& points, const std::vector<int>& labels,
+std::unique_ptr<SensedSprings> cloud_springs(Assembly surfaces, const Table& points,
+                                             const std::vector<int>& labels,
                                              std::optional<Vec3> eye, double reach,
                                              const CloudErrors& errors);
 

@@ -4,6 +4,10 @@
 
 namespace damp {
 
+Pose Pose::operator*(const Pose& inner) const {
+  return {product(rotation, inner.rotation), *this * inner.translation};
+}
+
 Mat3 rotation_from_vector(const Vec3& turn) {
   const double angle = turn.norm();
   return angle > 0 ? Eigen::AngleAxisd(angle, turn / angle).toRotationMatrix() : Mat3::Identity();

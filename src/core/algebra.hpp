@@ -20,7 +20,8 @@ using Mat23 = Eigen::Matrix<double, 2, 3>;
 using Table = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 // The degrees of freedom are the pivot's position, a turn about the frame's fixed axes, and the
-// shape coefficients. Their number is bounded so that nothing is allocated during a step.
+// shape coefficients or loose joints. Their number is bounded so that nothing is allocated during a
+// step.
 constexpr int kMaxModes = 20;
 constexpr int kMaxFreedom = 6 + kMaxModes;
 using Vector = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxFreedom, 1>;
@@ -38,6 +39,8 @@ struct Pose {
   Vec3 translation = Vec3::Zero();
 
   Vec3 operator*(const Vec3& point) const { return rotation * point + translation; }
+  Pose operator*(const Pose& inner) const;
+  Vec3 undo(const Vec3& point) const { return rotation.transpose() * (point - translation); }
 };
 
 inline double square(double x) { return x * x; }

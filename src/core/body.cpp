@@ -38,6 +38,16 @@ Body::Body(const Table& masses, const Vec3& pivot, int modes) : pivot(pivot), mo
   inertia = 1.001 * square(radius) * Mat3::Identity() - moment;
 }
 
+Body Body::jointed(const Vector& lowest, const Vector& highest) const {
+  if (lowest.size() > kMaxModes || lowest.size() != highest.size())
+    throw BadInput("too many loose joints");
+  Body body = *this;
+  body.modes = static_cast<int>(lowest.size());
+  body.lowest = lowest;
+  body.highest = highest;
+  return body;
+}
+
 State Body::at(const Pose& pose) const {
   return {pose.rotation, pose * pivot, pivot, Vector::Zero(modes)};
 }

@@ -33,8 +33,11 @@ struct Body {
   Mat3 inertia;  // per unit mass, floored so that collinear points can still be turned
   double radius;
   int modes;
+  Vector lowest, highest;  // the coefficients' limits, if they are loose joints
 
   Body(const Table& masses, const Vec3& pivot, int modes);
+  Body jointed(const Vector& lowest, const Vector& highest) const;
+  bool jointed() const { return lowest.size() > 0; }
   State at(const Pose& pose) const;
   Mat6 mass(const State& state) const;
 };

@@ -23,7 +23,8 @@ struct Reading {
 struct Evidence {
   State state;  // where the loads were taken
   std::vector<Reading> readings;
-  bool complete = true;  // whether they fix the pose without a prediction
+  bool complete = true;       // whether they fix the pose without a prediction
+  Eigen::VectorXd view = {};  // how the object looked, for a filter that asks
 
   Reading total() const {
     Reading sum{Mat6::Zero(), Vec6::Zero()};

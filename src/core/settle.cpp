@@ -1,6 +1,29 @@
 #include "core/settle.hpp"
 
 namespace damp {
+namespace {
+
+// A joint that a step would carry past its limit is held there, and the rest is solved again.
+Vector within_limits(const Body& body, const State& state, Matrix system, Vector force,
+                     Vector step) {
+  for (int round = 0; round < 3; ++round) {
+    bool stopped = false;
+    for (int i = 0; i < body.modes; ++i) {
+      const double room = std::clamp(step(6 + i), body.lowest(i) - state.shape(i),
+                                     body.highest(i) - state.shape(i));
+      if (std::abs(room - step(6 + i)) < 1e-5) continue;
+      const double stiffness = 1e7 * system(6 + i, 6 + i);
+      system(6 + i, 6 + i) += stiffness;
+      force(6 + i) += stiffness * room;
+      stopped = true;
+    }
+    if (!stopped) break;
+    step = product(inverse(system), force);
+  }
+  return step;
+}
+
+}  // namespace
 
 double stretch(const std::vector<Springs*>& sets, const State& state) {
   double energy = 0;
@@ -43,13 +66,17 @@ Rest settle(const std::vector<Springs*>& sets, const Body& body, const State& st
       ++rest.steps;
       Matrix system = load.stiffness;
       system.topLeftCorner<6, 6>() += (1 + kDamping * dt) / square(dt) * mass;
+      for (int i = 6; body.jointed() && i < state.freedom(); ++i)
+        system(i, i) *= 1 + (1 + kDamping * dt) / square(dt);
       compliance = inverse(system);
-      const Vector step = product(compliance, load.force);
+      Vector step = product(compliance, load.force);
+      if (body.jointed()) step = within_limits(body, state, system, load.force, step);
       if (!step.allFinite()) return rest;
       const Vec6 motion = step.head<6>();
       const double release = step.dot(load.force);
-      const bool resting = release <= schedule.tolerance + 1e-14 * load.energy ||
-                           motion.dot(product(unit_mass, motion)) <= square(1e-8 * body.radius);
+      const bool still =
+          !body.jointed() && motion.dot(product(unit_mass, motion)) <= square(1e-8 * body.radius);
+      const bool resting = still || release <= schedule.tolerance + 1e-14 * load.energy;
       const State next = state.moved(step);
       if (resting && !adapting) {
         state = next;
@@ -62,7 +89,8 @@ Rest settle(const std::vector<Springs*>& sets, const Body& body, const State& st
         break;
       }
       // Skip the time steps that are too long to change the failed step at all.
-      dt = std::min(dt / 4, kDamping * motion.dot(product(mass, motion)) / release);
+      const double felt = kDamping * motion.dot(product(mass, motion)) / release;
+      dt = std::min(dt / 4, body.jointed() ? 4 * kDamping : felt);
     }
     for (Springs* set : sets) set->absorbed = compliance.cwiseProduct(set->load.stiffness).sum();
   }

@@ -60,6 +60,17 @@ Prior::Prior(const State& state) : mean(state) {
   for (int i = 6; i < state.freedom(); ++i) information_(i, i) = 1;
 }
 
+Prior Prior::with_modes(int modes) const {
+  const auto widened = [&](const Matrix& matrix) {
+    Matrix wide = Matrix::Identity(6 + modes, 6 + modes);
+    wide.topLeftCorner<6, 6>() = matrix.topLeftCorner<6, 6>();
+    return wide;
+  };
+  Prior prior(mean, widened(information_), widened(covariance));
+  prior.mean.shape.setZero(modes);
+  return prior;
+}
+
 double Prior::stretch(const State& state) {
   offset_ = state - mean;
   return offset_.dot(product(information_, offset_));

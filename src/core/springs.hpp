@@ -87,6 +87,8 @@ class Prior : public Springs {
   Prior(const State& mean, const Matrix& covariance);
   // Knows nothing of the pose, and of the shape only that its coefficients have unit variance.
   explicit Prior(const State& state);
+  // This belief about the pose, and that one about so many coefficients.
+  Prior with_modes(int modes) const;
 
   double stretch(const State& state) override;
   void pull(const State&) override;

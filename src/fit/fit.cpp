@@ -20,7 +20,7 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
   if (holder) sets.pop_back();
   state = rest.state;
   loaded = rest.loaded;
-  expected_shape_ = prior ? prior->mean.shape : loaded.shape;
+  expected_shape_ = prior && !body.jointed() ? prior->mean.shape : loaded.shape;
   steps = rest.steps;
   prior_energy = holder ? holder->load.energy : 0;
   mass_ = body.mass(state);
@@ -34,6 +34,7 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
     loads.back().soften(agreements.back().inflation);
     total_ += loads.back();
   }
+  if (body.jointed()) find_joints(*holder);
   count_landmarks(sensed);
   find_covariance(slack);
   const auto* pixels = sensed.empty() ? nullptr : dynamic_cast<const KeypointSet*>(sensed.front());
@@ -43,6 +44,15 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
     mirror = find_mirror(sets, *pixels, state, load);
     mirror.margin /= agreements.front().inflation;
   }
+}
+
+// The equations that the joints take up can no longer check the pose.
+void Fit::find_joints(const Springs& holder) {
+  Matrix stiffness = total_.stiffness + holder.load.stiffness;
+  stiffness.topLeftCorner<6, 6>() += 1e-10 * total_.mean_stiffness() * mass_;
+  joint_variances = inverse(damped(stiffness)).diagonal().tail(state.shape.size());
+  if (!joint_variances.allFinite()) joint_variances.setOnes();
+  overall.constraints -= static_cast<int>(joint_variances.size() - joint_variances.sum() + 0.5);
 }
 
 void Fit::count_landmarks(const std::vector<SensedSprings*>& sensed) {
@@ -89,8 +99,19 @@ void Fit::find_covariance(double slack) {
 
 Evidence Fit::evidence(bool complete) const {
   Evidence evidence{loaded, {}, complete};
-  for (const Load& load : loads)
+  const auto add = [&](const Load& load) {
     evidence.readings.push_back({load.rigid_stiffness(), load.rigid_force()});
+  };
+  for (const Load& load : loads) {
+    if (!joint_variances.size()) {
+      add(load);
+      continue;
+    }
+    Load loose = load;  // the joints follow the pose, as far as their own springs let them
+    loose.stiffness.diagonal().tail(joint_variances.size()).array() += 1;
+    loose.force.tail(joint_variances.size()) -= loaded.shape;
+    add(loose.marginal(0, 6));
+  }
   return evidence;
 }
 
@@ -130,6 +151,7 @@ Residuals Fit::residuals(size_t index, KeypointSet& springs, bool each) const {
       springs.residuals(expected.moved(product(compliance, force)),
                         weights.data() + first_rows_[index], each ? &compliance : nullptr);
   found.dof = agreements[index].constraints - inner(compliance, loads[index].rigid_stiffness());
+  found.dof -= (joint_variances.size() - joint_variances.sum()) / loads.size();
   return found;
 }
 

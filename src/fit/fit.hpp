@@ -39,12 +39,14 @@ class Fit {
   Mat6 covariance, blindness = Mat6::Zero();
   std::vector<Vec6> unobservable;
   Mirror mirror;
+  Vector joint_variances;  // of the loose joints' coefficients, each of which began with 1
 
  private:
   static constexpr int kLandmarks = 4;
 
   void count_landmarks(const std::vector<SensedSprings*>& sensed);
   void find_covariance(double slack);
+  void find_joints(const Springs& holder);
 
   Load total_;
   Vector expected_shape_;

@@ -84,6 +84,17 @@ Anchors::Anchors(const Table& points, const std::vector<int64_t>& ids, Table mot
   }
 }
 
+Anchors Anchors::posed(std::vector<int> links, const Posture& posture) const {
+  Anchors placed = *this;
+  for (size_t i = 0; i < positions.size(); ++i)
+    placed.positions[i] = posture.links.at(links.at(i)) * positions[i];
+  if (posture.rigid()) return placed;
+  placed.posture = posture;
+  placed.links = std::move(links);
+  placed.on_links = positions;
+  return placed;
+}
+
 int Anchors::find(int64_t id) const {
   if (in_order) return id >= 0 && id < static_cast<int64_t>(positions.size()) ? id : -1;
   const auto entry = index.find(id);

@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "core/sensed.hpp"
+#include "core/skeleton.hpp"
 #include "errors/residuals.hpp"
 #include "keypoints/consensus.hpp"
 
@@ -19,6 +20,8 @@ struct Anchors {
   // `variations` has a covariance in each row. Either may be empty.
   Anchors(const Table& points, const std::vector<int64_t>& ids, Table motions,
           const Table& variations);
+  // These same keypoints, each riding on a link in whose frame it was given.
+  Anchors posed(std::vector<int> links, const Posture& posture) const;
   // The index of an id, or -1.
   int find(int64_t id) const;
   Vec3 mode(int anchor, int mode) const { return Vec3(&modes(anchor, 3 * mode)); }
@@ -28,6 +31,10 @@ struct Anchors {
   std::vector<Mat3> covariances;  // how far the object may be from its model
   std::unordered_map<int64_t, int> index;
   bool in_order = true;  // the ids are 0, 1, 2 and so on
+  // Only if some joints are loose:
+  std::optional<Posture> posture;
+  std::vector<int> links;
+  std::vector<Vec3> on_links;
 };
 
 // One measurement's arrays, and what is believed of its errors.

@@ -70,7 +70,7 @@ double KeypointSprings<N>::predicted_strain(const Spring& spring, const State& s
     rows[k].resize(state.freedom());
     rows[k].template head<6>() = wrench(gradient, spring.lever);
     for (int mode = 0; mode < state.shape.size(); ++mode)
-      rows[k](6 + mode) = local.dot(anchors_->mode(spring.anchor, mode));
+      rows[k](6 + mode) = local.dot(motion(spring, mode));
     const Vector moved = product(compliance, rows[k]);
     for (int j = 0; j <= k; ++j) covariance(k, j) += rows[j].dot(moved) / noise_.variance;
   }

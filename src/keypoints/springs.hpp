@@ -35,6 +35,7 @@ class KeypointSprings final : public KeypointSet {
                   std::vector<Spring> hidden, const Detections& detections)
       : KeypointSet(detections.rows, detections.belief),
         anchors_(std::move(anchors)),
+        posture_(anchors_->posture),
         springs_(std::move(springs)),
         hidden_(std::move(hidden)),
         softeners_(anchors_->covariances.empty() ? 0 : springs_.size()),
@@ -89,7 +90,7 @@ class KeypointSprings final : public KeypointSet {
         if (!state.shape.size()) continue;
         const Vec3 local = state.rotation.transpose() * gradient;
         for (int mode = 0; mode < state.shape.size(); ++mode)
-          strands.along_mode(mode) = local.dot(anchors_->mode(spring.anchor, mode));
+          strands.along_mode(mode) = local.dot(motion(spring, mode));
       }
     }
   }
@@ -100,12 +101,14 @@ class KeypointSprings final : public KeypointSet {
   Residuals residuals(const State& state, const float* weights, const Mat6* compliance) override;
 
  private:
-  double stretch(std::vector<Spring>& springs, const State& state) const {
+  double stretch(std::vector<Spring>& springs, const State& state) {
+    if (posture_) posture_->move(state.shape);
     const bool softened = &springs == &springs_ && !softeners_.empty();
     double energy = 0;
     for (Spring& spring : springs) {
       Vec3 anchor = anchors_->positions[spring.anchor];
-      for (int mode = 0; mode < state.shape.size(); ++mode)
+      if (posture_) anchor = on_link(spring);
+      for (int mode = 0; mode < state.shape.size() && !posture_; ++mode)
         anchor += state.shape(mode) * anchors_->mode(spring.anchor, mode);
       spring.lever = state.lever(anchor);
       const Vec3 offset = spring.lever + (state.position - (N == 2 ? origin : spring.target));
@@ -116,6 +119,16 @@ class KeypointSprings final : public KeypointSet {
       if (spring.weight > 0) energy += spring.weight * spring.strain;
     }
     return energy;
+  }
+
+  Vec3 on_link(const Spring& spring) const {
+    return posture_->links[anchors_->links[spring.anchor]] * anchors_->on_links[spring.anchor];
+  }
+
+  // How a keypoint moves with one coefficient, in the object's frame.
+  Vec3 motion(const Spring& spring, int mode) const {
+    return posture_ ? posture_->motion(anchors_->links[spring.anchor], mode, on_link(spring))
+                    : anchors_->mode(spring.anchor, mode);
   }
 
   // The stretch's derivative by the keypoint's position.
@@ -176,6 +189,7 @@ class KeypointSprings final : public KeypointSet {
   double predicted_strain(const Spring& spring, const State& state, const Matrix& compliance) const;
 
   std::shared_ptr<const Anchors> anchors_;
+  std::optional<Posture> posture_;  // at the current state
   std::vector<Spring> springs_, hidden_;
   std::vector<Square> softeners_;
   const bool heavy_tails_;

@@ -33,6 +33,7 @@ class Motion {
   // These are about the pivot.
   Mat6 pose_covariance() const;
   Prior prior() const { return {state, mixed_[kPose]}; }
+  Prior belief() const { return {state, pose_covariance()}; }  // with the errors that never go
   // These are about the object's origin.
   Mat6 covariance() const { return propagated(state.origin_from_pivot(), pose_covariance()); }
   Vec6 twist() const { return product(state.origin_from_pivot(), velocity_); }

@@ -21,16 +21,16 @@ Matrix Shape::spread() const {
   return product(product(moves, covariance_), transposed(moves));
 }
 
-Prior Shape::prior(const Motion& predicted) const {
-  State state = predicted.state;
+Prior Shape::prior(const Prior& predicted) const {
+  State state = predicted.mean;
   state.shape = mean;
   Matrix covariance = spread();
-  covariance.topLeftCorner<6, 6>() += predicted.pose_covariance();
+  covariance.topLeftCorner<6, 6>() += predicted.covariance;
   return {state, covariance};
 }
 
-Mat6 Shape::pose_covariance(const Motion& motion) const {
-  return propagated(motion.state.origin_from_pivot(), part(spread(), 0, 0, 6, 6));
+Mat6 Shape::pose_covariance(const Prior& motion) const {
+  return propagated(motion.mean.origin_from_pivot(), part(spread(), 0, 0, 6, 6));
 }
 
 // A load that was taken at the `fitted` shape, for steps from the estimated one.
@@ -41,7 +41,7 @@ Load Shape::restated(Load load, const Vector& fitted) const {
   return load;
 }
 
-Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Motion* predicted) {
+Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Prior* predicted) {
   const Vector before = mean, fitted = evidence.state.shape;
   if (fitted.size() != modes_ || loads.size() != evidence.readings.size() || loads.empty())
     throw BadInput("the fit is not one of this shape");
@@ -56,10 +56,10 @@ Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Mo
 
   total = restated(total, fitted);
   if (predicted) {
-    const Mat6 information = inverse(predicted->pose_covariance());
+    const Mat6 information = inverse(Mat6(predicted->covariance));
     total.stiffness.topLeftCorner<6, 6>() += information;
-    total.force.head<6>() += product(
-        information, Vec6(predicted->state - predicted->state.placed(evidence.state.pose())));
+    total.force.head<6>() +=
+        product(information, Vec6(predicted->mean - predicted->mean.placed(evidence.state.pose())));
   }
   Load own = total.marginal(6, modes_);
   own.force += product(own.stiffness, mean);

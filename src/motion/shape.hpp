@@ -6,7 +6,8 @@
 
 #include <map>
 
-#include "motion/filter.hpp"
+#include "core/evidence.hpp"
+#include "core/springs.hpp"
 
 namespace damp {
 
@@ -14,12 +15,13 @@ class Shape {
  public:
   explicit Shape(int modes);
 
-  Prior prior(const Motion& predicted) const;
+  // A `Prior` here is what the motion filter believes of the pose.
+  Prior prior(const Prior& predicted) const;
   // Refines the shape by a fit's loads, and takes it out of their `evidence`. With `predicted`,
   // the pose's prior has a say too. Returns the step that the pose makes with the shape.
-  Vec6 correct(const std::vector<Load>& loads, Evidence& evidence, const Motion* predicted);
+  Vec6 correct(const std::vector<Load>& loads, Evidence& evidence, const Prior* predicted);
   // What the shape's doubt adds to the pose's covariance, about the object's origin.
-  Mat6 pose_covariance(const Motion& motion) const;
+  Mat6 pose_covariance(const Prior& motion) const;
 
   Vector mean;
 

@@ -53,15 +53,20 @@ inline Pose to_pose(py::handle object) {
       "a pose must be a finite 4x4 array [[R, t], [0, 0, 0, 1]] in which R is a rotation");
 }
 
-inline Array to_array(const Pose& pose) {
-  Array array = new_array(4, 4);
-  double* values = array.mutable_data();
+// Returns the end of its sixteen numbers.
+inline double* write(const Pose& pose, double* values) {
   for (int i = 0; i < 3; ++i) {
     for (int j = 0; j < 3; ++j) values[4 * i + j] = pose.rotation(i, j);
     values[4 * i + 3] = pose.translation(i);
     values[12 + i] = 0;
   }
   values[15] = 1;
+  return values + 16;
+}
+
+inline Array to_array(const Pose& pose) {
+  Array array = new_array(4, 4);
+  write(pose, array.mutable_data());
   return array;
 }
 

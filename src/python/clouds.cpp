@@ -1,8 +1,8 @@
 // Surfaces, and what a cloud shows of them, for Python.
+#include "clouds/assembly.hpp"
 #include "clouds/crop.hpp"
 #include "clouds/ground.hpp"
 #include "clouds/neighbours.hpp"
-#include "clouds/shell.hpp"
 #include "clouds/voting.hpp"
 #include "python/arrays.hpp"
 
@@ -45,31 +45,41 @@ void bind_surfaces(py::module_& module) {
       .value("ELLIPSOID", Form::Ellipsoid)
       .value("BOX", Form::Box);
 
-  py::class_<Shell, std::shared_ptr<Shell>>(module, "Shell")
+  py::class_<Assembly>(module, "Assembly")
       .def(py::init([](const Array& patches, const Array& solids) {
-        return std::make_shared<Shell>(to_patches(patches), to_patches(solids));
+        return Assembly({{std::make_shared<Shell>(to_patches(patches), to_patches(solids)), 0}},
+                        {});
       }))
+      // Puts rigid ones on links.
+      .def_static("of",
+                  [](const std::vector<const Assembly*>& rigid, const std::vector<int>& links,
+                     const Posture& posture) {
+                    std::vector<Assembly::Part> parts;
+                    for (size_t i = 0; i < rigid.size(); ++i)
+                      parts.push_back({rigid[i]->parts.front().shell, links.at(i)});
+                    return Assembly(std::move(parts), posture);
+                  })
       .def_property_readonly(
           "bounds",
-          [](const Shell& shell) { return py::make_tuple(shell.box().min(), shell.box().max()); })
+          [](const Assembly& all) { return py::make_tuple(all.box.min(), all.box.max()); })
       .def("nearest",
-           [](const Shell& shell, const Array& points, double reach) {
+           [](const Assembly& all, const Array& points, double reach) {
              return map_rows<3, 6>(points, [&](const Vec3& x) {
-               const Shell::Found found = shell.nearest(x, reach, std::nullopt);
+               const Assembly::Found found = all.nearest(x, reach, std::nullopt);
                Vec6 row = Vec6::Constant(std::nan(""));
-               if (found.patch >= 0) row.head<3>() = found.touch.point;
-               if (found.patch >= 0) row.tail<3>() = found.touch.normal;
+               if (found.patch < 0) return row;
+               row.head<3>() = all.placement(found.part) * found.touch.point;
+               row.tail<3>() = all.placement(found.part).rotation * found.touch.normal;
                return row;
              });
            })
       .def("cast",
-           [](const Shell& shell, const Vec3& eye, const Array& directions) {
-             return map_rows<3, 1>(directions,
-                                   [&](const Vec3& ray) { return shell.cast(eye, ray); });
+           [](const Assembly& all, const Vec3& eye, const Array& directions) {
+             return map_rows<3, 1>(directions, [&](const Vec3& ray) { return all.cast(eye, ray); });
            })
       // Carries the lines from the eye to some points on beyond them.
-      .def("cast_on", [](const Shell& shell, const Vec3& eye, const Array& ends) {
-        return map_rows<3, 1>(ends, [&](const Vec3& end) { return shell.cast(end, end - eye); });
+      .def("cast_on", [](const Assembly& all, const Vec3& eye, const Array& ends) {
+        return map_rows<3, 1>(ends, [&](const Vec3& end) { return all.cast(end, end - eye); });
       });
 }
 

@@ -44,6 +44,25 @@ void bind_pairs(py::module_& module) {
   });
 }
 
+void bind_skeleton(py::module_& module) {
+  py::class_<Joint>(module, "Joint").def(py::init<int, Pose, Vec3, bool, int, double, double>());
+  struct Held {  // or pybind11 would turn it into a list
+    std::shared_ptr<const Skeleton> joints;
+  };
+  py::class_<Held>(module, "Skeleton")
+      .def(py::init([](Skeleton joints) { return Held{std::make_shared<Skeleton>(joints)}; }))
+      .def("posture", [](const Held& held, std::vector<double> positions, std::vector<int> loose,
+                         std::vector<double> sigmas) {
+        return Posture(held.joints, std::move(positions), std::move(loose), std::move(sigmas));
+      });
+  py::class_<Posture>(module, "Posture").def_property_readonly("links", [](const Posture& posture) {
+    Array poses = new_array(posture.links.size(), 16);
+    double* out = poses.mutable_data();
+    for (const Pose& link : posture.links) out = write(link, out);
+    return poses.reshape({-1, 4, 4});
+  });
+}
+
 // Pixels if there is a lens, and otherwise points.
 std::unique_ptr<KeypointSet> keypoint_springs(const std::shared_ptr<Anchors>& anchors,
                                               const Array& seen, const std::optional<Ids>& ids,
@@ -75,7 +94,14 @@ std::unique_ptr<KeypointSet> keypoint_springs(const std::shared_ptr<Anchors>& an
 
 void bind_sensed(py::module_& module) {
   py::class_<Anchors, std::shared_ptr<Anchors>>(module, "Anchors")
-      .def(py::init<const Table&, const std::vector<int64_t>&, Table, const Table&>());
+      .def(py::init<const Table&, const std::vector<int64_t>&, Table, const Table&>())
+      .def("posed", &Anchors::posed)
+      .def_property_readonly("positions", [](const Anchors& anchors) {
+        Array points = new_array(anchors.positions.size(), 3);
+        double* out = points.mutable_data();
+        for (const Vec3& each : anchors.positions) out = std::copy_n(each.data(), 3, out);
+        return points;
+      });
   py::class_<SensedSprings>(module, "SensedSprings");
   py::class_<KeypointSet, SensedSprings>(module, "KeypointSprings")
       .def_property_readonly("size", &KeypointSet::size)
@@ -100,14 +126,14 @@ void bind_sensed(py::module_& module) {
   });
   module.def("ransac", &ransac);
 
-  module.def("cloud_springs", [](const std::shared_ptr<Shell>& shell, const Array& points,
-                                 const std::vector<int>& labels, const std::optional<Vec3>& eye,
-                                 double reach, double variance, double dof, double roughest,
-                                 double shared_ratio, double shared_variance) {
-    require_columns(points, 3);
-    return cloud_springs(shell, points.cast<Table>(), labels, eye, reach,
-                         {{variance, dof}, roughest, shared_ratio, shared_variance});
-  });
+  module.def("cloud_springs",
+             [](const Assembly& surfaces, const Array& points, const std::vector<int>& labels,
+                const std::optional<Vec3>& eye, double reach, double variance, double dof,
+                double roughest, double shared_ratio, double shared_variance) {
+               require_columns(points, 3);
+               return cloud_springs(surfaces, points.cast<Table>(), labels, eye, reach,
+                                    {{variance, dof}, roughest, shared_ratio, shared_variance});
+             });
 }
 
 }  // namespace
@@ -115,10 +141,12 @@ void bind_sensed(py::module_& module) {
 void bind_fitting(py::module_& module) {
   py::class_<Body>(module, "Body")
       .def(py::init<const Table&, const Vec3&, int>())
+      .def("jointed", py::overload_cast<const Vector&, const Vector&>(&Body::jointed, py::const_))
       .def_readonly("pivot", &Body::pivot)
       .def_readonly("radius", &Body::radius)
       .def_readonly("modes", &Body::modes);
   py::class_<Springs>(module, "Springs");
+  bind_skeleton(module);
   bind_pairs(module);
   bind_sensed(module);
   module.attr("LONGEST_STEP") = kLongestStep;

@@ -2,6 +2,7 @@
 #include "errors/autocorrelation.hpp"
 #include "errors/distributions.hpp"
 #include "fit/fit.hpp"
+#include "motion/filter.hpp"
 #include "motion/shape.hpp"
 #include "python/arrays.hpp"
 
@@ -9,15 +10,24 @@ namespace damp {
 namespace {
 
 void bind_fit(py::module_& module) {
-  py::class_<Prior>(module, "Prior");
+  py::class_<Prior>(module, "Prior")
+      .def(py::init([](const Body& body, const Pose& pose, const Mat6& covariance) {
+        State state = body.at(pose);
+        state.shape.resize(0);
+        return Prior(state, covariance);
+      }));
   py::class_<Fit>(module, "Fit")
       .def(py::init([](const Body& body, const std::vector<SensedSprings*>& sets, const Pose& start,
                        const std::optional<Prior*>& prior, int max_steps, double tolerance,
-                       double slack) {
-        const State state = prior ? (*prior)->mean.placed(start) : body.at(start);
+                       double slack, const std::optional<Vector>& joints) {
+        std::optional<Prior> widened;
+        if (prior && body.jointed()) widened = (*prior)->with_modes(body.modes);
+        Prior* holder = widened ? &*widened : prior.value_or(nullptr);
+        State state = holder ? holder->mean.placed(start) : body.at(start);
+        if (joints && joints->size() == body.lowest.size() && body.jointed()) state.shape = *joints;
         std::optional<py::gil_scoped_release> released;  // a cloud's fit takes a millisecond
         if (!sets.empty() && !dynamic_cast<KeypointSet*>(sets.back())) released.emplace();
-        return new Fit(body, sets, state, prior.value_or(nullptr), max_steps, tolerance, slack);
+        return new Fit(body, sets, state, holder, max_steps, tolerance, slack);
       }))
       .def("statistics",
            [](const Fit& fit) {
@@ -34,6 +44,7 @@ void bind_fit(py::module_& module) {
                                    part.model_share);
            })
       .def_readonly("covariance", &Fit::covariance)
+      .def_readonly("joint_variances", &Fit::joint_variances)
       .def_readonly("blindness", &Fit::blindness)
       .def_property_readonly("pose", [](const Fit& fit) { return fit.state.pose(); })
       .def_property_readonly("shape", [](const Fit& fit) { return fit.state.shape; })
@@ -73,8 +84,19 @@ void bind_errors(py::module_& module) {
       });
 
   py::class_<Evidence>(module, "Evidence")
+      .def_readwrite("view", &Evidence::view)
       .def_readonly("complete", &Evidence::complete)
       .def_property_readonly("pose", [](const Evidence& e) { return e.state.pose(); })
+      .def_property_readonly(
+          "readings",
+          [](const Evidence& evidence) {
+            py::list rows;
+            for (const auto& [stiffness, force, sensor, lasting] : evidence.readings) {
+              rows.append(py::make_tuple(stiffness, force, sensor, lasting.share,
+                                         lasting.persistence, lasting.permanent));
+            }
+            return rows;
+          })
       .def("set_lasting", [](Evidence& evidence, size_t index, int sensor, double share,
                              double persistence, double permanent) {
         evidence.readings.at(index).sensor = sensor;
@@ -89,6 +111,7 @@ void bind_motion(py::module_& module) {
       .def("corrected", &Motion::corrected)
       .def("shift", &Motion::shift)
       .def("prior", &Motion::prior)
+      .def("belief", &Motion::belief)
       .def("elapsed", &Motion::elapsed)
       .def_readonly("innovation", &Motion::innovation)
       .def("describe",
@@ -103,10 +126,10 @@ void bind_motion(py::module_& module) {
       .def_readonly("mean", &Shape::mean)
       .def("prior", &Shape::prior)
       .def("pose_covariance", &Shape::pose_covariance)
-      .def("correct",
-           [](Shape& shape, const Fit& fit, Evidence& evidence, const Motion* predicted) {
-             return shape.correct(fit.loads, evidence, predicted);
-           });
+      .def("correct", [](Shape& shape, const Fit& fit, Evidence& evidence,
+                         const std::optional<Prior*>& predicted) {
+        return shape.correct(fit.loads, evidence, predicted.value_or(nullptr));
+      });
 }
 
 }  // namespace

@@ -11,14 +11,17 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.geometry.poses import difference, make_pose, transform
+from damp_ros.model.articulated import Posed
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
+from damp_ros.model.shell import Shell
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.acceptance import Start
 from damp_ros.tracking.clouds.support import Support
 from damp_ros.tracking.clouds.view import View, crop, without_ground
 from damp_ros.tracking.errors.model import shared_cloud_error
 from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.joints.sweep import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
 
 # How far springs reach at first, as a share of the model's size:
@@ -28,6 +31,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
 _STRAYED = 0.8  # of the size, or radians: a guess does not vouch for a fit that ends so far away
+_SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
 
@@ -104,15 +108,22 @@ class Fitter:
     ) -> Settled:
         shell, pose, steps = self.model.shell, start, 0
         narrow = max(NARROW * shell.size, 5 * self.config.cloud_sigma)
-        for _ in range(3):
-            fit, views = self._fit(pose, reach, prior, footing)
+        joints, sweeps = None, 0
+        if isinstance(self.model, Posed) and self.model.unknown:
+            sweeps = 1 if prior else 2  # the first fit mends a rough start for the second sweep
+        for turn in range(3):
+            joints = self._swept(pose, joints) if turn < sweeps else joints
+            fit, views = self._fit(pose, joints, reach, prior, footing)
+            if len(fit.joint_variances):
+                joints = fit.shape
+                shell = self.model.moved(joints).shell
             travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
             # A body that travels far has left its crop behind. A wide crop holds mostly clutter.
             if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(reach, 0.2 * shell.size):
                 diluted = fit.held < fit.measured / 2 and reach > narrow
-                if not diluted:
+                if not diluted and turn + 1 >= sweeps:
                     break
-                reach = narrow
+                reach = narrow if diluted else reach
         if origin is Start.GUESSED and self._strayed(start, pose):
             origin = Start.SEARCHED
 
@@ -143,18 +154,34 @@ class Fitter:
     def _fit(
         self,
         start: np.ndarray,
+        joints: np.ndarray | None,
         reach: float,
         prior: _kernel.Prior | None,
         footing: Sequence[_kernel.SensedSprings],
     ) -> tuple[Fit, list[View]]:
         shell, errors = self.model.shell, (self.config.cloud_sigma, shared_cloud_error(self.model))
-        views = [self._view(cloud, start, reach) for cloud in self.clouds]
+        placed = self.model.moved(joints).shell
+        views = [self._view(cloud, placed, start, reach) for cloud in self.clouds]
         dense = [view.springs(shell, reach, self._allowed(view), *errors) for view in views]
         springs, slack = [*self._sparse, *dense, *footing], 1e-9 if self._sparse else _SLACK
-        return Fit(self.mechanics, springs, start, prior, _MAX_STEPS, _TOLERANCE, slack), views
+        limits = _MAX_STEPS, _TOLERANCE, slack
+        return Fit(self.mechanics, springs, start, prior, *limits, joints), views
 
-    def _view(self, cloud: PointCloud, pose: np.ndarray, reach: float) -> View:
-        shell, most = self.model.shell, self.config.cloud_points
+    def _swept(self, pose: np.ndarray, joints: np.ndarray | None) -> np.ndarray:
+        model, shell = self.model, self.model.shell
+        assert isinstance(model, Posed)
+        box = np.array([shell.low - shell.size, shell.high + shell.size])
+        limits = shell, pose, box, _SWEPT_POINTS, self.config.cloud_viewpoint
+        view = max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
+        ends = transform(view.cloud.sensor_pose, view.cloud.xyz[view.sighted])
+        ends, points = (
+            np.vstack([ends, view.points]),
+            without_ground(view, shell, pose, shell.size).points,
+        )
+        return sweep(model, by_cloud(model, points, ends, view.eye, pose), joints)
+
+    def _view(self, cloud: PointCloud, shell: Shell, pose: np.ndarray, reach: float) -> View:
+        most = self.config.cloud_points
         margin = max(2 * reach, _SURROUNDINGS * shell.size)
         box = np.array([shell.low - margin, shell.high + margin])
         view = crop(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)

@@ -22,6 +22,7 @@ from damp_ros.tracking.clouds.view import units_hint
 from damp_ros.tracking.frame import Candidate
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.measurements import Measurement, PointCloud
+from damp_ros.tracking.motion.belief import Motion
 
 
 class CloudFrame:
@@ -33,16 +34,20 @@ class CloudFrame:
         lookout: Lookout,
     ) -> None:
         self._sparse, self._all, self._config, self._lookout = keypoints, all_seen, config, lookout
-        self._model, self.keypoints = keypoints.model, keypoints.keypoints
+        self.model, self.keypoints = keypoints.model, keypoints.keypoints
         self.mechanics = keypoints.mechanics
         self.sensor: object = keypoints.sensor or PointCloud
         self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
-        self._fitter = Fitter(self._model, self.mechanics, self._clouds, config, keypoints.springs)
+        self._fitter = Fitter(self.model, self.mechanics, self._clouds, config, keypoints.springs)
 
-    def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
+    @property
+    def eye(self) -> np.ndarray:
+        return self._clouds[0].sensor_pose[:3, 3]
+
+    def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""
-        if self._model.surfaces:
-            size, (metres, radians) = self._model.shell.size, predicted.sigmas
+        if self.model.surfaces:
+            size, (metres, radians) = self.model.shell.size, predicted.sigmas
             reach = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
             vouched = bool(self.keypoints) or self._lookout.vouched(close=reach < USUAL)
             origin = Start.PREDICTED if vouched else Start.GUESSED
@@ -78,7 +83,7 @@ class CloudFrame:
     def _solve(self, initial: ArrayLike | None, around: bool) -> Candidate:
         """Starts from the keypoints, then from the guess, then from what a search finds."""
         sparse = self._sparse.solve(initial) if self.keypoints else None
-        if not self._model.surfaces:
+        if not self.model.surfaces:
             return self._or_else(
                 sparse, self._refuse("the model has no surfaces to fit a cloud to; add some")
             )
@@ -90,13 +95,13 @@ class CloudFrame:
             unexplored = guess if around and self._lookout.missed else None
             poses, reason, _ = self._lookout.findings(Search(self._fitter, unexplored))
             last = np.eye(4) if guess is None else guess
-            tried += [self._take_up(self._model.symmetry.nearest(pose, last)) for pose in poses]
+            tried += [self._take_up(self.model.symmetry.nearest(pose, last)) for pose in poses]
         if passed := [each for each in tried if not each.reason]:
-            return self._candidate(rivals.ranked(passed, self._model, guess))
+            return self._candidate(rivals.ranked(passed, self.model, guess))
         self._lookout.missed = True
         reason = tried[0].reason if tried else reason
         return self._or_else(
-            sparse, self._refuse(reason + units_hint(self._clouds[0], self._model.shell))
+            sparse, self._refuse(reason + units_hint(self._clouds[0], self.model.shell))
         )
 
     def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[Settled]:
@@ -120,7 +125,7 @@ class CloudFrame:
         return self._ours(settled)
 
     def _ours(self, settled: Settled) -> Settled:
-        reason = settled.reason or rivals.stood_by(settled, self._model, self._lookout.snapshot)
+        reason = settled.reason or rivals.stood_by(settled, self.model, self._lookout.snapshot)
         return replace(settled, reason=reason)
 
     def _candidate(self, ranked: Sequence[Settled], guided: bool = False) -> Candidate:

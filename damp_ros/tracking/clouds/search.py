@@ -41,9 +41,10 @@ class Search:
 
     def __init__(self, fitter: Fitter, guess: np.ndarray | None) -> None:
         self._guess = guess  # the starts around it are tried first
-        self.model, self.config, self.clouds = fitter.model, fitter.config, fitter.clouds
+        self.config, self.clouds = fitter.config, fitter.clouds
+        self._fitter = Fitter(fitter.model, fitter.model.rigid, self.clouds, self.config)
+        self.model = fitter.model.known_part()
         self.mechanics = self.model.rigid
-        self._fitter = Fitter(self.model, self.mechanics, self.clouds, self.config)
 
     def __call__(self) -> Findings:
         if self._guess is not None:

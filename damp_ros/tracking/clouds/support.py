@@ -125,6 +125,8 @@ class Support:
 
         One whole side of a square gives 1.
         """
+        if not self._shell.whole:
+            return 0.0
         shell, margin = self._shell, _EDGE_SIGMAS * self._sigma
         band = _BAND * self.size
         others = self._points[~self.held]

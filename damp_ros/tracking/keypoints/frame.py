@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.config import Config
+from damp_ros.model.articulated import Posed
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.errors.model import ELONGATION, Assumption, ErrorModel
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.frame import Candidate
+from damp_ros.tracking.joints.sweep import by_keypoints, sweep
 from damp_ros.tracking.keypoints import reasons
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.starts import plain_starts
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
+from damp_ros.tracking.motion.belief import Motion
 
 _MAX_STEPS = 40
 # A step that releases less energy moves the pose by a fraction of its sigma. A category's springs
@@ -45,10 +48,14 @@ class KeypointFrame:
         self._assume(_PLAIN)
         self.sensor: object = self._weighted[0].key if keypoints else None
 
+    @property
+    def eye(self) -> np.ndarray:
+        return self.keypoints[0].eye
+
     def solve(self, initial: ArrayLike | None) -> Candidate:
         return self._best_assumption(self._solve, initial)
 
-    def follow(self, predicted: _kernel.Motion, prior: _kernel.Prior) -> Candidate:
+    def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         return self._best_assumption(self._follow, predicted.pose, prior)
 
     def settle(self, start: np.ndarray) -> Candidate:
@@ -144,7 +151,10 @@ class KeypointFrame:
 
     def _fit(self, start: np.ndarray, prior: _kernel.Prior | None = None) -> Fit:
         tolerance = _CATEGORY_TOLERANCE if self.mechanics.category else _TOLERANCE
-        fit = Fit(self.mechanics, self.springs, start, prior, _MAX_STEPS, tolerance, _SLACK)
+        model, joints = self.model, None
+        if isinstance(model, Posed) and model.unknown:
+            joints = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
+        fit = Fit(self.mechanics, self.springs, start, prior, _MAX_STEPS, tolerance, _SLACK, joints)
         self._steps += fit.steps
         return fit
 

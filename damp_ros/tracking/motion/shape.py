@@ -9,22 +9,26 @@ from damp_ros.model.mechanics import Mechanics
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.frame import Frame
 from damp_ros.tracking.keypoints.one_view import admit_one_view
+from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.result import Estimate
 
 
 class Shape:
     def __init__(self, mechanics: Mechanics) -> None:
         self.mechanics, self._belief = mechanics, _kernel.Shape(mechanics.modes)
-        self.prior = self._belief.prior
         self._eye, self._held = np.zeros(3), 1
 
+    def prior(self, predicted: Motion) -> _kernel.Prior:
+        return self._belief.prior(predicted.belief())
+
     def correct(
-        self, frame: Frame, fit: Fit, evidence: _kernel.Evidence, predicted: _kernel.Motion | None
+        self, frame: Frame, fit: Fit, evidence: _kernel.Evidence, predicted: Motion | None
     ) -> None:
         """Refines the shape, takes it out of the evidence, and moves the prediction with it."""
         # Sensors that take turns only meet in the prediction. One camera is kept from it, or the
         # motion model would choose the shape that moves most smoothly.
-        step = self._belief.correct(fit, evidence, None if self.mechanics.size_free else predicted)
+        meeting = None if predicted is None or self.mechanics.size_free else predicted.belief()
+        step = self._belief.correct(fit, evidence, meeting)
         if predicted is not None:
             predicted.shift(step)
         if frame.keypoints:
@@ -32,8 +36,8 @@ class Shape:
         if evidence.complete:
             self._held = fit.held
 
-    def describe(self, estimate: Estimate, motion: _kernel.Motion) -> None:
+    def describe(self, estimate: Estimate, motion: Motion) -> None:
         estimate.shape = self._belief.mean
-        estimate.covariance = estimate.covariance + self._belief.pose_covariance(motion)
+        estimate.covariance = estimate.covariance + self._belief.pose_covariance(motion.belief())
         if self.mechanics.size_free:
             admit_one_view(estimate, self.mechanics, self._eye, self._held)

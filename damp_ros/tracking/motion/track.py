@@ -6,10 +6,14 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from damp_ros import _kernel
-from damp_ros._kernel import Evidence, Motion
+from damp_ros._kernel import Evidence
 from damp_ros.config import Config
 from damp_ros.tracking import acceptance
+from damp_ros.tracking.motion.belief import Motion
+from damp_ros.tracking.motion.still import Still
 from damp_ros.tracking.motion.timing import Timing
 
 _HISTORY = 64  # updates that are kept
@@ -33,6 +37,8 @@ class Track:
 
     def __init__(self, body: _kernel.Body, config: Config) -> None:
         self._body, self._config, self._timing = body, config, Timing()
+        self._still = config.motion_model == "static"
+        self.restarts = 0  # of the motion, because it could not explain some evidence
         self.history: deque[Update] = deque(maxlen=_HISTORY)
         self.newest = -math.inf  # the stamp of the latest call, whether or not it had a fit
         self._later: list[Update] = []
@@ -61,7 +67,7 @@ class Track:
             self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
         failed = history and self.newest > history[-1].stamp and not self._later
-        if failed and stamp - history[-1].stamp > self._config.coast_time:
+        if failed and not self._still and stamp - history[-1].stamp > self._config.coast_time:
             return None
         return self._predicted(stamp)
 
@@ -84,9 +90,8 @@ class Track:
             if not acceptance.explained(motion.innovation):
                 motion, age = (None, 0) if evidence.complete else (predicted, age)
         if motion is None:
-            angular = self._config.angular_acceleration
-            linear = self._config.linear_acceleration or angular * self._body.radius
-            motion = Motion(self._body, linear, angular, evidence.pose).corrected(evidence)
+            motion = self._start(evidence.pose).corrected(evidence)
+            self.restarts += bool(self.history)
         self.history.append(Update(stamp, self._total_error(), evidence, motion, age))
         if self._timed:
             self._last_seen = self.history[-1] if evidence.complete else None
@@ -103,6 +108,13 @@ class Track:
             self._carried = self._total_error()
         self.newest = max(self.newest, stamp)
 
+    def _start(self, pose: np.ndarray) -> Motion:
+        if self._still:
+            return Still(self._body, pose)
+        angular = self._config.angular_acceleration
+        linear = self._config.linear_acceleration or angular * self._body.radius
+        return _kernel.Motion(self._body, linear, angular, pose)
+
     def _total_error(self) -> Error:
         return self._carried[0] + self._error[0], self._carried[1] + self._error[1]
 
@@ -111,4 +123,6 @@ class Track:
             return None
         last, (error, variance) = self.history[-1], self._total_error()
         gap = stamp - last.stamp
-        return None if gap > _LONGEST_GAP else last.motion.predicted(max(gap - error, 0), variance)
+        if gap > _LONGEST_GAP and not self._still:
+            return None
+        return last.motion.predicted(max(gap - error, 0), variance)
