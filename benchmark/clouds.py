@@ -1,9 +1,9 @@
-"""Point clouds: real scans, a simulated URDF robot, fusion, and cost by size."""
+"""Point clouds: real scans, fusion, and cost by size."""
 
 from __future__ import annotations
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,7 @@ import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, nudged
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
-from damp_ros.model.urdf import read_urdf
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
 
@@ -68,8 +66,10 @@ def bunny(effort: float) -> Rows:
         )
 
 
-def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Poses and clouds. A board hides 30% of the robot, and half the points are not the robot's."""
+def walking(
+    posed: Callable[[float], damp.Model], frames: int
+) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+    """Times, poses and clouds. A board hides 30% of the robot, and half the points are clutter."""
     rng, sensor = np.random.default_rng(2), DepthCamera(240, 180, 240)
     camera_from_world = invert(look_at((1.3, 0.3, 0.8), (0, 0, 0.3)))
     floor = sensor.ranges(
@@ -77,9 +77,9 @@ def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.nda
     )
     columns = np.tile(np.arange(240), 180)
     for time in np.arange(frames) / 30:
-        place = (0.2 * np.sin(time / 2), 0.25 * np.sin(time / 3), -model.shell.low[2])
+        place = (0.2 * np.sin(time / 2), 0.25 * np.sin(time / 3), 0.31)
         pose = camera_from_world @ make_pose(turn((0.04 * np.sin(2 * time), 0, 0.4 * time)), place)
-        ranges = sensor.ranges(model, pose)
+        ranges = sensor.ranges(posed(time), pose)
         hit, start = np.isfinite(ranges), 0.35 + 0.35 * np.sin(time)
         left, right = np.quantile(columns[hit], (start, start + 0.3))
         board = (columns >= left) & (columns <= right)
@@ -92,40 +92,11 @@ def walking(model: damp.Model, frames: int) -> Iterator[tuple[np.ndarray, np.nda
         )
         others = others[np.linalg.norm(others - pose[:3, 3], axis=1) < 0.7]
         strays = pose[:3, 3] + rng.uniform(-0.45, 0.45, (len(own) // 2, 3))
-        yield pose, np.vstack([own, rng.permutation(others)[: len(own) - len(strays)], strays])
-
-
-def urdf_robot(effort: float) -> Rows:
-    stance = {
-        f"{leg}_{j}_joint": a
-        for leg in ("FL", "FR", "RL", "RR")
-        for j, a in (("thigh", 0.8), ("calf", -1.6))
-    }
-    model = read_urdf(data("urdf/a1.urdf"), stance)
-    tracker, errors, held = damp.Tracker(model), [], []
-    for frame, (truth, cloud) in enumerate(walking(model, runs(1000, effort))):
-        if frame == 0:
-            tracker.reset(nudged(np.random.default_rng(0), truth, 3, 0.02))
-        found = tracker.update(frame / 30, damp.PointCloud(cloud))
-        errors.append(
-            (
-                degrees_off(found.pose, truth),
-                1e3 * metres_off(found.pose, truth),
-                found.state != "tracking",
-            )
+        yield (
+            time,
+            pose,
+            np.vstack([own, rng.permutation(others)[: len(own) - len(strays)], strays]),
         )
-        held.append(inside_95(found.pose, found.covariance, truth))
-    (degrees, millimetres, _), lost = np.median(errors, axis=0), int(np.sum(errors, axis=0)[2])
-    yield Row(
-        f"A1 from its URDF, 30% occluded, half clutter, {len(errors)} frames: lost, median error",
-        (
-            f"{lost}, {degrees:.3f}°, {millimetres:.2f} mm; truth inside the "
-            f"95% region {np.mean(held):.0%}"
-        ),
-        "",
-        "0, 0.5°, 5 mm",
-        lost == 0 and degrees < 0.5 and millimetres < 5,
-    )
 
 
 def fusion(effort: float) -> Rows:
@@ -186,4 +157,4 @@ def cloud_size(effort: float) -> Rows:
     )
 
 
-EXPERIMENTS = [bunny, urdf_robot, fusion, cloud_size]
+EXPERIMENTS = [bunny, fusion, cloud_size]

@@ -18,6 +18,7 @@ from benchmark.recordings import Shot
 from benchmark.scores import Scores
 
 Trial = tuple[Target, Shot]
+_VOTING_STEP = 0.06  # of the diameter; coarser finds fewer, and finer trains for minutes a model
 _AWAY, _RATE = 15, 30  # frames without the object, and frames a second
 
 
@@ -84,11 +85,6 @@ def _timed(
     return _scores(trials, timed), seconds
 
 
-def _voted(trials: Sequence[Trial], step: float) -> tuple[Scores, list[float]]:
-    voters = {target.name: peers.point_pairs(target.model, step) for target, _ in trials}
-    return _timed(trials, lambda target, _: voters[target.name](target.cloud))
-
-
 def no_guess(effort: float) -> Iterator[str | Row]:
     """Each method prepares its model first, untimed."""
     targets = [*depth_scenes.linemod(), *depth_scenes.tabletop(), depth_scenes.milk()]
@@ -100,13 +96,13 @@ def no_guess(effort: float) -> Iterator[str | Row]:
     yield ours.line(f"{name}, whole scenes, no guess", "single frames")
     if effort < 1:
         return
-    theirs = {step: _voted(trials, step) for step in (0.05, 0.08)}
-    step = max(theirs, key=lambda each: (theirs[each][0].right.sum(), each))
-    yield theirs[step][0].line("", f"OpenCV `ppf_match_3d` and ICP, step {step}")
+    voters = {each.name: peers.point_pairs(each.model, _VOTING_STEP) for each in targets}
+    theirs, their_seconds = _timed(trials, lambda target, _: voters[target.name](target.cloud))
+    yield theirs.line("", "OpenCV `ppf_match_3d` and ICP")
     yield Row(
         f"{name}, no guess: median and longest time",
         f"{np.median(seconds):.2f} s, {max(seconds):.2f} s",
-        f"OpenCV {np.median(theirs[step][1]):.1f} s, {max(theirs[step][1]):.1f} s",
+        f"OpenCV {np.median(their_seconds):.1f} s, {max(their_seconds):.1f} s",
         "1 s",
         max(seconds) < 1,
     )

@@ -18,7 +18,7 @@ def _setting(default: Any, description: str, *allowed: Any) -> Any:
 class Config:
     """Settings, checked on construction. Numbers and flags may be given as text."""
 
-    model: str = _setting("", "Model file, or the name of a shipped model.")
+    model: str = _setting("", "Model file, URDF, name of a shipped model, or robot_description.")
     max_model_size: float = _setting(
         30.0, "A model that is more metres across is suspected of being in millimetres.", 0, 1e9
     )
@@ -81,12 +81,17 @@ class Config:
     yolo_class: str = _setting("", "Use only YOLO detections of this class; empty uses all.")
 
     fixed_frame: str = _setting("", "Frame to track in; empty is the first sensor's frame.")
-    object_frame: str = _setting("", "TF frame of the object; empty is the model's name.")
+    object_frame: str = _setting(
+        "", "TF frame of the object; empty is the model's name, or a robot's root link."
+    )
     publish_tf: bool = _setting(True, "Publish the pose on /tf.")
     invert_tf: bool = _setting(False, "Make the object the parent in TF, for localisation.")
     publish_coasting: bool = _setting(False, "Publish coasted poses on the pose topics and TF too.")
+    static_transform_file: str = _setting(
+        "", "File in which the node keeps the last pose as a static_transform_publisher line."
+    )
     transform_wait: float = _setting(
-        0.3, "Seconds that a measurement waits for its transform or mask.", 0, 10
+        0.3, "Seconds that a measurement waits for its transform, mask or joints.", 0, 10
     )
     max_instances: int = _setting(32, "Most objects tracked at once.", 1, 1024)
     instance_timeout: float = _setting(
@@ -99,6 +104,7 @@ class Config:
     points_topics: tuple[str, ...] = _setting(("points",), "PointCloud2 topics, one per sensor.")
     depth_topics: tuple[str, ...] = _setting(("depth",), "Depth image topics, one per sensor.")
     mask_topics: tuple[str, ...] = _setting(("mask",), "Topics of masks for the depth images.")
+    joint_states_topics: tuple[str, ...] = _setting(("joint_states",), "JointState topics.")
     detections_topics: tuple[str, ...] = _setting(("detections",), "Topics of the chosen detector.")
     reliability: str = _setting(
         "best_effort", "Reliability asked of sensor topics.", "best_effort", "reliable"

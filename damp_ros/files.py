@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import damp_ros
-from damp_ros.errors import DampError, DampWarning
+from damp_ros.errors import DampError, DampWarning, NoDescription
 
 PathLike = str | os.PathLike[str]
 LARGEST = 1e30  # of a number in a file; squares and cubes of it stay finite
@@ -48,7 +48,8 @@ def within(place: object) -> Iterator[None]:
     try:
         yield
     except DampError as error:
-        raise DampError(f"{place}: {error}") from None
+        kind = NoDescription if isinstance(error, NoDescription) else DampError
+        raise kind(f"{place}: {error}") from None
     except OSError as error:
         raise DampError(f"{place}: {error.strerror or error}") from None
     finally:

@@ -17,10 +17,14 @@ from launch import Action, LaunchContext, LaunchDescription
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
     *("depth", "mask", "pose", "pose_with_covariance", "estimate", "markers"),
+    *("joint_states", "robot_description", "joint_estimates"),
 )
 ARGUMENTS = {
-    "model": ("", "Model file, or satellite, car or robot. Without one, the config's is used."),
-    "config": ("", "Parameter file, or satellite, car or robot."),
+    "model": (
+        "",
+        "Model file, URDF, shipped model, or robot_description. Without one, the config's is used.",
+    ),
+    "config": ("", "Parameter file, or satellite, car, robot or arm."),
     "fixed_frame": ("", "Frame to track in. Without one, the config's or the sensor's is used."),
     "namespace": ("", "Namespace of the node and its topics."),
     "use_sim_time": ("", "true to follow /clock. Without it, the config decides."),

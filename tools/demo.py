@@ -44,6 +44,8 @@ def offline(scene: str, seconds: float) -> int:
         options = [
             "--model",
             scene,
+            "--config",
+            scene,
             "--truth",
             "/truth",
             "--max-rotation-rmse",

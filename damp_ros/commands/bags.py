@@ -79,7 +79,8 @@ def _simulate(options: argparse.Namespace) -> None:
             for topic, message in frame_messages(scene, frame, stamp, bag.new):
                 bag.write(topic, stamp, message)
     print(f"Wrote {options.out}. To score it:")
-    print(f"  damp replay {options.out} --model {options.scene} --truth /truth --out result")
+    chosen = f"--model {options.scene} --config {options.scene}"
+    print(f"  damp replay {options.out} {chosen} --truth /truth --out result")
 
 
 def _convert(options: argparse.Namespace) -> None:

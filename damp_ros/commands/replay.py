@@ -37,7 +37,9 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "bags", nargs="+", type=Path, metavar="BAG", help="rosbag2 folder, .mcap, .db3 or .bag"
     )
-    parser.add_argument("--model", default="", help="model file, or satellite, car or robot")
+    parser.add_argument(
+        "--model", default="", help="model file, URDF, shipped model, or robot_description"
+    )
     parser.add_argument(
         "--config",
         action="extend",
@@ -89,7 +91,7 @@ def _config(source: str, options: argparse.Namespace) -> Config:
         (read_parameters(source, options.node) if source else {}) | settings | model
     )
     if not config.model:
-        raise DampError("there is no model; give --model a file, or satellite, car or robot")
+        raise DampError("there is no model; give --model a file, or satellite, car, robot or arm")
     return config
 
 
@@ -164,6 +166,8 @@ def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None
     if len(results) == 1:
         for key, label in HEADLINES.items():
             print(f"{label:30}{figure_text(results[0][key])}")
+        if line := results[0].get("static_transform"):
+            print(line)
         return
     rows = [
         [name, *map(result.get, HEADLINES)] for name, result in zip(names, results, strict=True)

@@ -6,6 +6,7 @@ import csv
 import math
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,15 +31,13 @@ def as_text(name: str) -> str:
 
 
 class Records(ExitStack):
-    def __init__(self, folder: Path, storage: str, invert_tf: bool) -> None:
+    def __init__(self, folder: Path, storage: str) -> None:
         super().__init__()
         self._tum = self.enter_context((folder / "poses.tum").open("w"))
-        self._csv = csv.writer(
-            self.enter_context((folder / "frames.csv").open("w", newline="", encoding="utf-8"))
-        )
-        self._csv.writerow(_HEADER.split(","))
+        self._folder = folder
+        self._csv = self._table("frames.csv", _HEADER)
+        self._joints: Any = None
         self._bag = self.enter_context(BagWriter(folder / "bag", storage)) if storage else None
-        self._invert_tf = invert_tf
 
     def add(self, output: Output, scored: bool, error: np.ndarray | None) -> None:
         found = output.estimate
@@ -64,8 +63,25 @@ class Records(ExitStack):
         )
         figures = f"{1e3 * output.solve_time:.4f}", f"{found.ambiguity:.3g}", *errors
         self._csv.writerow((stamp, *names, *pose, *counts, *figures, found.reason))
+        if found.joints or found.free_joints:
+            self._add_joints(stamp, output)
         if self._bag is not None:
             self._publish(self._bag, output)
+
+    def _add_joints(self, stamp: str, output: Output) -> None:
+        """Only those that were not measured. A free one has no position."""
+        found = output.estimate
+        rows = [(name, found.joints[name], sigma) for name, sigma in found.joint_sigmas.items()]
+        for name, *figures in [*rows, *((name, "", "") for name in found.free_joints)]:
+            if self._joints is None:
+                self._joints = self._table("joints.csv", "stamp,instance,joint,position,sigma")
+            self._joints.writerow((stamp, as_text(output.instance), as_text(name), *figures))
+
+    def _table(self, name: str, header: str) -> Any:
+        file = (self._folder / name).open("w", newline="", encoding="utf-8")
+        table = csv.writer(self.enter_context(file))
+        table.writerow(header.split(","))
+        return table
 
     def _publish(self, bag: BagWriter, output: Output) -> None:
         estimate = bag.new("damp_ros/msg/PoseEstimate")
@@ -82,5 +98,7 @@ class Records(ExitStack):
         if output.on_tf:
             tree = bag.new("tf2_msgs/msg/TFMessage")
             tree.transforms.append(bag.new("geometry_msgs/msg/TransformStamped"))
-            encode.transform(tree.transforms[0], output, self._invert_tf)
+            encode.transform(tree.transforms[0], output)
             bag.write("tf", output.stamp, tree)
+        if encode.joint_estimates(joints := bag.new("sensor_msgs/msg/JointState"), output):
+            bag.write("joint_estimates", output.stamp, joints)

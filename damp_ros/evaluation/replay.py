@@ -18,13 +18,22 @@ from damp_ros.evaluation.bags import Bag
 from damp_ros.evaluation.metrics import Series, summarise
 from damp_ros.evaluation.records import Records
 from damp_ros.evaluation.report import write_report
-from damp_ros.evaluation.topics import choose_inputs, feed, with_topics
+from damp_ros.evaluation.topics import choose_inputs, description, feed, with_topics
 from damp_ros.evaluation.truth import Truth
 from damp_ros.model.model_file import load_model
 from damp_ros.pipeline.instances import Output
 from damp_ros.pipeline.pipeline import Pipeline
 
-OUTPUTS = ("poses.tum", "frames.csv", "metrics.json", "config.yaml", "report.html", "bag")
+OUTPUTS = (
+    "poses.tum",
+    "frames.csv",
+    "metrics.json",
+    "config.yaml",
+    "report.html",
+    "bag",
+    "joints.csv",
+    "static_transform.sh",
+)
 
 
 @dataclass(frozen=True)
@@ -42,15 +51,16 @@ class Job:
 
 def replay(job: Job) -> dict[str, Any]:
     """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
-    model, estimates = load_model(job.config.model), 0
+    estimates, calibration = 0, None
     series, instance, reasons = Series(), job.instance, Counter[str]()
     with Bag(job.bag) as bag:
+        model = load_model(job.config.model, description=description(bag))
         inputs = choose_inputs(bag, model, job.config, job.topics)
         pipeline = Pipeline(model, with_topics(job.config, inputs))
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
-        with Records(job.out, job.storage, job.config.invert_tf) as records:
+        with Records(job.out, job.storage) as records:
             for output in outputs(bag, inputs, pipeline, job):
                 instance = output.instance if instance is None else instance
                 error, estimates = None, estimates + 1
@@ -60,6 +70,7 @@ def replay(job: Job) -> dict[str, Any]:
                     )
                     if output.estimate.reason and len(reasons) < 1000:
                         reasons[output.estimate.reason] += 1
+                calibration = output.edge if output.on_pose else calibration
                 records.add(output, output.instance == instance, error)
         seconds = time.perf_counter() - start
 
@@ -86,6 +97,9 @@ def replay(job: Job) -> dict[str, Any]:
         "drops": dict(pipeline.drops.counts),
         "notes": notes,
     }
+    if calibration and job.config.motion_model == "static":
+        metrics["static_transform"] = calibration.command()
+        (job.out / "static_transform.sh").write_text(calibration.command() + "\n")
     (job.out / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
     used = {
         name: list(value) if isinstance(value, tuple) else value

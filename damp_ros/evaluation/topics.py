@@ -10,7 +10,9 @@ from typing import Any
 from damp_ros.config import Config
 from damp_ros.errors import DampError
 from damp_ros.evaluation.bags import Bag, Record
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
+from damp_ros.model.robot_model import DESCRIPTION
 from damp_ros.pipeline.decode import DETECTORS
 from damp_ros.pipeline.images import DEPTH_ENCODINGS
 from damp_ros.pipeline.instances import Output
@@ -18,7 +20,12 @@ from damp_ros.pipeline.pairing import by_name
 from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-_LATER = ("depth", "mask", "camera_info")  # their choice depends on what comes before
+_LATER = (
+    "depth",
+    "mask",
+    "camera_info",
+    "joint_states",
+)  # their choice depends on what comes before
 
 
 class NoInput(DampError):
@@ -33,6 +40,12 @@ def find(bag: Bag, name: str) -> str | None:
 def tf_topics(bag: Bag) -> dict[str, str]:
     topics = [topic for topic, kind in bag.types.items() if kind in TF_TYPES]
     return {topic: "tf_static" if topic.endswith("tf_static") else "tf" for topic in topics}
+
+
+def description(bag: Bag) -> str | None:
+    topics = [topic for topic, kind in bag.types.items() if kind == "std_msgs/msg/String"]
+    records = bag.records(named) if (named := _ending_in(DESCRIPTION, topics)) else ()
+    return next((str(bag.decode(record).data) for record in records), None)
 
 
 def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str]) -> dict[str, str]:
@@ -61,6 +74,8 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
             configured = getattr(config, f"{kind}_topics")
             if configured != (kind,):
                 chosen = [topic for name in configured for topic in _ending_in(name, topics)]
+            elif kind == "joint_states":  # others may hold commands
+                chosen = _ending_in(kind, topics) or topics[: len(topics) == 1]
             elif len(topics) < 2 or (
                 kind == "camera_info" and _tell_apart(bag, topics, inputs, config)
             ):
@@ -119,6 +134,8 @@ def _candidates(bag: Bag, kind: str, type_name: str, config: Config) -> list[str
     masks = [topic for name in config.mask_topics for topic in _ending_in(name, topics)]
     if kind == "depth":
         return [t for t in topics if t not in masks and _encoding(bag, t) in DEPTH_ENCODINGS]
+    if kind == "joint_states":
+        return [topic for topic in topics if not topic.endswith("joint_estimates")]
     return masks if kind == "mask" else topics
 
 
@@ -131,6 +148,8 @@ def _encoding(bag: Bag, topic: str) -> str:
 def _is_usable(kind: str, model: Model, chosen: dict[str, str]) -> bool:
     if kind in MEASUREMENTS:
         return bool(model.surfaces if kind in DENSE else len(model.keypoints))
+    if kind == "joint_states":
+        return isinstance(model, ArticulatedModel)
     return kind != "mask" or "depth" in chosen.values()
 
 

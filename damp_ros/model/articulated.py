@@ -121,6 +121,7 @@ class Posed(Model):
         rooms = [[(end - positions[i]) / s for end in robot.limits[i]] for i, s, _ in loose]
         self.rigid = robot.unposed.posed(robot.keypoint_links, self.posture, rooms)
         self.symmetry, self.radius = robot.symmetry, robot.radius
+        self.sigma, self.modes, self.covariances = robot.sigma, robot.modes, None
         if robot.fronts is None:
             self.fronts = None
 

@@ -64,7 +64,7 @@ def _draw(axes: Any, model: Model) -> None:
             axes.text(*point, f" {number}", fontsize=8, zorder=100)
 
     low, high = np.vstack(extremes).min(0), np.vstack(extremes).max(0)
-    half = 0.53 * np.maximum(high - low, 0.2 * (high - low).max() or 1)
+    half = 0.53 * np.maximum(high - low, 0.4 * (high - low).max() or 1)
     for name, middle, reach in zip("xyz", (low + high) / 2, half, strict=True):
         axes.set(**{f"{name}lim": (middle - reach, middle + reach), f"{name}label": f"{name} (m)"})
     axes.set_box_aspect(half)

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from damp_ros import files
-from damp_ros.errors import DampError
+from damp_ros.errors import DampError, NoDescription
 from damp_ros.geometry.poses import rpy_from_pose
 from damp_ros.model.joints import Tree
 from damp_ros.model.robot_files import Packages, read_robot
@@ -19,10 +19,6 @@ from damp_ros.model.urdf import GEOMETRIES, link_surfaces
 
 DESCRIPTION = "robot_description"  # the topic, where a model or its `urdf` is wanted
 KEYS = ("urdf", "geometry", "packages", "arguments")
-
-
-class NoDescription(DampError):
-    pass
 
 
 class Robot(NamedTuple):
@@ -54,7 +50,7 @@ def robot_of(entries: dict[str, Any], folder: Path, description: str | None) -> 
     source = str(entries["urdf"]).replace("\\", "/")
     if source == DESCRIPTION and description is None:
         raise NoDescription(
-            f"the robot comes from {DESCRIPTION}, which only the node and a bag have; name its file"
+            f"the robot comes from {DESCRIPTION}, and none was given or recorded; name its file"
         )
     tables = {}
     for key in ("packages", "arguments"):

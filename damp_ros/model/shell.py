@@ -30,7 +30,7 @@ class Shell:
         rows = np.vstack([part for each in labelled for part in _in_blocks(*each)])
         self._bound(_kernel.Assembly(rows, np.vstack([_solid(*each) for each in labelled])))
         del rows
-        self.count, self._surfaces = labelled[-1][1] + 1, surfaces
+        self.count, self.surfaces = labelled[-1][1] + 1, surfaces
         found, self.area = self._sampled(_SAMPLES)
         self.samples, self.normals = found[:, :3], found[:, 3:]
 
@@ -55,7 +55,7 @@ class Shell:
 
     def _sampled(self, count: int) -> tuple[np.ndarray, float]:
         """Rows of a point and its normal, and the area that they are spread over."""
-        points, area = _scatter(self._surfaces, count)
+        points, area = _scatter(self.surfaces, count)
         found = self.patches.nearest(points, self.size)
         return found[np.isfinite(found[:, 0])], area
 

@@ -27,7 +27,7 @@ from damp_ros.nodes.running import message_class, subscribe
 from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_CLOUD_DEPTH = 5
+_DEPTHS = {"points": 5, "depth": 5, "joint_states": 1000}
 _OVERDUE = 3  # times the last gap between two clouds, or seconds
 _OVERRIDABLE = (
     QoSPolicyKind.RELIABILITY,
@@ -54,6 +54,8 @@ class Inputs:
         self._cloud_at: dict[str, float] = {}
         if not pipeline.model.surfaces:  # each subscription slows every turn of the executor
             left_out = {*left_out, "depth", "mask"}
+        if pipeline.joints is None:
+            left_out = {*left_out, "joint_states"}
         for kind, message, topic, qos in (
             ("tf_static", TFMessage, "/tf_static", LATCHED),
             ("tf", TFMessage, "/tf", 100),
@@ -80,7 +82,7 @@ class Inputs:
                 topic,
                 partial(self._newest_cloud if cloud else self._feed, kind, topic),
                 QoSProfile(
-                    depth=_CLOUD_DEPTH if cloud else config.queue_depth,
+                    depth=_DEPTHS.get(kind, config.queue_depth),
                     reliability=ReliabilityPolicy[config.reliability.upper()],
                 ),
                 qos_overriding_options=QoSOverridingOptions(_OVERRIDABLE),

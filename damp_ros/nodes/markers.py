@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import lru_cache
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -10,6 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
 from damp_ros.nodes.running import advertise
 from damp_ros.pipeline import encode
@@ -24,10 +26,9 @@ _YELLOW, _GREEN, _RED = (1.0, 0.8, 0.1), (0.2, 0.85, 0.3), (1.0, 0.2, 0.2)
 
 
 class Markers:
-    def __init__(self, node: Node, model: Model) -> None:
-        self._publisher, self._model = advertise(node, MarkerArray, "markers", 10), model
+    def __init__(self, node: Node) -> None:
+        self._publisher = advertise(node, MarkerArray, "markers", 10)
         self._sent: dict[str, float] = {}
-        self._surface: tuple[int, list[Point]] | None = None
         self.watched = False
 
     def look_for_viewers(self) -> None:
@@ -43,13 +44,15 @@ class Markers:
         ):
             return
         self._sent[output.instance] = time.monotonic()
-        drawn = sketch(self._model, output.measurement, output.estimate)
+        drawn = sketch(output.model, output.measurement, output.estimate)
         colour = _BLUE if output.estimate.state is State.TRACKING else _GREY
         ends = np.concatenate([drawn.springs, drawn.snapped])[:, 1]
-        kind, corners = self._surface = self._surface or self._triangles()
-        surface = self._marker(output, "surfaces", kind, corners, colour, 0.02)
-        surface.color.a = 0.5
-        encode.rigid(surface.pose.position, surface.pose.orientation, output.estimate.pose)
+        model, surfaces = output.model, []
+        links = model.posture.links if isinstance(model, Posed) else np.eye(4)[None]
+        for link, kind, points in _shapes(model.robot if isinstance(model, Posed) else model):
+            surfaces.append(surface := self._marker(output, "surfaces", kind, points, colour, 0.02))
+            surface.id, surface.color.a, pose = link, 0.5, output.estimate.pose @ links[link]
+            encode.rigid(surface.pose.position, surface.pose.orientation, pose)
         layers = [
             ("model", Marker.LINE_LIST, drawn.edges, colour, 0.015),
             ("keypoints", Marker.SPHERE_LIST, drawn.keypoints[:1000], colour, 0.06),
@@ -61,14 +64,7 @@ class Markers:
             self._marker(output, name, form, _points(xyz), tint, width)
             for name, form, xyz, tint, width in layers
         ]
-        self._publisher.publish(MarkerArray(markers=[surface, *markers]))
-
-    def _triangles(self) -> tuple[int, list[Point]]:
-        """The surfaces as triangles, or as a scatter of points if that would be too many."""
-        corners = self._model.triangles(12)
-        if len(corners) > _MOST_TRIANGLES or any(s.type == "cloud" for s in self._model.surfaces):
-            return Marker.SPHERE_LIST, _points(self._model.shell.samples)
-        return Marker.TRIANGLE_LIST, _points(corners)
+        self._publisher.publish(MarkerArray(markers=[*surfaces, *markers]))
 
     def _marker(
         self,
@@ -82,11 +78,24 @@ class Markers:
         marker = Marker(ns=f"{output.child_frame}/{name}", type=kind, points=points)
         encode.header(marker.header, output.stamp, output.frame)
         marker.action = Marker.ADD if points else Marker.DELETE
-        size = 1.0 if kind == Marker.TRIANGLE_LIST else width * self._model.radius
+        size = 1.0 if kind == Marker.TRIANGLE_LIST else width * output.model.radius
         marker.scale.x = marker.scale.y = marker.scale.z = size
         marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
         marker.lifetime.sec = 1
         return marker
+
+
+@lru_cache(64)
+def _shapes(model: Model) -> list[tuple[int, int, list[Point]]]:
+    """Each link's surfaces as triangles, or as a scatter of points if those would be too many."""
+    if not model.surfaces:
+        return [(0, Marker.TRIANGLE_LIST, [])]
+    shells = model.parts if isinstance(model, ArticulatedModel) else {0: model.shell}
+    corners = {link: Model(surfaces=shell.surfaces).triangles(12) for link, shell in shells.items()}
+    scanned = any(surface.type == "cloud" for surface in model.surfaces)
+    if scanned or sum(map(len, corners.values())) > _MOST_TRIANGLES:
+        return [(link, Marker.SPHERE_LIST, _points(s.samples)) for link, s in shells.items()]
+    return [(link, Marker.TRIANGLE_LIST, _points(each)) for link, each in corners.items()]
 
 
 def _points(xyz: np.ndarray) -> list[Point]:

@@ -28,10 +28,10 @@ _TURN = 0.02  # seconds after which a playback that is behind lets the node's ot
 class Playback:
     """Declares the parameters `bag`, `rate` and `loop`, and ends the node when it is done.
 
-    If it holds an earlier run's `outputs`, those and the TF of its `tracked` frame stay unsent.
+    If it holds an earlier run's `outputs`, those stay unsent.
     """
 
-    def __init__(self, node: Node, outputs: Collection[str] = (), tracked: str = "") -> None:
+    def __init__(self, node: Node, outputs: Collection[str] = ()) -> None:
         loose = ParameterDescriptor(dynamic_typing=True)
         self._node = node
         self._rate = files.number(node.declare_parameter("rate", 1.0, loose).value, "rate")
@@ -44,12 +44,17 @@ class Playback:
             with suppress(
                 DampError, AttributeError
             ):  # a type that is not installed has no listener
-                qos = LATCHED if topic.endswith("tf_static") else 100
+                qos = LATCHED if topic.endswith(("tf_static", "robot_description")) else 100
                 if topic.strip("/") != "clock" and topic not in outputs:
                     self.outlets[topic] = node.create_publisher(message_class(name), topic, qos)
-        earlier_run = any(topic in self.bag.types for topic in outputs)
-        self._stale = re.compile(f"/?{re.escape(tracked)}(_.*)?") if earlier_run else None
+        self._earlier_run = any(topic in self.bag.types for topic in outputs)
+        self._stale: re.Pattern[str] | None = None
         self._clock = node.create_publisher(Clock, "/clock", 10)
+
+    def hold_back(self, *frames: str) -> None:
+        """Leaves out the TF that an earlier run published for these objects."""
+        if self._earlier_run:
+            self._stale = re.compile(f"/?({'|'.join(map(re.escape, frames))})(_.*)?")
 
     def start(
         self,

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from damp_ros.config import Config
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.running import run
@@ -21,16 +22,23 @@ if TYPE_CHECKING:
     from damp_ros.evaluation.bags import Record
 
 _PATIENCE = 3.5  # seconds to wait for a listener; Fast DDS announces itself every 3 s
-_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers")
+_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estimates")
 
 
 class ReplayNode(PoseNode):
-    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+    def known_description(self) -> str | None:
         from damp_ros.evaluation import topics  # here, so that `run` explains a missing rosbags
         from damp_ros.nodes.playback import Playback
 
-        ours = {self.resolve_topic_name(name) for name in _OUTPUTS}
-        playback = Playback(self, ours, object_frame(model, config))
+        self._playback = Playback(self, {self.resolve_topic_name(name) for name in _OUTPUTS})
+        return topics.description(self._playback.bag)
+
+    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+        from damp_ros.evaluation import topics
+
+        playback = self._playback
+        frame = object_frame(model, config)  # a robot's own frames are not ours
+        playback.hold_back(f"{frame}_estimated" if isinstance(model, ArticulatedModel) else frame)
         self._bag, self._feed_record = playback.bag, topics.feed
         try:
             self._kinds = topics.choose_inputs(self._bag, model, self._as_remapped(config), ())

@@ -36,7 +36,7 @@ class Simulator(Node):
         time.sleep(max(due - self._elapsed(), 0))
         for topic, message in messages:
             if topic not in self._topics:
-                qos = qos_profile_sensor_data if topic == "points" else 10
+                qos = qos_profile_sensor_data if topic in ("points", "depth") else 100
                 self._topics[topic] = self.create_publisher(type(message), topic, qos)
             self._topics[topic].publish(message)
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.geometry.poses import invert
 from damp_ros.pipeline.instances import Output
 from damp_ros.tracking.result import State
 
@@ -64,12 +63,20 @@ def estimate(message: Any, output: Output) -> None:
     message.ambiguity = found.ambiguity
 
 
-def transform(message: Any, output: Output, inverted: bool) -> None:
+def transform(message: Any, output: Output) -> None:
     """TransformStamped."""
-    pose, (x, y, z, w) = output.estimate.pose, output.quaternion_xyzw
-    parent, child = output.frame, output.child_frame
-    if inverted and pose is not None:
-        pose, parent, child, x, y, z = invert(pose), child, parent, -x, -y, -z
+    assert output.edge is not None
+    parent, message.child_frame_id, pose, xyzw = output.edge
     header(message.header, output.stamp, parent)
-    message.child_frame_id = child
-    rigid(message.transform.translation, message.transform.rotation, pose, (x, y, z, w))
+    rigid(message.transform.translation, message.transform.rotation, pose, xyzw)
+
+
+def joint_estimates(message: Any, output: Output) -> bool:
+    """JointState, of the joints that this measurement gave. False if there are none."""
+    found = output.estimate
+    if not (found.joint_sigmas and output.on_pose):
+        return False
+    header(message.header, output.stamp, "")
+    message.name = list(found.joint_sigmas)
+    message.position = array("d", [found.joints[name] for name in found.joint_sigmas])
+    return True

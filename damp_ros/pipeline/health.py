@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.joint_states import ESTIMATED
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.tracking.result import State
 
@@ -80,7 +81,8 @@ class Health:
             level, message = max(level, WARN), f"{message}; {starved}"
         trouble = "" if level == OK else message
         if standing:
-            level, message = max(level, WARN), "; ".join([message, *standing.values()])
+            level = max(level, WARN if standing.keys() - {ESTIMATED} else OK)
+            message = "; ".join([message, *standing.values()])
         news = {cause: line for cause, line in standing.items() if cause not in self._told}
         self._told = set(standing)
 

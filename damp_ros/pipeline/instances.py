@@ -15,14 +15,14 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.config import Config
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.edges import Edge, Edges, Quaternion
 from damp_ros.pipeline.timeline import Broadcast
-from damp_ros.tracking.measurements import Measurement, PointCloud
+from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.tracker import Tracker
-
-Quaternion = tuple[float, float, float, float]
 
 
 class Output(NamedTuple):
@@ -38,6 +38,8 @@ class Output(NamedTuple):
     solve_time: float
     on_pose: bool  # whether it belongs on the pose topics
     on_tf: bool
+    edge: Edge | None  # the pose as TF would carry it, if it is a good one
+    model: Model  # with any joints where they were
 
 
 @dataclass
@@ -50,11 +52,16 @@ class _Instance:
 
 
 def object_frame(model: Model, config: Config) -> str:
+    if isinstance(model, ArticulatedModel):
+        return config.object_frame or model.tree.root
     return config.object_frame or re.sub(r"\s", "_", model.name)
 
 
 class Instances:
-    def __init__(self, model: Model, config: Config, executor: Executor | None = None) -> None:
+    def __init__(
+        self, model: Model, config: Config, edges: Edges, executor: Executor | None
+    ) -> None:
+        self._edges, self.restarts = edges, 0
         self._model, self._config, self._executor = model, config, executor
         self._timeout = round(1e9 * config.instance_timeout)
         self._broadcasts: dict[str, Broadcast] = defaultdict(Broadcast)  # they outlive a reset
@@ -82,7 +89,13 @@ class Instances:
         self._guess = pose
 
     def update_all(
-        self, stamp: int, epoch: int, frame: str, cloud: PointCloud, sensor: str
+        self,
+        stamp: int,
+        epoch: int,
+        frame: str,
+        cloud: PointCloud,
+        sensor: str,
+        joints: Joints | None,
     ) -> list[Output]:
         """A cloud names no instance, so it updates all that have been found.
 
@@ -91,7 +104,7 @@ class Instances:
         found = [n for n, entry in self._all.items() if entry.tracker.state is not State.SEARCHING]
         outputs, self._held = [self._held[0]] if self._held else [], None
         for name in found if any(self._all) else [""]:
-            update = partial(self.update, stamp, epoch, frame, name, cloud, sensor)
+            update = partial(self.update, stamp, epoch, frame, name, cloud, sensor, joints)
             output = update()
             if output.estimate.pose is None and self._all[name].tracker.lookout.searching:
                 self._held = output, update
@@ -116,12 +129,21 @@ class Instances:
             self._broadcasts.pop(self._all.pop(name).child_frame, None)
 
     def update(
-        self, stamp: int, epoch: int, frame: str, name: str, seen: Measurement, sensor: str
+        self,
+        stamp: int,
+        epoch: int,
+        frame: str,
+        name: str,
+        seen: Measurement,
+        sensor: str,
+        joints: Joints | None,
     ) -> Output:
         entry = self._all.get(name) or self._admit(name, stamp)
         entry.has_keypoints |= not isinstance(seen, PointCloud)
         start = time.perf_counter()
-        estimate = entry.tracker.update((stamp - epoch) / 1e9, seen)
+        restarts = entry.tracker.restarts
+        estimate = entry.tracker.update((stamp - epoch) / 1e9, *filter(None, (seen, joints)))
+        self.restarts += entry.tracker.restarts - restarts
         solve_time = time.perf_counter() - start
 
         if estimate.pose is not None:
@@ -140,8 +162,16 @@ class Instances:
         on_pose = good and name == self._primary
         # Inverted, the sensor's frame is the child, and a frame can have only one parent.
         on_tf = self._config.publish_tf and (on_pose if self._config.invert_tf else good)
-        child = frame if self._config.invert_tf else entry.child_frame
-        on_tf = on_tf and self._broadcasts[child].admit(stamp, sensor)
+        edge = None
+        if good and (pose := estimate.pose) is not None:
+            if (
+                isinstance(self._model, ArticulatedModel)
+                and entry.child_frame == self._model.tree.root
+            ):
+                edge = self._edges.of_robot(frame, entry.child_frame, pose, stamp)
+            else:
+                edge = self._edges.of_object(frame, entry.child_frame, pose, entry.quaternion_xyzw)
+        on_tf = on_tf and edge is not None and self._broadcasts[edge.child].admit(stamp, sensor)
         return Output(
             stamp,
             frame,
@@ -153,6 +183,8 @@ class Instances:
             solve_time,
             on_pose,
             on_tf,
+            edge,
+            entry.tracker.posed,
         )
 
     def _primary_is_alive(self, stamp: int) -> bool:

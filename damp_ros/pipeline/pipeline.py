@@ -11,11 +11,14 @@ import numpy as np
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.pipeline import clouds, decode, images
 from damp_ros.pipeline.cameras import Cameras, NoCamera
 from damp_ros.pipeline.drops import Dropped, Drops
+from damp_ros.pipeline.edges import Edges
 from damp_ros.pipeline.instances import Instances, Output
+from damp_ros.pipeline.joint_states import JointStates, NoJoints
 from damp_ros.pipeline.setup_checks import (
     MILLIMETRES,
     NO_DETECTIONS,
@@ -37,7 +40,12 @@ DENSE = ("points", "depth")
 MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections")
 CAMERA_WAIT = 2.0  # seconds; some drivers send CameraInfo only once a second
 _MAX_WAITING, _MAX_WAITING_CLOUDS = 512, 8
-_WAITS = {NoCamera: "no CameraInfo", NoTransform: "no transform", images.NoMask: "no mask"}
+_WAITS = {
+    NoCamera: "no CameraInfo",
+    NoTransform: "no transform",
+    images.NoMask: "no mask",
+    NoJoints: "no joint states",
+}
 
 Data = decode.Sighting | clouds.Scan | images.Depth
 
@@ -62,6 +70,7 @@ def input_types(config: Config) -> dict[str, str]:
         "points": "sensor_msgs/msg/PointCloud2",
         "depth": "sensor_msgs/msg/Image",
         "mask": "sensor_msgs/msg/Image",
+        "joint_states": "sensor_msgs/msg/JointState",
     }
     if config.detector != "none":
         types["detections"] = decode.DETECTORS[config.detector][0]
@@ -77,8 +86,12 @@ class Pipeline:
     def __init__(self, model: Model, config: Config, executor: Executor | None = None) -> None:
         self.model, self.config = model, config
         self.drops = Drops()
-        self.instances = Instances(model, config, executor)
         self.transforms = TransformBuffer(config.time_jump)
+        self._edges = Edges(config, self.transforms)
+        self.instances = Instances(model, config, self._edges, executor)
+        self.joints: JointStates | None = None
+        if isinstance(model, ArticulatedModel):
+            self.joints = JointStates(model, config.transform_wait)
         self.cameras = Cameras(config, self.transforms)
         self._masks = images.Masks(by_frame=len(config.depth_topics) > 1)
         self.setup = SetupChecks(model, config)
@@ -105,6 +118,9 @@ class Pipeline:
                 self.cameras.add(topic or kind, message)
             elif kind == "mask":
                 self._masks.add(message)
+            elif kind == "joint_states":
+                if self.joints is not None:
+                    self.joints.add(message, self._timeline.now)
             elif kind == "initial_pose":
                 self._initial_pose(message)
             else:
@@ -141,6 +157,8 @@ class Pipeline:
         self.reset(time_jumped=True)
         self.transforms.restart(stamp)
         self._masks.clear()
+        if self.joints is not None:
+            self.joints.history.forget_after(stamp + 1e9 * self.config.time_jump)
         self._guess = guess
         self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
 
@@ -166,6 +184,8 @@ class Pipeline:
 
     def _transforms(self, message: Any, static: bool) -> None:
         for each in message.transforms:
+            if (each.header.frame_id, each.child_frame_id) in self._edges.joining:
+                continue
             try:
                 self.transforms.add(each, static)
             except DampError as error:
@@ -201,7 +221,7 @@ class Pipeline:
                 continue
             try:
                 outputs += self._process(pending, give_up)
-            except (NoTransform, NoCamera, images.NoMask) as error:
+            except (NoTransform, NoCamera, images.NoMask, NoJoints) as error:
                 cause, wait = _WAITS[type(error)], self.config.transform_wait
                 wait = CAMERA_WAIT if isinstance(error, NoCamera) else wait
                 if give_up or self._overdue(pending, wait):
@@ -231,20 +251,31 @@ class Pipeline:
                 self.frame, self._last_tracked = data.frame, stamp
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
+        joints, restarts = None, self.instances.restarts
+        if self.joints is not None:
+            overdue = give_up or self._overdue(pending, self.config.transform_wait)
+            joints = self.joints.at(stamp, wait=not overdue)
         measurement = self._measurement(pending, pose, give_up)
         self._apply_guess()
         if self._epoch is None:
             self._epoch = stamp
         self.instances.expire(stamp)
         if isinstance(measurement, PointCloud):
-            outputs = self.instances.update_all(stamp, self._epoch, self.frame, measurement, sensor)
+            outputs = self.instances.update_all(
+                stamp, self._epoch, self.frame, measurement, sensor, joints
+            )
         else:
             outputs = [
                 self.instances.update(
-                    stamp, self._epoch, self.frame, data.instance, measurement, sensor
+                    stamp, self._epoch, self.frame, data.instance, measurement, sensor, joints
                 )
             ]
+        if self.instances.restarts > restarts and self.config.motion_model == "static":
+            self.drops.add("calibration restarted", "the camera or the object's base has moved")
         for output in outputs:
+            if self.joints is not None and joints is not None:
+                for cause, remark in self.joints.remarks(joints, output.estimate).items():
+                    self.setup.warn(cause, remark)
             if output.estimate.state is State.TRACKING:
                 self._last_tracked = stamp
                 if not isinstance(measurement, ImageKeypoints):  # only pixels hide the size

@@ -13,6 +13,7 @@ from damp_ros.errors import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Points
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.pipeline.cameras import View
 from damp_ros.solver.align import align
@@ -73,7 +74,8 @@ class RivalCameras:
         )
 
     def compare(self, seen: ImageKeypoints) -> None:
-        if self._model.rigid.category or len(self._model.modes):
+        model = self._model
+        if model.rigid.category or len(model.modes) or isinstance(model, ArticulatedModel):
             return  # an instance's own shape leaves larger residuals than any camera
         own = estimate(self._model, ImageKeypoints(seen.seen, seen.camera, seen.ids, seen.scores))
         for scale, camera in self._cameras.items():

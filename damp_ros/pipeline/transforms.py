@@ -153,6 +153,10 @@ class TransformBuffer:
                 return min((edge.samples[-1].stamp for edge in moving), default=0)
         return 0
 
+    def top(self, frame: str) -> str:
+        """The root of the frame's tree."""
+        return self._ancestors(frame, None)[-1]
+
     def around(self, frame: str) -> Iterator[Neighbour]:
         """Every other frame of the tree, by the newest samples."""
         parents = {edge.parent(None) for edge in self._edges.values()}

@@ -11,7 +11,7 @@ import numpy as np
 from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.pipeline import encode
-from damp_ros.simulation.scenes import IMAGE_SIZE, SENSOR_FRAME, WORLD_FRAME, Frame, Scene
+from damp_ros.simulation.scenes import SENSOR_FRAME, WORLD_FRAME, Frame, Scene
 
 New = Callable[[str], Any]  # makes a blank message of a type
 TRUTH_FRAME = "true"
@@ -24,6 +24,7 @@ TOPICS = {
     "keypoints_3d": "damp_ros/msg/Keypoints3D",
     "points": "sensor_msgs/msg/PointCloud2",
     "depth": "sensor_msgs/msg/Image",
+    "joint_states": "sensor_msgs/msg/JointState",
 }
 
 
@@ -44,8 +45,10 @@ def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator
         encode.rigid(guess.pose.pose.position, guess.pose.pose.orientation, frame.guess)
         yield "initial_pose", guess
 
+    for ago, positions in frame.joints:
+        yield "joint_states", joints_message(new, stamp - round(1e9 * ago), positions)
     if frame.keypoints:
-        yield "camera_info", camera_info_message(new, stamp, SENSOR_FRAME, scene.camera, IMAGE_SIZE)
+        yield "camera_info", camera_info_message(new, stamp, SENSOR_FRAME, scene.camera, scene.size)
     for instance, (ids, pixels, scores) in frame.keypoints.items():
         yield (
             "keypoints_2d",
@@ -53,6 +56,15 @@ def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator
         )
     if frame.cloud is not None:
         yield "points", cloud_message(new, stamp, SENSOR_FRAME, frame.cloud)
+    if frame.depth is not None:
+        yield "depth", image_message(new, stamp, SENSOR_FRAME, frame.depth)
+
+
+def joints_message(new: New, stamp: int, positions: dict[str, float]) -> Any:
+    message = new(TOPICS["joint_states"])
+    encode.header(message.header, stamp, "")
+    message.name, message.position = list(positions), array("d", positions.values())
+    return message
 
 
 def tf_message(new: New, stamp: int, parent: str, children: dict[str, np.ndarray]) -> Any:

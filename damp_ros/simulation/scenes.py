@@ -1,4 +1,4 @@
-"""Three scenes, each named after the shipped model and config that track it."""
+"""The scenes, each named after the shipped model and config that track it."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model
 from damp_ros.simulation import cars
@@ -30,10 +31,12 @@ class Frame:
     cloud: np.ndarray | None = None
     world_from_camera: np.ndarray | None = None
     guess: np.ndarray | None = None  # a rough pose, such as an operator would give
+    depth: np.ndarray | None = None  # in millimetres
+    joints: list[tuple[float, dict[str, float]]] = field(default_factory=list)  # so long before
 
 
 class Scene:
-    rate = 30.0
+    rate, size = 30.0, IMAGE_SIZE
     settings: ClassVar[dict[str, Any]] = {}  # what tracking it needs beyond the shipped config
     camera = Camera([[1100, 0, 640], [0, 1100, 480], [0, 0, 1]], [-0.12, 0.05, 0, 0, 0])
 
@@ -162,4 +165,48 @@ class Room(Scene):
         return Frame({"": pose}, {}, cloud, self.world_from_camera, guess)
 
 
-SCENES: dict[str, type[Scene]] = {"satellite": Satellite, "car": Traffic, "robot": Room}
+class Workcell(Scene):
+    """An arm works before a depth camera, which is bumped every 20 s. Its wrist has no encoder."""
+
+    rate, size, unmeasured = 10.0, (400, 300), ("wrist",)
+    _JOINT_RATE = 100
+
+    def _set_up(self) -> None:
+        arm = load_model("arm")
+        assert isinstance(arm, ArticulatedModel)
+        self.arm, self._phases = arm, self.rng.uniform(0, 2 * np.pi, len(arm.joint_names))
+        self._off = self._misplaced(len(arm.keypoints))
+        self._detector = Detector(self.rng, len(arm.keypoints), self.size, self.faults)
+        table = {"type": "box", "size": [1.4, 1.6, 0.04], "xyz": [0, 0, -0.02]}
+        wall = {"type": "box", "size": [0.1, 8, 6], "xyz": [-1.5, 0, 0]}
+        self._sensor = DepthCamera(*self.size, 400)
+        self.camera = self._sensor.camera
+        self._cell = Model(surfaces=[table, wall])
+
+    def joints(self, time: float) -> dict[str, float]:
+        swings, middles = (1.2, 0.45, 0.9, 0.5, 1.2, 0.7, 1.5), (0, 0.35, 0, 1.1, 0, 0.5, 0)
+        angles = np.sin(time * np.array([0.5, 0.7, 0.37, 0.83, 0.6, 0.9, 0.45]) + self._phases)
+        return dict(zip(self.arm.joint_names, (middles + swings * angles).tolist(), strict=True))
+
+    def pose(self, time: float) -> np.ndarray:
+        return invert(look_at((1.6, 0.7, 1.0), (0.1, 0.1 * (time // 20 % 2), 0.4)))
+
+    def at(self, time: float) -> Frame:
+        pose, posed = self.pose(time), self.arm.posed(self.joints(time))
+        pixels = self.camera.project(transform(pose, posed.keypoints + self._off))
+        frame = Frame({"": pose}, {"": self._detector.detect(time, pixels)})
+        ranges = np.minimum(*(self._sensor.ranges(each, pose) for each in (posed, self._cell)))
+        metres = np.nan_to_num(self._sensor.cloud(self.rng, ranges, self.faults)[..., 2])
+        frame.depth = np.round(1e3 * metres).astype(np.uint16)
+        for ago in np.arange(self._JOINT_RATE / self.rate)[::-1] / self._JOINT_RATE:
+            known = {k: v for k, v in self.joints(time - ago).items() if k not in self.unmeasured}
+            frame.joints.append((ago, known))
+        return frame
+
+
+SCENES: dict[str, type[Scene]] = {
+    "satellite": Satellite,
+    "car": Traffic,
+    "robot": Room,
+    "arm": Workcell,
+}

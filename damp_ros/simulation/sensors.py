@@ -137,7 +137,7 @@ class DepthCamera:
     def __init__(self, width: int, height: int, focal: float) -> None:
         camera = Camera([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0.0, 0, 1]])
         self._rays = camera.rays(np.mgrid[:height, :width][::-1].reshape(2, -1).T)
-        self.shape = height, width
+        self.camera, self.shape = camera, (height, width)
 
     def ranges(self, model: Model, pose: np.ndarray) -> np.ndarray:
         """Each pixel's range to a model at `pose` in the camera's frame; infinite for a miss."""

@@ -201,7 +201,11 @@ def determined(motion: Motion, last_complete: Motion, landmarks: float) -> str:
 
 def continues(fit: Fit, predicted: Motion) -> str:
     """Whether a fit that was made without the prediction can still be the same motion."""
-    step, (metres, radians) = difference(fit.pose, predicted.pose), predicted.sigmas
+    return apart(fit, predicted.pose, *predicted.sigmas)
+
+
+def apart(fit: Fit, pose: np.ndarray, metres: float = 0.0, radians: float = 0.0) -> str:
+    step = difference(fit.pose, pose)
     variances = fit.covariance.diagonal()
     for gap, limit, variance in (
         (step[3:], _FLIP_ANGLE, radians**2 + variances[3:].sum()),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.errors import DampError
-from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.clouds.lookout import Lookout
@@ -20,6 +20,7 @@ from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.motion.landmarks import Landmarks
 from damp_ros.tracking.motion.mirror import MirrorOdds
+from damp_ros.tracking.motion.objections import Objections
 from damp_ros.tracking.motion.shape import Shape
 from damp_ros.tracking.motion.still import Still
 from damp_ros.tracking.motion.track import Track
@@ -38,7 +39,6 @@ Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the moti
 
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
 _SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
-_CALIBRATION_PATIENCE = 3  # frames that must contradict a still object before all is thrown away
 _VOUCHING = 0.25  # seconds for which keypoints say which object a cloud should fit
 
 
@@ -66,8 +66,8 @@ class Tracker:
         self._shape: Shape | None = None
         self._landmarks = Landmarks(self.config.coast_time)
         self._last_complete: Motion | None = None
-        self._keypoints_at, self._contradicted_at = -math.inf, math.inf
-        self.state, self._objections = State.SEARCHING, 0
+        self._keypoints_at, self._objections = -math.inf, Objections()
+        self.state = State.SEARCHING
 
     @property
     def posed(self) -> Model:
@@ -120,7 +120,7 @@ class Tracker:
             return frame.follow(predicted, predicted.prior()), predicted
         # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
         age = history[-1].age
-        if age < _YOUNG or age % _YOUNG == 0 or self._contradicted_at < stamp:
+        if age < _YOUNG or age % _YOUNG == 0 or self._objections.since < stamp:
             free = frame.solve(predicted.pose)
             if free.fit and acceptance.continues(free.fit, predicted):
                 return free, predicted
@@ -138,12 +138,14 @@ class Tracker:
             reason = acceptance.determined(predicted, self._last_complete or predicted, landmarks)
             return candidate.refused(reason) if reason else candidate, predicted
         if predicted and (reason := self._contradiction(frame, candidate, predicted)):
-            patience = _CALIBRATION_PATIENCE if isinstance(predicted, Still) else 1
-            self._objections += stamp > self._contradicted_at
-            if self._track.history[-1].age >= _SETTLED and self._objections < patience:
-                self._contradicted_at = stamp
+            self._objections.add(stamp, fit, must_agree=isinstance(predicted, Still))
+            if self._track.history[-1].age >= _SETTLED and not self._objections.upheld:
                 return candidate.refused(reason), predicted
             predicted, self._mirror, self._shape = None, MirrorOdds(), None
+        if predicted is None:
+            self._mirror.posture = None
+        elif isinstance(frame.model, Posed) and self._mirror.ruled_out(frame.model):
+            return candidate, predicted
         overturned = self._mirror.overturned(candidate, self._errors.novelty)
         if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
             twin.alternative, self._shape = fit.pose, None
@@ -181,8 +183,8 @@ class Tracker:
             self._keypoints_at = stamp
         elif track.history and stamp - self._keypoints_at > self.config.coast_time:
             fit.hold(evidence, track.history[-1].motion.pose)  # a symmetric object's free axis
-        motion, self._contradicted_at = track.correct(stamp, predicted, evidence), math.inf
-        self._objections = 0
+        motion = track.correct(stamp, predicted, evidence)
+        self._objections.clear()
         if acceptance.complete(fit):
             self._last_complete, self._landmarks.complete_at = motion, stamp
         return motion

@@ -5,15 +5,27 @@ from __future__ import annotations
 import numpy as np
 
 from damp_ros.geometry.poses import difference
+from damp_ros.model.articulated import Posed
 from damp_ros.tracking.frame import Candidate
 
 _CERTAIN, _OVERTURNED = 15.0, -0.5  # logs of the odds against the mirror pose
+_VARIED = 0.3  # of the radius, by which a keypoint moves between two unlike postures
 
 
 class MirrorOdds:
     def __init__(self) -> None:
         self.log_odds = self._earlier = 0.0  # with and without the newest frame's lasting error
         self._turn: np.ndarray | None = None  # from the track to its mirror, when last compared
+        self.posture: np.ndarray | None = None  # a robot's, when its track began
+        self._varied = False
+
+    def ruled_out(self, robot: Posed) -> bool:
+        """Each posture has a mirror pose of its own, so a track that outlives one is right."""
+        if self.posture is None:
+            self.posture, self._varied = robot.keypoints, False
+        if not self._varied and len(self.posture):
+            self._varied = np.abs(robot.keypoints - self.posture).max() > _VARIED * robot.radius
+        return self._varied
 
     def overturned(self, candidate: Candidate, novelty: float) -> bool:
         """Adds one frame's odds, and names the alternative. True if the mirror pose now leads.

@@ -16,7 +16,8 @@ from damp_ros.tracking.motion.views import Lasting, Views
 _RECENT = 20.0  # frames in the running mean that is compared with all of them
 _TRUSTED_VIEWS = 2.0  # the frames' own covariances count as this many against the views' scatter
 _NEW_VIEW_DOUBT = 40.0  # times the variance that a new view may be off by, over the views so far
-_LOOSE = 10.0  # times one frame's variance: the prior's spring must not bend the next frame
+# Times one cloud's variance. Its springs slide, so they must settle unbent by the prior's.
+_LOOSE = 10.0
 
 
 class _Sensor(NamedTuple):
@@ -33,7 +34,7 @@ class Still:
         self._body, self._pivot = body, make_pose(None, body.pivot)
         self._zero, self._step = pose @ self._pivot, np.zeros(6)
         self._vague = np.diag(np.repeat([1e-6 / body.radius**2, 1e-2], 3))
-        self._covariance = self._one_frame = np.linalg.inv(self._vague)
+        self._covariance = self._slack = np.linalg.inv(self._vague)
         self._sensors: dict[int, _Sensor] = {}
         self._scatter, self._views = 1.0, 0.0  # the views' variance over what frames claim
         self.pose, self.innovation = pose, 0.0
@@ -54,7 +55,7 @@ class Still:
         self.pose = _moved(self._zero, self._step) @ invert(self._pivot)
 
     def prior(self) -> Prior:
-        return Prior(self._body, self.pose, self._covariance + _LOOSE * self._one_frame)
+        return Prior(self._body, self.pose, self._covariance + self._slack)
 
     def belief(self) -> Prior:
         return Prior(self._body, self.pose, self._covariance)
@@ -102,7 +103,11 @@ class Still:
         squares = energy / 6 * self._views / max(len(summaries), 1)
         self._scatter = max((squares + _TRUSTED_VIEWS) / (self._views - 1 + _TRUSTED_VIEWS), 1.0)
         self._covariance = self._scatter * (compliance + compliance.T) / 2
-        self._one_frame = self._scatter * np.linalg.inv(mean[:36].reshape(6, 6) + self._vague)
+        dense = [each.recent for each in self._sensors.values() if each.lasting.persistence == 1]
+        self._slack = np.zeros((6, 6))
+        if dense:
+            one_frame = np.linalg.inv(np.sum(dense, 0)[:36].reshape(6, 6) + self._vague)
+            self._slack = _LOOSE * self._scatter * one_frame
         self.shift(np.zeros(6))
 
     def _drift(self, sensor: _Sensor) -> float:

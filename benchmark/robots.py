@@ -1,0 +1,216 @@
+"""The scorecard's rows on robots that move their joints."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+import damp_ros as damp
+from benchmark import peers
+from benchmark.cases import nudged
+from benchmark.clouds import walking
+from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from benchmark.recordings import load
+from damp_ros.evaluation.metrics import inside_95
+from damp_ros.geometry.poses import invert, make_pose, transform
+from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.pipeline.joint_states import JointStates
+from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults
+
+STATIC = damp.Config(motion_model="static")
+_KEYPOINTS = np.arange(1, 8)  # the origins of the links that move
+
+
+class _Laboratory:
+    """The real arm and its camera, and that arm simulated in motion."""
+
+    def __init__(self) -> None:
+        self.arrays = arrays = load("robot_arm/zed.npz")
+        arm = damp.load_model(data("robot_arm/med7.urdf"))
+        assert isinstance(arm, ArticulatedModel)
+        self.arm, self.camera = arm, damp.Camera(arrays["K"])
+        self.pose = make_pose(arrays["R_hydra"], arrays["t_hydra"])
+
+    def joints(self, time: float, phases: np.ndarray) -> dict[str, float]:
+        swings, middles = (1.2, 0.6, 1.0, 0.5, 1.2, 0.9, 1.5), (0, -0.3, 0, -1.3, 0, 0, 0)
+        angles = np.sin(time * np.array([0.5, 0.7, 0.37, 0.83, 0.6, 0.9, 0.45]) + phases)
+        return dict(zip(self.arm.joint_names, (middles + swings * angles).tolist(), strict=True))
+
+    def keypoint_frames(
+        self, seed: int, frames: int
+    ) -> Iterator[tuple[float, np.ndarray, damp.ImageKeypoints, damp.Joints]]:
+        """30 Hz images, whose joints are interpolated from 100 Hz as the node does it."""
+        rng, states = np.random.default_rng(seed), JointStates(self.arm, 0.3)
+        phases, sample = rng.uniform(0, 7, 7), 0
+        detector = Detector(rng, len(_KEYPOINTS), (960, 540), REALISTIC)
+        for time in 0.004 + np.arange(frames) / 30:
+            while sample < 100 * time + 1:
+                states.history.add(sample * 10**7, self.joints(sample / 100, phases))
+                sample += 1
+            points = self.arm.posed(self.joints(time, phases)).keypoints[_KEYPOINTS]
+            ids, pixels, scores = detector.detect(
+                time, self.camera.project(transform(self.pose, points))
+            )
+            seen = damp.ImageKeypoints(pixels, self.camera, _KEYPOINTS[ids], scores)
+            yield time, points[ids], seen, states.at(round(1e9 * time), wait=False)
+
+
+def real_arm(effort: float) -> Rows:
+    lab = _Laboratory()
+    arrays, tracker = lab.arrays, damp.Tracker(lab.arm, STATIC)
+    images = [damp.DepthImage(each / 1000, lab.camera) for each in arrays["depth_mm"]]
+    joints = [dict(zip(arrays["joint_names"], q, strict=True)) for q in arrays["joint_positions"]]
+    frames = list(zip(images, joints, arrays["masks"], strict=True))
+    found = [tracker.update(i, image, damp.Joints(q)) for i, (image, q, _) in enumerate(frames)]
+    tracked, pose = sum(each.state == "tracking" for each in found), found[-1].pose
+
+    def gap(pose: np.ndarray) -> float:
+        medians = []
+        for image, positions, mask in frames:
+            points = transform(invert(pose), image.xyz[mask.ravel() & (image.xyz[:, 2] > 0)])
+            medians.append(np.median(lab.arm.posed(positions).shell.distances(points, 1)))
+        return 1e3 * float(np.mean(medians))
+
+    covariance = found[-1].covariance
+    assert pose is not None and covariance is not None
+    off = degrees_off(pose, lab.pose), 1e3 * metres_off(pose, lab.pose)
+    sigmas = np.sqrt(covariance.diagonal().reshape(2, 3).sum(1))
+    yield Row(
+        "A real arm, 5 whole depth images, no guess: frames used; distance from Hydra's pose; σ; "
+        "masked points from the surface",
+        f"{tracked}; {off[0]:.2f}°, {off[1]:.1f} mm; {np.degrees(sigmas[1]):.2f}°, "
+        f"{1e3 * sigmas[0]:.1f} mm; {gap(pose):.1f} mm",
+        f"Hydra, with masks: {gap(lab.pose):.1f} mm",
+        "0.8°, 12 mm; closer",
+        off[0] < 0.8 and off[1] < 12 and gap(pose) < gap(lab.pose),
+    )
+
+
+def moving_arm(effort: float) -> Rows:
+    lab, errors, held, tracked = _Laboratory(), [], [], []
+    for seed in range(runs(60, effort)):
+        tracker, frames = damp.Tracker(lab.arm, STATIC), list(lab.keypoint_frames(seed, 600))
+        found = [tracker.update(time, seen, joints) for time, _, seen, joints in frames]
+        held += [inside_95(each.pose, each.covariance, lab.pose) for each in found[::5]]
+        tracked += [each.state == "tracking" for each in found]
+        points, pixels = np.vstack([f[1] for f in frames]), np.vstack([f[2].seen for f in frames])
+        scores = np.concatenate([np.asarray(f[2].scores) for f in frames])
+        poses = [found[-1].pose] + [
+            peers.poselib_pose(points[scores > cut], pixels[scores > cut], lab.camera, threshold)
+            for threshold in (4, 12)
+            for cut in (0, 0.5, 0.8)
+        ]
+        errors.append([(degrees_off(p, lab.pose), 1e3 * metres_off(p, lab.pose)) for p in poses])
+    means = np.mean(errors, axis=0)
+    ours, theirs = means[0], means[1:].min(0)
+    yield Row(
+        "That arm simulated for 20 s, 7 keypoints with lasting errors: mean last error; frames "
+        "tracked; coverage",
+        f"{ours[0]:.3f}°, {ours[1]:.2f} mm; {np.mean(tracked):.1%}; {np.mean(held):.1%}",
+        f"PoseLib on all frames, best of 6 settings: {theirs[0]:.3f}°, {theirs[1]:.2f} mm",
+        "no worse; 88 to 99%",
+        (ours <= theirs).all() and 0.88 <= np.mean(held) <= 0.99,
+    )
+
+
+def unmeasured_joints(effort: float) -> Rows:
+    lab, sensor, errors = _Laboratory(), DepthCamera(480, 270, 267), []
+    floor = sensor.ranges(damp.Model(surfaces=[{"type": "plane", "size": [3, 3]}]), lab.pose)
+    for seed in range(runs(6, effort)):
+        rng, tracker = np.random.default_rng(seed), damp.Tracker(lab.arm, STATIC)
+        phases, hidden = (
+            rng.uniform(0, 7, 7),
+            (("lbr_A4", "lbr_A6"), ("lbr_A2", "lbr_A4"))[seed % 2],
+        )
+        tracker.reset(nudged(rng, lab.pose, 3, 0.02))
+        for time in np.arange(60) / 30:
+            truth = lab.joints(time, phases)
+            ranges = np.minimum(sensor.ranges(lab.arm.posed(truth), lab.pose), floor)
+            joints = damp.Joints({k: v for k, v in truth.items() if k not in hidden})
+            cloud = damp.PointCloud(sensor.cloud(rng, ranges, Faults()))
+            found = tracker.update(time, cloud, joints)
+            errors += [abs(found.joints.get(name, np.nan) - truth[name]) for name in hidden]
+    degrees = np.degrees(errors)
+    median, most = np.nanpercentile(degrees, (50, 95))
+    yield Row(
+        "The same from depth, two joints unmeasured: their median and 95th percentile error; free",
+        f"{median:.2f}°, {most:.2f}°; {np.isnan(degrees).mean():.1%}",
+        "",
+        "1°",
+        most < 1,
+    )
+
+
+def walking_dog(effort: float) -> Rows:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", damp.DampWarning)
+        dog = damp.load_model(data("urdf/a1.urdf"))
+
+    def gait(time: float) -> dict[str, float]:
+        joints: dict[str, float] = {}
+        for leg, lag in (("FL", 0), ("RR", 0), ("FR", np.pi), ("RL", np.pi)):
+            swing, lift = np.sin(8 * time + lag), max(np.cos(8 * time + lag), 0)
+            angles = {"hip": 0.05 * swing, "thigh": 0.8 + 0.3 * swing, "calf": -1.6 - 0.4 * lift}
+            joints |= {f"{leg}_{name}_joint": float(angle) for name, angle in angles.items()}
+        return joints
+
+    tracker, errors, held = damp.Tracker(dog), [], []
+    frames = walking(lambda time: dog.posed(gait(time)), runs(1000, effort))
+    for index, (time, truth, cloud) in enumerate(frames):
+        if index == 0:
+            tracker.reset(nudged(np.random.default_rng(0), truth, 3, 0.02))
+        found = tracker.update(time, damp.PointCloud(cloud), damp.Joints(gait(time)))
+        off = degrees_off(found.pose, truth), 1e3 * metres_off(found.pose, truth)
+        errors.append((*off, found.state != "tracking"))
+        held.append(inside_95(found.pose, found.covariance, truth))
+    (degrees, millimetres, _), lost = np.median(errors, axis=0), int(np.sum(errors, axis=0)[2])
+    yield Row(
+        f"A simulated A1 trots for {len(errors):,} frames, 30% hidden, half the points clutter: "
+        "frames with no pose; median error; coverage",
+        f"{lost}; {degrees:.3f}°, {millimetres:.2f} mm; {np.mean(held):.0%}",
+        "",
+        "0",
+        lost == 0,
+    )
+
+
+def cost_of_joints(effort: float) -> Rows:
+    """The arm holds one pose, so that both models see the same frames."""
+    lab, rng = _Laboratory(), np.random.default_rng(0)
+    positions = lab.joints(0, np.ones(7))
+    posed, sensor = lab.arm.posed(positions), DepthCamera(480, 270, 267)
+    frozen = damp.Model(posed.keypoints, surfaces=posed.surfaces)
+    pixels, ranges = (
+        lab.camera.project(transform(lab.pose, posed.keypoints)),
+        sensor.ranges(posed, lab.pose),
+    )
+    makers = {
+        "keypoints": lambda: damp.ImageKeypoints(
+            pixels + rng.normal(size=pixels.shape), lab.camera
+        ),
+        "depth": lambda: damp.PointCloud(sensor.cloud(rng, ranges, Faults())),
+    }
+    for name, make in makers.items():
+        jointed, rigid = damp.Tracker(lab.arm), damp.Tracker(frozen)
+        for tracker in (jointed, rigid):
+            tracker.reset(lab.pose)
+        count = runs(2000 if name == "keypoints" else 200, effort)
+        (ours, _), (theirs, _) = race(
+            [
+                lambda f, t=jointed: t.update(*f, damp.Joints(positions)),
+                lambda f, t=rigid: t.update(*f),
+            ],
+            [(index / 30, make()) for index in range(count)],
+        )
+        yield Row(
+            f"An update of that arm from {name}",
+            f"{1e3 * ours:.3g} ms: {ours / theirs:.2f} times",
+            f"frozen {1e3 * theirs:.3g} ms",
+            "2 times",
+            ours <= 2 * theirs,
+        )
+
+
+EXPERIMENTS = [real_arm, moving_arm, unmeasured_joints, walking_dog, cost_of_joints]
