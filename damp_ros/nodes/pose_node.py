@@ -94,7 +94,8 @@ class PoseNode(Node):
         if not self._ready:
             if self._description and due:
                 trouble = self._description.trouble()
-                self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, trouble), "")
+                logged = trouble if self._config.model else ""  # else it ends in an error
+                self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, logged), "")
             return
         self._inputs.fetch_latched_calibrations()
         self._outlets.tick()

@@ -210,7 +210,7 @@ def test_clouds_neither_double_an_instance_nor_hand_it_anothers_object(new, rng)
 
 def test_tf_can_be_inverted_or_turned_off(new):
     message = new("geometry_msgs/msg/TransformStamped")
-    encode.transform(message, Rig(new, invert_tf=True).see(0)[0], inverted=True)
+    encode.transform(message, Rig(new, invert_tf=True).see(0)[0])
     assert (message.header.frame_id, message.child_frame_id) == ("satellite", "cam")
     assert_near(
         damp.pipeline.decode.pose_of(message.transform.translation, message.transform.rotation),

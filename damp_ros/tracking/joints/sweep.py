@@ -15,7 +15,7 @@ from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
 # From (postures, links, 4, 4) poses and a flag for each link that counts, a score for each posture.
 Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_POSITIONS, _BEAM = 24, 10
+_POSITIONS, _BEAM, _SPREAD = 24, 10, 8
 _NEAR = 0.1  # of the model's radius or size: how far off a link may be at the best position
 
 
@@ -24,11 +24,7 @@ def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.nd
     robot, loose = model.robot, model.loose
     beam = [np.zeros(len(loose)) if start is None else start]
     for turn, mode in enumerate(model.unknown):
-        index, sigma, _ = loose[mode]
-        low, high = ((end - model.positions[index]) / sigma for end in robot.limits[index])
-        steps = np.linspace(max(low, -3.0), min(high, 3.0), _POSITIONS)
-        if high - low == math.inf:  # the widest sigma is that of one turn
-            steps = np.linspace(-(3**0.5), 3**0.5, _POSITIONS)
+        steps = np.linspace(*_room(model, mode), _POSITIONS)
         tried = np.repeat(beam, _POSITIONS + 1, axis=0)
         tried[:, mode] = np.concatenate([[each[mode], *steps] for each in beam])
         links = np.array([robot.skeleton.posture(model.fitted(c), [], []).links for c in tried])
@@ -40,6 +36,23 @@ def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.nd
         else:
             beam = list(tried[np.argsort(-scores, kind="stable")[:_BEAM]])
     return beam[0]
+
+
+def postures(model: Posed) -> np.ndarray:
+    """Rows of coefficients that spread the unknown joints evenly over their ranges."""
+    rows = np.zeros((_SPREAD, len(model.loose)))
+    for turn, mode in enumerate(model.unknown):
+        shares = (0.5 + np.arange(_SPREAD) * 0.618034 ** (turn + 1)) % 1
+        rows[:, mode] = np.interp(shares, (0, 1), _room(model, mode))
+    return rows
+
+
+def _room(model: Posed, mode: int) -> tuple[float, float]:
+    index, sigma, _ = model.loose[mode]
+    low, high = ((end - model.positions[index]) / sigma for end in model.robot.limits[index])
+    if high - low == math.inf:  # the widest sigma is that of one turn
+        return -(3**0.5), 3**0.5
+    return max(low, -3.0), min(high, 3.0)
 
 
 def by_keypoints(model: Posed, seen: Sequence[Keypoints], pose: np.ndarray) -> Scorer:

@@ -17,7 +17,7 @@ from damp_ros.tracking import acceptance
 from damp_ros.tracking.errors.model import ELONGATION, Assumption, ErrorModel
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.frame import Candidate
-from damp_ros.tracking.joints.sweep import by_keypoints, sweep
+from damp_ros.tracking.joints.sweep import by_keypoints, postures, sweep
 from damp_ros.tracking.keypoints import reasons
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.starts import plain_starts
@@ -31,7 +31,7 @@ _TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 _SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
 _MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
-_PLAIN = Assumption()
+_PLAIN, _COARSE = Assumption(), Assumption(coarse=True)
 
 
 class KeypointFrame:
@@ -150,11 +150,30 @@ class KeypointFrame:
         return self._refuse(best) if refused else self._unmirror(best, guessed=False)
 
     def _fit(self, start: np.ndarray, prior: _kernel.Prior | None = None) -> Fit:
+        model = self.model
+        if not (isinstance(model, Posed) and model.unknown):
+            return self._settle(self.springs, start, prior)
+        swept = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
+        best = self._settle(self.springs, start, prior, swept)
+        # The start may fit either side of an unknown joint, and the other side then snaps.
+        coarse = self.errors.weigh(self.keypoints, self.mechanics, self._config, _COARSE)
+        for joints in (swept, *(postures(model) if prior is None else ())):
+            if best.held == best.measured and acceptance.conclusive(best):
+                break
+            rough = self._settle([each.springs for each in coarse], start, prior, joints)
+            fit = self._settle(self.springs, rough.pose, prior, rough.shape)
+            best = fit if fit.log_nfa < best.log_nfa else best
+        return best
+
+    def _settle(
+        self,
+        springs: Sequence[_kernel.KeypointSprings],
+        start: np.ndarray,
+        prior: _kernel.Prior | None,
+        joints: np.ndarray | None = None,
+    ) -> Fit:
         tolerance = _CATEGORY_TOLERANCE if self.mechanics.category else _TOLERANCE
-        model, joints = self.model, None
-        if isinstance(model, Posed) and model.unknown:
-            joints = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
-        fit = Fit(self.mechanics, self.springs, start, prior, _MAX_STEPS, tolerance, _SLACK, joints)
+        fit = Fit(self.mechanics, springs, start, prior, _MAX_STEPS, tolerance, _SLACK, joints)
         self._steps += fit.steps
         return fit
 
@@ -167,7 +186,8 @@ class KeypointFrame:
 
     def _unmirror(self, fit: Fit, guessed: bool) -> Candidate:
         """Chooses between the two poses that a flat or distant object can have."""
-        if fit.mirror_margin > _MIRROR_MARGIN:
+        bends = isinstance(self.model, Posed) and self.model.unknown  # the margin holds joints
+        if fit.mirror_margin > _MIRROR_MARGIN and not bends:
             return self._accept(fit)
         twin = self._fit(fit.mirror)
         if self._objection(twin) or not acceptance.distinct(fit, twin.pose):

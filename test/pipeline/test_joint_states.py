@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from arm import ARM, BASE, arm_pixels, joints_at, without
+
+from damp_ros.geometry.poses import invert, make_pose, turn
+from damp_ros.simulation.messages import joints_message
+from rig import Rig, assert_tracks
+from support import SECOND, assert_near
+
+MOUNT = make_pose(turn((0.3, -1, 0.2)), (0.02, 0.05, 0))
+STAND = make_pose(turn((0, 0, 1)), (1, 2, 0))
+
+
+def report(rig, time, joints=None):
+    message = joints_message(rig.new, round(time * SECOND), joints or joints_at(time))
+    return rig.feed("joint_states", message)
+
+
+def test_an_image_waits_for_joints_from_several_publishers(new):
+    rig = Rig(new, ARM)
+    assert report(rig, 0.995) == rig.see(1, arm_pixels(1)) == []
+    late = dict(reversed(joints_at(1.005).items()))
+    assert report(rig, 1.005, without(late, "elbow") | {"door": 1.0}) == []
+    assert "elbow" in rig.pipeline.waiting_for
+    assert_tracks(report(rig, 1.005, {"elbow": late["elbow"]}), BASE)
+
+
+def test_joints_that_stop_are_reported_and_neither_held_nor_zeroed(new):
+    rig, outputs = Rig(new, ARM), []
+    for time in 1 + np.arange(30) / 10:
+        outputs += report(rig, time, without(joints_at(time), *["elbow"] * bool(time > 2)))
+        outputs += rig.see(time, arm_pixels(time))
+    assert len(outputs) == 30
+    assert outputs[-1].estimate.joints["elbow"] == pytest.approx(joints_at(time)["elbow"], abs=1e-3)
+    assert "elbow" in rig.pipeline.setup.warnings["stale joints"]
+
+
+def test_bad_joint_states_are_dropped(new):
+    rig = Rig(new, ARM)
+    report(rig, 1, {"elbow": 90.0})
+    short = joints_message(new, SECOND, joints_at(1))
+    short.position = short.position[:3]
+    rig.feed("joint_states", short)
+    assert rig.drops == {"unusable joint states": 1, "arrays of unequal length": 1}
+
+
+@pytest.mark.parametrize(
+    ("settings", "linked", "frames", "pose"),
+    [
+        ({"motion_model": "static"}, False, ("base_link", "mount"), invert(MOUNT @ BASE)),
+        ({}, False, ("cam", "world"), BASE @ invert(STAND)),
+        ({"motion_model": "static"}, True, ("cam", "base_link_estimated"), BASE),
+    ],
+)
+def test_no_frame_gets_two_parents(new, settings, linked, frames, pose):
+    rig = Rig(new, ARM, **settings)
+    rig.tf(0, "mount", "cam", MOUNT, "tf_static")
+    rig.tf(0, "world", "base_link", STAND, "tf_static")
+    if linked:
+        rig.tf(0, "world", "mount", np.eye(4), "tf_static")
+    for time in 1, 1.1:
+        report(rig, time)
+        [output] = rig.see(time, arm_pixels(time))
+        assert output.edge[:2] == frames
+        assert_near(output.edge.pose, pose, 0.01, 1e-3)
+        rig.tf(time, *output.edge[:3])  # as the node hears itself
