@@ -18,6 +18,7 @@ SUITES = (
     "files",
     "replay",
     "live",
+    "tags",
     "network",
 )
 

@@ -55,6 +55,11 @@ def metres_off(pose: np.ndarray | None, truth: np.ndarray) -> float:
     return float(np.linalg.norm(truth[:3, 3] - (0 if pose is None else pose[:3, 3])))
 
 
+def megabytes(process: int | str = "self", field: str = "VmRSS") -> float:
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(status.partition(f"{field}:")[2].split()[0]) / 1e3
+
+
 def race(
     calls: Sequence[Callable[[Any], Any]], cases: Sequence[Any]
 ) -> list[tuple[float, list[Any]]]:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import itertools
 import os
-import re
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 
 from benchmark.cases import PINHOLE
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Row, Rows, megabytes, runs
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.model_file import load_model
@@ -112,14 +110,7 @@ class Link:
         raise TimeoutError("the node gave no pose")
 
     def megabytes(self, field: str = "VmRSS") -> float:
-        return (
-            int(
-                re.findall(
-                    rf"{field}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text()
-                )[0]
-            )
-            / 1e3
-        )
+        return megabytes(self.process.pid, field)
 
 
 @contextmanager

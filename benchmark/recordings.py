@@ -113,6 +113,8 @@ def scene(name: str, seeds: int, seconds: float) -> Recording:
             for instance, truth in frame.truth.items():
                 if frame.cloud is not None:
                     seen: Any = damp.PointCloud(frame.cloud, sensor_pose=sensor)
+                elif instance not in frame.keypoints:
+                    continue
                 else:
                     ids, pixels, scores = frame.keypoints[instance]
                     seen = damp.ImageKeypoints(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import damp_ros as damp
-from benchmark import clutter, peers, recordings, robots
+from benchmark import clutter, crowds, peers, recordings, robots
 from benchmark.cases import nudged
 from benchmark.harness import data, runs
 from benchmark.recordings import Recording, Shot
@@ -101,4 +101,5 @@ def scenes(effort: float) -> Lines:
     yield from compare("Simulated robot", room, peers.gicp_settings(room.model))
 
 
-EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, *robots.EXPERIMENTS, scenes]
+EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
+EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS]

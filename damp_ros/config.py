@@ -19,6 +19,12 @@ class Config:
     """Settings, checked on construction. Numbers and flags may be given as text."""
 
     model: str = _setting("", "Model file, URDF, name of a shipped model, or robot_description.")
+    models: tuple[str, ...] = _setting(
+        (), "Several models. A YOLO class, a tag's id, or an instance's prefix chooses one."
+    )
+    tag_size: float = _setting(
+        0.0, "Edge in metres of the AprilTags that no model has; each is tracked alone.", 0, 100
+    )
     max_model_size: float = _setting(
         30.0, "A model that is more metres across is suspected of being in millimetres.", 0, 1e9
     )
@@ -114,9 +120,18 @@ class Config:
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+        if self.tag_size and self.detector == "none":
+            object.__setattr__(self, "detector", "apriltag")
+        if self.tag_size and self.detector != "apriltag":
+            raise DampError(f"tag_size is for AprilTags, but detector is {self.detector}; drop one")
         low, high = self.cloud_region[:3], self.cloud_region[3:]
         if any(self.cloud_region) and any(a >= b for a, b in zip(low, high, strict=True)):
             raise DampError("cloud_region is empty; give its lowest x, y, z and then its highest")
+
+
+def _split_list(text: str) -> list[str]:
+    """A list as a command line gives it: between commas, with or without brackets and quotes."""
+    return [word.strip(" '\"") for word in text.strip().strip("[]").split(",")]
 
 
 def _checked(setting: Field[Any], value: Any) -> Any:
@@ -133,9 +148,9 @@ def _checked(setting: Field[Any], value: Any) -> Any:
             )
         return value
     if isinstance(default, tuple):
-        if isinstance(default[0], float):
+        if default and isinstance(default[0], float):
             return tuple(files.numbers(value, name, len(default)).tolist())
-        words = value if isinstance(value, list | tuple) else [value]
+        words = value if isinstance(value, list | tuple) else _split_list(str(value))
         return tuple(str(word) for word in words if word)
     if isinstance(value, list | dict):
         raise DampError(f"{name} must be a single word, not {value}")

@@ -29,7 +29,7 @@ def make_config(parameters: Parameters) -> Config:
     ours = {name: value for name, value in parameters.items() if not _is_ros_own(name)}
     for name in (name for name, value in ours.items() if value is None):
         # Null empties a text or a list of topics, and leaves anything else at its default.
-        empty = name in _FREE_TEXTS or name.endswith("_topics")
+        empty = name in _FREE_TEXTS or name.endswith(("_topics", "models"))
         ours[name] = "" if empty else None
     return Config(**files.mapping(ours, SETTINGS))
 
@@ -69,10 +69,8 @@ def read_parameters(
         parameters = _flatten({k: v for k, v in document.items() if not _sections({k: v})})
         for name in _chosen(sections, node):
             parameters |= without_foreign(sections[name])
-        for name in ("model", "calibration_file", "config"):  # looked for beside the file first
-            text = str(parameters.get(name) or "")
-            if any(files.is_file(path.parent / each) for each in (text, text.partition("#")[0])):
-                parameters[name] = os.path.realpath(path.parent / text)
+        for name in parameters.keys() & {"model", "models", "calibration_file", "config"}:
+            parameters[name] = _beside(path, parameters[name])
         # A dump names the file that the node was started with, and holds all that came from it.
         base, outer = parameters.pop("config", ""), (*outer, path.resolve())
         make_config(parameters)
@@ -82,6 +80,15 @@ def read_parameters(
         except DampError as error:  # the key may be meant for another node
             files.warn(f"{path}: passed over 'config: {base}': {error}")
     return parameters
+
+
+def _beside(path: Path, value: Any) -> Any:
+    """A file is looked for beside the config first."""
+    if isinstance(value, list):
+        return [_beside(path, each) for each in value]
+    text = str(value or "")
+    found = any(files.is_file(path.parent / each) for each in (text, text.partition("#")[0]))
+    return os.path.realpath(path.parent / text) if found else value
 
 
 def _is_ros_own(name: str) -> bool:
@@ -136,7 +143,7 @@ def _chosen(sections: dict[str, Parameters], node: str) -> list[str]:
         name
         for name in named
         if all(key in (*SETTINGS, "config") or _is_ros_own(key) for key in sections[name])
-        and sections[name].keys() & ({"model"} if matching else set(SETTINGS))
+        and sections[name].keys() & ({"model", "models"} if matching else set(SETTINGS))
     ]
     if len(trackers) == 1 and (not node or trackers[0].count("/") == 1):
         if node:

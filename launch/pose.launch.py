@@ -17,13 +17,15 @@ from launch import Action, LaunchContext, LaunchDescription
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
     *("depth", "mask", "pose", "pose_with_covariance", "estimate", "markers"),
-    *("joint_states", "robot_description", "joint_estimates"),
+    *("joint_states", "robot_description", "joint_estimates", "objects"),
 )
 ARGUMENTS = {
     "model": (
         "",
         "Model file, URDF, shipped model, or robot_description. Without one, the config's is used.",
     ),
+    "models": ("", "Several of those, between commas."),
+    "tag_size": ("", "Edge in metres of the AprilTags that no model has."),
     "config": ("", "Parameter file, or satellite, car, robot or arm."),
     "fixed_frame": ("", "Frame to track in. Without one, the config's or the sensor's is used."),
     "namespace": ("", "Namespace of the node and its topics."),
@@ -42,7 +44,8 @@ def tracker(
     """The node, and RViz for as long as the node runs."""
     given = {name: configurations[name] for name in ARGUMENTS}
     actions: list[Action] = []
-    default = [] if given["model"] or given["config"] else ["-p", "model:=satellite"]
+    chosen = any(given[name] for name in ("model", "models", "tag_size", "config"))
+    default = [] if chosen else ["-p", "model:=satellite"]
     if default:  # a parameter that the parent sets comes later, and wins
         actions.append(LogInfo(msg="Without model:=FILE or a parameter, the satellite is tracked."))
     for topic in TOPICS:  # a parent may have an argument of the same name
@@ -58,7 +61,7 @@ def tracker(
     clock = {} if simulated is None else {"use_sim_time": simulated}
     texts = {
         name: ParameterValue(given[name], value_type=str)
-        for name in ("model", "config", "fixed_frame")
+        for name in ("model", "models", "tag_size", "config", "fixed_frame")
         if given[name]
     }
     shared = {

@@ -80,7 +80,7 @@ build() {
     return
   fi
   local packages=("$root")
-  [ "$DAMP_ROS" = wheels ] && packages+=("$root/tools/tf2_msgs")
+  [ "$DAMP_ROS" = wheels ] && packages+=("$root"/tools/{tf2,vision}_msgs)
   step "building with colcon (a few minutes the first time)" \
     python -m colcon --log-base "$work/log" build --paths "${packages[@]}" --merge-install \
     --build-base "$work/build" --install-base "$work/install" --event-handlers console_direct+ \

@@ -41,6 +41,9 @@ def add_to(commands: Any) -> None:
         "--model", default="", help="model file, URDF, shipped model, or robot_description"
     )
     parser.add_argument(
+        "--models", action="extend", nargs="+", default=[], help="several, to track at once"
+    )
+    parser.add_argument(
         "--config",
         action="extend",
         nargs="+",
@@ -57,12 +60,17 @@ def add_to(commands: Any) -> None:
         "--topic", action="append", default=[], help="use this input topic; may be repeated"
     )
     parser.add_argument(
-        "--truth", default="", metavar="TOPIC|FRAME|FILE", help="pose topic, TF frame or TUM file"
+        "--truth",
+        default="",
+        metavar="TOPIC|FRAME|FILE",
+        help="pose topic, TF frame or TUM file; with no frame FRAME, all FRAME_*",
     )
     parser.add_argument(
         "--truth-frame", default="", help="frame of a TUM file (default: the estimates')"
     )
-    parser.add_argument("--instance", help="the instance to score (default: the first seen)")
+    parser.add_argument(
+        "--instance", help="the instance of the headline figures (default: the first seen)"
+    )
     parser.add_argument(
         "-o", "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
     )
@@ -86,11 +94,11 @@ def _config(source: str, options: argparse.Namespace) -> Config:
         name.lower(): re.findall(r"[^\s,\[\]'\"]+", text) if text.startswith("[") else text
         for name, text in assignments(options.set).items()
     }
-    model = {"model": options.model} if options.model else {}
+    model = {name: value for name in ("model", "models") if (value := getattr(options, name))}
     config = make_config(
         (read_parameters(source, options.node) if source else {}) | settings | model
     )
-    if not config.model:
+    if not (config.model or config.models or config.tag_size):
         raise DampError("there is no model; give --model a file, or satellite, car, robot or arm")
     return config
 
@@ -161,11 +169,14 @@ def _attempt(job: Job) -> dict[str, Any]:
 
 
 def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None:
-    from damp_ros.evaluation.report import HEADLINES, figure_text
+    from damp_ros.evaluation.report import HEADLINES, figure_text, object_table
 
     if len(results) == 1:
         for key, label in HEADLINES.items():
             print(f"{label:30}{figure_text(results[0][key])}")
+        if table := object_table(results[0]):
+            _print_table([*table[:-1][:21], table[-1]])
+            print(f"{'Identity switches':30}{figure_text(results[0]['identity_switches'])}")
         if line := results[0].get("static_transform"):
             print(line)
         return
@@ -174,7 +185,10 @@ def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None
     ]
     with (out / "comparison.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["run", *HEADLINES], *rows])
-    table = [["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)]
+    _print_table([["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)])
+
+
+def _print_table(table: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         print(

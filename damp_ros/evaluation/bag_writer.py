@@ -12,6 +12,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from damp_ros import files
+from damp_ros.evaluation.definitions import register
 
 _NAMED, _FIXED, _SEQUENCE = 2, 3, 4  # the kinds of field in rosbags' definitions
 
@@ -40,6 +41,7 @@ class BagWriter:
         self._writer.close()
 
     def new(self, name: str) -> Any:
+        register(self._store, name)
         return self._store.types[name](
             **{field: self._blank(*kind) for field, kind in self._fields(name)}
         )

@@ -10,8 +10,17 @@ from rosbags.typesys import TypesysError, get_types_from_msg
 
 from damp_ros.errors import DampError
 
-# The fields of the supported detectors' messages, in their order on the wire.
-_DETECTORS = {
+# The fields of messages that rosbags does not know, in their order on the wire.
+KNOWN = {
+    "vision_msgs": {
+        "Detection3DArray": "std_msgs/Header header, Detection3D[] detections",
+        "Detection3D": "std_msgs/Header header, ObjectHypothesisWithPose[] results, "
+        "BoundingBox3D bbox, string id",
+        "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis, "
+        "geometry_msgs/PoseWithCovariance pose",
+        "ObjectHypothesis": "string class_id, float64 score",
+        "BoundingBox3D": "geometry_msgs/Pose center, geometry_msgs/Vector3 size",
+    },
     "apriltag_msgs": {
         "AprilTagDetectionArray": "std_msgs/Header header, AprilTagDetection[] detections",
         "AprilTagDetection": "string family, int32 id, int32 hamming, float32 goodness, "
@@ -58,7 +67,7 @@ def _text(name: str) -> str:
     for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
         if (path := Path(prefix, "share", package, "msg", f"{kind}.msg")).is_file():
             return path.read_text(errors="replace")
-    if fields := _DETECTORS.get(package, {}).get(kind):
+    if fields := KNOWN.get(package, {}).get(kind):
         return fields.replace(", ", "\n")
     raise DampError(
         f"the bag does not define {name}; source a workspace that has {package}, or record as MCAP"

@@ -10,7 +10,7 @@ import numpy as np
 
 from damp_ros.geometry.poses import difference
 from damp_ros.pipeline.encode import STATE_CODES
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.instance import Output
 from damp_ros.tracking.result import State
 
 CHI2_95 = 12.592  # with six degrees of freedom
@@ -20,6 +20,7 @@ _WORST_SCORE = (
 _COLUMNS = {
     **{"time": 1, "state": 1, "inliers": 1, "measurements": 1, "residual": 1, "solve_time": 1},
     **{"position": 3, "sigma": 6, "true_position": 3, "error": 6, "range": 1, "nees": 1},
+    **{"mssd": 1, "adds": 1, "owner": 1, "main": 1},
 }
 _UNKNOWN = (math.nan,) * 9
 
@@ -41,22 +42,32 @@ def inside_95(pose: np.ndarray | None, covariance: np.ndarray | None, truth: np.
 
 
 class Series:
-    """One instance's frames, at a hundred bytes each. Only tracked frames have errors."""
+    """Frames, at a hundred bytes each. Only tracked frames have errors."""
 
     def __init__(self) -> None:
         self._values = array("f")
         self._first_stamp: int | None = None
         self.origin: np.ndarray | None = None  # positions are kept relative to the first
 
-    def add(self, output: Output, truth: np.ndarray | None) -> np.ndarray | None:
+    def time(self, output: Output) -> float:
+        if self._first_stamp is None:
+            self._first_stamp = output.stamp
+        return (output.stamp - self._first_stamp) / 1e9
+
+    def add(
+        self,
+        output: Output,
+        truth: np.ndarray | None,
+        surface_errors: tuple[float, float],
+        owner: int,
+        main: bool,
+    ) -> np.ndarray | None:
         """Stores a frame, and returns its error if it has one."""
         found, error = output.estimate, None
         pose = found.pose if found.state is State.TRACKING else None
-        if self._first_stamp is None:
-            self._first_stamp = output.stamp
         if self.origin is None and (known := truth if pose is None else pose) is not None:
             self.origin = known[:3, 3].copy()
-        row = [(output.stamp - self._first_stamp) / 1e9, STATE_CODES[found.state]]
+        row = [self.time(output), STATE_CODES[found.state]]
         row += (
             int(np.count_nonzero(found.inliers)),
             found.measurements,
@@ -76,7 +87,7 @@ class Series:
             error, sensor = difference(pose, truth), output.measurement.sensor_pose
             distance = math.dist(truth[:3, 3], (0, 0, 0) if sensor is None else sensor[:3, 3])
             row += *error.tolist(), distance, nees(error, found.covariance)
-        self._values.extend(row)
+        self._values.extend((*row, *surface_errors, owner, main))
         return error
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -101,7 +112,7 @@ def summarise(columns: dict[str, np.ndarray], dropped: int) -> dict[str, Any]:
         },
         "dropped_frames": dropped,
     }
-    gaps = _gaps(columns["time"], tracked)
+    gaps = _gaps(columns["time"], tracked, columns["owner"])
     metrics |= {"interruptions": len(gaps)} | _statistics("reacquire", "s", gaps, ("mean", "max"))
     metrics |= _statistics("inliers", "", columns["inliers"][tracked], ("mean",))
     metrics |= _statistics("residual", "", columns["residual"][tracked], ("median",))
@@ -119,6 +130,8 @@ def summarise(columns: dict[str, np.ndarray], dropped: int) -> dict[str, Any]:
     metrics |= _statistics("rotation", "deg", np.degrees(radians)) | _statistics(
         "translation", "m", metres
     )
+    for name in ("mssd", "adds"):
+        metrics |= _statistics(name, "m", columns[name], ("mean", "median", "max"))
     judged = np.isfinite(columns["true_position"][:, 0]).any()
     metrics["speed_score"] = (
         float(scores.sum() + _WORST_SCORE * missed) / (len(scores) + missed) if judged else None
@@ -131,10 +144,10 @@ def summarise(columns: dict[str, np.ndarray], dropped: int) -> dict[str, Any]:
     return metrics
 
 
-def _gaps(times: np.ndarray, tracked: np.ndarray) -> np.ndarray:
+def _gaps(times: np.ndarray, tracked: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Seconds from each first frame without a pose to the next with one."""
     good = np.flatnonzero(tracked)
-    before = np.flatnonzero(np.diff(good) > 1)
+    before = np.flatnonzero((np.diff(good) > 1) & (np.diff(owners[good]) == 0))
     return np.maximum(times[good[before + 1]] - times[good[before] + 1], 0)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
+from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ import numpy as np
 
 from damp_ros.evaluation.bag_writer import BagWriter
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.census import Count
+from damp_ros.pipeline.instance import Output
 from damp_ros.tracking.result import State
 
 _HEADER = (
     "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,"
-    "solve_time_ms,ambiguity,rotation_error_deg,translation_error_m,reason"
+    "solve_time_ms,ambiguity,rotation_error_deg,translation_error_m,reason,child_frame"
 )
 
 
@@ -62,11 +64,18 @@ class Records(ExitStack):
             found.steps,
         )
         figures = f"{1e3 * output.solve_time:.4f}", f"{found.ambiguity:.3g}", *errors
-        self._csv.writerow((stamp, *names, *pose, *counts, *figures, found.reason))
+        self._csv.writerow(
+            (stamp, *names, *pose, *counts, *figures, found.reason, as_text(output.child_frame))
+        )
         if found.joints or found.free_joints:
             self._add_joints(stamp, output)
         if self._bag is not None:
             self._publish(self._bag, output)
+
+    def add_objects(self, counts: deque[Count]) -> None:
+        while counts and self._bag is not None:
+            count = counts.popleft()
+            self._bag.write("objects", count.stamp, encode.objects(self._bag.new, count))
 
     def _add_joints(self, stamp: str, output: Output) -> None:
         """Only those that were not measured. A free one has no position."""

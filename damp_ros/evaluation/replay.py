@@ -15,13 +15,13 @@ from tqdm import tqdm
 
 from damp_ros.config import Config
 from damp_ros.evaluation.bags import Bag
-from damp_ros.evaluation.metrics import Series, summarise
 from damp_ros.evaluation.records import Records
 from damp_ros.evaluation.report import write_report
+from damp_ros.evaluation.scoring import Scoring
 from damp_ros.evaluation.topics import choose_inputs, description, feed, with_topics
 from damp_ros.evaluation.truth import Truth
-from damp_ros.model.model_file import load_model
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.catalogue import load_catalogue
+from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.pipeline import Pipeline
 
 OUTPUTS = (
@@ -52,30 +52,29 @@ class Job:
 def replay(job: Job) -> dict[str, Any]:
     """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
     estimates, calibration = 0, None
-    series, instance, reasons = Series(), job.instance, Counter[str]()
+    scoring, reasons = Scoring(job.instance), Counter[str]()
     with Bag(job.bag) as bag:
-        model = load_model(job.config.model, description=description(bag))
-        inputs = choose_inputs(bag, model, job.config, job.topics)
-        pipeline = Pipeline(model, with_topics(job.config, inputs))
+        models = load_catalogue(job.config, description(bag))
+        inputs = choose_inputs(bag, models.models, job.config, job.topics)
+        pipeline = Pipeline(models, with_topics(job.config, inputs))
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
         with Records(job.out, job.storage) as records:
+            census = pipeline.instances.census
+            census.wanted = bool(job.storage)
             for output in outputs(bag, inputs, pipeline, job):
-                instance = output.instance if instance is None else instance
-                error, estimates = None, estimates + 1
-                if output.instance == instance:
-                    error = series.add(
-                        output, truth.at(output.stamp, output.frame) if truth else None
-                    )
-                    if output.estimate.reason and len(reasons) < 1000:
-                        reasons[output.estimate.reason] += 1
+                error = scoring.add(output, truth.at(output.stamp, output.frame) if truth else {})
+                main, estimates = scoring.is_main(output), estimates + 1
+                if main and output.estimate.reason and len(reasons) < 1000:
+                    reasons[output.estimate.reason] += 1
                 calibration = output.edge if output.on_pose else calibration
-                records.add(output, output.instance == instance, error)
+                records.add(output, main, error)
+                records.add_objects(census.due)
+            records.add_objects(census.due)
         seconds = time.perf_counter() - start
 
-    columns = series.columns()
-    metrics = summarise(columns, pipeline.refused)
+    columns, metrics = scoring.columns(), scoring.metrics(pipeline.refused)
     notes = bag.problems + [
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
@@ -88,7 +87,7 @@ def replay(job: Job) -> dict[str, Any]:
         share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
         notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
     metrics |= {
-        "instance": instance,
+        "instance": scoring.name,
         "estimates": estimates,
         "bag": str(job.bag),
         "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
@@ -108,7 +107,7 @@ def replay(job: Job) -> dict[str, Any]:
     (job.out / "config.yaml").write_text(
         yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
     )
-    write_report(job.out / "report.html", metrics, columns, series.origin)
+    write_report(job.out / "report.html", metrics, scoring)
     return metrics
 
 

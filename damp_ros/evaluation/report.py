@@ -8,9 +8,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from damp_ros.evaluation.plots import figures
+from damp_ros.evaluation.scoring import Scoring
 
 HEADLINES = {
     "frames": "Frames",
@@ -21,6 +20,7 @@ HEADLINES = {
     "inside_95_share": "Share inside the 95% region",
     "solve_time_median_ms": "Median solve time (ms)",
 }
+_EACH = ("truth", "frames", "tracked", "rotation_rmse_deg", "translation_rmse_m", "mssd_mean_m")
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2129;
   max-width: 1100px; margin: 2em auto; padding: 0 1em }
@@ -36,9 +36,18 @@ def figure_text(value: Any) -> str:
     return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def write_report(
-    path: Path, metrics: dict[str, Any], columns: dict[str, np.ndarray], origin: np.ndarray | None
-) -> None:
+def object_table(metrics: dict[str, Any]) -> list[list[str]]:
+    """A row for each of several objects, and one for all."""
+    if "instances" not in metrics:
+        return []
+    rows = [*metrics["instances"].items(), ("all", metrics["all"])]
+    return [
+        ["object", *_EACH],
+        *([n, *(figure_text(m.get(key)) for key in _EACH)] for n, m in rows),
+    ]
+
+
+def write_report(path: Path, metrics: dict[str, Any], scoring: Scoring) -> None:
     title = escape(f"damp_ros replay of {Path(metrics['bag']).name}")
     cards = "".join(
         f"<div><b>{figure_text(metrics[key])}</b>{label}</div>" for key, label in HEADLINES.items()
@@ -47,7 +56,18 @@ def write_report(
     parts.append(
         "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in metrics["notes"]) + "</ul>"
     )
-    for heading, figure in figures(columns, origin).items():
+    if table := object_table(metrics):
+        cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table)
+        main = escape(metrics["instance"] or "the first")
+        parts.append(
+            f"<p>The figures above and the plots are of {main}. "
+            f"Identity switches: {figure_text(metrics['identity_switches'])}.</p>"
+            f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+        )
+    drawn = figures(scoring.columns(), scoring.series.origin)
+    if overlays := scoring.overlays.figure():
+        drawn = {"The model over its measurements": overlays} | drawn
+    for heading, figure in drawn.items():
         image = BytesIO()
         figure.savefig(image, format="png", dpi=100)
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
@@ -55,7 +75,7 @@ def write_report(
     rows = (
         f"<tr><td>{key}</td><td>{escape(figure_text(value))}</td></tr>"
         for key, value in metrics.items()
-        if key not in ("notes", "drops")
+        if key != "notes" and not isinstance(value, dict)
     )
     parts.append(f"<h2>All metrics</h2><table>{''.join(rows)}</table>")
     head = (

@@ -15,7 +15,7 @@ from damp_ros.model.model import Model
 from damp_ros.model.robot_model import DESCRIPTION
 from damp_ros.pipeline.decode import DETECTORS
 from damp_ros.pipeline.images import DEPTH_ENCODINGS
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.pairing import by_name
 from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
@@ -48,7 +48,9 @@ def description(bag: Bag) -> str | None:
     return next((str(bag.decode(record).data) for record in records), None)
 
 
-def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str]) -> dict[str, str]:
+def choose_inputs(
+    bag: Bag, models: Sequence[Model], config: Config, wanted: Sequence[str]
+) -> dict[str, str]:
     """The input for each topic. Topics are found by type, unless they have been named."""
     types = input_types(config)
     named = []
@@ -67,7 +69,7 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
     for kind in (*(kind for kind in types if kind not in _LATER), *_LATER):
         topics = _candidates(bag, kind, types[kind], config)
         chosen = [topic for topic in named if topic in topics]
-        usable = _is_usable(kind, model, inputs)
+        usable = any(_is_usable(kind, model, inputs) for model in models)
         if kind == "depth" and inputs:  # it may repeat a cloud, so it must be asked for by name
             topics = [t for name in config.depth_topics for t in _ending_in(name, topics)]
         if not chosen and usable and not (only_named and kind in MEASUREMENTS):
@@ -97,8 +99,8 @@ def choose_inputs(bag: Bag, model: Model, config: Config, wanted: Sequence[str])
             if t in bag.types.values()
         ]
         needs = " or ".join(
-            ["keypoints"] * bool(len(model.keypoints))
-            + ["point clouds or depth images"] * bool(model.surfaces)
+            ["keypoints"] * any(len(model.keypoints) for model in models)
+            + ["point clouds or depth images"] * any(model.surfaces for model in models)
         )
         hint = f" ({'; '.join(hints + bag.problems)})" if hints + bag.problems else ""
         raise NoInput(

@@ -55,6 +55,8 @@ class ArticulatedModel(Model):
         super().__init__(placed, surfaces=self.place_surfaces(links), **details)
         if self.covariances is not None or len(self.modes):
             raise DampError("a model cannot have both joints and a category's variation")
+        if self.symmetries:
+            raise DampError("a model with joints cannot have symmetries; leave them out")
 
     def posed(self, positions: Mapping[str, float]) -> Model:
         self.tree.check(positions)
@@ -121,6 +123,7 @@ class Posed(Model):
         rooms = [[(end - positions[i]) / s for end in robot.limits[i]] for i, s, _ in loose]
         self.rigid = robot.unposed.posed(robot.keypoint_links, self.posture, rooms)
         self.symmetry, self.radius = robot.symmetry, robot.radius
+        self.tags = robot.tags
         self.sigma, self.modes, self.covariances = robot.sigma, robot.modes, None
         if robot.fronts is None:
             self.fronts = None
@@ -159,6 +162,12 @@ class Posed(Model):
     @cached_property
     def surfaces(self) -> list[Surface]:  # type: ignore[override]
         return self.robot.place_surfaces(self.posture.links)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        corners = self.shell.patches.bounds if self.robot.surfaces else np.empty((0, 3))
+        points = np.vstack([self.keypoints, corners])
+        return np.array([points.min(0), points.max(0)])
 
     @cached_property
     def shell(self) -> PosedShell:

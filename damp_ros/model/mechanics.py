@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -45,12 +46,19 @@ class Mechanics:
         pivot = centre if np.linalg.norm(centre) > 1.5 * spread else np.zeros(3)
         self.body = _kernel.Body(outline, pivot, len(modes))
         self.radius = self.body.radius
+        self._variation = np.empty((0, 9)) if variation is None else variation.reshape(-1, 9)
         self.anchors = _kernel.Anchors(
             keypoints,
             ids.tolist(),
             modes.transpose(1, 0, 2).reshape(len(keypoints), 3 * len(modes)),
-            np.empty((0, 9)) if variation is None else variation.reshape(-1, 9),
+            self._variation,
         )
+
+    def with_keypoints(self, keypoints: np.ndarray, ids: np.ndarray) -> Mechanics:
+        """Only for a rigid model."""
+        moved, modes = copy(self), np.empty((len(keypoints), 0))
+        moved.anchors = _kernel.Anchors(keypoints, ids.tolist(), modes, self._variation)
+        return moved
 
     def posed(
         self, links: list[int], posture: _kernel.Posture, rooms: Sequence[Sequence[float]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from damp_ros.geometry.primitives import Ellipsoids, as_array
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.shell import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
-from damp_ros.model.symmetry import Symmetry, of_surfaces
+from damp_ros.model.symmetry import Symmetry, declared, of_surfaces, parse_symmetry
 
 MAX_KEYPOINTS = 100_000
 _THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
@@ -41,6 +42,8 @@ class Model:
 
     `sigma` is how well the model was measured: a standard deviation for all of it, or one for each
     keypoint. To give both, pass the keypoints' as `keypoint_sigmas`.
+
+    `symmetries` are mappings as in a model file. Without them, a lone primitive has its own.
     """
 
     def __init__(
@@ -58,8 +61,11 @@ class Model:
         keypoint_sigmas: ArrayLike | None = None,
         confidence: float = 0.5,
         name: str = "object",
+        symmetries: Iterable[Mapping[str, Any]] | None = None,
+        tag_family: str = "",
     ) -> None:
-        self.name, self.confidence = name, confidence
+        self.name, self.confidence, self.tag_family = name, confidence, tag_family
+        self.symmetries = None if symmetries is None else list(map(parse_symmetry, symmetries))
         self.keypoints = _shaped(
             np.empty((0, 3)) if keypoints is None else keypoints, "keypoints", -1, 3
         )
@@ -104,13 +110,25 @@ class Model:
             raise DampError("sigma must be 0 or more: how far the model may be off, in its units")
         if not 0 < self.confidence < 1:
             raise DampError("confidence must be between 0 and 1")
+        if self.symmetries and self.symmetry and self.rigid.category and self.relabellings is None:
+            raise DampError("a category's symmetries must take its keypoints to each other")
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         exact = {"sigma": 0.0, "keypoint_sigmas": np.zeros(len(state["keypoints"]))}
-        vars(self).update(exact | state)  # a model that an earlier release pickled has no sigma
+        plain = {"symmetries": None, "tag_family": ""}
+        vars(self).update(exact | plain | state)  # an earlier release's pickles lack these
+
+    def with_keypoints(self, keypoints: np.ndarray) -> Model:
+        """The same rigid body, with its keypoints elsewhere."""
+        moved = copy(self)
+        moved.keypoints, moved.rigid = keypoints, self.rigid.with_keypoints(keypoints, self.ids)
+        moved.radius, moved.symmetry, moved.fronts = self.radius, self.symmetry, None
+        if self.surfaces:
+            moved.shell = self.shell
+        return moved
 
     def posed(self, positions: Mapping[str, float]) -> Model:
         """The rigid model that a robot is at these joint positions."""
@@ -135,8 +153,8 @@ class Model:
         """The index in `keypoints` of each id; -1 for an id that the model lacks."""
         if not len(self.ids):
             return np.full(np.shape(ids), -1)
-        order = np.argsort(self.ids)
-        found = order[np.searchsorted(self.ids, ids, sorter=order) % len(order)]
+        order = self.ids.argsort()
+        found = order[self.ids.searchsorted(ids, sorter=order) % len(order)]
         return np.where(self.ids[found] == ids, found, -1)
 
     def triangles(self, segments: int = 24) -> np.ndarray:
@@ -151,9 +169,13 @@ class Model:
         return np.vstack([self.keypoints, *parts])
 
     @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the box around it."""
+        return np.transpose([(column.min(), column.max()) for column in self.outline.T])
+
+    @property
     def extent(self) -> np.ndarray:
-        """The sides of the box around it."""
-        return np.array([np.ptp(column) for column in self.outline.T])
+        return self.bounds[1] - self.bounds[0]
 
     @cached_property
     def radius(self) -> float:
@@ -161,18 +183,24 @@ class Model:
         return float(np.sqrt(self.outline.var(0).sum()))
 
     @cached_property
-    def fronts(self) -> np.ndarray | None:
-        """The side from which each keypoint can be seen, or zero for any. None without tags.
+    def tags(self) -> dict[int, np.ndarray]:
+        """Each tag's rows. It is known by its corners' ids and names, which saved models keep."""
+        named = {int(i) // 4 for i, name in zip(self.ids, self.names, strict=True) if name}
+        found = {tag: self.rows(4 * tag + np.arange(4)) for tag in named}
+        return {
+            tag: rows
+            for tag, rows in found.items()
+            if [self.names[row] for row in rows if row >= 0] == tag_names(tag)
+        }
 
-        A tag is known by its corners' ids and names, which every saved model keeps.
-        """
+    @cached_property
+    def fronts(self) -> np.ndarray | None:
+        """The side from which each keypoint can be seen, or zero for any. None without tags."""
         fronts = np.zeros_like(self.keypoints)
-        for tag in {i // 4 for i, name in zip(self.ids, self.names, strict=True) if name}:
-            rows = self.rows(4 * tag + np.arange(4))
-            if [self.names[row] for row in rows if row >= 0] == tag_names(tag):
-                a, b, c, d = self.keypoints[rows]
-                normal = np.cross(c - a, d - b)
-                fronts[rows] = normal / max(np.linalg.norm(normal), 1e-300)
+        for rows in self.tags.values():
+            a, b, c, d = self.keypoints[rows]
+            normal = np.cross(c - a, d - b)
+            fronts[rows] = normal / max(np.linalg.norm(normal), 1e-300)
         return fronts if fronts.any() else None
 
     @cached_property
@@ -181,8 +209,22 @@ class Model:
 
     @cached_property
     def symmetry(self) -> Symmetry:
-        """Keypoints tell a primitive's equal poses apart."""
-        return Symmetry() if len(self.keypoints) else of_surfaces(self.surfaces)
+        """Tags tell a primitive's equal poses apart, and so do keypoints that lack twins."""
+        if self.symmetries is not None:
+            return declared(self.symmetries, self.radius)
+        if not len(self.keypoints):
+            return of_surfaces(self.surfaces)
+        plain = self.fronts is None and not self.rigid.category
+        return of_surfaces(self.surfaces if plain else []).keeping(self.keypoints)
+
+    @cached_property
+    def relabellings(self) -> np.ndarray | None:
+        """For each equal pose, the row that each keypoint turns into. None if some have no twin."""
+        symmetry, kept = self.symmetry, self.symmetry.keeping(self.keypoints)
+        closed = len(kept.rotations) == len(symmetry.rotations)
+        if not (closed and len(kept.axes) == len(symmetry.axes)):
+            return None
+        return np.vstack([np.arange(len(self.ids)), symmetry.permutations(self.keypoints)])
 
     @cached_property
     def ellipsoids(self) -> Ellipsoids:

@@ -18,6 +18,7 @@ from damp_ros.model.model import Model, check_keypoint_count, tag_names
 from damp_ros.model.robot_model import DESCRIPTION, Robot, read_description, robot_of
 from damp_ros.model.robot_model import KEYS as ROBOT_KEYS
 from damp_ros.model.surfaces import mesh_surface, parse_placement, parse_surface
+from damp_ros.model.symmetry import parse_symmetry
 
 FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -25,7 +26,18 @@ _OTHER_MESHES = (
     r"\.(3ds|3mf|blend|e57|fbx|iges|igs|la[sz]|off|sdf|sldprt|step|stp|usd.?|vt[kp]|wrl|x3d)"
 )
 _MAX_SURFACES = 10_000
-_KEYS = ("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges")
+_KEYS: tuple[str, ...] = (
+    "format",
+    "name",
+    "units",
+    "sigma",
+    "confidence",
+    "keypoints",
+    "tags",
+    "surfaces",
+    "edges",
+)
+_KEYS += ("symmetries", "tag_family")
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
 
@@ -90,6 +102,11 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
         if (mesh := surfaces[-1][1].mesh) is not None:
             check_size(triangles := triangles + (len(mesh.faces) or len(mesh.vertices) // 3))
 
+    symmetries = []
+    for index, entry in enumerate(_listed(entries, "symmetries")):
+        with files.within(f"symmetry {index}"):
+            symmetries.append(parse_symmetry(entry, unit))
+
     modes = _column(keypoints, "modes")
     sigma = unit * files.number(entries.get("sigma", 0), "sigma")
     details = dict[str, Any](
@@ -101,12 +118,25 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
         keypoint_sigmas=[keypoint.get("sigma", sigma) for keypoint in keypoints],
         confidence=files.number(entries.get("confidence", 0.5), "confidence"),
         name=str(entries.get("name") or (robot.name if robot else path.stem)),
+        symmetries=symmetries if "symmetries" in entries else None,
+        tag_family=_family(entries.get("tag_family", "")),
     )
     if robot:
         return robot_model(robot._replace(surfaces=robot.surfaces + surfaces), keypoints, **details)
     details |= {f"{key}s": [keypoint[key] for keypoint in keypoints] for key in ("id", "name")}
     parts = [surface for _, surface in surfaces]
     return Model(_column(keypoints, "position"), surfaces=parts, **details)
+
+
+def tag_model(size: float) -> Model:
+    """Tag 0, alone."""
+    return _parse({"name": "tag", "tags": [{"id": 0, "size": size}]}, Path(), None)
+
+
+def _family(value: object) -> str:
+    if not re.fullmatch(r"(\w*\d+h\d+)?", text := str(value).strip(), re.I):
+        raise DampError(f"tag_family is '{text:.40}'; name one family, such as 36h11")
+    return text
 
 
 def robot_model(

@@ -24,6 +24,11 @@ def summary(model: Model) -> list[str]:
         lines.append("surfaces: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
     if isinstance(model, ArticulatedModel):
         lines.append(f"root link: {model.tree.root}; joints: {', '.join(model.joint_names)}")
+    if symmetry := model.symmetry:
+        turns = {0: "", 1: ", each at any angle about an axis"}.get(len(symmetry.axes))
+        lines.append(
+            "equal poses: " + ("all" if turns is None else f"{len(symmetry.rotations)}{turns}")
+        )
     if sigma := max(model.sigma, model.keypoint_sigmas.max(initial=0)):
         lines.append(f"measured to: {sigma:.3g} m at worst")
     if model.covariances is not None:
@@ -65,11 +70,19 @@ def warnings(model: Model) -> list[str]:
             "its keypoints vary by much of its size; if the library's shapes do not share a frame, "
             "build it with --frame aligned"
         )
-    if model.surfaces and not len(model.keypoints) and _is_symmetric(model):
+    if model.surfaces and not (len(model.keypoints) or model.symmetries) and _is_symmetric(model):
         found.append(
             "its surfaces have an axis of symmetry, and no cloud can show a turn about that"
         )
+    if model.symmetries and model.surfaces and _breaks_symmetry(model):
+        found.append("its surfaces lack the symmetries that it declares; check their axes and xyz")
     return found
+
+
+def _breaks_symmetry(model: Model) -> bool:
+    shell, symmetry = model.shell, model.symmetry
+    turned = symmetry.apply(symmetry.samples[:48], shell.samples)
+    return max(shell.distances(each, shell.size).mean() for each in turned) > 0.03 * shell.size
 
 
 def _spread(covariances: np.ndarray) -> float:

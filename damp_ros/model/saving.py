@@ -25,6 +25,10 @@ def save_model(model: Model, path: files.PathLike) -> None:
     document: dict[str, Any] = {"format": 1, "name": model.name, "units": "m"}
     if model.sigma or model.keypoint_sigmas.any():
         document.update(format=2, sigma=_rounded(model.sigma))
+    if model.symmetries is not None:
+        document.update(format=2, symmetries=model.symmetries)
+    if model.tag_family:
+        document.update(format=2, tag_family=model.tag_family)
     if model.covariances is not None:
         document["confidence"] = float(model.confidence)
     robot = model if isinstance(model, ArticulatedModel) else None

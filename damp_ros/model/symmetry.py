@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from damp_ros import files
+from damp_ros.errors import DampError
 from damp_ros.geometry.poses import make_pose, turn
 from damp_ros.model.surfaces import Surface
 
@@ -17,6 +22,8 @@ _SIGNED_PERMUTATIONS = (
     for signs in itertools.product((1, -1), repeat=3)
 )
 _CUBE = np.array([each for each in _SIGNED_PERMUTATIONS if np.linalg.det(each) > 0])
+_MOST_TURNS, _SAMPLED_ANGLES = 720, 12
+_SAME = 0.01  # radians, or shares of the size: what a few typed digits may be off by
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,37 @@ class Symmetry:
 
     def __bool__(self) -> bool:
         return len(self.rotations) > 1 or len(self.axes) > 0
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """All the rotations, with those about an axis in steps."""
+        if len(self.axes) != 1:
+            return _CUBE if len(self.axes) else self.rotations
+        angles = np.arange(_SAMPLED_ANGLES) * 2 * np.pi / _SAMPLED_ANGLES
+        return np.array([g @ turn(a * self.axes[0]) for g in self.rotations for a in angles])
+
+    def apply(self, rotations: ArrayLike, points: np.ndarray) -> np.ndarray:
+        """(rotations, points, 3)"""
+        return (points - self.centre) @ np.transpose(rotations, (0, 2, 1)) + self.centre
+
+    def permutations(self, points: np.ndarray) -> np.ndarray:
+        """For each rotation, the index of the point that each point lands on, or -1."""
+        from scipy.spatial import cKDTree
+
+        slack = _SAME * np.sqrt(points.var(0).sum())
+        gaps, table = cKDTree(points).query(self.apply(self.rotations, points))
+        return np.where(gaps <= slack, table, -1)
+
+    def keeping(self, points: np.ndarray) -> Symmetry:
+        """The part of it that takes these points to each other."""
+        if not self:
+            return self
+        off = [np.abs(np.cross(points - self.centre, axis)).max() for axis in self.axes]
+        return replace(
+            self,
+            rotations=self.rotations[(self.permutations(points) >= 0).all(1)],
+            axes=self.axes[np.less_equal(off, _SAME * np.sqrt(points.var(0).sum()))],
+        )
 
     def angles(self, poses: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The least angle between `other` and a pose that equals each of the (N, 4, 4) poses."""
@@ -59,6 +97,56 @@ def _twist(rotation: np.ndarray, axis: np.ndarray) -> np.ndarray:
     skew = rotation - rotation.T
     sine, cosine = axis @ skew[[2, 0, 1], [1, 2, 0]], np.trace(rotation) - axis @ rotation @ axis
     return turn(np.arctan2(sine, cosine) * axis)
+
+
+def parse_symmetry(entry: object, unit: float = 1.0) -> dict[str, Any]:
+    given = files.mapping(entry, ("axis", "order", "xyz"), ("axis", "order"))
+    axis, order = files.numbers(given["axis"], "axis", 3), files.integer(given["order"], "order")
+    if not np.linalg.norm(axis) > 1e-9:
+        raise DampError("the axis has no length; give a direction, such as [0, 0, 1]")
+    if not 0 <= order <= _MOST_TURNS // 2:
+        raise DampError("order must be the number of equal poses in one turn, or 0 for any angle")
+    place = unit * files.numbers(given.get("xyz", [0, 0, 0]), "xyz", 3)
+    return {"axis": axis.tolist(), "order": order} | (
+        {"xyz": place.tolist()} if place.any() else {}
+    )
+
+
+def declared(entries: Sequence[Mapping[str, Any]], size: float) -> Symmetry:
+    """All that these turns add up to."""
+    if not (entries := [entry for entry in entries if entry["order"] != 1]):
+        return Symmetry()
+    if len(entries) > 64:
+        raise DampError("there are over 64 symmetries; two or three imply all the others")
+    axes = np.array([entry["axis"] / np.linalg.norm(entry["axis"]) for entry in entries])
+    places = np.array([entry.get("xyz", (0, 0, 0)) for entry in entries])
+    across = np.eye(3) - axes[:, :, None] * axes[:, None]
+    feet = np.einsum("nij,nj->ni", across, places)
+    centre = np.linalg.lstsq(across.reshape(-1, 3), feet.ravel(), rcond=_SAME)[0]
+    if np.abs(across @ centre - feet).max() > _SAME * size:
+        raise DampError("the symmetries' axes must meet in one point; check their xyz")
+    orders = [entry["order"] for entry in entries]
+    if 0 not in orders:
+        turns = [turn(2 * np.pi / order * axis) for axis, order in zip(axes, orders, strict=True)]
+        return Symmetry(_group(turns), centre=centre)
+    free, rotations = axes[orders.index(0)], [np.eye(3)]
+    for axis, order in zip(axes, orders, strict=True):
+        if order == 2 and abs(axis @ free) < _SAME:
+            rotations[1:] = [turn(np.pi * axis)]
+        elif np.linalg.norm(np.cross(axis, free)) > _SAME:
+            return Symmetry(axes=np.eye(3), centre=centre)
+    return Symmetry(np.array(rotations), free[None], centre)
+
+
+def _group(generators: Sequence[np.ndarray]) -> np.ndarray:
+    found = [np.eye(3)]
+    for element in found:  # it grows meanwhile
+        for product in (element @ each for each in generators):
+            if np.abs(found - product).max((1, 2)).min() > _SAME:
+                found.append(product)
+        if len(found) > _MOST_TURNS:
+            raise DampError("no solid has all these symmetries; check their axes and orders")
+    return np.array(found)
 
 
 def of_surfaces(surfaces: Sequence[Surface]) -> Symmetry:

@@ -52,9 +52,10 @@ class Inputs:
         self._cloud_numbers: dict[str, int] = {}
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
-        if not pipeline.model.surfaces:  # each subscription slows every turn of the executor
+        # Each subscription slows every turn of the executor.
+        if not any(model.surfaces for model in pipeline.catalogue.models):
             left_out = {*left_out, "depth", "mask"}
-        if pipeline.joints is None:
+        if not pipeline.joints:
             left_out = {*left_out, "joint_states"}
         for kind, message, topic, qos in (
             ("tf_static", TFMessage, "/tf_static", LATCHED),

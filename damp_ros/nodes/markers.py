@@ -15,7 +15,7 @@ from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
 from damp_ros.nodes.running import advertise
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.sketch import sketch
 from damp_ros.tracking.result import State
 
@@ -49,7 +49,7 @@ class Markers:
         ends = np.concatenate([drawn.springs, drawn.snapped])[:, 1]
         model, surfaces = output.model, []
         links = model.posture.links if isinstance(model, Posed) else np.eye(4)[None]
-        for link, kind, points in _shapes(model.robot if isinstance(model, Posed) else model):
+        for link, kind, points in _shapes(output.kind.model):
             surfaces.append(surface := self._marker(output, "surfaces", kind, points, colour, 0.02))
             surface.id, surface.color.a, pose = link, 0.5, output.estimate.pose @ links[link]
             encode.rigid(surface.pose.position, surface.pose.orientation, pose)

@@ -30,7 +30,7 @@ class Monitor(Node):
             description="Seconds until the verdict; 0 is never.", dynamic_typing=True
         )
         self._duration = float(self.declare_parameter("duration", 0.0, about).value)
-        self._truth: OrderedDict[tuple[int, str], np.ndarray] = OrderedDict()
+        self._truth: OrderedDict[int, list[np.ndarray]] = OrderedDict()  # by stamp
         self._estimates: list[tuple[PoseEstimate, float]] = []
         self._rows: list[Row] = []
         self._instances: set[str] = set()
@@ -42,8 +42,8 @@ class Monitor(Node):
     def _on_tf(self, message: TFMessage) -> None:
         for each in message.transforms:
             if each.child_frame_id.startswith(TRUTH_FRAME):
-                key = nanoseconds(each.header.stamp), each.child_frame_id[len(TRUTH_FRAME) + 1 :]
-                self._truth[key] = pose_of(each.transform.translation, each.transform.rotation)
+                pose = pose_of(each.transform.translation, each.transform.rotation)
+                self._truth.setdefault(nanoseconds(each.header.stamp), []).append(pose)
         while len(self._truth) > 1000:
             self._truth.popitem(last=False)
 
@@ -55,16 +55,17 @@ class Monitor(Node):
     def _report(self) -> None:
         rows: list[Row] = []
         for message, latency in self._estimates:
-            truth = self._truth.get((nanoseconds(message.header.stamp), message.instance))
-            if truth is not None and message.state == PoseEstimate.TRACKING:
-                error = difference(
-                    pose_of(message.pose.pose.position, message.pose.pose.orientation), truth
+            truths = self._truth.get(nanoseconds(message.header.stamp))
+            if truths and message.state == PoseEstimate.TRACKING:
+                pose = pose_of(message.pose.pose.position, message.pose.pose.orientation)
+                error = min(
+                    (difference(pose, each) for each in truths), key=lambda e: e[:3] @ e[:3]
                 )
                 rows.append(
                     (np.degrees(np.linalg.norm(error[3:])), np.linalg.norm(error[:3]), latency)
                 )
                 self._instances.add(message.child_frame_id)
-            elif truth is not None:
+            elif truths:
                 rows.append((np.nan, np.nan, latency))
         self._estimates.clear()
         if rows:

@@ -12,12 +12,14 @@ from tf2_msgs.msg import TFMessage
 
 from damp_ros import files
 from damp_ros.config import Config
+from damp_ros.errors import DampError
 from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.markers import Markers
-from damp_ros.nodes.running import advertise
+from damp_ros.nodes.running import advertise, message_class
 from damp_ros.pipeline import encode
+from damp_ros.pipeline.census import Count
 from damp_ros.pipeline.edges import Edge
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.instance import Output
 
 
 class Outlets:
@@ -34,6 +36,11 @@ class Outlets:
                 *(("estimate", estimate), ("/tf", self._tf), ("joint_estimates", self._joints)),
             )
         }
+        self._objects, self.missing = None, ""
+        try:
+            self._objects = advertise(node, message_class(encode.OBJECTS), "objects", 100)
+        except DampError as error:
+            self.missing = f"'objects' is not published: {error}"
         self._calibration: Edge | None = None
         self._written: Edge | None = None
         if config.motion_model == "static":
@@ -54,6 +61,14 @@ class Outlets:
         send["estimate"](self._estimate)
         if self._markers.watched:
             self._markers.publish(output)
+
+    @property
+    def objects_wanted(self) -> bool:
+        return self._objects is not None and self._objects.get_subscription_count() > 0
+
+    def publish_objects(self, count: Count) -> None:
+        if self._objects is not None:
+            self._objects.publish(encode.objects(lambda name: message_class(name)(), count))
 
     def tick(self) -> None:
         self._markers.look_for_viewers()

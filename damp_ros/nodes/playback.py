@@ -51,10 +51,11 @@ class Playback:
         self._stale: re.Pattern[str] | None = None
         self._clock = node.create_publisher(Clock, "/clock", 10)
 
-    def hold_back(self, *frames: str) -> None:
+    def hold_back(self, frames: Collection[str], tags: bool) -> None:
         """Leaves out the TF that an earlier run published for these objects."""
         if self._earlier_run:
-            self._stale = re.compile(f"/?({'|'.join(map(re.escape, frames))})(_.*)?")
+            names = [*map(re.escape, frames), *[r"tag\w+:\d+"] * tags]
+            self._stale = re.compile(f"/?({'|'.join(names)})(_.*)?")
 
     def start(
         self,

@@ -15,16 +15,14 @@ from std_srvs.srv import Trigger
 
 from damp_ros.config import Config
 from damp_ros.errors import DampError, NoDescription
-from damp_ros.model.model import Model
-from damp_ros.model.model_file import load_model
-from damp_ros.model.robot_model import DESCRIPTION
 from damp_ros.nodes.description import Description
 from damp_ros.nodes.inputs import Inputs
 from damp_ros.nodes.outlets import Outlets
 from damp_ros.nodes.parameters import declare_config
 from damp_ros.nodes.running import advertise, run
+from damp_ros.pipeline.catalogue import Catalogue, load_catalogue
 from damp_ros.pipeline.health import WARN, Health, Report
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.pipeline import CAMERA_WAIT, MEASUREMENTS, Pipeline
 
 _TICK, _TICKS_PER_REPORT = 0.2, 5
@@ -39,12 +37,12 @@ class PoseNode(Node):
         self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
         self._started = self._reported = self._heard = time.monotonic()
         self._ticks, self._logged = 0, dict[str, float]()
-        self._ready = False
+        self._ready, self._expecting = False, bool(config.model or config.models)
         self._description: Description | None = None
         try:
             self._start(self.known_description())
         except NoDescription:
-            self._description = Description(self, bool(config.model), self._start)
+            self._description = Description(self, self._expecting, self._start)
         # A steady clock keeps diagnostics coming while simulated time stands still.
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -53,17 +51,19 @@ class PoseNode(Node):
         return None
 
     def _start(self, description: str | None) -> None:
-        model = load_model(self._config.model or DESCRIPTION, description=description)
-        self.connect(model, self._config)
+        catalogue = load_catalogue(self._config, description)
+        self.connect(catalogue, self._config)
         self.create_service(Trigger, "reset", self._reset)
         self._ready = True
-        self.get_logger().info(f"ready to track '{model.name}'")
+        self.get_logger().info(f"ready to track '{catalogue.name}'")
+        if remark := self._outlets.missing:
+            self.get_logger().info(remark)
 
-    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+    def connect(self, models: Catalogue, config: Config, supplied: Collection[str] = ()) -> None:
         """Subscribes to the inputs, but for those that are `supplied` through `step`."""
         self._live = not supplied
         searcher = ThreadPoolExecutor(1, "search") if self._live else None
-        self.pipeline = Pipeline(model, config, searcher)
+        self.pipeline = Pipeline(models, config, searcher)
         self._health = Health(self.pipeline)
         self._inputs = Inputs(self, self.pipeline, self._feed, supplied)
 
@@ -72,10 +72,14 @@ class PoseNode(Node):
 
     def step(self, kind: str, call: Callable[..., list[Output]], *arguments: Any) -> None:
         """Publishes what one call of the pipeline gives, for an input of this kind."""
+        census = self.pipeline.instances.census
+        census.wanted = self._outlets.objects_wanted
         try:
             for output in call(*arguments):
                 self._outlets.publish(output)
                 self._health.record(output)
+            while census.due:
+                self._outlets.publish_objects(census.due.popleft())
         except Exception as error:  # no message may end the node
             self.pipeline.drops.add("internal error", f"{error!r}; please report it")
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
@@ -94,7 +98,7 @@ class PoseNode(Node):
         if not self._ready:
             if self._description and due:
                 trouble = self._description.trouble()
-                logged = trouble if self._config.model else ""  # else it ends in an error
+                logged = trouble if self._expecting else ""  # else it ends in an error
                 self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, logged), "")
             return
         self._inputs.fetch_latched_calibrations()
@@ -123,7 +127,7 @@ class PoseNode(Node):
         silence = "" if self._health.inputs else self._inputs.silence()
         report = self._health.report(now - self._reported, silence, self._inputs.starved_clouds())
         self._reported = now
-        self._send_report(report, self.pipeline.model.name)
+        self._send_report(report, self.pipeline.catalogue.name)
 
     def _send_report(self, report: Report, subject: str) -> None:
         (level, message, values, warnings, trouble), now = report, time.monotonic()

@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 from damp_ros.config import Config
 from damp_ros.model.articulated import ArticulatedModel
-from damp_ros.model.model import Model
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.running import run
-from damp_ros.pipeline.instances import object_frame
+from damp_ros.pipeline.catalogue import Catalogue
 from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
 
 if TYPE_CHECKING:
     from damp_ros.evaluation.bags import Record
 
 _PATIENCE = 3.5  # seconds to wait for a listener; Fast DDS announces itself every 3 s
-_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estimates")
+_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estimates", "objects")
 
 
 class ReplayNode(PoseNode):
@@ -33,22 +32,27 @@ class ReplayNode(PoseNode):
         self._playback = Playback(self, {self.resolve_topic_name(name) for name in _OUTPUTS})
         return topics.description(self._playback.bag)
 
-    def connect(self, model: Model, config: Config, supplied: Collection[str] = ()) -> None:
+    def connect(self, models: Catalogue, config: Config, supplied: Collection[str] = ()) -> None:
         from damp_ros.evaluation import topics
 
         playback = self._playback
-        frame = object_frame(model, config)  # a robot's own frames are not ours
-        playback.hold_back(f"{frame}_estimated" if isinstance(model, ArticulatedModel) else frame)
+        frames = [  # a robot's own frames are not ours
+            kind.frame + "_estimated" * isinstance(kind.model, ArticulatedModel)
+            for kind in models.kinds.values()
+        ]
+        playback.hold_back(frames, tags=config.tag_size > 0)
         self._bag, self._feed_record = playback.bag, topics.feed
         try:
-            self._kinds = topics.choose_inputs(self._bag, model, self._as_remapped(config), ())
+            self._kinds = topics.choose_inputs(
+                self._bag, models.models, self._as_remapped(config), ()
+            )
         except topics.NoInput as error:  # a detector that runs beside the bag may supply it
             self.get_logger().warning(f"listening for measurements, because {error}")
             self._kinds = {}
         if self._kinds:  # static transforms may come from other nodes as well
             supplied = {*self._kinds.values(), *MEASUREMENTS} - {"tf_static"}
             config = topics.with_topics(config, self._kinds)
-        super().connect(model, config, supplied)
+        super().connect(models, config, supplied)
         self._started += _PATIENCE  # silence is no news until then
         playback.start(self._heard_by_anyone, _PATIENCE, self._on_record)
 

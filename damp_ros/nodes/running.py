@@ -6,6 +6,7 @@ import importlib
 import signal
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import rclpy
@@ -60,6 +61,7 @@ def run(make_node: Callable[[], Node]) -> int:
         rclpy.try_shutdown()
 
 
+@cache
 def message_class(name: str) -> Any:
     """The class of a type such as `sensor_msgs/msg/CameraInfo`. Only now is it imported."""
     package, _, kind = name.split("/")

@@ -11,20 +11,31 @@ from damp_ros.config import Config
 from damp_ros.geometry.calibration import Calibration
 from damp_ros.pipeline.drops import Dropped
 
-MAX_KEYPOINTS = 10_000
+MAX_KEYPOINTS, _MAX_DETECTIONS = 10_000, 2500
 MAX_NAME = 200
 
 
 class Sighting(NamedTuple):
-    """Keypoints of one instance: pixels if `seen` has two columns, else points."""
+    """Keypoints of one object: pixels if `seen` has two columns, else points."""
 
-    frame: str
     instance: str
     seen: np.ndarray
     ids: np.ndarray | None = None
     scores: np.ndarray | None = None
     covariances: np.ndarray | None = None
-    rectified: bool = False
+    category: str = ""
+    tag: tuple[str, int] | None = None  # its family and id
+
+
+class Sightings(NamedTuple):
+    frame: str
+    objects: list[Sighting]
+    rectified: bool
+    whole: bool  # whether these are all that the image shows
+
+    @property
+    def instance(self) -> str:
+        return "" if self.whole or not self.objects else self.objects[0].instance
 
 
 def nanoseconds(stamp: Any) -> int:
@@ -46,7 +57,7 @@ def pose_of(position: Any, orientation: Any) -> np.ndarray:
     return _kernel.pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
 
-def keypoints(message: Any, config: Config) -> list[Sighting]:
+def keypoints(message: Any, config: Config) -> list[Sightings]:
     """Keypoints2D or Keypoints3D."""
     width, name = (2, "pixels") if hasattr(message, "pixels") else (3, "points")
     values = getattr(message, name)
@@ -68,48 +79,47 @@ def keypoints(message: Any, config: Config) -> list[Sighting]:
     columns = column("ids"), column("scores"), column("covariances", width, width)
     if columns[2] is not None and not columns[2].any():  # zeros mean unknown throughout ROS
         columns = *columns[:2], None
-    return [
-        Sighting(
-            frame_name(message.header.frame_id), message.instance, seen, *columns, config.rectified
-        )
-    ]
+    objects = [Sighting(message.instance, seen, *columns)]
+    return [Sightings(frame_name(message.header.frame_id), objects, config.rectified, False)]
 
 
-def apriltags(message: Any, config: Config) -> list[Sighting]:
-    """apriltag_msgs/AprilTagDetectionArray, as one object. Corner k of tag n has id 4n + k."""
+def apriltags(message: Any, config: Config) -> list[Sightings]:
+    """apriltag_msgs/AprilTagDetectionArray. Corner k of tag n has the id 4n + k."""
     _bounded(4 * len(message.detections), "")
-    corners = [
-        (4 * tag.id + k, c.x, c.y) for tag in message.detections for k, c in enumerate(tag.corners)
+    objects = [
+        Sighting(
+            "",
+            np.array([(corner.x, corner.y) for corner in tag.corners], float),
+            np.arange(4 * tag.id, 4 * tag.id + 4),
+            tag=(getattr(tag, "family", "")[:40], int(tag.id)),
+        )
+        for tag in message.detections
     ]
-    table = np.array(corners, float).reshape(-1, 3)
-    frame = frame_name(message.header.frame_id)
-    return [Sighting(frame, "", table[:, 1:], table[:, 0].astype(np.int64), rectified=True)]
+    return [Sightings(frame_name(message.header.frame_id), objects, True, True)]
 
 
-def yolo(message: Any, config: Config) -> list[Sighting]:
-    """yolo_msgs/DetectionArray. Its ids start at 1, and a detection's track id is its instance."""
-    best: dict[str, Any] = {}
-    for detection in sorted(message.detections, key=lambda detection: detection.score):
-        if config.yolo_class in ("", detection.class_name):
-            best[detection.id] = detection  # without a tracker, only the best one can be followed
-    sightings = []
-    for instance, detection in reversed(best.items()):
+def yolo(message: Any, config: Config) -> list[Sightings]:
+    """yolo_msgs/DetectionArray, with the best first. Its keypoints' ids start at 1."""
+    by_frame: dict[str, list[Sighting]] = {}
+    ranked = sorted(message.detections, key=lambda detection: -detection.score)
+    for detection in ranked[:_MAX_DETECTIONS]:
+        if config.yolo_class not in ("", detection.class_name):
+            continue
         if config.detector == "yolo_3d":
             frame, found = detection.keypoints3d.frame_id, detection.keypoints3d.data
-            seen = np.array([(k.point.x, k.point.y, k.point.z) for k in found], float).reshape(
-                -1, 3
-            )
+            seen = np.reshape([(k.point.x, k.point.y, k.point.z) for k in found], (-1, 3)) * 1.0
             # Holes in the depth image all land on the camera's origin, wherever that is.
             twins = (seen[:, None] == seen[None]).all(2).sum(1) > 1 if len(seen) < 1000 else False
             seen[~seen.any(axis=1) | twins] = np.nan
         else:
             frame, found = "", detection.keypoints.data
             seen = np.array([(k.point.x, k.point.y) for k in found], float).reshape(-1, 2)
-        if _bounded(len(found), instance):
+        if _bounded(len(found), detection.id):
             ids, scores = np.array([k.id - 1 for k in found]), np.array([k.score for k in found])
-            name = frame_name(frame or message.header.frame_id)
-            sightings.append(Sighting(name, instance, seen, ids, scores, None, config.rectified))
-    return sightings
+            sighting = Sighting(detection.id, seen, ids, scores, None, detection.class_name)
+            by_frame.setdefault(frame_name(frame or message.header.frame_id), []).append(sighting)
+    whole = len(by_frame) == 1
+    return [Sightings(frame, some, config.rectified, whole) for frame, some in by_frame.items()]
 
 
 def why_nothing(message: Any, config: Config) -> str:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.pipeline.instances import Output
+from damp_ros.geometry.poses import make_pose
+from damp_ros.model.articulated import Posed
+from damp_ros.pipeline.census import Count
+from damp_ros.pipeline.instance import Output
 from damp_ros.tracking.result import State
 
 STATE_CODES = {state: code for code, state in enumerate(State)}
+OBJECTS = "vision_msgs/msg/Detection3DArray"
 _UNKNOWN = np.full(36, np.nan)
 
 
@@ -80,3 +84,25 @@ def joint_estimates(message: Any, output: Output) -> bool:
     message.name = list(found.joint_sigmas)
     message.position = array("d", [found.joints[name] for name in found.joint_sigmas])
     return True
+
+
+def objects(new: Callable[[str], Any], count: Count) -> Any:
+    """Detection3DArray. `new` makes a blank message of a type."""
+    message = new(OBJECTS)
+    header(message.header, count.stamp, count.frame)
+    for output, pose, covariance in count.entries:
+        detection = new("vision_msgs/msg/Detection3D")
+        result, box = new("vision_msgs/msg/ObjectHypothesisWithPose"), detection.bbox
+        detection.header, detection.id = message.header, output.child_frame
+        result.hypothesis.class_id = output.kind.name
+        result.hypothesis.score = 1.0 - output.estimate.ambiguity
+        xyzw = output.quaternion_xyzw if pose is output.estimate.pose else ()
+        rigid(result.pose.pose.position, result.pose.pose.orientation, pose, xyzw)
+        result.pose.covariance[:] = covariance.ravel()
+        low, high = (output.model if isinstance(output.model, Posed) else output.kind.model).bounds
+        centre = pose @ make_pose(None, (low + high) / 2)
+        rigid(box.center.position, box.center.orientation, centre, xyzw)
+        box.size.x, box.size.y, box.size.z = (high - low).tolist()
+        detection.results.append(result)
+        message.detections.append(detection)
+    return message

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
-from damp_ros.pipeline.instances import Output
+from damp_ros.pipeline.catalogue import UNCLAIMED
+from damp_ros.pipeline.instance import Output
+from damp_ros.pipeline.instances import STRAY
 from damp_ros.pipeline.joint_states import ESTIMATED
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.tracking.result import State
@@ -15,6 +17,8 @@ OK, WARN, ERROR = range(3)
 _ROUTINE = (
     "keypoints that are NaN, infinite or placeholders",
     "keypoints with an unusable score or covariance",
+    STRAY,
+    UNCLAIMED,
 )
 _NOTHING = "nothing to fit"
 

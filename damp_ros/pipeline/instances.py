@@ -1,216 +1,259 @@
-"""One tracker for each object, and what is published of each."""
+"""Hands each detection and cloud to the objects that it shows."""
 
 from __future__ import annotations
 
-import re
-import time
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
+from copy import copy
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.model.articulated import ArticulatedModel
-from damp_ros.model.model import Model
+from damp_ros.errors import DampError
+from damp_ros.pipeline.association import Forecast, is_twin
+from damp_ros.pipeline.catalogue import Catalogue, Kind
+from damp_ros.pipeline.census import Census
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.edges import Edge, Edges, Quaternion
-from damp_ros.pipeline.timeline import Broadcast
-from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
+from damp_ros.pipeline.edges import Edges
+from damp_ros.pipeline.instance import Instance, Moment, Output
+from damp_ros.pipeline.outputs import Outputs
+from damp_ros.pipeline.roster import CONFIRMED, Group, Roster
+from damp_ros.pipeline.timeline import REPEATED
+from damp_ros.tracking.measurements import Claim, Keypoints, PointCloud, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
-from damp_ros.tracking.tracker import Tracker
+from damp_ros.tracking.single_frame import estimate
+
+STRAY = "detections that fit no object"
+_CLAIMED_SIGMAS, _CLAIMED_SHARE = 4.0, 0.02  # times an object's residual, and of its size
+_NOTHING = np.empty((0, 3))
 
 
-class Output(NamedTuple):
-    """The result of one measurement of one instance."""
-
-    stamp: int  # nanoseconds
-    frame: str
-    instance: str
-    child_frame: str
-    estimate: Estimate
-    measurement: Measurement
-    quaternion_xyzw: Quaternion  # of continuous sign
-    solve_time: float
-    on_pose: bool  # whether it belongs on the pose topics
-    on_tf: bool
-    edge: Edge | None  # the pose as TF would carry it, if it is a good one
-    model: Model  # with any joints where they were
-
-
-@dataclass
-class _Instance:
-    tracker: Tracker
-    child_frame: str
-    seen: int  # the last stamp with a pose, or else the first stamp
-    quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
-    has_keypoints: bool = False
-
-
-def object_frame(model: Model, config: Config) -> str:
-    if isinstance(model, ArticulatedModel):
-        return config.object_frame or model.tree.root
-    return config.object_frame or re.sub(r"\s", "_", model.name)
+class Detection(NamedTuple):
+    kind: Kind
+    id: str  # the detector's, which is only a hint
+    seen: Keypoints
 
 
 class Instances:
     def __init__(
-        self, model: Model, config: Config, edges: Edges, executor: Executor | None
+        self,
+        catalogue: Catalogue,
+        config: Config,
+        edges: Edges,
+        executor: Executor | None,
+        refuse: Callable[[DampError], None],
     ) -> None:
-        self._edges, self.restarts = edges, 0
-        self._model, self._config, self._executor = model, config, executor
-        self._timeout = round(1e9 * config.instance_timeout)
-        self._broadcasts: dict[str, Broadcast] = defaultdict(Broadcast)  # they outlive a reset
-        self._all: dict[str, _Instance] = {}
-        self._primary: str | None = None  # the instance that the pose topics carry
+        self._catalogue, self._config, self._refuse = catalogue, config, refuse
+        self._roster = Roster(config, executor, self._forget)
+        self.outputs, self.census = Outputs(config, edges, self._roster), Census(self._roster)
         self._guess: np.ndarray | None = None
-        self._held: tuple[Output, Callable[[], Output]] | None = None
-        Tracker(model, config)  # a config that does not suit the model fails here, at start-up
+        self._held: dict[Instance, tuple[Output, Moment]] = {}
+        self._forecasts: dict[str, tuple[tuple[int, str], Forecast]] = {}
+        self._placed: dict[Instance, np.ndarray] = {}  # each one's last tracked pose
 
     def names(self) -> list[str]:
-        return list(self._all)
+        return [each.name for each in self._roster]
 
     def states(self) -> list[State]:
-        return [entry.tracker.state for entry in self._all.values()]
+        return [each.tracker.state for each in self._roster]
 
     def reset(self, time_jumped: bool = False) -> None:
-        self._all.clear()
-        self._primary = self._guess = self._held = None
+        for each in self._roster, self.census, self._held, self._forecasts, self._placed:
+            each.clear()
+        self.outputs.primary = self._guess = None
         if time_jumped:
-            self._broadcasts.clear()
+            self.outputs.broadcasts.clear()
 
     def start_at(self, pose: np.ndarray) -> None:
         """Restarts the primary instance from a guess, or else the next one that is seen."""
-        self._all.pop(self._primary or "", None)
+        unnamed = (each for each in self._roster if not each.label)
+        if old := self.outputs.primary or next(unnamed, None):
+            self._roster.remove(old)
         self._guess = pose
 
-    def update_all(
-        self,
-        stamp: int,
-        epoch: int,
-        frame: str,
-        cloud: PointCloud,
-        sensor: str,
-        joints: Joints | None,
-    ) -> list[Output]:
-        """A cloud names no instance, so it updates all that have been found.
-
-        While it is being searched, its answer is held back until the next cloud comes.
-        """
-        found = [n for n, entry in self._all.items() if entry.tracker.state is not State.SEARCHING]
-        outputs, self._held = [self._held[0]] if self._held else [], None
-        for name in found if any(self._all) else [""]:
-            update = partial(self.update, stamp, epoch, frame, name, cloud, sensor, joints)
-            output = update()
-            if output.estimate.pose is None and self._all[name].tracker.lookout.searching:
-                self._held = output, update
-            else:
+    def see(self, moment: Moment, detections: Sequence[Detection], whole: bool) -> list[Output]:
+        """`whole` says that these are all the image's, so that the other objects were missed."""
+        groups, by_kind = self._roster.groups, dict[str, list[Detection]]()
+        for each in detections:
+            by_kind.setdefault(each.kind.name, []).append(each)
+        strange = (d.id and d.id not in groups.get(d.kind.name, Group()).by_id for d in detections)
+        self._begin(moment, familiar=whole or not any(strange))
+        outputs, done = [], set()
+        for some in by_kind.values():
+            for instance, output in self._see_kind(moment, some, whole):
                 outputs.append(output)
+                done.add(instance)
+        if whole:
+            missed = [e for e in self._roster if e not in done and len(e.kind.model.keypoints)]
+            nothing = SpatialKeypoints(_NOTHING, sensor=moment.sensor)
+            outputs += [self._update(each, moment, nothing) for each in missed]
+        self.census.end(whole)
         return outputs
 
-    def take_up_search(self) -> list[Output]:
-        """Answers the last cloud if its search has ended, since another may never come."""
-        entry = self._all.get("")
-        lookout = None if entry is None else entry.tracker.lookout
-        if self._held is None or (lookout and lookout.searching and not lookout.ready):
-            return []
-        (output, update), self._held = self._held, None
-        return [update() if lookout and lookout.ready else output]
+    def _see_kind(
+        self, moment: Moment, detections: Sequence[Detection], whole: bool
+    ) -> list[tuple[Instance, Output]]:
+        kind, first = detections[0].kind, detections[0]
+        group = self._roster.groups.get(kind.name) or Group()
+        if not (first.id or len(first.seen.seen)) and group.numbered:  # none of them is in view
+            missed = (e for e in group.members.values() if not (e.ids or e.found_in(moment)))
+            return [(each, self._update(each, moment, first.seen)) for each in missed]
 
-    def expire(self, stamp: int) -> None:
-        # The only object keeps its last pose and its shape: they help to find it again.
-        for name in [
-            n for n, entry in self._all.items() if n and stamp - entry.seen > self._timeout
-        ]:
-            self._broadcasts.pop(self._all.pop(name).child_frame, None)
+        @cache
+        def fitted(row: int) -> Estimate:
+            joints = [moment.joints[kind.name]] if kind.name in moment.joints else []
+            return estimate(kind.model, detections[row].seen, *joints, config=self._config)
 
-    def update(
+        named = [self._named(group, each.id, moment) for each in detections]
+        chosen = {}
+        if len(detections) > 1 or len(group.members) > (named[0] is not None):
+            chosen = self._forecast(kind, group, moment).assign(
+                [each.seen for each in detections],
+                named,
+                lambda each: each in self._placed and not each.found_in(moment),
+                fitted,
+                whole,
+                [bool(each.id) for each in detections],
+            )
+        results, taken = [], set(chosen.values())
+        for row in [*sorted(chosen), *(r for r in range(len(detections)) if r not in chosen)]:
+            detection, instance = detections[row], chosen.get(row)
+            try:
+                if instance is None and (instance := named[row]) in taken:
+                    instance = None
+                instance = instance or self._newcomer(moment, detection, fitted, row, whole)
+            except Dropped as error:
+                self._refuse(error)
+                continue
+            taken.add(instance)
+            if detection.id:
+                self._roster.identify(instance, detection.id, moment)
+            results.append((instance, self._update(instance, moment, detection.seen)))
+        return results
+
+    def _named(self, group: Group, given: str, moment: Moment) -> Instance | None:
+        """The object that an id points to. No id means the only object, until there are several."""
+        instance = group.by_id.get(given) if given else group.members.get("")
+        if instance is None or instance.found_in(moment):
+            return None
+        alone = not (group.crowded or group.numbered)
+        return (
+            instance if given or alone or not instance.has_keypoints or not instance.hits else None
+        )
+
+    def _forecast(self, kind: Kind, group: Group, moment: Moment) -> Forecast:
+        image, kept = (moment.stamp, moment.sensor), self._forecasts.get(kind.name)
+        if kept is None or kept[0] != image:
+            members = [e for e in group.members.values() if e.has_keypoints]
+            kept = image, Forecast(kind.model, members, moment.stamp, moment.time)
+            self._forecasts[kind.name] = kept
+        return kept[1]
+
+    def _newcomer(
         self,
-        stamp: int,
-        epoch: int,
-        frame: str,
-        name: str,
-        seen: Measurement,
-        sensor: str,
-        joints: Joints | None,
-    ) -> Output:
-        entry = self._all.get(name) or self._admit(name, stamp)
-        entry.has_keypoints |= not isinstance(seen, PointCloud)
-        start = time.perf_counter()
-        restarts = entry.tracker.restarts
-        estimate = entry.tracker.update((stamp - epoch) / 1e9, *filter(None, (seen, joints)))
-        self.restarts += entry.tracker.restarts - restarts
-        solve_time = time.perf_counter() - start
+        moment: Moment,
+        detection: Detection,
+        fitted: Callable[[int], Estimate],
+        row: int,
+        whole: bool,
+    ) -> Instance:
+        kind, given, _ = detection
+        group = self._roster.groups.get(kind.name) or Group()
+        if given and (unnamed := group.members.get("")) and not unnamed.has_keypoints:
+            self._roster.remove(unnamed)  # clouds had found the object before its name was known
+        if given or not group.members:
+            return self._admit(kind, given, moment)
+        if (found := fitted(row)).pose is None:
+            raise Dropped(STRAY, found.reason)
+        here = [self._placed[each] for each in group.members.values() if each.found_in(moment)]
+        if is_twin(found, kind.model, here):
+            raise Dropped(STRAY, "one object was detected twice") if whole else Dropped(*REPEATED)
+        return self._admit(kind, "", moment, numbered="" in group.members or group.crowded)
 
-        if estimate.pose is not None:
-            x, y, z, w = _kernel.quaternion_xyzw(estimate.pose)
-            a, b, c, d = entry.quaternion_xyzw
-            entry.quaternion_xyzw = (
-                (x, y, z, w) if a * x + b * y + c * z + d * w >= 0 else (-x, -y, -z, -w)
-            )
-        if estimate.state is State.TRACKING:
-            entry.seen = max(entry.seen, stamp)
-            if name != self._primary and not self._primary_is_alive(stamp):
-                self._primary = name
-        good = estimate.state is State.TRACKING or (
-            estimate.state is State.COASTING and self._config.publish_coasting
+    def scan(self, moment: Moment, cloud: PointCloud) -> list[Output]:
+        """A cloud names no object, so it updates all that have been found, the surest first.
+
+        While it is being searched for one, that answer is held back until the next cloud comes.
+        """
+        outputs, self._held = [output for output, _ in self._held.values()], {}
+        self._begin(moment, familiar=True)
+        claims: dict[Instance, Claim] = {}
+        wanting = sorted(
+            self._wanting_clouds(moment), key=lambda each: -each.seen * (each.hits > 0)
         )
-        on_pose = good and name == self._primary
-        # Inverted, the sensor's frame is the child, and a frame can have only one parent.
-        on_tf = self._config.publish_tf and (on_pose if self._config.invert_tf else good)
-        edge = None
-        if good and (pose := estimate.pose) is not None:
-            if (
-                isinstance(self._model, ArticulatedModel)
-                and entry.child_frame == self._model.tree.root
-            ):
-                edge = self._edges.of_robot(frame, entry.child_frame, pose, stamp)
+        for each in wanting if len(wanting) > 1 else ():
+            expected = each.tracker.expected(moment.time)
+            if expected and each.tracker.state is State.TRACKING:
+                shell = each.tracker.posed.shell
+                claims[each] = Claim(shell, expected[0], 5 * _CLAIMED_SHARE * shell.size, None)
+        for each in wanting:
+            claims.pop(each, None)
+            own = copy(cloud) if claims else cloud
+            own.claims = list(claims.values())
+            output = self._update(each, moment, own)
+            found = output.estimate
+            if found.pose is not None and found.state is State.TRACKING:
+                shell = output.model.shell
+                reach = _CLAIMED_SIGMAS * found.residual + _CLAIMED_SHARE * shell.size
+                claims[each] = Claim(shell, found.pose, reach, found.inliers)
+            if found.pose is None and each.tracker.lookout.searching:
+                self._held[each] = output, moment
             else:
-                edge = self._edges.of_object(frame, entry.child_frame, pose, entry.quaternion_xyzw)
-        on_tf = on_tf and edge is not None and self._broadcasts[edge.child].admit(stamp, sensor)
-        return Output(
-            stamp,
-            frame,
-            name,
-            entry.child_frame,
-            estimate,
-            seen,
-            entry.quaternion_xyzw,
-            solve_time,
-            on_pose,
-            on_tf,
-            edge,
-            entry.tracker.posed,
-        )
+                outputs.append(output)
+        self.census.end(whole=True)
+        return outputs
 
-    def _primary_is_alive(self, stamp: int) -> bool:
-        entry = None if self._primary is None else self._all.get(self._primary)
-        return entry is not None and stamp - entry.seen <= 1e9 * self._config.coast_time
+    def _wanting_clouds(self, moment: Moment) -> list[Instance]:
+        """If no model has surfaces, one is asked anyway, and says so."""
+        kinds, wanting = list(self._catalogue.kinds.values()), list[Instance]()
+        for kind in [kind for kind in kinds if kind.model.surfaces] or kinds[:1]:
+            members = self._roster.groups.get(kind.name, Group()).members
+            if any(members):
+                found = [e for e in members.values() if e.tracker.state is not State.SEARCHING]
+                wanting += found if kind.model.surfaces else found[:1]
+            else:
+                wanting.append(members.get("") or self._admit(kind, "", moment))
+        return wanting
 
-    def _admit(self, name: str, stamp: int) -> _Instance:
-        if "" in self._all and not self._all[""].has_keypoints:
-            del self._all[""]  # clouds had found the object before its name was known
-        if len(self._all) >= self._config.max_instances:
-            idle = (
-                n for n, e in self._all.items() if e.tracker.state in (State.SEARCHING, State.LOST)
-            )
-            if (evicted := next(idle, None)) is None:
-                raise Dropped("too many instances", f"'{name}' does not fit; raise max_instances")
-            self._broadcasts.pop(self._all.pop(evicted).child_frame, None)
-        base = object_frame(self._model, self._config)
-        child = f"{base}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', name)}" if name else base
-        while any(entry.child_frame == child for entry in self._all.values()):
-            child += "_"
-        # A search cannot tell one instance from another.
-        config = replace(self._config, cloud_search=False) if name else self._config
-        self._all[name] = _Instance(
-            Tracker(self._model, config, executor=self._executor), child, stamp
-        )
+    def take_up_search(self) -> list[Output]:
+        """Answers the last cloud where its search has ended, since another may never come."""
+        outputs = []
+        for each, (output, moment) in list(self._held.items()):
+            lookout = each.tracker.lookout
+            if lookout.ready or not lookout.searching:
+                del self._held[each]
+                again = self._update(each, moment, output.measurement) if lookout.ready else None
+                outputs.append(again or output)
+        self.census.close()
+        return outputs
+
+    def _begin(self, moment: Moment, familiar: bool) -> None:
+        self.census.begin(moment)
+        self._roster.begin(moment, familiar)
+
+    def _admit(self, kind: Kind, label: str, moment: Moment, numbered: bool = False) -> Instance:
+        instance = self._roster.admit(kind, label, moment, numbered)
         if self._guess is not None:
-            self._all[name].tracker.reset(self._guess)
+            instance.tracker.reset(self._guess)
             self._guess = None
-        return self._all[name]
+        return instance
+
+    def _update(self, instance: Instance, moment: Moment, seen: Keypoints | PointCloud) -> Output:
+        output = self.outputs.update(instance, moment, seen)
+        if output.estimate.state is State.TRACKING and output.estimate.pose is not None:
+            self._placed[instance] = output.estimate.pose
+            if instance.hits == CONFIRMED and (
+                group := self._roster.groups.get(instance.kind.name)
+            ):
+                group.crowded |= instance in group.numbered
+        self.census.add(instance, output, moment.sensor)
+        return output
+
+    def _forget(self, instance: Instance) -> None:
+        self.outputs.forget(instance)
+        self.census.forget(instance)
+        for table in self._held, self._placed:
+            table.pop(instance, None)
+        self._forecasts.pop(instance.kind.name, None)

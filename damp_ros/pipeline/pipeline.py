@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -14,25 +14,23 @@ from damp_ros.errors import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.pipeline import clouds, decode, images
-from damp_ros.pipeline.cameras import Cameras, NoCamera
+from damp_ros.pipeline.cameras import NoCamera
+from damp_ros.pipeline.catalogue import UNCLAIMED, Catalogue
 from damp_ros.pipeline.drops import Dropped, Drops
 from damp_ros.pipeline.edges import Edges
-from damp_ros.pipeline.instances import Instances, Output
+from damp_ros.pipeline.instance import Moment, Output
+from damp_ros.pipeline.instances import STRAY, Instances
 from damp_ros.pipeline.joint_states import JointStates, NoJoints
+from damp_ros.pipeline.sensors import Routed, Sensors
 from damp_ros.pipeline.setup_checks import (
     MILLIMETRES,
     NO_DETECTIONS,
-    SetupChecks,
-    check_depth_image,
 )
 from damp_ros.pipeline.timeline import Timeline
 from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
 from damp_ros.tracking.measurements import (
-    DepthImage,
     ImageKeypoints,
-    Measurement,
-    PointCloud,
-    SpatialKeypoints,
+    Joints,
 )
 from damp_ros.tracking.result import State
 
@@ -47,7 +45,7 @@ _WAITS = {
     NoJoints: "no joint states",
 }
 
-Data = decode.Sighting | clouds.Scan | images.Depth
+Data = decode.Sightings | clouds.Scan | images.Depth
 
 
 class _Pending(NamedTuple):
@@ -83,18 +81,21 @@ class Pipeline:
     An `executor` gives that up: clouds are then searched there, while other messages go on.
     """
 
-    def __init__(self, model: Model, config: Config, executor: Executor | None = None) -> None:
-        self.model, self.config = model, config
-        self.drops = Drops()
+    def __init__(
+        self, models: Model | Catalogue, config: Config, executor: Executor | None = None
+    ) -> None:
+        self.catalogue = models if isinstance(models, Catalogue) else Catalogue(config, models)
+        self.config, self.drops = config, Drops()
         self.transforms = TransformBuffer(config.time_jump)
         self._edges = Edges(config, self.transforms)
-        self.instances = Instances(model, config, self._edges, executor)
-        self.joints: JointStates | None = None
-        if isinstance(model, ArticulatedModel):
-            self.joints = JointStates(model, config.transform_wait)
-        self.cameras = Cameras(config, self.transforms)
-        self._masks = images.Masks(by_frame=len(config.depth_topics) > 1)
-        self.setup = SetupChecks(model, config)
+        self._sensors = Sensors(self.catalogue, config, self.transforms)
+        self.cameras, self.setup = self._sensors.cameras, self._sensors.setup
+        self.instances = Instances(self.catalogue, config, self._edges, executor, self._pass_over)
+        self.joints = {
+            name: JointStates(kind.model, config.transform_wait)
+            for name, kind in self.catalogue.kinds.items()
+            if isinstance(kind.model, ArticulatedModel)
+        }
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
         self._timeline: Timeline[_Pending] = Timeline(config.time_jump, self.drops)
         self._waiting: deque[_Pending] = deque()
@@ -103,8 +104,8 @@ class Pipeline:
         self._last_tracked = self._refused = 0
         self._detected = False
         self.waiting_for = ""  # what the last measurement that had to wait was missing
-        if model.surfaces:
-            _ = model.shell  # built now, not on the first cloud
+        for model in self.catalogue.models:
+            _ = model.surfaces and model.shell  # built now, not on the first cloud
 
     def feed(self, kind: str, message: Any, topic: str = "") -> list[Output]:
         """Takes one message of an input, from a topic as the config names it.
@@ -117,10 +118,10 @@ class Pipeline:
             elif kind == "camera_info":
                 self.cameras.add(topic or kind, message)
             elif kind == "mask":
-                self._masks.add(message)
+                self._sensors.masks.add(message)
             elif kind == "joint_states":
-                if self.joints is not None:
-                    self.joints.add(message, self._timeline.now)
+                for states in self.joints.values():
+                    states.add(message, self._timeline.now)
             elif kind == "initial_pose":
                 self._initial_pose(message)
             else:
@@ -137,6 +138,11 @@ class Pipeline:
         else:
             self.drops.add(cause, str(error))
 
+    def _pass_over(self, error: DampError) -> None:
+        """Counts one detection that cannot be used. Strays are no fault of the tracked objects."""
+        stray = isinstance(error, Dropped) and error.cause in (STRAY, UNCLAIMED)
+        self.refuse("" if stray else "detections", error, "malformed detections")
+
     @property
     def refused(self) -> int:
         """The number of measurements that gave no estimate."""
@@ -144,7 +150,9 @@ class Pipeline:
 
     def flush(self) -> list[Output]:
         """Stops waiting for transforms and calibrations, as when the input has ended."""
-        return self._drain(give_up=True)
+        outputs = self._drain(give_up=True)
+        self.instances.census.close()
+        return outputs
 
     def reset(self, time_jumped: bool = False) -> None:
         self.instances.reset(time_jumped)
@@ -156,9 +164,9 @@ class Pipeline:
         guess = self._guess
         self.reset(time_jumped=True)
         self.transforms.restart(stamp)
-        self._masks.clear()
-        if self.joints is not None:
-            self.joints.history.forget_after(stamp + 1e9 * self.config.time_jump)
+        self._sensors.masks.clear()
+        for states in self.joints.values():
+            states.history.forget_after(stamp + 1e9 * self.config.time_jump)
         self._guess = guess
         self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
 
@@ -169,18 +177,25 @@ class Pipeline:
             return [images.depth(message)]
         if kind != "detections":
             return decode.keypoints(message, self.config)
-        sightings = decode.DETECTORS[self.config.detector][1](message, self.config)
+        found = decode.DETECTORS[self.config.detector][1](message, self.config)
         if not self._detected:  # after that, the object is just out of view
-            self._detected = any(len(sighting.seen) for sighting in sightings)
+            why = decode.why_nothing(message, self.config)
+            if objects := [each for some in found for each in some.objects]:
+                routed, errors = self._route(objects)
+                self._detected, why = bool(routed), "" if routed else errors[0].detail
             if self._detected or message.detections or NO_DETECTIONS not in self.setup.warnings:
-                why = "" if self._detected else decode.why_nothing(message, self.config)
                 self.setup.warn(NO_DETECTIONS, why)
-        if self.frame:  # a detector says nothing of an object that it misses
-            missed = set(self.instances.names()) - {sighting.instance for sighting in sightings}
-            sightings += [
-                decode.Sighting(self.frame, name, np.empty((0, 3))) for name in sorted(missed)
-            ]
-        return sightings
+        # A detector says nothing of an object that it misses.
+        return found or [decode.Sightings(self.frame, [], False, True)] * bool(self.frame)
+
+    def _route(self, objects: Sequence[decode.Sighting]) -> tuple[Routed, list[Dropped]]:
+        routed, errors = [], []
+        for each in objects:
+            try:
+                routed.append(self.catalogue.route(each))
+            except Dropped as error:
+                errors.append(error)
+        return routed, errors
 
     def _transforms(self, message: Any, static: bool) -> None:
         for each in message.transforms:
@@ -204,7 +219,12 @@ class Pipeline:
         for data in self._decode(kind, message):
             stamp = given or self.transforms.latest(self.frame, data.frame)  # as in tf2
             source = kind, topic, data.frame, data.instance
-            jumped, ready = self._timeline.admit(stamp, source, _Pending(kind, topic, stamp, data))
+            content = 0
+            if given and isinstance(data, decode.Sightings) and not data.whole:
+                unnamed = data.instance.rstrip("/") in ("", *self.catalogue.kinds)
+                content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
+            pending = _Pending(kind, topic, stamp, data)
+            jumped, ready = self._timeline.admit(stamp, source, pending, content)
             if jumped:
                 self._jumped(stamp)
             self._waiting.extend(ready)
@@ -240,49 +260,71 @@ class Pipeline:
         return queued >= room or self._timeline.now - pending.stamp > 1e9 * seconds
 
     def _process(self, pending: _Pending, give_up: bool) -> list[Output]:
-        stamp, data, sensor = pending.stamp, pending.data, pending.sensor
-        if not self.config.fixed_frame and data.frame != self.frame:
-            # The first sensor's frame is kept for as long as anything is tracked in it.
-            idle = all(state is State.SEARCHING for state in self.instances.states())
-            silent = stamp - self._last_tracked > 1e9 * self.config.instance_timeout
-            if not self.frame or ((idle or silent) and not self._connected(data.frame)):
-                if self.frame and not idle:
-                    self.instances.reset()
-                self.frame, self._last_tracked = data.frame, stamp
+        """All that may have to wait is looked up before any object is updated."""
+        kind, topic, stamp, data = pending
+        self._choose_frame(stamp, data.frame)
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
-        joints, restarts = None, self.instances.restarts
-        if self.joints is not None:
-            overdue = give_up or self._overdue(pending, self.config.transform_wait)
-            joints = self.joints.at(stamp, wait=not overdue)
-        measurement = self._measurement(pending, pose, give_up)
-        self._apply_guess()
-        if self._epoch is None:
-            self._epoch = stamp
-        self.instances.expire(stamp)
-        if isinstance(measurement, PointCloud):
-            outputs = self.instances.update_all(
-                stamp, self._epoch, self.frame, measurement, sensor, joints
+        patient = bool(self.joints or kind == "depth") and not (
+            give_up or self._overdue(pending, self.config.transform_wait)
+        )
+        restarts = self.instances.outputs.restarts
+        if isinstance(data, decode.Sightings):
+            routed, errors = self._route(data.objects)
+            if not routed and kind == "detections" and self.config.detector == "apriltag":
+                nothing = decode.Sighting("", np.empty((0, 2)))
+                routed = [(default, nothing) for default in filter(None, [self.catalogue.default])]
+            joints = self._joints_at(stamp, {kind.name for kind, _ in routed}, patient)
+            found = self._sensors.detections(topic, stamp, data, routed, pose, self._pass_over)
+            silence = not routed and not any(len(each.seen) for each in data.objects)
+            for error in () if silence else errors:
+                self._pass_over(error)
+            outputs = self.instances.see(
+                self._moment(pending, joints), found, data.whole or silence
             )
         else:
-            outputs = [
-                self.instances.update(
-                    stamp, self._epoch, self.frame, data.instance, measurement, sensor, joints
-                )
-            ]
-        if self.instances.restarts > restarts and self.config.motion_model == "static":
+            joints = self._joints_at(stamp, self.joints, patient)
+            idle = patient and State.TRACKING not in self.instances.states()
+            cloud = self._sensors.cloud(topic, stamp, data, pose, wait=idle)
+            outputs = self.instances.scan(self._moment(pending, joints), cloud)
+        if self.instances.outputs.restarts > restarts and self.config.motion_model == "static":
             self.drops.add("calibration restarted", "the camera or the object's base has moved")
         for output in outputs:
-            if self.joints is not None and joints is not None:
-                for cause, remark in self.joints.remarks(joints, output.estimate).items():
-                    self.setup.warn(cause, remark)
-            if output.estimate.state is State.TRACKING:
-                self._last_tracked = stamp
-                if not isinstance(measurement, ImageKeypoints):  # only pixels hide the size
-                    self.setup.warn(MILLIMETRES, "")
-            for cause, count in output.estimate.skipped.items():
-                self.drops.add(cause, f"left out of a message from '{data.frame}'", count)
+            self._take_note(output, joints.get(output.kind.name), data.frame)
         return outputs
+
+    def _choose_frame(self, stamp: int, frame: str) -> None:
+        """The first sensor's frame is kept for as long as anything is tracked in it."""
+        if self.config.fixed_frame or frame == self.frame:
+            return
+        idle = all(state is State.SEARCHING for state in self.instances.states())
+        silent = stamp - self._last_tracked > 1e9 * self.config.instance_timeout
+        if not self.frame or ((idle or silent) and not self._connected(frame)):
+            if self.frame and not idle:
+                self.instances.reset()
+            self.frame, self._last_tracked = frame, stamp
+
+    def _joints_at(self, stamp: int, models: Collection[str], wait: bool) -> dict[str, Joints]:
+        return {name: each.at(stamp, wait) for name, each in self.joints.items() if name in models}
+
+    def _moment(self, pending: _Pending, joints: dict[str, Joints]) -> Moment:
+        self._apply_guess()
+        if self._epoch is None:
+            self._epoch = pending.stamp
+        time = (pending.stamp - self._epoch) / 1e9
+        return Moment(pending.stamp, time, self.frame, pending.sensor, joints)
+
+    def _take_note(self, output: Output, joints: Joints | None, frame: str) -> None:
+        found, name = output.estimate, output.kind.name
+        if joints is not None:
+            for cause, remark in self.joints[name].remarks(joints, found).items():
+                self.setup.warn(cause, remark, name)
+        if found.state is State.TRACKING:
+            self._last_tracked = output.stamp
+            if not isinstance(output.measurement, ImageKeypoints):  # only pixels hide the size
+                self.setup.warn(MILLIMETRES, "", name)
+        for cause, count in found.skipped.items():
+            self.drops.add(cause, f"left out of a message from '{frame}'", count)
 
     def _connected(self, frame: str) -> bool:
         try:
@@ -290,28 +332,6 @@ class Pipeline:
         except NoTransform:
             return False
         return True
-
-    def _measurement(
-        self, pending: _Pending, pose: np.ndarray | None, give_up: bool
-    ) -> Measurement:
-        data, sensor = pending.data, pending.sensor
-        if isinstance(data, clouds.Scan):
-            return PointCloud(data.xyz, data.labels, sensor_pose=pose)
-        if isinstance(data, images.Depth):
-            idle = State.TRACKING not in self.instances.states()
-            wait = idle and not give_up and not self._overdue(pending, self.config.transform_wait)
-            mask = self._masks.at(pending.stamp, data.frame, wait)
-            view = self.cameras.view(pending.topic, data.frame, self.config.rectified)
-            check_depth_image(data, view)
-            return DepthImage(data.metres, view.camera, mask, sensor_pose=view.placed(pose))
-        columns = data.ids, data.scores, data.covariances
-        if data.seen.shape[1] == 3:
-            return SpatialKeypoints(data.seen, *columns, sensor_pose=pose, sensor=sensor)
-        view = self.cameras.view(pending.topic, data.frame, data.rectified)
-        pose = view.placed(pose)
-        seen = ImageKeypoints(data.seen, view.camera, *columns, sensor_pose=pose, sensor=sensor)
-        self.setup.check(pending.stamp, data, view, seen)
-        return seen
 
     def _apply_guess(self) -> None:
         """A guess is placed at its own stamp if TF reaches that, and else by the latest."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from damp_ros.config import Config
 from damp_ros.model import review
 from damp_ros.model.model import Model
 from damp_ros.pipeline.cameras import AMBIGUOUS, View
-from damp_ros.pipeline.decode import Sighting
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.images import Depth
 from damp_ros.pipeline.rival_cameras import SAME, RivalCameras
@@ -26,14 +26,17 @@ _SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropp
 
 
 class SetupChecks:
-    def __init__(self, model: Model, config: Config) -> None:
-        self._model = model
+    def __init__(self, models: Sequence[Model], config: Config) -> None:
         self._warnings: dict[tuple[str, str], str] = {}  # that stand, by cause and sensor
         self._rivals: dict[str, RivalCameras] = {}
         self._last: tuple[object, ImageKeypoints] | None = None
         self._at_odds: set[str] = set()
-        if remark := review.too_large(model, config.max_model_size):
-            self.warn(MILLIMETRES, f"{remark}; if not, raise max_model_size")
+        for model in models:
+            if remark := review.too_large(model, config.max_model_size):
+                subject = f"'{model.name}': " * (len(models) > 1)
+                self.warn(
+                    MILLIMETRES, f"{subject}{remark}; if not, raise max_model_size", model.name
+                )
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -47,22 +50,29 @@ class SetupChecks:
         else:
             self._warnings.pop((cause, sensor), None)
 
-    def check(self, stamp: int, data: Sighting, view: View, seen: ImageKeypoints) -> None:
+    def check(
+        self, image: object, frame: str, model: Model, view: View, seen: ImageKeypoints
+    ) -> None:
         """Raises `Dropped` if these pixels can only give a wrong pose."""
-        frame = data.frame
         _check_optical(frame, view)
-        self._compare_topics((stamp, frame, data.instance, view.calibration), seen)
+        if image is not None:
+            self._compare_topics((image, frame, view.calibration), seen)
+        key = f"{seen.sensor} {model.name}"
         outside = _share_outside(view, seen.seen)
-        rivals = self._rivals.get(seen.sensor)
+        rivals = self._rivals.get(key)
         if rivals is None or not rivals.serves(view):
             if len(self._rivals) >= _MAX_SENSORS:
                 self._rivals.clear()
-                self._warnings = {key: text for key, text in self._warnings.items() if not key[1]}
-            rivals = self._rivals[seen.sensor] = RivalCameras(self._model, view)
-        if rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, seen.sensor) in self._warnings):
+                self._warnings = {
+                    at: text
+                    for at, text in self._warnings.items()
+                    if at[0] not in (RECTIFIED, IMAGE_SIZE)
+                }
+            rivals = self._rivals[key] = RivalCameras(model, view)
+        if rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, key) in self._warnings):
             rivals.compare(seen)
-            self.warn(RECTIFIED, _other_image(frame, view, rivals), seen.sensor)
-            self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), seen.sensor)
+            self.warn(RECTIFIED, _other_image(frame, view, rivals), key)
+            self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), key)
         if outside == 1 or (outside and rivals.scale != SAME):
             raise Dropped(IMAGE_SIZE, _other_size(frame, view, rivals, 1))
 

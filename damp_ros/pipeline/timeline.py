@@ -9,6 +9,7 @@ from damp_ros.pipeline.drops import Drops
 
 Item = TypeVar("Item")
 _MAX_SOURCES, _MAX_SUSPECTS = 4096, 256
+REPEATED = "repeated stamp", "stamp each message with the time of its measurement"
 
 
 class Timeline(Generic[Item]):
@@ -19,14 +20,26 @@ class Timeline(Generic[Item]):
         self.newest: int | None = None
         self.now = 0  # the stamp that was admitted last
         self._last: dict[Hashable, int] = {}
+        self._contents: dict[Hashable, set[int]] = {}
         self._suspects: list[tuple[int, Hashable, Item]] = []
 
-    def admit(self, stamp: int, source: Hashable, item: Item) -> tuple[bool, list[Item]]:
-        """Whether time has jumped back, and the items that are now ready."""
+    def admit(
+        self, stamp: int, source: Hashable, item: Item, content: int = 0
+    ) -> tuple[bool, list[Item]]:
+        """Whether time has jumped back, and the items that are now ready.
+
+        A source may repeat a stamp with another `content`, as for several objects in one image.
+        """
         last = self._last.get(source)
-        if stamp == last:
-            self._drops.add("repeated stamp", "stamp each message with the time of its measurement")
+        contents = self._contents.get(source, set()) if stamp == last else set()
+        if stamp == last and (content in contents or not content or len(contents) > _MAX_SOURCES):
+            self._drops.add(*REPEATED)
             return False, []
+        if content:
+            if len(self._contents) >= _MAX_SOURCES:
+                self._contents.clear()
+            contents.add(content)
+            self._contents[source] = contents
         if self.newest is None or stamp >= self.newest - self._jump:
             self._discard()
             self._note(stamp, source)

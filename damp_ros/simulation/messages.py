@@ -52,7 +52,9 @@ def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator
     for instance, (ids, pixels, scores) in frame.keypoints.items():
         yield (
             "keypoints_2d",
-            keypoints_message(new, stamp, SENSOR_FRAME, pixels, ids, scores, instance),
+            keypoints_message(
+                new, stamp, SENSOR_FRAME, pixels, ids, scores, instance * scene.named
+            ),
         )
     if frame.cloud is not None:
         yield "points", cloud_message(new, stamp, SENSOR_FRAME, frame.cloud)

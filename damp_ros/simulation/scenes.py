@@ -13,8 +13,8 @@ from damp_ros.geometry.poses import invert, make_pose, random_rotation, transfor
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model
-from damp_ros.simulation import cars
 from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults, look_at
+from damp_ros.simulation.traffic import CarDetector, on_the_road
 
 SENSOR_FRAME, WORLD_FRAME = "camera", "world"
 IMAGE_SIZE = (1280, 960)
@@ -36,7 +36,7 @@ class Frame:
 
 
 class Scene:
-    rate, size = 30.0, IMAGE_SIZE
+    rate, size, named = 30.0, IMAGE_SIZE, True  # whether detections carry their instance
     settings: ClassVar[dict[str, Any]] = {}  # what tracking it needs beyond the shipped config
     camera = Camera([[1100, 0, 640], [0, 1100, 480], [0, 0, 1]], [-0.12, 0.05, 0, 0, 0])
 
@@ -79,41 +79,20 @@ class Satellite(Scene):
 
 
 class Traffic(Scene):
-    """The camera follows one car down a road, and a different car overtakes every four seconds."""
+    """A camera on a bus follows cars that hide one another, arrive and leave. None has an id."""
 
-    rate = 20.0
+    rate, named = 20.0, False
     settings: ClassVar = {"fixed_frame": WORLD_FRAME}
 
     def _set_up(self) -> None:
-        self.shapes: dict[str, np.ndarray] = {}
-        self._detectors: dict[str, Detector] = {}
+        self._detector = CarDetector(self.rng, self.camera, IMAGE_SIZE, self.faults)
 
     def at(self, time: float) -> Frame:
         ahead, sway = 12 * time, 0.3 * np.sin(time / 2)
-        frame = Frame({}, world_from_camera=look_at((ahead, sway, 1.9), (ahead + 10, 2 * sway, 1)))
-        places = {"0": (ahead + 10 + 2 * np.sin(time / 3), -3.2)}
-        for number in range(max(int(time / 4) - 1, 0), int(time / 4) + 1):
-            places[str(number + 1)] = (
-                ahead + 8 + 1.8 * (time - 4 * number),
-                3.4 * (1 - number % 2),
-            )
-        assert frame.world_from_camera is not None
-        camera_from_world = invert(frame.world_from_camera)
-        for name, (x, y) in places.items():
-            if name not in self.shapes:
-                self.shapes[name] = cars.random_car(self.rng) + self._misplaced(len(cars.NAMES))
-                self._detectors[name] = Detector(self.rng, len(cars.NAMES), IMAGE_SIZE, self.faults)
-            frame.truth[name] = make_pose(None, (x, y, 0))
-            pose = camera_from_world @ frame.truth[name]
-            points = transform(pose, self.shapes[name])
-            facing = np.einsum("ij,ij->i", cars.NORMALS @ pose[:3, :3].T, points)
-            behind = facing > 0.35 * np.linalg.norm(points, axis=1)
-            ids, pixels, scores = self._detectors[name].detect(
-                time, self.camera.project(points), behind
-            )
-            reported = ~behind[ids] | (scores < 0.1)  # a car's far side can only be guessed at
-            frame.keypoints[name] = ids[reported], pixels[reported], scores[reported]
-        return frame
+        camera = look_at((ahead, sway, 3.2), (ahead + 14, 2 * sway, 1))
+        truth, inverse = on_the_road(time, ahead), invert(camera)
+        seen = self._detector.detect(time, {name: inverse @ pose for name, pose in truth.items()})
+        return Frame(truth, seen, world_from_camera=camera)
 
 
 class Room(Scene):

@@ -19,6 +19,8 @@ from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
 
+_EQUAL = 0.02  # radians, or radii
+
 
 @dataclass(slots=True, eq=False)
 class Candidate:
@@ -83,10 +85,20 @@ class Frame(Protocol):
         """The keypoints that gave no spring, by cause."""
 
 
-def admit_doubt(estimate: Estimate, alternative: np.ndarray, log_odds: float) -> None:
+def blindness(fit: Fit, model: Model) -> np.ndarray:
+    """The part of a fit's covariance that stands for free directions, unless they are declared."""
+    declared = len(model.symmetry.axes) if model.symmetries else 0
+    return fit.blindness * (fit.free_directions > declared)
+
+
+def admit_doubt(estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float) -> None:
     """Reports a second pose that may be the true one, and widens the covariance towards it."""
     ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))
     if ambiguity > 1e-3 and estimate.pose is not None:
+        if model.symmetry:
+            alternative = model.symmetry.nearest(alternative, estimate.pose)
         step = difference(alternative, estimate.pose)
+        if model.symmetry and math.hypot(*step[:3] / model.radius, *step[3:]) < _EQUAL:
+            return
         estimate.ambiguity, estimate.alternative = ambiguity, alternative
         estimate.covariance = estimate.covariance + ambiguity * np.outer(step, step)

@@ -6,7 +6,8 @@ the sensor's own. A tracker learns the errors of each `sensor` name apart.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from damp_ros import _kernel, files
 from damp_ros.errors import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
+from damp_ros.model.shell import Shell
 
 _ORIGIN = np.zeros(3)
 
@@ -92,6 +94,15 @@ class SpatialKeypoints(Keypoints):
         Keypoints.__init__(self, 3, xyz, ids, scores, sigma, sensor_pose, sensor)
 
 
+class Claim(NamedTuple):
+    """Another object, whose points are not ours."""
+
+    shell: Shell
+    pose: np.ndarray
+    reach: float  # from its surface
+    held: np.ndarray | None  # its inliers. Until it has been fitted, the nearer surface wins.
+
+
 class PointCloud:
     """(N, 3) or (H, W, 3) points in the sensor's frame. Floats are not copied.
 
@@ -99,7 +110,7 @@ class PointCloud:
     model's surfaces; any other value marks a point that is not on the object.
     """
 
-    __slots__ = ("labels", "sensor_pose", "wanted", "xyz")
+    __slots__ = ("claims", "labels", "sensor_pose", "wanted", "xyz")
 
     def __init__(
         self,
@@ -115,6 +126,7 @@ class PointCloud:
         )
         self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
         self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
+        self.claims: Sequence[Claim] = ()
 
 
 class DepthImage(PointCloud):

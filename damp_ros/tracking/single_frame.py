@@ -16,7 +16,7 @@ from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.frame import CloudFrame
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
-from damp_ros.tracking.frame import Frame, admit_doubt
+from damp_ros.tracking.frame import Frame, admit_doubt, blindness
 from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.keypoints.one_view import admit_one_view
@@ -62,10 +62,14 @@ def estimate_alone(
         articulation.correct(fit)
     result = candidate.estimate(fit.pose, fit.covariance) if fit else candidate.estimate()
     result.skipped = frame.skipped()
+    if fit and fit.free_directions:  # a trace stays, to keep the covariance positive
+        result.covariance = fit.covariance - (1 - 1e-9) * (
+            fit.blindness - blindness(fit, frame.model)
+        )
     if frame.mechanics.size_free and fit:
         admit_one_view(result, frame.mechanics, frame.keypoints[0].eye, fit.held)
     if candidate.alternative is not None:
-        admit_doubt(result, candidate.alternative, candidate.log_odds)
+        admit_doubt(result, frame.model, candidate.alternative, candidate.log_odds)
     return result
 
 
@@ -80,7 +84,7 @@ def make_frame(
         raise DampError("the model must be a Model; make one with Model(...) or load_model(...)")
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
         return KeypointFrame(model, seen, config, mechanics(model, config, seen, errors), errors)
-    flat = _flattened(seen)
+    flat = flattened(seen)
     if any(isinstance(one, Joints) for one in flat):
         raise DampError(f"the model '{model.name}' has no joints; load a URDF, or give no Joints")
     if not all(isinstance(one, Measurement) for one in flat):
@@ -104,13 +108,15 @@ def jointed_frame(
     lookout: Lookout | None = None,
 ) -> Frame:
     """Joints pose the model, and the other measurements then see it as any other."""
-    flat = _flattened(seen)
+    flat = flattened(seen)
     others = [one for one in flat if not isinstance(one, Joints)]
     posed = articulation.pose(stamp, [one for one in flat if isinstance(one, Joints)], others)
     return make_frame(posed, others, config, errors, lookout)
 
 
-def _flattened(seen: Sequence[Any]) -> list[Any]:
+def flattened(seen: Sequence[Any]) -> list[Any]:
+    if len(seen) == 1 and isinstance(seen[0], Keypoints):
+        return [seen[0]]
     groups = (each if isinstance(each, list | tuple) else [each] for each in seen)
     return [one for group in groups for one in group if one is not None]
 

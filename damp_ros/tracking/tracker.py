@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
@@ -15,8 +17,11 @@ from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
-from damp_ros.tracking.frame import Candidate, Frame, admit_doubt
+from damp_ros.tracking.frame import Candidate, Frame, admit_doubt, blindness
 from damp_ros.tracking.joints.articulation import Articulation
+from damp_ros.tracking.keypoints import labels
+from damp_ros.tracking.keypoints.reasons import REPEATED
+from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.motion.belief import Motion
 from damp_ros.tracking.motion.landmarks import Landmarks
 from damp_ros.tracking.motion.mirror import MirrorOdds
@@ -30,6 +35,7 @@ from damp_ros.tracking.single_frame import (
     DEFAULTS,
     Given,
     estimate_alone,
+    flattened,
     jointed_frame,
     make_frame,
     mechanics,
@@ -58,7 +64,9 @@ class Tracker:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
         self._guess = None if initial is None else _kernel.rigid(initial)
         self._errors = ErrorModel()
-        model = self.model
+        model = self._rigid = self.model
+        self._symmetric = bool(model.symmetry)
+        self.seen: list[Any] = []  # the last update's measurements, as it labelled them
         self._joints = Articulation(model) if isinstance(model, ArticulatedModel) else None
         first = mechanics(self.posed, self.config, [], self._errors)
         self._track, self._mirror = Track(first.body, self.config), MirrorOdds()
@@ -71,8 +79,8 @@ class Tracker:
 
     @property
     def posed(self) -> Model:
-        """The model, with any joints where the last update had them."""
-        return self.model if self._joints is None else self._joints.posed
+        """The model, with any joints and turned keypoints where the last update had them."""
+        return self._rigid if self._joints is None else self._joints.posed
 
     @property
     def restarts(self) -> int:
@@ -86,21 +94,49 @@ class Tracker:
             self.reset()
         track, lookout = self._track, self.lookout
         lookout.stamp, lookout.by_keypoints = stamp, stamp - self._keypoints_at < _VOUCHING
-        if self._joints is None:
-            frame = make_frame(self.model, seen, self.config, self._errors, lookout)
-        else:
-            frame = jointed_frame(self._joints, stamp, seen, self.config, self._errors, lookout)
+        frame = self._frame(stamp, flattened(seen))
         if track.history and stamp < track.history[0].stamp:  # older than all that is known
             estimate = estimate_alone(frame, track.history[0].motion.pose, self._joints)
         else:
-            estimate = self._advance(stamp, frame, track.open(stamp, frame.sensor))
-            estimate.skipped = frame.skipped()
+            skipped, predicted = frame.skipped(), track.open(stamp, frame.sensor)
+            if predicted and frame.keypoints and (REPEATED in skipped or self._symmetric):
+                frame = self._labelled(stamp, frame, predicted.pose, REPEATED in skipped)
+            estimate = self._advance(stamp, frame, predicted)
+            estimate.skipped = skipped
             if stamp >= track.newest:
                 self.state = estimate.state
             track.close(stamp)
         if self._joints is not None:
             self._joints.describe(estimate)
         return estimate
+
+    def expected(self, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where the object should be, even if it is lost, and the covariance. Nothing changes."""
+        if not (history := self._track.history):
+            return None
+        gap = min(max(stamp - history[-1].stamp, 0), 3600)
+        return history[-1].motion.predicted(gap, 0).describe()[:2]
+
+    def _frame(self, stamp: float, seen: list[Any], model: Model | None = None) -> Frame:
+        self.seen, shared = seen, (self.config, self._errors, self.lookout)
+        if self._joints is not None:
+            return jointed_frame(self._joints, stamp, seen, *shared)
+        self._rigid = model or self.model
+        return make_frame(self._rigid, seen, *shared)
+
+    def _labelled(self, stamp: float, frame: Frame, pose: np.ndarray, repeats: bool) -> Frame:
+        """The same frame, with the keypoints' ids as the prediction would have them."""
+        model, seen, turned = frame.model, list(self.seen), None
+        for index, each in enumerate(seen):
+            if not isinstance(each, Keypoints):
+                continue
+            if repeats:
+                seen[index] = labels.without_repeats(model, each, pose)
+            if self._symmetric and model.relabellings is not None:
+                seen[index] = labels.relabelled(model, seen[index], pose)
+            elif self._symmetric:
+                turned = turned or labels.turned(model, seen[index], pose)
+        return self._frame(stamp, seen, turned)
 
     def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
         candidate, continued = self._propose(stamp, frame, predicted)
@@ -192,9 +228,9 @@ class Tracker:
     def _report(self, frame: Frame, candidate: Candidate, motion: Motion) -> Estimate:
         estimate = self._describe(candidate, motion)
         if candidate.fit and candidate.fit.free_directions and not frame.keypoints:
-            estimate.covariance = estimate.covariance + candidate.fit.blindness
+            estimate.covariance = estimate.covariance + blindness(candidate.fit, self.model)
         if candidate.alternative is not None:
-            admit_doubt(estimate, candidate.alternative, self._mirror.log_odds)
+            admit_doubt(estimate, self.model, candidate.alternative, self._mirror.log_odds)
         return estimate
 
     def _coast(self, stamp: float, refusal: Candidate, predicted: Motion | None) -> Estimate:

@@ -138,7 +138,7 @@ def test_a_simulated_bag_gives_every_output(bag, damp_command):
     )
     with Bag(Path("out/bag")) as written:
         assert written.counts == dict.fromkeys(
-            ("/estimate", "/pose", "/pose_with_covariance", "/tf"), FRAMES
+            ("/estimate", "/pose", "/pose_with_covariance", "/tf", "/objects"), FRAMES
         )
 
 

@@ -34,5 +34,5 @@ def test_the_nearest_equal_pose_has_the_same_surface_and_the_least_angle(rng, na
 
 def test_keypoints_or_a_second_surface_end_a_symmetry():
     cube = PRIMITIVES["cube"][0]
-    assert not damp.Model(np.eye(3), surfaces=[cube]).symmetry
+    assert not damp.Model(np.diag([1, 2, 3]), surfaces=[cube]).symmetry
     assert not damp.Model(surfaces=[cube, cube | PLACED]).symmetry

@@ -74,7 +74,22 @@ def crop(
         labels = cloud.labels[rows]
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
     eye = cloud.sensor_pose[:3, 3] if one_eye and cloud.labels is None else None
-    return View(cloud, rows, transform(cloud.sensor_pose, cloud.xyz[rows]), sighted, eye)
+    view = View(cloud, rows, transform(cloud.sensor_pose, cloud.xyz[rows]), sighted, eye)
+    return _unclaimed(view, shell, pose) if cloud.claims and len(rows) else view
+
+
+def _unclaimed(view: View, shell: Shell, pose: np.ndarray) -> View:
+    taken = np.zeros(len(view.rows), bool)
+    for other, its_pose, reach, held in view.cloud.claims:
+        local = transform(invert(its_pose), view.points)
+        near = np.flatnonzero(np.abs(local - other.centre).max(1) < other.size + reach)
+        limits = np.full(len(near), reach)
+        if held is None:
+            limits = shell.distances(transform(invert(pose), view.points[near]), reach)
+        else:
+            taken |= held[view.rows]
+        taken[near] |= other.distances(local[near], reach) < limits
+    return view.subset(~taken)
 
 
 def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> View:

@@ -11,11 +11,12 @@ from damp_ros.tracking.keypoints.targets import targets
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
 from damp_ros.tracking.units import extent, unit_hint
 
+REPEATED = "keypoints with repeated ids"
 # What the kernel counts when it skips a keypoint, in its order.
 SKIPPED = (
     "keypoints that are NaN, infinite or placeholders",
     "keypoints with ids that the model lacks",
-    "keypoints with repeated ids",
+    REPEATED,
     "pixels that cannot be undistorted",
     "keypoints with an unusable score or covariance",
 )
