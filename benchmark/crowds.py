@@ -121,9 +121,9 @@ def ten_cars(effort: float) -> Rows:
             tracked += metrics["all"]["scored"] / len(feeder.seconds) / 10 / count
         degrees, metres, coverage = np.mean(errors, axis=0)
         yield Row(
-            f"Ten simulated cars with no ids, {count} runs of {len(feeder.seconds):,} frames, a tenth "
-            f"missed, {name}: identity switches; most poses of a false object; cars with a pose; "
-            "median error; coverage",
+            f"Ten simulated cars with no ids, {count} runs of {len(feeder.seconds):,} frames, "
+            f"a tenth missed, {name}: identity switches; most poses of a false object; "
+            "cars with a pose; median error; coverage",
             f"{switches}; {longest}; {tracked:.1%}; {degrees:.2f}°, {metres:.2f} m; {coverage:.1%}",
             "",
             "0; none lasts",
@@ -149,7 +149,8 @@ def turning_labels(effort: float) -> Rows:
     ours, right = np.nanmean(np.reshape(errors, (-1, 2, 2)), axis=0)
     lost = int(np.isnan(errors[::2])[:, 0].sum())
     yield Row(
-        "A simulated box whose labels turn at random in every frame: mean error; frames with no pose",
+        "A simulated box whose labels turn at random in every frame: mean error; frames with no "
+        "pose",
         f"{ours[1]:.3f}°, {ours[0]:.1f} mm; {lost}",
         f"right labels {right[1]:.3f}°, {right[0]:.1f} mm",
         "within a tenth",

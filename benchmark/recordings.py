@@ -10,8 +10,11 @@ import numpy as np
 import damp_ros as damp
 from benchmark.cases import tango, tumble
 from benchmark.harness import data
+from damp_ros.evaluation.smoothing import Smoothing
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.model.symmetry import Symmetry
+from damp_ros.pipeline.catalogue import Kind
+from damp_ros.pipeline.instance import Output
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import Drift
 
@@ -39,6 +42,18 @@ class Recording(NamedTuple):
             tracker = damp.Tracker(self.model, self.config)
             tracker.reset(track[0].guess)
             yield from (tracker.update(shot.stamp, shot.seen) for shot in track)
+
+    def smoothed(self) -> Iterator[damp.Estimate]:
+        kind = Kind("", self.model, "", "")
+        for track in self.tracks:
+            tracker, outputs = damp.Tracker(self.model, self.config), []
+            tracker.reset(track[0].guess)
+            for shot in track:
+                found = tracker.update(shot.stamp, shot.seen)
+                unused = (0, 0, 0, 1), 0, False, False, None
+                parts = found, shot.seen[0], *unused, self.model, kind, tracker.trace
+                outputs.append((Output(0, "", "", "", *parts), None))
+            yield from (each.estimate for each, _ in Smoothing[None](self.config).run(outputs))
 
     def alone(self) -> Iterator[damp.Estimate]:
         for shot in self.shots():

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import damp_ros as damp
-from benchmark import clutter, crowds, peers, recordings, robots
+from benchmark import clutter, crowds, flight, peers, recordings, robots
 from benchmark.cases import nudged
 from benchmark.harness import data, runs
 from benchmark.recordings import Recording, Shot
@@ -34,6 +34,7 @@ def compare(
     if len(shots) > len(recording.tracks):
         yield Scores(shots, recording.tracked(), axes).line(name, "tracked")
         name = ""
+        yield Scores(shots, recording.smoothed(), axes).line(name, "smoothed")
     if not isinstance(shots[-1].seen[0], damp.PointCloud) or shots[-1].guess is not None:
         yield Scores(shots, recording.alone(), axes).line(name, "single frames")
 
@@ -102,4 +103,4 @@ def scenes(effort: float) -> Lines:
 
 
 EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
-EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS]
+EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS, *flight.EXPERIMENTS]

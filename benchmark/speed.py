@@ -135,10 +135,15 @@ def cold(effort: float) -> Rows:
 
 
 def tracker(effort: float) -> Rows:
+    for motion in "constant_velocity", "free_flight":
+        yield from _tracker(motion, effort)
+
+
+def _tracker(motion: str, effort: float) -> Rows:
     model, cases = make_cases(11, runs(1500, effort), moving=True)
-    follower = damp.Tracker(model)
+    follower = damp.Tracker(model, damp.Config(motion_model=motion))
     yield from compare(
-        "`Tracker.update`, 11 keypoints",
+        f"`Tracker.update`, 11 keypoints, {motion}",
         cases,
         lambda c: follower.update(c.stamp, damp.ImageKeypoints(c.pixels, PINHOLE)),
         {

@@ -112,8 +112,8 @@ def _measure(effort: float) -> Row:
     ours = [flipped(p, int(name.partition(":")[2]), at / 1e9) for (at, name), p in poses.items()]
     share = len(poses) / count / 20
     return Row(
-        f"Twenty simulated 5 cm tags at 1.5 m, 0.5 px, 30 Hz for {count / 30:.0f} s through the live "
-        "node: with a pose; nearer the mirror pose",
+        f"Twenty simulated 5 cm tags at 1.5 m, 0.5 px, 30 Hz for {count / 30:.0f} s through the "
+        "live node: with a pose; nearer the mirror pose",
         f"{share:.2%}; {np.mean(ours):.2%}",
         f"OpenCV IPPE {np.mean(theirs):.2%}",
         "99%; fewer",

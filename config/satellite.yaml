@@ -1,6 +1,7 @@
-# An object in free flight: it drifts and tumbles steadily, so a prediction holds for long.
+# An object in free flight: its motion follows from its inertia, so a prediction holds for long.
 /**:
   ros__parameters:
+    motion_model: free_flight
     angular_acceleration: 0.00001
-    coast_time: 5.0
-    instance_timeout: 30.0
+    coast_time: 60.0
+    instance_timeout: 60.0

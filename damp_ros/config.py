@@ -44,8 +44,8 @@ class Config:
 
     motion_model: str = _setting(
         "constant_velocity",
-        "With static, all frames are joined. With none, each stands alone.",
-        *("constant_velocity", "static", "none"),
+        "free_flight learns the inertia. With static, all frames are joined; with none, none are.",
+        *("constant_velocity", "free_flight", "static", "none"),
     )
     angular_acceleration: float = _setting(
         2e-5, "The calmest motion, in rad/s^2 per root hertz; rougher motion is learnt.", 1e-7, 10

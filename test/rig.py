@@ -9,8 +9,8 @@ from support import CAMERA, SATELLITE, SECOND, assert_near, pixels_of, tumbling
 class Rig:
     """A pipeline with a camera in the frame `cam`."""
 
-    def __init__(self, new, model=SATELLITE, calibrated=True, **settings):
-        self.new, self.pipeline = new, Pipeline(model, damp.Config(**settings))
+    def __init__(self, new, models=SATELLITE, /, calibrated=True, **settings):
+        self.new, self.pipeline = new, Pipeline(models, damp.Config(**settings))
         self.feed, self.drops = self.pipeline.feed, self.pipeline.drops.counts
         if calibrated:
             self.calibrate()

@@ -59,7 +59,9 @@ def offline(scene: str, seconds: float) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="./run demo", description=__doc__)
     parser.add_argument("scene", nargs="?", default="satellite", choices=SCENES)
-    parser.add_argument("--duration", type=float, default=12.0, help="seconds (default 12)")
+    parser.add_argument(
+        "--duration", type=float, help="seconds (default 12, or 26 for the satellite)"
+    )
     chosen = parser.parse_args()
     demo = offline if os.environ.get("DAMP_ROS") == "none" else live
-    sys.exit(demo(chosen.scene, max(chosen.duration, 1.0)))
+    sys.exit(demo(chosen.scene, max(chosen.duration or SCENES[chosen.scene].seconds, 1.0)))

@@ -77,6 +77,9 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--write-bag", action="store_true", help="also write the node's outputs as a bag"
     )
+    parser.add_argument(
+        "--smooth", action="store_true", help="use later frames too, and fill short gaps"
+    )
     add_storage(parser)
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="parallel processes")
     add_overwrite(parser)
@@ -126,6 +129,7 @@ def _run(options: argparse.Namespace) -> int:
         tuple(options.topic),
         options.instance,
         options.storage if options.write_bag else "",
+        options.smooth,
     )
 
     with staged(
@@ -173,7 +177,15 @@ def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None
 
     if len(results) == 1:
         for key, label in HEADLINES.items():
-            print(f"{label:30}{figure_text(results[0][key])}")
+            before = results[0].get("filtered", results[0])[key]
+            remark = "" if before == results[0][key] else f" (filtered: {figure_text(before)})"
+            print(f"{label:30}{figure_text(results[0][key])}{remark}")
+        if moments := results[0].get("inertia_moments"):
+            sigma, spin = results[0]["inertia_sigma"], results[0]["spin_rate_deg_s"]
+            print(
+                f"{'Moments of inertia':30}{' : '.join(f'{m:.3f}' for m in moments)} ± {sigma:.2g}"
+            )
+            print(f"{'Spin (°/s)':30}{figure_text(spin)}")
         if table := object_table(results[0]):
             _print_table([*table[:-1][:21], table[-1]])
             print(f"{'Identity switches':30}{figure_text(results[0]['identity_switches'])}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class Matching:
         self.switches = self.false_frames = 0
         self.truth_of: dict[str, str] = {}  # by TF frame
         self._holders: dict[str, tuple[str, int]] = {}  # each truth's last frame, and when
+        self._poses = Counter[str]()
+        self._unmatched: dict[str, int] = {}  # each frame's last stamp without a truth
 
     def match(self, output: Output, truths: dict[str, np.ndarray]) -> np.ndarray | None:
         """An object keeps its truth, however wrong its pose, until it is on another's."""
@@ -29,10 +32,15 @@ class Matching:
             nearest = min(truths, key=lambda each: _distance(output, truths[each]))
             name = nearest if _distance(output, truths[nearest]) <= 1 else name
         holder, when = self._holders.get(name or "", (frame, 0))
-        if name not in truths or (holder != frame and when == output.stamp):
+        # A new object may be a false detection, so it takes a truth over only at its second pose.
+        since = output.stamp if frame in self.truth_of else self._unmatched.get(frame, when)
+        if name not in truths or (holder != frame and when >= since):
+            self._unmatched[frame] = output.stamp
             self.false_frames += 1
             return None
-        self.switches += holder != frame
+        self._poses[frame] += 1
+        self.switches += holder != frame and self._poses[holder] > 1
+        self.false_frames += holder != frame and self._poses[holder] == 1
         self.truth_of[frame], self._holders[name] = name, (frame, output.stamp)
         return truths[name]
 

@@ -11,7 +11,7 @@ import numpy as np
 from damp_ros.geometry.poses import difference
 from damp_ros.pipeline.encode import STATE_CODES
 from damp_ros.pipeline.instance import Output
-from damp_ros.tracking.result import State
+from damp_ros.tracking.result import FILLED, State
 
 CHI2_95 = 12.592  # with six degrees of freedom
 _WORST_SCORE = (
@@ -42,7 +42,7 @@ def inside_95(pose: np.ndarray | None, covariance: np.ndarray | None, truth: np.
 
 
 class Series:
-    """Frames, at a hundred bytes each. Only tracked frames have errors."""
+    """Frames, at a hundred bytes each. Only tracked and filled ones have errors."""
 
     def __init__(self) -> None:
         self._values = array("f")
@@ -64,7 +64,7 @@ class Series:
     ) -> np.ndarray | None:
         """Stores a frame, and returns its error if it has one."""
         found, error = output.estimate, None
-        pose = found.pose if found.state is State.TRACKING else None
+        pose = found.pose if found.state is State.TRACKING or found.reason == FILLED else None
         if self.origin is None and (known := truth if pose is None else pose) is not None:
             self.origin = known[:3, 3].copy()
         row = [self.time(output), STATE_CODES[found.state]]
@@ -120,7 +120,12 @@ def summarise(columns: dict[str, np.ndarray], dropped: int) -> dict[str, Any]:
         "solve_time", "ms", 1e3 * columns["solve_time"], ("median", "p95", "max")
     )
 
-    scored = np.isfinite(columns["error"][:, 0])
+    filled = ~tracked & np.isfinite(columns["sigma"][:, 0])
+    turns = np.degrees(np.linalg.norm(columns["error"][filled, 3:], axis=1))
+    metrics |= {"filled_frames": int(filled.sum())} | _statistics(
+        "filled_rotation", "deg", turns, ("rmse",)
+    )
+    scored = tracked & np.isfinite(columns["error"][:, 0])
     missed = int(np.sum(~tracked & np.isfinite(columns["true_position"][:, 0]))) + dropped
     metres, radians = (
         np.linalg.norm(columns["error"][scored, i : i + 3].astype(float), axis=1) for i in (0, 3)

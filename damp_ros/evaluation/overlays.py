@@ -15,7 +15,7 @@ from damp_ros.geometry.poses import invert, transform
 from damp_ros.pipeline.instance import Output
 from damp_ros.tracking.measurements import ImageKeypoints, PointCloud
 
-_SAMPLE, _CLOUD_POINTS = 64, 6000  # frames among which the median is sought, and points drawn
+_SAMPLE, _CLOUD_POINTS = 64, 15_000  # frames among which the median is sought, and points drawn
 _BLUE, _GREEN, _RED = "#1f6fb5", "#2f9e55", "#c8402f"
 
 
@@ -41,7 +41,7 @@ class Overlays:
         if ends and not sampled and ends[0].badness <= badness <= ends[-1].badness:
             return
         caption = f"{kind.format(badness)}\n{output.child_frame[:40]} at {time:.2f} s"
-        shot = _Shot(badness, caption, _thinned(output))
+        shot = _Shot(badness, caption, thinned(output, _CLOUD_POINTS))
         ranked = sorted([*ends, shot], key=lambda each: each.badness)
         self._ends = [ranked[0], ranked[-1]]
         if sampled:
@@ -64,21 +64,27 @@ class Overlays:
         return figure
 
 
-def _thinned(output: Output) -> Output:
+def thinned(output: Output, most: int) -> Output:
     """Of a cloud, only some points around the object's line of sight are kept."""
     cloud, pose, model = output.measurement, output.estimate.pose, output.kind.model
-    if not isinstance(cloud, PointCloud) or pose is None:
+    if not isinstance(cloud, PointCloud):
         return output
-    centre = transform(invert(cloud.sensor_pose) @ pose, model.bounds.mean(0))
+    centre = np.full(3, np.nan)
+    if pose is not None:
+        centre = transform(invert(cloud.sensor_pose) @ pose, model.bounds.mean(0))
     with np.errstate(all="ignore"):
         along = cloud.xyz @ (centre / (centre @ centre)).astype(cloud.xyz.dtype)
         across = np.linalg.norm(cloud.xyz / along[:, None] - centre, axis=1)
         near = cloud.xyz[(along > 0) & (across < np.linalg.norm(model.extent))]
-    if len(near) > _CLOUD_POINTS:
-        near = near[np.random.default_rng(0).choice(len(near), _CLOUD_POINTS, replace=False)]
+    if len(near) > most:
+        near = near[np.random.default_rng(0).choice(len(near), most, replace=False)]
     kept = PointCloud(near, sensor_pose=cloud.sensor_pose)
-    light = replace(output.estimate, inliers=np.empty(0, bool))
-    return output._replace(measurement=kept, estimate=light)
+    light = replace(
+        output.estimate, inliers=np.ones(np.count_nonzero(output.estimate.inliers), bool)
+    )
+    return output._replace(
+        measurement=kept, estimate=light, trace=output.trace._replace(frame=None)
+    )
 
 
 def draw(axes: Any, output: Output) -> None:
@@ -101,10 +107,8 @@ def draw(axes: Any, output: Output) -> None:
         surface = project(samples[model.shell.patches.cast(eye, samples - eye) > 0.995])
     if isinstance(seen, PointCloud):
         ranges, span = np.linalg.norm(seen.xyz, axis=1), 2 * model.radius
-        limits = {"vmin": math.hypot(*centre) - span, "vmax": math.hypot(*centre) + 2 * span}
-        axes.scatter(
-            *project(seen.xyz, np.eye(4)).T, s=14, c=ranges, cmap="YlOrBr_r", lw=0, **limits
-        )
+        limits = {"vmin": math.hypot(*centre) - 3 * span, "vmax": math.hypot(*centre) + span}
+        axes.scatter(*project(seen.xyz, np.eye(4)).T, s=9, c=ranges, cmap="gray", lw=0, **limits)
     else:
         places = seen.seen if isinstance(seen, ImageKeypoints) else project(seen.seen, np.eye(4))
         axes.plot(*places[found.inliers].T, "o", color=_GREEN, mfc="none", ms=8, label="held")

@@ -13,7 +13,11 @@ _MOST_POINTS = 2000
 _BLUE, _GREY, _RED = "#1f6fb5", "#8a8f98", "#c8402f"
 
 
-def figures(columns: dict[str, np.ndarray], origin: np.ndarray | None) -> dict[str, Figure]:
+def figures(
+    columns: dict[str, np.ndarray],
+    origin: np.ndarray | None,
+    filtered: dict[str, np.ndarray] | None,
+) -> dict[str, Figure]:
     """Figures by title. A long run is thinned, keeping the worst frame of each stretch."""
     if not len(columns["time"]):
         return {}
@@ -22,21 +26,32 @@ def figures(columns: dict[str, np.ndarray], origin: np.ndarray | None) -> dict[s
     blocks = np.append(badness, np.full(-len(badness) % stride, -1)).reshape(-1, stride)
     rows = blocks.argmax(1) + stride * np.arange(len(blocks))
     shown = {name: column[rows].astype(float) for name, column in columns.items()}
+    before = filtered and {name: column[rows].astype(float) for name, column in filtered.items()}
     drawn = {}
     if origin is not None:
         scored = np.isfinite(shown["error"]).any()
-        drawn["Errors inside their 3σ bands" if scored else "3σ bands"] = _errors(shown)
+        drawn["Errors inside their 3σ bands" if scored else "3σ bands"] = _errors(shown, before)
         drawn["Trajectory"] = _trajectory(shown, origin)
     return drawn | {"States, inliers and solve time": _health(shown)}
 
 
-def _errors(shown: dict[str, np.ndarray]) -> Figure:
+def _errors(shown: dict[str, np.ndarray], filtered: dict[str, np.ndarray] | None) -> Figure:
     figure = Figure(figsize=(11, 5))
     for index, axes in enumerate(figure.subplots(2, 3, sharex=True).flat):
         scale, name = (1e3, "{} (mm)") if index < 3 else (180 / np.pi, "about {} (°)")
         band, error = 3 * scale * shown["sigma"][:, index], scale * shown["error"][:, index]
         axes.fill_between(shown["time"], -band, band, color=_BLUE, alpha=0.18, linewidth=0)
-        axes.plot(shown["time"], error, color=_BLUE, linewidth=0.8)
+        axes.plot(shown["time"], error, color=_BLUE, linewidth=0.8, label="smoothed")
+        if filtered:
+            rough, wide = (
+                scale * filtered["error"][:, index],
+                3 * scale * filtered["sigma"][:, index],
+            )
+            axes.plot(shown["time"], rough, color=_GREY, linewidth=0.8, zorder=1, label="filtered")
+            axes.plot(shown["time"], np.transpose([wide, -wide]), ":", color=_GREY, linewidth=0.8)
+            band = np.fmax(band, wide)
+        if filtered and index == 0:
+            axes.legend(loc="upper right", ncol=2, fontsize=8)
         axes.set_title(name.format("xyz"[index % 3]), fontsize=10)
         axes.set_xlabel("time (s)" if index >= 3 else "")
         if np.isfinite(band).any():  # the first frames' wide bands would flatten the rest

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import time
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,11 +14,13 @@ from tqdm import tqdm
 
 from damp_ros.config import Config
 from damp_ros.evaluation.bags import Bag
+from damp_ros.evaluation.findings import Findings
 from damp_ros.evaluation.records import Records
 from damp_ros.evaluation.report import write_report
 from damp_ros.evaluation.scoring import Scoring
+from damp_ros.evaluation.smoothing import Smoothing
 from damp_ros.evaluation.topics import choose_inputs, description, feed, with_topics
-from damp_ros.evaluation.truth import Truth
+from damp_ros.evaluation.truth import Truth, Truths
 from damp_ros.pipeline.catalogue import load_catalogue
 from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.pipeline import Pipeline
@@ -46,13 +47,13 @@ class Job:
     topics: tuple[str, ...] = ()
     instance: str | None = None  # the one to score; by default the first that is seen
     storage: str = ""  # of the bag of outputs, if one is wanted
+    smooth: bool = False
     row: int = 0  # of its progress bar
 
 
 def replay(job: Job) -> dict[str, Any]:
     """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
-    estimates, calibration = 0, None
-    scoring, reasons = Scoring(job.instance), Counter[str]()
+    scoring, filtered = Scoring(job.instance), Scoring(job.instance) if job.smooth else None
     with Bag(job.bag) as bag:
         models = load_catalogue(job.config, description(bag))
         inputs = choose_inputs(bag, models.models, job.config, job.topics)
@@ -60,35 +61,35 @@ def replay(job: Job) -> dict[str, Any]:
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
-        with Records(job.out, job.storage) as records:
-            census = pipeline.instances.census
-            census.wanted = bool(job.storage)
-            for output in outputs(bag, inputs, pipeline, job):
-                error = scoring.add(output, truth.at(output.stamp, output.frame) if truth else {})
-                main, estimates = scoring.is_main(output), estimates + 1
-                if main and output.estimate.reason and len(reasons) < 1000:
-                    reasons[output.estimate.reason] += 1
-                calibration = output.edge if output.on_pose else calibration
+        results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
+        if job.smooth:
+            results = Smoothing[Truths](job.config).run(results)
+        census, findings = pipeline.instances.census, Findings()
+        census.wanted = bool(job.storage) and not job.smooth
+        with Records(job.out, job.storage, None if job.smooth else census.due) as records:
+            for output, truths in results:
+                error, main = scoring.add(output, truths), scoring.is_main(output)
                 records.add(output, main, error)
-                records.add_objects(census.due)
-            records.add_objects(census.due)
+                findings.add(output, main)
         seconds = time.perf_counter() - start
 
-    columns, metrics = scoring.columns(), scoring.metrics(pipeline.refused)
+    metrics, reasons = scoring.metrics(pipeline.refused), findings.reasons
+    if filtered is not None:
+        metrics["filtered"] = filtered.metrics(pipeline.refused)
+    metrics |= findings.metrics(job.config)
     notes = bag.problems + [
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
     notes += pipeline.setup.warnings.values()
     if reasons:
         notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
-    if not len(columns["time"]) and job.instance is not None:
+    if not len(scoring.columns()["time"]) and job.instance is not None:
         notes.append(f"the instance '{job.instance}' never appears; frames.csv lists those that do")
     if truth and metrics["scored"] < metrics["tracked"]:
         share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
         notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
     metrics |= {
         "instance": scoring.name,
-        "estimates": estimates,
         "bag": str(job.bag),
         "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
         "frames_per_second": metrics["frames"] / seconds,
@@ -96,9 +97,8 @@ def replay(job: Job) -> dict[str, Any]:
         "drops": dict(pipeline.drops.counts),
         "notes": notes,
     }
-    if calibration and job.config.motion_model == "static":
-        metrics["static_transform"] = calibration.command()
-        (job.out / "static_transform.sh").write_text(calibration.command() + "\n")
+    if line := metrics.get("static_transform"):
+        (job.out / "static_transform.sh").write_text(line + "\n")
     (job.out / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
     used = {
         name: list(value) if isinstance(value, tuple) else value
@@ -107,8 +107,18 @@ def replay(job: Job) -> dict[str, Any]:
     (job.out / "config.yaml").write_text(
         yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
     )
-    write_report(job.out / "report.html", metrics, scoring)
+    write_report(job.out / "report.html", metrics, scoring, filtered)
     return metrics
+
+
+def _with_truths(
+    stream: Iterator[Output], truth: Truth | None, scoring: Scoring | None
+) -> Iterator[tuple[Output, Truths]]:
+    for output in stream:
+        truths = truth.all_at(output.stamp, output.frame) if truth else {}
+        if scoring is not None:
+            scoring.add(output, truths)
+        yield output, truths
 
 
 def outputs(bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job) -> Iterator[Output]:

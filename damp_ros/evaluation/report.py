@@ -47,7 +47,9 @@ def object_table(metrics: dict[str, Any]) -> list[list[str]]:
     ]
 
 
-def write_report(path: Path, metrics: dict[str, Any], scoring: Scoring) -> None:
+def write_report(
+    path: Path, metrics: dict[str, Any], scoring: Scoring, filtered: Scoring | None
+) -> None:
     title = escape(f"damp_ros replay of {Path(metrics['bag']).name}")
     cards = "".join(
         f"<div><b>{figure_text(metrics[key])}</b>{label}</div>" for key, label in HEADLINES.items()
@@ -56,6 +58,12 @@ def write_report(path: Path, metrics: dict[str, Any], scoring: Scoring) -> None:
     parts.append(
         "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in metrics["notes"]) + "</ul>"
     )
+    if filtered is not None:
+        before = ", ".join(
+            f"{label} {figure_text(metrics['filtered'][key])}"
+            for key, label in list(HEADLINES.items())[2:6]
+        )
+        parts.append(f"<p>These are smoothed. Before smoothing: {before}.</p>")
     if table := object_table(metrics):
         cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table)
         main = escape(metrics["instance"] or "the first")
@@ -64,7 +72,9 @@ def write_report(path: Path, metrics: dict[str, Any], scoring: Scoring) -> None:
             f"Identity switches: {figure_text(metrics['identity_switches'])}.</p>"
             f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
         )
-    drawn = figures(scoring.columns(), scoring.series.origin)
+    drawn = figures(
+        scoring.columns(), scoring.series.origin, filtered.columns() if filtered else None
+    )
     if overlays := scoring.overlays.figure():
         drawn = {"The model over its measurements": overlays} | drawn
     for heading, figure in drawn.items():

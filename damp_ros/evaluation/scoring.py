@@ -41,17 +41,21 @@ class Scoring:
             truth = self._matching.match(output, truths)
             self._several_truths |= bool(truths)
         owner, _ = self._owners.setdefault(output.child_frame, (len(self._owners), output.instance))
+        if (
+            found.pose is not None
+            and truth is not None
+            and (symmetry := output.kind.model.symmetry)
+        ):
+            truth = symmetry.nearest(truth, found.pose)
         if found.pose is not None and found.state is State.TRACKING:
             if truth is not None:
-                symmetry = output.kind.model.symmetry
-                truth = symmetry.nearest(truth, found.pose) if symmetry else truth
                 surface = self._surfaces(output.kind.model)(found.pose, truth)
             self._picture(output, surface[0], bool(truths))
         return self.series.add(output, truth, surface, owner, main)
 
     def _picture(self, output: Output, mssd: float, by_truth: bool) -> None:
         if np.isfinite(mssd):
-            self.overlays.add(output, 1e3 * mssd, "MSSD {:.3g} mm", self.series.time(output))
+            self.overlays.add(output, 1e3 * mssd, "MSSD {:,.1f} mm", self.series.time(output))
         elif not by_truth and not self.overlays.kind.startswith("MSSD"):
             caption = "residual {:.3g}"
             self.overlays.add(output, output.estimate.residual, caption, self.series.time(output))

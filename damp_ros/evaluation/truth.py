@@ -103,7 +103,11 @@ class Truth:
                 f"{', '.join(choices) or 'none'}"
             )
 
-    def at(self, stamp: int, frame: str) -> Truths:
+    def at(self, stamp: int, frame: str) -> np.ndarray | None:
+        """The pose of a lone truth."""
+        return self.all_at(stamp, frame).get(ONLY)
+
+    def all_at(self, stamp: int, frame: str) -> Truths:
         """The poses in `frame`. Stamps should come nearly in order."""
         if self._last[0] != (stamp, frame):
             self._rewind(stamp, frame)

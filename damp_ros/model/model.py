@@ -44,6 +44,7 @@ class Model:
     keypoint. To give both, pass the keypoints' as `keypoint_sigmas`.
 
     `symmetries` are mappings as in a model file. Without them, a lone primitive has its own.
+    `inertia` is three moments or the tensor, about the centre of mass and in any unit.
     """
 
     def __init__(
@@ -63,6 +64,8 @@ class Model:
         name: str = "object",
         symmetries: Iterable[Mapping[str, Any]] | None = None,
         tag_family: str = "",
+        inertia: ArrayLike | None = None,
+        centre_of_mass: ArrayLike | None = None,
     ) -> None:
         self.name, self.confidence, self.tag_family = name, confidence, tag_family
         self.symmetries = None if symmetries is None else list(map(parse_symmetry, symmetries))
@@ -88,6 +91,10 @@ class Model:
         if keypoint_sigmas is None:
             keypoint_sigmas = sigmas if sigmas.ndim else np.full(count, self.sigma)
         self.keypoint_sigmas = _shaped(keypoint_sigmas, "sigma", count)
+        self.inertia = None if inertia is None else _inertia(inertia)
+        self.centre_of_mass = (
+            None if centre_of_mass is None else _shaped(centre_of_mass, "centre_of_mass", 3)
+        )
         self._check()
 
     def _check(self) -> None:
@@ -118,7 +125,7 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         exact = {"sigma": 0.0, "keypoint_sigmas": np.zeros(len(state["keypoints"]))}
-        plain = {"symmetries": None, "tag_family": ""}
+        plain = {"symmetries": None, "tag_family": "", "inertia": None, "centre_of_mass": None}
         vars(self).update(exact | plain | state)  # an earlier release's pickles lack these
 
     def with_keypoints(self, keypoints: np.ndarray) -> Model:
@@ -275,6 +282,18 @@ def _shaped(values: ArrayLike, what: str, *shape: int) -> np.ndarray:
     if not np.isfinite(array).all():
         raise DampError(f"{what} holds NaN or infinity")
     return array
+
+
+def _inertia(values: ArrayLike) -> np.ndarray:
+    given = as_array(values, "inertia")
+    tensor = _shaped(np.diag(given) if given.shape == (3,) else given, "inertia", 3, 3)
+    low, middle, high = np.linalg.eigvalsh(tensor)
+    if low <= 0 or high > 1.01 * (low + middle) or np.abs(tensor - tensor.T).max() > 1e-4 * high:
+        raise DampError(
+            "no body has this inertia; it must be symmetric, with positive moments of which none "
+            "exceeds the other two together"
+        )
+    return tensor
 
 
 def _covariances(values: ArrayLike | None, what: str, count: int) -> np.ndarray | None:

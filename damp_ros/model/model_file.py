@@ -37,7 +37,7 @@ _KEYS: tuple[str, ...] = (
     "surfaces",
     "edges",
 )
-_KEYS += ("symmetries", "tag_family")
+_KEYS += ("symmetries", "tag_family", "inertia", "centre_of_mass", "center_of_mass")
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
 
@@ -120,6 +120,7 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
         name=str(entries.get("name") or (robot.name if robot else path.stem)),
         symmetries=symmetries if "symmetries" in entries else None,
         tag_family=_family(entries.get("tag_family", "")),
+        **_mass(entries, unit),
     )
     if robot:
         return robot_model(robot._replace(surfaces=robot.surfaces + surfaces), keypoints, **details)
@@ -131,6 +132,22 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
 def tag_model(size: float) -> Model:
     """Tag 0, alone."""
     return _parse({"name": "tag", "tags": [{"id": 0, "size": size}]}, Path(), None)
+
+
+def _mass(entries: dict[str, Any], unit: float) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    for key in entries.keys() & {"centre_of_mass", "center_of_mass"}:
+        if found:
+            raise DampError("it gives the centre of mass twice; keep one")
+        found["centre_of_mass"] = unit * files.numbers(entries[key], key, 3)
+    if isinstance(inertia := entries.get("inertia"), dict):  # as in a URDF
+        keys = [f"i{''.join(sorted(a + b))}" for a in "xyz" for b in "xyz"]
+        given = files.mapping(inertia, dict.fromkeys(keys), ("ixx", "iyy", "izz"))
+        inertia = [[given.get(key, 0) for key in keys[i : i + 3]] for i in (0, 3, 6)]
+    if inertia is not None:
+        rows = isinstance(inertia, list) and any(isinstance(row, list) for row in inertia)
+        found["inertia"] = files.numbers(inertia, "inertia", *[3] * (1 + rows))
+    return found
 
 
 def _family(value: object) -> str:

@@ -27,6 +27,9 @@ def save_model(model: Model, path: files.PathLike) -> None:
         document.update(format=2, sigma=_rounded(model.sigma))
     if model.symmetries is not None:
         document.update(format=2, symmetries=model.symmetries)
+    for key in ("inertia", "centre_of_mass"):
+        if (value := getattr(model, key)) is not None:
+            document.update({"format": 2, key: _rounded(value)})
     if model.tag_family:
         document.update(format=2, tag_family=model.tag_family)
     if model.covariances is not None:

@@ -22,7 +22,7 @@ _SIGNED_PERMUTATIONS = (
     for signs in itertools.product((1, -1), repeat=3)
 )
 _CUBE = np.array([each for each in _SIGNED_PERMUTATIONS if np.linalg.det(each) > 0])
-_MOST_TURNS, _SAMPLED_ANGLES = 720, 12
+_MOST_TURNS, _SAMPLED_ANGLES = 720, 24
 _SAME = 0.01  # radians, or shares of the size: what a few typed digits may be off by
 
 

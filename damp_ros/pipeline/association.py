@@ -21,9 +21,10 @@ from damp_ros.tracking.result import Estimate
 # Lengths are in the model's radii. Keypoints lie on a prediction if their median gap is below this:
 _ON_IT = 0.3
 # Beside the uncertainties, two poses are of one object if they are this near. No two solids are
-# nearer than the first. The second holds if a message shows that the object is nowhere else.
+# nearer than the first. The second holds where no id says otherwise.
 _SAME_PLACE, _NEARBY, _SAME_ANGLE = 0.6, 1.5, math.radians(60)
 _SIGMAS, _FASTEST = 3.0, 10.0  # a vague prediction reaches no farther than so many radii a second
+_PLAIN, _PLAIN_ANGLE = 0.3, math.radians(5)  # a match with less of the first gate, or this turn
 _TRUST = 0.5  # of the gate: how much better another object must fit than the one that an id names
 
 Costs = dict[tuple[int, int], float]  # by detection and object, and under 1
@@ -49,27 +50,34 @@ class Forecast:
     def assign(
         self,
         seen: Sequence[Keypoints],
+        ids: Sequence[str],
         named: Sequence[Instance | None],
         free: Callable[[Instance], bool],
         fitted: Callable[[int], Estimate],
-        whole: bool,
-        with_ids: Sequence[bool],
-    ) -> dict[int, Instance]:
-        """`named` has the object that each detection's id points to. `whole` is a full image."""
+    ) -> dict[int, tuple[Instance, bool]]:
+        """Each detection's object, and whether that is plain. `named` is where its id points."""
         costs: Costs = {}
         for row, each in enumerate(seen):
             for column, cost in self._on_prediction(each):
                 if free(instance := self.instances[column]):
                     costs[row, column] = cost - _TRUST * (instance is named[row])
-        chosen, costs = _cheapest(costs), {}
-        if len(chosen) < len(seen):
-            taken = set(chosen.values())
-            left = [i for i, each in enumerate(self.instances) if i not in taken and free(each)]
-            for row in (row for row in range(len(seen)) if row not in chosen and left):
-                for column, cost in self._in_space(fitted(row), left, whole, with_ids[row]):
-                    costs[row, column] = cost - _TRUST * (self.instances[column] is named[row])
-            chosen |= _cheapest(costs)
-        return {row: self.instances[column] for row, column in chosen.items()}
+        chosen = _cheapest(costs)
+        plain = {pair for pair in chosen.items() if costs[pair] < _PLAIN}
+        taken, costs = set(chosen.values()), {}
+        rows = [row for row in range(len(seen)) if row not in chosen]
+        left = [
+            i for i, e in enumerate(self.instances if rows else ()) if i not in taken and free(e)
+        ]
+        for row in rows if left else ():
+            for column, cost in self._in_space(fitted(row), left, strict=bool(ids[row])):
+                costs[row, column] = cost - _TRUST * (self.instances[column] is named[row])
+        chosen |= _cheapest(costs)
+        for row, column in chosen.items():
+            if (row, column) not in plain and not ids[row] and self._expected(fitted(row), column):
+                plain.add((row, column))
+        return {
+            row: (self.instances[column], (row, column) in plain) for row, column in chosen.items()
+        }
 
     def _on_prediction(self, seen: Keypoints) -> list[tuple[int, float]]:
         model, sights = self._model, Sights(self._model, seen)
@@ -87,23 +95,33 @@ class Forecast:
         return [(i, gap) for i, gap in zip(near.tolist(), gaps.tolist(), strict=True) if gap < 1]
 
     def _in_space(
-        self, found: Estimate, columns: list[int], whole: bool, with_id: bool
+        self, found: Estimate, columns: list[int], strict: bool
     ) -> list[tuple[int, float]]:
-        if found.pose is None or found.covariance is None:
+        """It is `strict` if a detector has said by its id which object this is."""
+        if found.pose is None:
             return []
+        costs, vague = self._costs(found, columns, _SAME_PLACE if strict else _NEARBY, _SAME_ANGLE)
+        costs[vague & strict] = np.inf
+        return [(i, cost) for i, cost in zip(columns, costs.tolist(), strict=True) if cost < 1]
+
+    def _expected(self, found: Estimate, column: int) -> bool:
+        return found.pose is None or self._costs(found, [column], 0.1, _PLAIN_ANGLE)[0][0] < 1
+
+    def _costs(
+        self, found: Estimate, columns: list[int], radii: float, angle: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Squared distances in units of the gate, and which predictions are too vague to use."""
+        assert found.pose is not None and found.covariance is not None
         model, poses, covariances = self._model, self._poses[columns], self._covariances[columns]
         spreads = _SIGMAS**2 * covariances[:, :3, :3]
         reaches = np.take(self._reaches, columns) * model.radius
-        excess = np.einsum("nii->n", spreads) / 3 / np.maximum(reaches, 1e-9) ** 2
+        excess = np.linalg.eigvalsh(spreads)[:, 0] / np.maximum(reaches, 1e-9) ** 2
         gates = spreads / np.maximum(excess, 1)[:, None, None]
-        costs = _distances(found, poses, gates, (_NEARBY if whole else _SAME_PLACE) * model.radius)
+        if radii == _NEARBY:  # the track may be as far off as this fit, since errors last
+            gates += _SIGMAS**2 * found.covariance[:3, :3]
         turns = np.einsum("nii->n", covariances[:, 3:, 3:] + found.covariance[3:, 3:])
-        costs += model.symmetry.angles(poses, found.pose) ** 2 / (
-            _SAME_ANGLE**2 + _SIGMAS**2 * turns
-        )
-        if with_id and not whole:  # a vague prediction is no reason to doubt a detector
-            costs[excess > 1] = np.inf
-        return [(i, cost) for i, cost in zip(columns, costs.tolist(), strict=True) if cost < 1]
+        angles = model.symmetry.angles(poses, found.pose) ** 2 / (angle**2 + _SIGMAS**2 * turns)
+        return _distances(found, poses, gates, radii * model.radius) + angles, excess > 1
 
 
 def is_twin(found: Estimate, model: Model, poses: Sequence[np.ndarray]) -> bool:

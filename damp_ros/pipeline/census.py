@@ -16,6 +16,11 @@ class Entry(NamedTuple):
     pose: np.ndarray
     covariance: np.ndarray
 
+    @staticmethod
+    def of(output: Output) -> Entry:
+        assert output.estimate.pose is not None and output.estimate.covariance is not None
+        return Entry(output, output.estimate.pose, output.estimate.covariance)
+
 
 class Count(NamedTuple):
     stamp: int
@@ -70,13 +75,13 @@ class Census:
             return
         self._changed, entries = False, []
         for instance, (sensor, output) in list(self._last.items()):
-            found, age = output.estimate, moment.stamp - output.stamp
+            age = moment.stamp - output.stamp
             if age and (sensor == moment.sensor or age > self._roster.patience(instance)):
                 del self._last[instance]
             elif age and (expected := instance.tracker.expected(moment.time)):
                 entries.append(Entry(output, *expected))
-            elif found.pose is not None and found.covariance is not None:
-                entries.append(Entry(output, found.pose, found.covariance))
+            else:
+                entries.append(Entry.of(output))
         self.due.append(Count(moment.stamp, moment.frame, entries))
 
     def clear(self) -> None:

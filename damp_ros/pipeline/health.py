@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from damp_ros.pipeline.catalogue import UNCLAIMED
 from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.instances import STRAY
 from damp_ros.pipeline.joint_states import ESTIMATED
 from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.tracking.motion.flight import dynamics_of
 from damp_ros.tracking.result import State
 
 OK, WARN, ERROR = range(3)
@@ -37,6 +40,7 @@ class Health:
         self._reported: Counter[str] = Counter()
         self._told: set[str] = set()
         self._last: Output | None = None
+        self._motion: object = None  # the primary instance's
         self._idle = 0.0
         self._begin()
 
@@ -46,6 +50,8 @@ class Health:
 
     def record(self, output: Output) -> None:
         self._last = output
+        if output.on_pose and output.trace.update:
+            self._motion = output.trace.update.motion
         self._outputs += 1
         self._poses += output.estimate.state is State.TRACKING
         self._steps += output.estimate.steps
@@ -102,5 +108,8 @@ class Health:
             "longest solve time (ms)": f"{1e3 * self._slowest:.3f}",
             "dropped": str(sum(drops.counts.values())),
         } | {f"dropped: {cause}": str(total) for cause, total in drops.counts.items()}
+        if body := dynamics_of(self._motion):
+            moments = " : ".join(f"{moment:.3f}" for moment in np.linalg.eigvalsh(body.inertia))
+            values |= {"motion": body.motion, "inertia": f"{moments} ± {body.inertia_sigma:.2g}"}
         self._begin()
         return Report(level, message, values, news | serious, trouble)

@@ -12,7 +12,7 @@ from damp_ros.pipeline.catalogue import Kind
 from damp_ros.pipeline.edges import Edge, Quaternion
 from damp_ros.tracking.measurements import Joints, Measurement
 from damp_ros.tracking.result import NOTHING, Estimate
-from damp_ros.tracking.tracker import Tracker
+from damp_ros.tracking.tracker import Trace, Tracker
 
 
 class Moment(NamedTuple):
@@ -39,6 +39,7 @@ class Output(NamedTuple):
     edge: Edge | None  # the pose as TF would carry it, if it is a good one
     model: Model  # with any joints where they were
     kind: Kind
+    trace: Trace
 
 
 @dataclass(eq=False, slots=True)
@@ -53,6 +54,7 @@ class Instance:
     shape: np.ndarray = field(default_factory=lambda: NOTHING)
     quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
     has_keypoints: bool = False
+    doubted: int | None = None  # the last stamp at which a detection was only roughly like it
     ids: dict[str, tuple[str, int]] = field(default_factory=dict)  # each sensor's, and since when
 
     @property

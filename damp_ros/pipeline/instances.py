@@ -107,18 +107,25 @@ class Instances:
             return estimate(kind.model, detections[row].seen, *joints, config=self._config)
 
         named = [self._named(group, each.id, moment) for each in detections]
-        chosen = {}
+        chosen, withheld = {}, set()
         if len(detections) > 1 or len(group.members) > (named[0] is not None):
-            chosen = self._forecast(kind, group, moment).assign(
+            matches = self._forecast(kind, group, moment).assign(
                 [each.seen for each in detections],
+                [each.id for each in detections],
                 named,
                 lambda each: each in self._placed and not each.found_in(moment),
                 fitted,
-                whole,
-                [bool(each.id) for each in detections],
             )
+            for row, (match, plain) in matches.items():
+                sure = plain or bool(detections[row].id) or match is named[row]
+                verdict = True if sure else self._second_opinion(match, moment)
+                if verdict is None:
+                    withheld.add(row)
+                    self._refuse(Dropped(STRAY, f"it may be '{match.name}'; the next one decides"))
+                elif verdict:
+                    chosen[row] = match
         results, taken = [], set(chosen.values())
-        for row in [*sorted(chosen), *(r for r in range(len(detections)) if r not in chosen)]:
+        for row in [*sorted(chosen), *sorted({*range(len(detections))} - {*chosen, *withheld})]:
             detection, instance = detections[row], chosen.get(row)
             try:
                 if instance is None and (instance := named[row]) in taken:
@@ -132,6 +139,22 @@ class Instances:
                 self._roster.identify(instance, detection.id, moment)
             results.append((instance, self._update(instance, moment, detection.seen)))
         return results
+
+    def _second_opinion(self, instance: Instance, moment: Moment) -> bool | None:
+        """A detection that is only roughly where an object should be may be false, or new.
+
+        It is that object if the last image had one too, and nothing better. None is not yet known.
+        """
+        last, instance.doubted = instance.doubted, moment.stamp
+        period = self._roster.period(moment.sensor)
+        if period > 1e9 * self._config.coast_time:
+            return True
+        if last is None or not 0 < moment.stamp - last < CONFIRMED * period:
+            return None
+        if instance.seen >= last:
+            return False
+        instance.doubted = moment.stamp + 1  # it may go on as wildly, and this is nothing better
+        return True
 
     def _named(self, group: Group, given: str, moment: Moment) -> Instance | None:
         """The object that an id points to. No id means the only object, until there are several."""

@@ -64,7 +64,7 @@ class Outputs:
         )
         return Output(
             *(stamp, moment.frame, instance.name, child, estimate, tracker.seen[0], xyzw),
-            *(solve_time, on_pose, on_tf, edge, tracker.posed, instance.kind),
+            *(solve_time, on_pose, on_tf, edge, tracker.posed, instance.kind, tracker.trace),
         )
 
     def _primary_is_alive(self, stamp: int) -> bool:

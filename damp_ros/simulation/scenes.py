@@ -15,6 +15,7 @@ from damp_ros.model.model import Model
 from damp_ros.model.model_file import load_model
 from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults, look_at
 from damp_ros.simulation.traffic import CarDetector, on_the_road
+from damp_ros.simulation.tumbling import Tumbling
 
 SENSOR_FRAME, WORLD_FRAME = "camera", "world"
 IMAGE_SIZE = (1280, 960)
@@ -37,6 +38,7 @@ class Frame:
 
 class Scene:
     rate, size, named = 30.0, IMAGE_SIZE, True  # whether detections carry their instance
+    seconds = 12.0  # of a demo
     settings: ClassVar[dict[str, Any]] = {}  # what tracking it needs beyond the shipped config
     camera = Camera([[1100, 0, 640], [0, 1100, 480], [0, 0, 1]], [-0.12, 0.05, 0, 0, 0])
 
@@ -60,21 +62,28 @@ class Scene:
 
 
 class Satellite(Scene):
-    """It tumbles at 12 degrees a second, and drifts between 3 and 5 m from the camera."""
+    """It tumbles freely at about 12 degrees a second, some 4 m away, and is dark now and then."""
+
+    seconds = 26.0
+    INERTIA = np.array([[3.1, 0.05, -0.1], [0.05, 1.9, -0.2], [-0.1, -0.2, 2.6]])
+    CENTRE_OF_MASS = np.array([0.01, 0.06, 0.02])
+    _ORBIT, _ECLIPSE = 24.0, 2.0  # seconds
 
     def _set_up(self) -> None:
         self._model = load_model("satellite")
-        self._attitude, axes = random_rotation(self.rng), random_rotation(self.rng)
-        self._spin = np.radians(12) * axes[0]
+        attitude, axes = random_rotation(self.rng), random_rotation(self.rng)
+        self._body = Tumbling(self.INERTIA, attitude, np.radians(12) * axes[0])
         self._points = self._model.keypoints + self._misplaced(len(self._model.keypoints))
         self._detector = Detector(self.rng, len(self._points), IMAGE_SIZE, self.faults)
 
     def at(self, time: float) -> Frame:
-        drift = np.sin(time / np.array([7, 11, 13])) * (0.6, 0.4, 1)
-        pose = make_pose(turn(self._spin * time) @ self._attitude, drift + np.array([0, 0, 4]))
+        attitude, drift = self._body.at(time), np.sin(time / 900) * np.array([0.6, 0.4, 1])
+        pose = make_pose(attitude, drift + np.array([0, 0, 4]) - attitude @ self.CENTRE_OF_MASS)
         eye = invert(pose)[:3, 3]
         behind = self._model.shell.patches.cast(eye, self._model.keypoints - eye) < 0.99
         pixels = self.camera.project(transform(pose, self._points))
+        if time % self._ORBIT >= self._ORBIT - self._ECLIPSE:
+            pixels[:] = np.nan
         return Frame({"": pose}, {"": self._detector.detect(time, pixels, behind)})
 
 

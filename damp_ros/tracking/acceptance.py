@@ -219,6 +219,18 @@ def apart(fit: Fit, pose: np.ndarray, metres: float = 0.0, radians: float = 0.0)
     return ""
 
 
+def leaps(step: np.ndarray, predicted: Motion, radius: float) -> bool:
+    """The same for a pose whose own uncertainty is not at hand."""
+    metres, radians = (_FLIP_SIGMAS * sigma for sigma in predicted.sigmas)
+    far = math.hypot(*step[:3]) > _FLIP_RADII * radius + metres
+    return far or math.hypot(*step[3:]) > _FLIP_ANGLE + radians
+
+
+def agree(distance: float, dof: int) -> bool:
+    """Whether the filters that run forwards and backwards follow one motion."""
+    return distance < chi_square(dof, 1e-6)
+
+
 def stays(strain: float) -> str:
     """Whether a frame agrees with all before it, of an object that should stand still."""
     if explained(strain):

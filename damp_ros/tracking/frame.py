@@ -91,6 +91,18 @@ def blindness(fit: Fit, model: Model) -> np.ndarray:
     return fit.blindness * (fit.free_directions > declared)
 
 
+def forgive_turns(estimate: Estimate, model: Model) -> None:
+    """A turn about a declared axis is no error. Its variance becomes that of the tilt."""
+    if not model.symmetries or estimate.pose is None or estimate.covariance is None:
+        return
+    rotation = estimate.pose[:3, :3]
+    axes, lever = model.symmetry.axes @ rotation.T, rotation @ model.symmetry.centre
+    turns = np.hstack([np.cross(lever, axes), axes])
+    kept = np.eye(6) - turns.T @ np.hstack([0 * axes, axes])
+    covariance = kept @ estimate.covariance @ kept.T
+    estimate.covariance = covariance + max(covariance[3:, 3:].trace() / 2, 1e-8) * turns.T @ turns
+
+
 def admit_doubt(estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float) -> None:
     """Reports a second pose that may be the true one, and widens the covariance towards it."""
     ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))

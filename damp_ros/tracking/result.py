@@ -7,6 +7,7 @@ from enum import Enum
 
 import numpy as np
 
+FILLED = "filled from both sides of a gap"  # the reason that a smoother gives
 NOTHING = np.empty(0)
 NO_DIRECTIONS = np.empty((0, 6))
 

@@ -16,7 +16,7 @@ from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.frame import CloudFrame
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
-from damp_ros.tracking.frame import Frame, admit_doubt, blindness
+from damp_ros.tracking.frame import Frame, admit_doubt, blindness, forgive_turns
 from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.keypoints.frame import KeypointFrame
 from damp_ros.tracking.keypoints.one_view import admit_one_view
@@ -62,12 +62,11 @@ def estimate_alone(
         articulation.correct(fit)
     result = candidate.estimate(fit.pose, fit.covariance) if fit else candidate.estimate()
     result.skipped = frame.skipped()
-    if fit and fit.free_directions:  # a trace stays, to keep the covariance positive
-        result.covariance = fit.covariance - (1 - 1e-9) * (
-            fit.blindness - blindness(fit, frame.model)
-        )
+    if fit and fit.free_directions and frame.model.symmetries:
+        result.covariance = fit.covariance - fit.blindness + blindness(fit, frame.model)
     if frame.mechanics.size_free and fit:
         admit_one_view(result, frame.mechanics, frame.keypoints[0].eye, fit.held)
+    forgive_turns(result, frame.model)
     if candidate.alternative is not None:
         admit_doubt(result, frame.model, candidate.alternative, candidate.log_odds)
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,18 +17,20 @@ from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.errors.model import ErrorModel
-from damp_ros.tracking.frame import Candidate, Frame, admit_doubt, blindness
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.frame import Candidate, Frame, admit_doubt, blindness, forgive_turns
 from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.keypoints import labels
 from damp_ros.tracking.keypoints.reasons import REPEATED
 from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.motion.belief import Motion
+from damp_ros.tracking.motion.flight import Dynamics, dynamics_of
 from damp_ros.tracking.motion.landmarks import Landmarks
 from damp_ros.tracking.motion.mirror import MirrorOdds
 from damp_ros.tracking.motion.objections import Objections
 from damp_ros.tracking.motion.shape import Shape
 from damp_ros.tracking.motion.still import Still
-from damp_ros.tracking.motion.track import Track
+from damp_ros.tracking.motion.track import Start, Track, Update
 from damp_ros.tracking.motion.views import view_of
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import (
@@ -46,6 +48,17 @@ Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the moti
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
 _SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
 _VOUCHING = 0.25  # seconds for which keypoints say which object a cloud should fit
+
+
+class Trace(NamedTuple):
+    """How an estimate came about, for a smoother."""
+
+    time: float
+    start: Start
+    predicted: Motion | None = None
+    update: Update | None = None  # None if there was no fit
+    frame: Frame | None = None
+    fit: Fit | None = None
 
 
 class Tracker:
@@ -69,18 +82,23 @@ class Tracker:
         self.seen: list[Any] = []  # the last update's measurements, as it labelled them
         self._joints = Articulation(model) if isinstance(model, ArticulatedModel) else None
         first = mechanics(self.posed, self.config, [], self._errors)
-        self._track, self._mirror = Track(first.body, self.config), MirrorOdds()
+        self._track, self._mirror = Track(model, first.body, self.config), MirrorOdds()
         self.lookout = Lookout(self.config.instance_timeout, self._executor)
         self._shape: Shape | None = None
         self._landmarks = Landmarks(self.config.coast_time)
         self._last_complete: Motion | None = None
         self._keypoints_at, self._objections = -math.inf, Objections()
-        self.state = State.SEARCHING
+        self.state, self.trace = State.SEARCHING, Trace(0.0, self._track.start)
 
     @property
     def posed(self) -> Model:
         """The model, with any joints and turned keypoints where the last update had them."""
         return self._rigid if self._joints is None else self._joints.posed
+
+    @property
+    def dynamics(self) -> Dynamics | None:
+        """What `free_flight` has learnt."""
+        return dynamics_of(self._track.history[-1].motion if self._track.history else None)
 
     @property
     def restarts(self) -> int:
@@ -96,6 +114,7 @@ class Tracker:
         lookout.stamp, lookout.by_keypoints = stamp, stamp - self._keypoints_at < _VOUCHING
         frame = self._frame(stamp, flattened(seen))
         if track.history and stamp < track.history[0].stamp:  # older than all that is known
+            self.trace = Trace(stamp, track.start)
             estimate = estimate_alone(frame, track.history[0].motion.pose, self._joints)
         else:
             skipped, predicted = frame.skipped(), track.open(stamp, frame.sensor)
@@ -136,14 +155,20 @@ class Tracker:
                 seen[index] = labels.relabelled(model, seen[index], pose)
             elif self._symmetric:
                 turned = turned or labels.turned(model, seen[index], pose)
-        return self._frame(stamp, seen, turned)
+        frame = self._frame(stamp, seen, turned)
+        if turned and len(model.symmetry.axes) and (fit := frame.settle(pose).fit):
+            frame = self._frame(stamp, seen, labels.untwisted(turned, fit.pose, pose))
+        return frame
 
     def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
         candidate, continued = self._propose(stamp, frame, predicted)
         candidate, continued = self._accept(stamp, frame, candidate, continued)
         if candidate.fit is None:
+            self.trace = Trace(stamp, self._track.start, predicted)
             return self._coast(stamp, candidate, predicted)
         motion = self._correct(stamp, frame, candidate, continued)
+        track = self._track
+        self.trace = Trace(stamp, track.start, predicted, track.history[-1], frame, candidate.fit)
         return self._report(frame, candidate, motion)
 
     def _propose(self, stamp: float, frame: Frame, predicted: Motion | None) -> Proposal:
@@ -250,4 +275,5 @@ class Tracker:
             estimate.twist, estimate.twist_covariance = twist, twist_covariance
         if self._shape is not None:
             self._shape.describe(estimate, motion)
+        forgive_turns(estimate, self.model)
         return estimate

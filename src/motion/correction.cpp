@@ -72,8 +72,10 @@ Motion Motion::corrected(const Evidence& evidence) const {
     costs[0] =
         std::max(costs[0], *std::min_element(costs.begin() + 1, end) - 2 * std::log(kUnturnedOdds));
   const double least = *std::min_element(costs.begin(), end);
+  double total = 0;
   for (size_t j = 0; j < next.levels_.size(); ++j)
-    next.levels_[j].share = std::exp((least - costs[j]) / 2);
+    total += next.levels_[j].share = std::exp((least - costs[j]) / 2);
+  next.surprisal = (least - unstrained) / 2 - std::log(total);
   next.levels_.erase(std::remove_if(next.levels_.begin(), next.levels_.end(),
                                     [](const Level& level) { return level.share < kNegligible; }),
                      next.levels_.end());
@@ -86,7 +88,7 @@ Motion Motion::corrected(const Evidence& evidence) const {
   return next;
 }
 
-// The mixture's mean of a bias, which is zero if it has no block.
+// The mixture's mean of a later block. A bias that has none gives zero.
 Vec6 Motion::mean_of(int block) const {
   Vec6 mean = Vec6::Zero();
   for (const Level& level : levels_) {
@@ -175,9 +177,9 @@ void Motion::follow_lag(const std::vector<Correction>& corrections, const Vec6& 
 void Motion::hide_bias() {
   const Mat3 tilt = skew(velocity_.tail<3>() - hidden_at_);
   hidden_at_ = velocity_.tail<3>();
-  if (blocks_ == kFirstBias) return;
+  if (blocks_ == first_bias()) return;
   for (Level& level : levels_)
-    level.offset.combine(kVelocity, Mat3::Identity(), kFirstBias, 0, tilt);
+    level.offset.combine(kVelocity, Mat3::Identity(), first_bias(), 0, tilt);
 }
 
 }  // namespace damp

@@ -19,16 +19,60 @@ Motion::Motion(const Body& body, double linear_acceleration, double angular_acce
     : state(body.at(pose)), radius_(body.radius) {
   state.shape.resize(0);
   noise_ = diagonal(linear_acceleration, angular_acceleration).diagonal();
+  start(std::nullopt);
+}
+
+// `body` has the covariances of the spread and the centre.
+void Motion::start(const std::optional<std::array<Mat6, 2>>& body) {
   mixed_ = {diagonal(1e3 * radius_, 10), diagonal(30 * radius_, 3)};
-  Gaussian start;
-  for (int block : {kPose, kVelocity}) start.reset(block, mixed_[block]);
-  for (int rung = kUnturned; rung < kRungs; ++rung)
-    levels_.push_back({rung, std::pow(0.65, std::max(rung, 0)), start});  // calm is likelier
-  levels_.front().offset.reset(kVelocity, diagonal(30 * radius_, 1e-4));
+  Gaussian vague;
+  for (blocks_ = 0; blocks_ < first_bias(); ++blocks_)
+    vague.reset(blocks_, blocks_ < kSpread ? mixed_[blocks_] : (*body)[blocks_ - kSpread]);
+  for (int rung = flight ? 0 : kUnturned; rung < kRungs; ++rung)
+    levels_.push_back({rung, std::pow(0.65, std::max(rung, 0)), vague});  // calm is likelier
+  if (!flight) levels_.front().offset.reset(kVelocity, diagonal(30 * radius_, 1e-4));
+}
+
+std::array<Mat6, 2> Motion::first_doubts() const {
+  return {unknown_.spread * usual_spreads(), diagonal(unknown_.centre, 0)};
+}
+
+Motion Motion::flying(double calmer, const std::optional<Mat3>& inertia,
+                      const std::optional<Vec3>& centre, double centre_sigma) const {
+  Motion next(*this, {});
+  next.noise_ *= square(calmer);
+  next.flight = Flight::of(inertia.value_or(Mat3::Identity()), centre.value_or(state.pivot));
+  // What is given is seldom better than to a hundredth.
+  next.unknown_ = {inertia ? 1e-3 : 1, (centre ? 0.02 : 1) * centre_sigma};
+  next.start(next.first_doubts());
+  return next;
+}
+
+Motion Motion::relearning(const Pose& pose) const {
+  Motion next = restarted(pose);
+  next.levels_.clear();
+  next.start(first_doubts());
+  next.held_ = true;
+  return next;
+}
+
+Motion Motion::restarted(const Pose& pose) const {
+  Motion next(*this, {});
+  next.state = state.placed(pose);
+  next.velocity_ = next.lag_ = Vec6::Zero();
+  next.hidden_at_.setZero();
+  next.looseness_.setZero();
+  next.dt_ = next.period_ = 0;
+  next.biases_.clear();
+  std::optional<std::array<Mat6, 2>> body;
+  if (flight) body = {{between(kSpread, kSpread), between(kCentre, kCentre)}};
+  next.start(body);
+  return next;
 }
 
 Motion::Motion(const Motion& last, std::vector<Level> levels)
     : state(last.state),
+      flight(last.flight),
       radius_(last.radius_),
       dt_(last.dt_),
       blocks_(last.blocks_),
@@ -38,12 +82,15 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       lag_(last.lag_),
       looseness_(last.looseness_),
       period_(last.period_),
+      unknown_(last.unknown_),
+      held_(last.held_),
       biases_(last.biases_),
       levels_(std::move(levels)) {}
 
 // The object calms down one rung at a time, and livens up by any number.
 std::vector<Motion::Level> Motion::interacted(double dt) const {
-  const double livens = std::min(0.04 * dt, 0.05), calms = std::min(0.05 * dt, 0.5);
+  const double livens = std::min((flight ? 0.002 : 0.04) * dt, 0.05),
+               calms = std::min(0.05 * dt, 0.5);
   std::vector<Level> next;
   next.reserve(kRungs + 1);
   const auto flow = [](Level& to, const Level& from, double rate) {
@@ -78,12 +125,20 @@ void Motion::add_noise(Gaussian& offset, double scale) const {
 Motion Motion::predicted(double dt, double jitter) const {
   Motion next(*this, interacted(dt));
   next.dt_ = dt;
-  next.shift(velocity_ * dt);
+  Transition slopes;
+  if (flight)
+    slopes = flight->transition(next.state, next.velocity_, dt);
+  else
+    next.shift(velocity_ * dt);
+  next.hidden_at_ += next.velocity_.tail<3>() - velocity_.tail<3>();
   for (Bias& bias : next.biases_) bias.idle += dt;
   const Mat3 half_turn = rotation_from_vector(velocity_.tail<3>() * dt / 2);
   const Mat3 turn = product(half_turn, half_turn);
   for (auto& [rung, share, offset] : next.levels_) {
-    offset.combine(kPose, turn, kVelocity, dt, half_turn * dt);
+    if (flight)
+      offset.transform(slopes);
+    else
+      offset.combine(kPose, turn, kVelocity, dt, half_turn * dt);
     next.add_noise(offset, variance_of(rung));
     if (jitter == 0) continue;
     offset.stored(kPose, kPose) +=
@@ -133,6 +188,58 @@ void Motion::mix() {
     else
       velocity_ += mean;
   }
+  if (!flight || held_) return;
+  const Vec6 spread = mean_of(kSpread), centre = mean_of(kCentre);
+  flight->move(spread, centre);
+  for (Level& level : levels_) {
+    level.offset.mean(kSpread) -= spread;
+    level.offset.mean(kCentre) -= centre;
+  }
+}
+
+Mat6 Motion::between(int i, int j) const {
+  const Vec6 mean_i = mean_of(i), mean_j = mean_of(j);  // the pose's is zero
+  Mat6 sum = Mat6::Zero();
+  for (const auto& [rung, share, offset] : levels_)
+    sum += share * (offset.between(i, j) +
+                    (offset.mean(i) - mean_i).lazyProduct((offset.mean(j) - mean_j).transpose()));
+  return sum;
+}
+
+Motion::Moments Motion::moments(const Motion& other) const {
+  Moments found{state - other.state,
+                velocity_,
+                {between(kPose, kPose), between(kPose, kVelocity), between(kVelocity, kVelocity)},
+                {}};
+  for (const Bias& bias : biases_) {
+    if (!bias.block) continue;
+    // While its prior is being revised, the bias may be wider than that.
+    const Mat6 own = between(bias.block, bias.block), whiten = whitener(bias.covariance);
+    const double excess = spectrum(own, bias.covariance).values(5);
+    const Mat6 root = whiten.transpose() / std::sqrt(std::max(excess, 1.0));
+    found.loadings.push_back({bias.sensor,
+                              {product(between(kPose, bias.block), root),
+                               product(between(kVelocity, bias.block), root)}});
+  }
+  return found;
+}
+
+Motion Motion::summary() const {
+  Level all = levels_.front();
+  for (auto level = levels_.begin() + 1; level != levels_.end(); ++level)
+    all.offset.merge(level->offset, level->share / (all.share += level->share));
+  Motion merged(*this, {all});
+  merged.mixed_ = mixed_;
+  return merged;
+}
+
+Motion Motion::revised(const Vec6& step, const Vec6& velocity,
+                       const std::array<Mat6, 2>& covariance) const {
+  Motion next(*this, {});
+  next.shift(step);
+  next.velocity_ = velocity;
+  next.mixed_ = covariance;
+  return next;
 }
 
 }  // namespace damp

@@ -42,6 +42,34 @@ void Gaussian::combine(int i, const Mat3& own_rows, int from, double factor,
   set(i, i, sum(with_old_self.transpose(), between(from, i)));
 }
 
+void Gaussian::transform(const std::array<std::array<Mat6, 4>, 2>& rows) {
+  const auto combined = [&](int i, auto block) {
+    auto sum = product(rows[i][0], block(0));
+    for (int k = 1; k < 4; ++k) sum += product(rows[i][k], block(k));
+    return sum;
+  };
+  const auto old_mean = [&](int k) { return Vec6(mean(k)); };
+  const Vec6 means[2] = {combined(0, old_mean), combined(1, old_mean)};
+  Mat6 cross[2][4];  // of the new blocks with the old
+  for (int j = blocks_ - 1; j >= 0; --j) {
+    const auto old = [&](int k) { return between(k, j); };
+    const Mat6 both[2] = {combined(0, old), combined(1, old)};
+    for (int i : {0, 1}) {
+      if (j < 4)
+        cross[i][j] = both[i];
+      else
+        stored(i, j) = both[i];
+    }
+  }
+  for (int i : {0, 1}) {
+    mean(i) = means[i];
+    for (int j : {2, 3}) stored(i, j) = cross[i][j];
+    for (int j = i; j < 2; ++j)
+      stored(i, j) = combined(i, [&](int k) { return Mat6(cross[j][k].transpose()); });
+    stored(i, i) = (between(i, i) + between(i, i).transpose()) / 2;
+  }
+}
+
 // The block's own covariance is found in information form, which loses no digits where the springs
 // are far stiffer than the prior. The other blocks follow it by regression.
 std::optional<Gaussian::Innovation> Gaussian::condition(int i, const Mat6& stiffness,

@@ -1,6 +1,7 @@
 // A Gaussian over several blocks of six numbers, with the steps that a Kalman filter takes on it.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "core/algebra.hpp"
@@ -33,6 +34,9 @@ class Gaussian {
   void add(int i, int from, double factor);
   // The same sum, but the last three rows of the two blocks are multiplied by matrices instead.
   void combine(int i, const Mat3& own_rows, int from, double factor, const Mat3& from_rows);
+
+  // Replaces the first two blocks by these multiples of the first four.
+  void transform(const std::array<std::array<Mat6, 4>, 2>& rows);
 
   // Lets springs pull on one block, with the given force where it is zero. If that would leave no
   // Gaussian, as springs of negative stiffness may, nothing changes and nothing is returned.

@@ -107,6 +107,25 @@ void bind_errors(py::module_& module) {
 void bind_motion(py::module_& module) {
   py::class_<Motion>(module, "Motion")
       .def(py::init<const Body&, double, double, const Pose&>())
+      .def("flying", &Motion::flying)
+      .def("relearning", &Motion::relearning)
+      .def("release", &Motion::release)
+      .def_property_readonly("spin_rate", &Motion::spin_rate)
+      .def("restarted", &Motion::restarted)
+      .def("body",
+           [](const Motion& m) {
+             const Flight& flight = m.flight.value();
+             return py::make_tuple(flight.inertia(), flight.centre, m.between(m.kSpread, m.kSpread),
+                                   m.between(m.kCentre, m.kCentre));
+           })
+      .def("moments",
+           [](const Motion& motion, const Motion& other) {
+             const auto [step, velocity, covariance, loadings] = motion.moments(other);
+             return py::make_tuple(step, velocity, covariance, loadings);
+           })
+      .def("revised", &Motion::revised)
+      .def_readonly("surprisal", &Motion::surprisal)
+      .def("summary", &Motion::summary)
       .def("predicted", &Motion::predicted)
       .def("corrected", &Motion::corrected)
       .def("shift", &Motion::shift)

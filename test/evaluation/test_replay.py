@@ -133,7 +133,7 @@ def test_a_simulated_bag_gives_every_output(bag, damp_command):
     )
     page = Path("out/report.html").read_text()
     assert (
-        page.count('src="data:image/png') == 3
+        page.count('src="data:image/png') == 4
         and "http" not in page.replace("base64,", "\0").split("\0")[0]
     )
     with Bag(Path("out/bag")) as written:

@@ -70,13 +70,13 @@ def test_the_manuals_detector_publisher(graph, tmp_path):
     assert_near(pose_of(poses[0].pose.position, poses[0].pose.orientation), tumbling(0), 0.01, 1e-3)
 
 
-@pytest.mark.parametrize("scene", ["satellite", "car", "robot"])
+@pytest.mark.parametrize("scene", ["satellite", "car", "robot", "arm"])
 def test_the_demo_tracks(scene):
     command = [sys.executable, ROOT / "tools" / "demo.py", scene, "--duration", "4"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=90, check=False)
-    assert result.returncode == 0 and f"Tracked {scene}" in result.stdout, (
-        result.stdout + result.stderr
-    )
+    assert (
+        result.returncode == 0 and f"Tracked {scene.replace('arm', 'base_link')}" in result.stdout
+    ), result.stdout + result.stderr
 
 
 def test_the_demo_fails_if_the_pose_is_wrong(graph):

@@ -31,9 +31,11 @@ def test_a_described_robot_gives_joints_markers_and_a_calibration(graph, tmp_pat
 
     for frame in range(1, 21):
         stamp, joints = frame * SECOND // 10, joints_at(frame / 10)
-        points = transform(BASE, arm.posed(joints).keypoints)
         send["joint_states"](joints_message(graph.new, stamp, without(joints, "elbow")))
-        send["keypoints_3d"](keypoints_message(graph.new, stamp, "cam", points))
+    graph.status()
+    for frame in range(1, 21):
+        points = transform(BASE, arm.posed(joints_at(frame / 10)).keypoints)
+        send["keypoints_3d"](keypoints_message(graph.new, frame * SECOND // 10, "cam", points))
     graph.until(lambda: markers and estimated and estimated[-1].header.stamp.sec == 2)
     assert estimated[-1].name == ["elbow"]
     assert estimated[-1].position[0] == pytest.approx(joints["elbow"], abs=1e-3)

@@ -30,7 +30,7 @@ _MAX_STEPS = 40
 _TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 _SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
-_MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
+MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
 _PLAIN, _COARSE = Assumption(), Assumption(coarse=True)
 
 
@@ -187,7 +187,7 @@ class KeypointFrame:
     def _unmirror(self, fit: Fit, guessed: bool) -> Candidate:
         """Chooses between the two poses that a flat or distant object can have."""
         bends = isinstance(self.model, Posed) and self.model.unknown  # the margin holds joints
-        if fit.mirror_margin > _MIRROR_MARGIN and not bends:
+        if fit.mirror_margin > MIRROR_MARGIN and not bends:
             return self._accept(fit)
         twin = self._fit(fit.mirror)
         if self._objection(twin) or not acceptance.distinct(fit, twin.pose):

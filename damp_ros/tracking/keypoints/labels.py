@@ -5,14 +5,11 @@ from __future__ import annotations
 from copy import copy
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from damp_ros.geometry.poses import transform, turn
+from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.model import Model
 from damp_ros.tracking.keypoints.sights import Sights
 from damp_ros.tracking.measurements import Keypoints
-
-_NEWTON_STEP = 0.1  # radians
 
 
 def without_repeats(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
@@ -39,16 +36,14 @@ def relabelled(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
 
 
 def turned(model: Model, seen: Keypoints, pose: np.ndarray) -> Model:
-    """For any other symmetry: the model with its keypoints where this frame has them."""
-    sights, symmetry = Sights(model, seen), model.symmetry
+    """For any other symmetry: the model with its keypoints about where this frame has them."""
+    options = model.symmetry.apply(model.symmetry.samples, model.keypoints)
+    return model.with_keypoints(
+        options[Sights(model, seen).misfits(transform(pose, options)).argmin()]
+    )
 
-    def misfits(rotations: ArrayLike) -> np.ndarray:
-        return sights.misfits(transform(pose, symmetry.apply(rotations, model.keypoints)))
 
-    best = symmetry.samples[misfits(symmetry.samples).argmin()]
-    for axis in np.tile(symmetry.axes, (3, 1)):
-        before, at, after = misfits([best @ turn(s * _NEWTON_STEP * axis) for s in (-1, 0, 1)])
-        if (curvature := before - 2 * at + after) > 1e-9 * at:
-            steps = np.clip((before - after) / (2 * curvature), -3, 3)
-            best = best @ turn(steps * _NEWTON_STEP * axis)
-    return model.with_keypoints(symmetry.apply(best[None], model.keypoints)[0])
+def untwisted(model: Model, fitted: np.ndarray, pose: np.ndarray) -> Model:
+    """The keypoints take up the turn about a free axis that a fit has found against `pose`."""
+    twist = invert(model.symmetry.nearest(fitted, pose)) @ fitted
+    return model.with_keypoints(transform(twist, model.keypoints))

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from damp_ros import _kernel
 from damp_ros._kernel import Evidence
 from damp_ros.config import Config
+from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.motion.belief import Motion
+from damp_ros.tracking.motion.flight import Flight
 from damp_ros.tracking.motion.still import Still
 from damp_ros.tracking.motion.timing import Timing
 
 _HISTORY = 64  # updates that are kept
+_ESTABLISHED = 10  # updates, before which a restart is part of starting
 _LONGEST_GAP = 3600.0  # seconds
 _SILENCE = 2.0  # seconds after which another sensor's stamps are watched
 
@@ -32,13 +34,33 @@ class Update(NamedTuple):
     age: int  # earlier updates of the same unbroken motion
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Starts the configured motion model."""
+
+    model: Model
+    body: _kernel.Body
+    config: Config
+
+    def __call__(self, evidence: Evidence, last: Motion | None) -> Motion:
+        if self.config.motion_model == "static":
+            return Still(self.body, evidence.pose).corrected(evidence)
+        angular = self.config.angular_acceleration
+        linear = self.config.linear_acceleration or angular * self.body.radius
+        steady = _kernel.Motion(self.body, linear, angular, evidence.pose)
+        if self.config.motion_model == "free_flight":
+            return Flight.start(steady, self.model, last).corrected(evidence)
+        return steady.corrected(evidence)
+
+
 class Track:
     """`open` goes to a stamp, where `correct` may add an update. `close` returns to the newest."""
 
-    def __init__(self, body: _kernel.Body, config: Config) -> None:
-        self._body, self._config, self._timing = body, config, Timing()
+    def __init__(self, model: Model, body: _kernel.Body, config: Config) -> None:
+        self.start, self._config, self._timing = Start(model, body, config), config, Timing()
         self._still = config.motion_model == "static"
-        self.restarts = 0  # of the motion, because it could not explain some evidence
+        self._enduring = self._still or config.motion_model == "free_flight"
+        self.restarts = 0  # of an established motion, because it could not explain some evidence
         self.history: deque[Update] = deque(maxlen=_HISTORY)
         self.newest = -math.inf  # the stamp of the latest call, whether or not it had a fit
         self._later: list[Update] = []
@@ -67,7 +89,7 @@ class Track:
             self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
         failed = history and self.newest > history[-1].stamp and not self._later
-        if failed and not self._still and stamp - history[-1].stamp > self._config.coast_time:
+        if failed and not self._enduring and stamp - history[-1].stamp > self._config.coast_time:
             return None
         return self._predicted(stamp)
 
@@ -90,8 +112,8 @@ class Track:
             if not acceptance.explained(motion.innovation):
                 motion, age = (None, 0) if evidence.complete else (predicted, age)
         if motion is None:
-            motion = self._start(evidence.pose).corrected(evidence)
-            self.restarts += bool(self.history)
+            motion = self.start(evidence, self.history[-1].motion if self.history else None)
+            self.restarts += bool(self.history) and self.history[-1].age >= _ESTABLISHED
         self.history.append(Update(stamp, self._total_error(), evidence, motion, age))
         if self._timed:
             self._last_seen = self.history[-1] if evidence.complete else None
@@ -107,13 +129,6 @@ class Track:
         if self._error is not _EXACT:
             self._carried = self._total_error()
         self.newest = max(self.newest, stamp)
-
-    def _start(self, pose: np.ndarray) -> Motion:
-        if self._still:
-            return Still(self._body, pose)
-        angular = self._config.angular_acceleration
-        linear = self._config.linear_acceleration or angular * self._body.radius
-        return _kernel.Motion(self._body, linear, angular, pose)
 
     def _total_error(self) -> Error:
         return self._carried[0] + self._error[0], self._carried[1] + self._error[1]
