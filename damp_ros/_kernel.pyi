@@ -162,6 +162,7 @@ class Fit:
     ) -> tuple[int, int, int, int, int, float, float, float, float, float, float, float, int]: ...
     # One measurement's noise variance and degrees of freedom, residual, and model's share.
     def part(self, index: int, /) -> tuple[float, float, float, float]: ...
+    def results(self) -> tuple[ndarray, ndarray, ndarray]: ...  # pose, covariance and inliers
     def evidence(self, complete: bool, /) -> Evidence: ...
     def hold(self, evidence: Evidence, pose: ndarray, /) -> None: ...
     def resettle(
@@ -181,6 +182,8 @@ class Motion:
     innovation: float
     surprisal: float
     spin_rate: float
+    rung: int
+    frugal: bool
     def __init__(
         self, body: Body, linear_acceleration: float, angular_acceleration: float, pose: ndarray, /
     ) -> None: ...

@@ -128,6 +128,8 @@ def _noise_fits(fit: Fit, seen: Sequence[Keypoints]) -> bool:
 
 def same_noise(fit: Fit) -> bool:
     """Chi-square test of whether the noise is still what was learnt."""
+    if not fit.variance_ratio:
+        return True
     spare = max(fit.constraints - 6, 2)
     return fit.variance_ratio * spare < _NOISE_TOLERANCE * chi_square(spare, _NOISE_CHANGE_RATE)
 

@@ -41,7 +41,8 @@ class Keypoints:
         sensor_pose: ArrayLike | None,
         sensor: str,
     ) -> None:
-        self.seen = rows = _rows(as_array(seen, "keypoints"), width, "keypoints")
+        rows = as_array(seen, "keypoints")
+        self.seen = rows = rows if rows.shape[1:] == (width,) else _rows(rows, width, "keypoints")
         self.ids = None if ids is None else _one_each(ids, len(rows), "ids", whole=True)
         self.scores = None if scores is None else _one_each(scores, len(rows), "scores")
         self.sigma = None if sigma is None else _sigma(sigma, len(rows), width)

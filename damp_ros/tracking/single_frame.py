@@ -19,6 +19,7 @@ from damp_ros.tracking.errors.model import ErrorModel
 from damp_ros.tracking.frame import Frame, admit_doubt, blindness, forgive_turns
 from damp_ros.tracking.joints.articulation import Articulation
 from damp_ros.tracking.keypoints.frame import KeypointFrame
+from damp_ros.tracking.keypoints.glance import at_a_glance
 from damp_ros.tracking.keypoints.one_view import admit_one_view
 from damp_ros.tracking.measurements import ImageKeypoints, Joints, Keypoints, Measurement
 from damp_ros.tracking.result import Estimate
@@ -40,9 +41,11 @@ def estimate(
     `initial`, which may also follow the measurements unnamed, is a guess at the pose. It saves
     time and settles ties, but does not bias the result.
     """
-    if seen and isinstance(last := seen[-1], np.ndarray) and len(seen) > 1:
+    if len(seen) > 1 and isinstance(last := seen[-1], np.ndarray):
         seen, initial = seen[:-1], last
     config = config or DEFAULTS
+    if len(seen) == 1 and (result := at_a_glance(model, seen[0], initial, config)):
+        return result
     if not isinstance(model, ArticulatedModel):
         return estimate_alone(make_frame(model, seen, config, _NOTHING_LEARNT), initial)
     articulation = Articulation(model)

@@ -209,6 +209,10 @@ class Tracker:
             return candidate, predicted
         overturned = self._mirror.overturned(candidate, self._errors.novelty)
         if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
+            own = frame.settle(fit.pose).fit
+            if own and not acceptance.distinct(own, twin.fit.pose):  # face on, the two are one
+                self._mirror = MirrorOdds()
+                return candidate, predicted
             twin.alternative, self._shape = fit.pose, None
             self._mirror.log_odds *= -1
             return twin, None

@@ -28,7 +28,25 @@ bool orthonormalise(Mat3& rotation) {
 }
 
 Mat3 product(const Mat3& a, const Mat3& b) { return a.lazyProduct(b); }
-Mat6 product(const Mat6& a, const Mat6& b) { return a.lazyProduct(b); }
+
+DAMP_WIDE static void multiply(const double* a, const double* b, double* __restrict result) {
+  for (int j = 0; j < 36; j += 6) {
+    Four upper = {};
+    Two lower = {};
+    for (int k = 0; k < 6; ++k) {
+      upper += b[j + k] * *reinterpret_cast<const Four*>(a + 6 * k);
+      lower += b[j + k] * *reinterpret_cast<const Two*>(a + 6 * k + 4);
+    }
+    *reinterpret_cast<Four*>(result + j) = upper;
+    *reinterpret_cast<Two*>(result + j + 4) = lower;
+  }
+}
+
+Mat6 product(const Mat6& a, const Mat6& b) {
+  Mat6 result;
+  multiply(a.data(), b.data(), result.data());
+  return result;
+}
 Vec6 product(const Mat6& a, const Vec6& b) { return a.lazyProduct(b); }
 Vector product(const Matrix& a, const Vector& b) {
   if (a.rows() == 6 && a.cols() == 6) return product(Mat6(a), Vec6(b));

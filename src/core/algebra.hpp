@@ -1,6 +1,9 @@
 // Small vectors and matrices. What is slow to compile is only declared here.
 #pragma once
 
+// Pairs of numbers taken from a vector of three stall the processor more than they save.
+#define EIGEN_UNALIGNED_VECTORIZE 0
+
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
@@ -8,7 +11,18 @@
 #include <stdexcept>
 #include <vector>
 
+// Compiles a function a second time for processors with AVX and FMA. The loader picks one.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define DAMP_WIDE __attribute__((target_clones("fma", "default"), flatten))
+#else
+#define DAMP_WIDE
+#endif
+
 namespace damp {
+
+// Numbers that are worked on at once. They may lie anywhere in an array of doubles.
+using Four = double __attribute__((vector_size(32), aligned(8), may_alias));
+using Two = double __attribute__((vector_size(16), aligned(8), may_alias));
 
 using Vec2 = Eigen::Vector2d;
 using Vec3 = Eigen::Vector3d;
@@ -88,7 +102,9 @@ template <class Square>
 Square whitener(Square lower) {
   const Eigen::Index size = lower.rows();
   Square root = Square::Zero(size, size);
+#pragma GCC unroll 6
   for (Eigen::Index i = 0; i < size; ++i) {
+#pragma GCC unroll 6
     for (Eigen::Index j = 0; j <= i; ++j) {
       double sum = lower(i, j);
       for (Eigen::Index k = 0; k < j; ++k) sum -= lower(i, k) * lower(j, k);
@@ -97,6 +113,7 @@ Square whitener(Square lower) {
       else
         root(i, i) = 1 / std::sqrt(sum);
     }
+#pragma GCC unroll 6
     for (Eigen::Index j = 0; j < i; ++j) {
       double sum = 0;
       for (Eigen::Index k = j; k < i; ++k) sum -= lower(i, k) * root(k, j);

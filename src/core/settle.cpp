@@ -59,6 +59,8 @@ Rest settle(const std::vector<Springs*>& sets, const Body& body, const State& st
       rest.converged = load.mean_stiffness() == 0;
       break;
     }
+    double tolerance = schedule.tolerance + 1e-14 * load.energy;
+    for (const Springs* set : sets) tolerance += set->forgiven * set->load.energy;
     const Mat6 unit_mass = body.mass(state);
     const Mat6 mass = load.mean_stiffness() * unit_mass;
 
@@ -76,7 +78,7 @@ Rest settle(const std::vector<Springs*>& sets, const Body& body, const State& st
       const double release = step.dot(load.force);
       const bool still =
           !body.jointed() && motion.dot(product(unit_mass, motion)) <= square(1e-8 * body.radius);
-      const bool resting = still || release <= schedule.tolerance + 1e-14 * load.energy;
+      const bool resting = still || release <= tolerance;
       const State next = state.moved(step);
       if (resting && !adapting) {
         state = next;

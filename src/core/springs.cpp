@@ -36,14 +36,33 @@ Load Load::marginal(int first, int count) const {
 
 Mat6 Load::rigid_stiffness() const { return stiffness.topLeftCorner<6, 6>(); }
 
-void Strands::flush() {
-  const auto dot = [&](int i, int j) {
-    return rows_.col(i).head(count_).dot(rows_.col(j).head(count_));
-  };
-  load_.energy += dot(0, 0);
-  for (int i = 0; i < freedom_; ++i) {
-    load_.force(i) -= dot(i + 1, 0);
-    for (int j = 0; j <= i; ++j) load_.stiffness(j, i) = load_.stiffness(i, j) += dot(i + 1, j + 1);
+// The dot products of four columns with one more. The length is a multiple of four.
+static inline void dots(const double* columns, int stride, const double* other, int length,
+                        double* sums) {
+  Four partial[4] = {};
+  for (int row = 0; row < length; row += 4) {
+    const Four factor = *reinterpret_cast<const Four*>(other + row);
+    for (int j = 0; j < 4; ++j)
+      partial[j] += factor * *reinterpret_cast<const Four*>(columns + j * stride + row);
+  }
+  for (int j = 0; j < 4; ++j)
+    sums[j] = partial[j][0] + partial[j][1] + (partial[j][2] + partial[j][3]);
+}
+
+DAMP_WIDE void Strands::flush() {
+  for (; count_ % 4; ++count_) {
+    for (int i = 0; i <= freedom_; ++i) rows_(count_, i) = 0;
+  }
+  double sums[kMaxFreedom + 1];
+  for (int i = 0; i <= freedom_; ++i) {
+    for (int j = 0; j <= i; j += 4) {
+      const int first = std::min(j, freedom_ - 3);
+      dots(&rows_(0, first), kBatch, &rows_(0, i), count_, sums + first);
+    }
+    if (i == 0) load_.energy += sums[0];
+    if (i > 0) load_.force(i - 1) -= sums[0];
+    for (int j = 1; j <= i; ++j)
+      load_.stiffness(j - 1, i - 1) = load_.stiffness(i - 1, j - 1) += sums[j];
   }
   count_ = 0;
 }

@@ -77,6 +77,7 @@ class Springs {
   virtual void pull(const State& state) = 0;
 
   Load load;
+  double forgiven = 0;  // the share of their energy that a last step may still release
   double absorbed = 0;  // how many of the body's degrees of freedom this set decides
 };
 

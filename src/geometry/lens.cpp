@@ -26,21 +26,12 @@ Vec2 Lens::project(const Vec3& point) const {
   return focal_ * (tilt_ * bent.homogeneous()).hnormalized() + centre_;
 }
 
-bool Lens::unproject(const Vec2& pixel, Sight& sight) const {
-  Vec2 flat = unfocal_ * (pixel - centre_);
-  Mat2 slope = focal_;
-  if (!ideal_) {
-    Mat2 bend;
-    if (!undistort((untilt_ * flat.homogeneous()).hnormalized(), flat, bend)) return false;
-    // Next to a pole of the rational model, a pixel would claim a precision that no lens has.
-    slope = focal_ * bend * std::min(1.0, 4 / bend.norm());
-  }
-  if (!fisheye_) {
-    sight.direction = flat.homogeneous();
-    sight.axis = Vec3::UnitZ();
-    sight.gradient << slope, -slope * flat;
-    return flat.squaredNorm() < 1e6;
-  }
+bool Lens::unbend(Vec2 flat, Sight& sight) const {
+  Mat2 bend;
+  if (!undistort((untilt_ * flat.homogeneous()).hnormalized(), flat, bend)) return false;
+  // Next to a pole of the rational model, a pixel would claim a precision that no lens has.
+  const Mat2 slope = focal_ * bend * std::min(1.0, 4 / bend.norm());
+  if (!fisheye_) return aim(flat, slope, sight);
   const double angle = std::max(flat.norm(), 1e-12), sine = std::sin(angle);
   const Vec2 out = flat.norm() > 0 ? flat.normalized() : Vec2::UnitX();
   const Vec2 around(-out.y(), out.x());

@@ -21,9 +21,22 @@ class Lens {
   Vec2 project(const Vec3& point) const;
 
   // False if no ray within the model's range lands on the pixel.
-  bool unproject(const Vec2& pixel, Sight& sight) const;
+  bool unproject(const Vec2& pixel, Sight& sight) const {
+    const Vec2 flat = unfocal_ * (pixel - centre_);
+    return ideal_ ? aim(flat, focal_, sight) : unbend(flat, sight);
+  }
 
  private:
+  // Through a point at a depth of one, whose motion moves the pixel by `slope`.
+  static bool aim(const Vec2& flat, const Mat2& slope, Sight& sight) {
+    sight.direction << flat.x(), flat.y(), 1;
+    sight.axis << 0, 0, 1;
+    sight.gradient.leftCols<2>() = slope;
+    sight.gradient.col(2) = -slope * flat;
+    return flat.squaredNorm() < 1e6;
+  }
+  bool unbend(Vec2 flat, Sight& sight) const;
+
   // The radial factor at a squared radius, and its derivative by that.
   Vec2 radial(double r2) const;
 

@@ -27,7 +27,8 @@ Mirror find_mirror(const std::vector<Springs*>& sets, const KeypointSet& pixels,
   Vec3 sum = Vec3::Zero();
   Mat3 moment = Mat3::Zero();
   double weight = 0;
-  for (int i = 0; i < pixels.size(); ++i) {
+  const int size = pixels.size(), stride = 1 + size / 64;  // a sample shows the plane as well
+  for (int i = 0; i < size; i += stride) {
     const KeypointSet::End end = pixels.end(i);
     if (!(end.weight > 0)) continue;
     const Vec3 arm = end.anchor - state.pivot, weighted = end.weight * arm;
@@ -40,7 +41,7 @@ Mirror find_mirror(const std::vector<Springs*>& sets, const KeypointSet& pixels,
   const Vec3 centroid = state.pivot + sum / weight, centre = state.to_frame(centroid);
   const Vec3 normal = state.rotation * Vec3(axes.vectors.col(0));
   const Vec3 sight = (centre - pixels.origin).normalized();
-  const double thickness_energy = 4 * axes.values(0) * normal.cross(sight).squaredNorm();
+  const double thickness_energy = 4 * stride * axes.values(0) * normal.cross(sight).squaredNorm();
   if (thickness_energy > 1000 + 10 * load.energy) return {};
 
   Mirror mirror;

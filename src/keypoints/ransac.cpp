@@ -16,6 +16,7 @@ std::vector<Pose> ransac(const std::vector<KeypointSet*>& sets, const Body& body
     if (set->size() >= 3) sources.push_back(set);
   }
   std::vector<std::pair<double, Pose>> best;
+  std::vector<Consensus> scores(sets.size()), leading(sets.size());
   double needed = max_samples;
 
   const auto consider = [&](const Pose& pose) {
@@ -23,8 +24,9 @@ std::vector<Pose> ransac(const std::vector<KeypointSet*>& sets, const Body& body
                        std::abs(pose.rotation.determinant() - 1) < 1e-6;
     if (!rigid || !pose.translation.allFinite()) return;
     double log_nfa = 0, agreeing = 0;
-    for (KeypointSet* set : sets) {
-      const Consensus consensus = set->score(body.at(pose));
+    const State state = body.at(pose);
+    for (size_t i = 0; i < sets.size(); ++i) {
+      const Consensus& consensus = scores[i] = sets[i]->score(state, leading[i]);
       log_nfa += consensus.log_nfa;
       // A loose consensus is no reason to stop: it may be a wrong pose that half fits everything.
       agreeing += consensus.count * std::max(0.0, 1 - 2 * std::sqrt(consensus.bound));
@@ -36,6 +38,7 @@ std::vector<Pose> ransac(const std::vector<KeypointSet*>& sets, const Body& body
           agreeing * (agreeing - 1) * (agreeing - 2) / (total * (total - 1.0) * (total - 2.0));
       needed = std::min<double>(max_samples, 10 * sources.size() / clean);
     }
+    if (rank == best.begin()) leading = scores;
     best.emplace(rank, log_nfa, pose);
     if (best.size() > wanted) best.pop_back();
   };

@@ -39,7 +39,7 @@ std::unique_ptr<KeypointSet> match(std::shared_ptr<const Anchors> anchors, const
   int placeholders = 0;
   for (size_t row = 0; row < given.rows; ++row) placeholders += placeholder(row);
   for (size_t row = 0; row < given.rows; ++row) {
-    typename KeypointSprings<N>::Spring spring;
+    auto& spring = springs.emplace_back();  // built in place, and taken back if it cannot pull
     spring.row = static_cast<int>(row);
     spring.seen = decltype(spring.seen)(given.seen + N * row);
     spring.anchor = anchors->find(given.ids ? given.ids[row] : spring.row);
@@ -61,8 +61,10 @@ std::unique_ptr<KeypointSet> match(std::shared_ptr<const Anchors> anchors, const
         spring.target = N == 2 ? Vec3(sensor->rotation * spring.target) : *sensor * spring.target;
       }
       taken[spring.anchor] = visible;
-      (visible ? springs : hidden).push_back(spring);
+      if (visible) continue;
+      hidden.push_back(spring);
     }
+    springs.pop_back();
   }
   auto set = std::make_unique<KeypointSprings<N>>(std::move(anchors), std::move(springs),
                                                   std::move(hidden), given);

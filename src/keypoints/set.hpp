@@ -67,7 +67,8 @@ class KeypointSet : public SensedSprings {
   virtual int size() const = 0;
   virtual int dimension() const = 0;
   virtual End end(int i) const = 0;
-  virtual Consensus score(const State& state) = 0;
+  // Nothing, if it is clearly worse than the `best` so far.
+  virtual Consensus score(const State& state, const Consensus& best) = 0;
   // `weights` are by row. Each row's error needs `compliance`: the pose's covariance by the
   // measurements alone.
   virtual Residuals residuals(const State& state, const float* weights, const Mat6* compliance) = 0;

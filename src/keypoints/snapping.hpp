@@ -116,13 +116,17 @@ bool KeypointSprings<N>::adapt(const State& state, const Matrix& compliance) {
 
   take_stock();
   stiffness_ = precision * efficiency<N>(heavy_tails_) / f_inflation(noise_.dof);
+  int held = 0;
   for (Spring& spring : springs_) {
     const bool had_no_say = spring.weight == 0 && spring.p_value < stray && compliance.size();
     const bool doubted = had_no_say && spring.strain * precision > 2 * N;
     spring.weight =
         stiffness_ *
         weight(spring, doubted ? predicted_strain(spring, state, compliance) : spring.strain);
+    held += spring.weight > 0;
   }
+  // Elastic springs that all hold will hardly be weighed otherwise after a small step.
+  forgiven = held == size() && !heavy_tails_ && !varies && !state.shape.size() ? 0.03 : 0;
   return (first_round && !pool_.empty()) ||
          std::abs(stiffness_after - stiffness_before) > 0.04 * stiffness_before;
 }

@@ -11,12 +11,13 @@ template <int N>
 class KeypointSprings final : public KeypointSet {
  public:
   using Stretch = Eigen::Matrix<double, N, 1>;
-  using Gradient = Eigen::Matrix<double, N, 3>;
+  using Gradient = Eigen::Matrix<double, N, 3, Eigen::RowMajor>;
   using Square = Eigen::Matrix<double, N, N>;
 
   // For a point p, a pixel's spring is stretched by gradient (p - origin) / axis . (p - origin),
   // and a 3D keypoint's by gradient (p - target). The unit is the keypoint's relative sigma.
   struct Spring {
+    Spring() {}  // or a vector would first fill it with zeros
     Gradient gradient;
     Stretch seen;
     Vec3 target, axis;
@@ -26,8 +27,8 @@ class KeypointSprings final : public KeypointSet {
     // At the current state:
     Stretch stretch = Stretch::Zero();
     Vec3 lever = Vec3::Zero();
-    double nearness = 1;  // one over the depth
-    double strain = 0;    // the squared stretch, less what the model's own error excuses
+    double depth = 1, nearness = 1;  // one over the other
+    double strain = 0;               // the squared stretch, less what the model's own error excuses
     double p_value = 0, weight = 0;
   };
 
@@ -72,18 +73,31 @@ class KeypointSprings final : public KeypointSet {
 
   double stretch(const State& state) override { return stretch(springs_, state); }
 
-  Consensus score(const State& state) override {
+  // A sample of the springs shows most wrong poses up, as in Chum and Matas's bail-out test.
+  Consensus score(const State& state, const Consensus& best) override {
+    const int stride = std::max(size() / kSample, 1), sample = (size() + stride - 1) / stride;
+    const double expected = 1.0 * sample * best.count / size(), bound = kLooser * best.bound;
+    int misses =
+        static_cast<int>(sample - expected + 2 * std::sqrt(expected * (1 - expected / sample)) + 1);
+    for (int i = 0; i < size() && best.count && !state.shape.size(); i += stride) {
+      place(springs_[i], anchors_->positions[springs_[i].anchor], state);
+      if (!(p_value(springs_[i], crowding_) < bound) && --misses < 0) return {};
+    }
     stretch(state);
     return consensus(6 / N);
   }
 
-  void pull(const State& state) override {
+  void pull(const State& state) override { add_strands(state); }
+
+  DAMP_WIDE void add_strands(const State& state) {
     Strands strands(load);
+    const double usual = springs_.empty() ? 0 : springs_[0].weight, usual_root = std::sqrt(usual);
     for (const Spring& spring : springs_) {
       if (spring.weight == 0) continue;
-      const double root = std::sqrt(spring.weight);
+      const double root = spring.weight == usual ? usual_root : std::sqrt(spring.weight);
       const Gradient slope = root * soften(spring, this->slope(spring));
       const Stretch stretch = root * soften(spring, spring.stretch);
+#pragma GCC unroll 3
       for (int k = 0; k < N; ++k) {
         const Vec3 gradient = slope.row(k);
         strands.add(gradient, spring.lever, stretch(k));
@@ -101,7 +115,17 @@ class KeypointSprings final : public KeypointSet {
   Residuals residuals(const State& state, const float* weights, const Mat6* compliance) override;
 
  private:
-  double stretch(std::vector<Spring>& springs, const State& state) {
+  static constexpr int kSample = 24;
+  static constexpr double kLooser = 4;  // a rival may fit less closely, and hold more
+
+  void place(Spring& spring, const Vec3& anchor, const State& state) const {
+    spring.lever = state.lever(anchor);
+    const Vec3 offset = spring.lever + (state.position - (N == 2 ? origin : spring.target));
+    if (N == 2) spring.nearness = 1 / (spring.depth = spring.axis.dot(offset));
+    spring.stretch = spring.gradient * offset * spring.nearness;
+  }
+
+  DAMP_WIDE double stretch(std::vector<Spring>& springs, const State& state) {
     if (posture_) posture_->move(state.shape);
     const bool softened = &springs == &springs_ && !softeners_.empty();
     double energy = 0;
@@ -110,10 +134,7 @@ class KeypointSprings final : public KeypointSet {
       if (posture_) anchor = on_link(spring);
       for (int mode = 0; mode < state.shape.size() && !posture_; ++mode)
         anchor += state.shape(mode) * anchors_->mode(spring.anchor, mode);
-      spring.lever = state.lever(anchor);
-      const Vec3 offset = spring.lever + (state.position - (N == 2 ? origin : spring.target));
-      spring.nearness = N == 2 ? 1 / spring.axis.dot(offset) : 1;
-      spring.stretch = spring.gradient * offset * spring.nearness;
+      place(spring, anchor, state);
       spring.strain = (softened ? soften(spring, spring.stretch) : spring.stretch).squaredNorm();
       if (!(spring.nearness > 0)) spring.strain = kInfinity;
       if (spring.weight > 0) energy += spring.weight * spring.strain;
@@ -168,11 +189,11 @@ class KeypointSprings final : public KeypointSet {
   static double p_value(const Spring& spring, double crowding) {
     const double share =
         spring.stretch.squaredNorm() *
-        std::max(spring.variance * crowding, spring.shrinking / square(spring.nearness));
+        std::max(spring.variance * crowding, spring.shrinking * square(spring.depth));
     return N == 2 ? share : share * std::sqrt(share);
   }
 
-  Consensus consensus(int absorbed_springs) {
+  DAMP_WIDE Consensus consensus(int absorbed_springs) {
     Tally tally;
     for (Spring& spring : springs_) {
       spring.p_value = spring.nearness > 0 ? p_value(spring, crowding_) : kInfinity;

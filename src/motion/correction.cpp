@@ -4,8 +4,9 @@
 namespace damp {
 namespace {
 
-constexpr double kNegligible = 1e-6;  // a share at which a filter stops running
-constexpr double kUnturnedOdds = 4;   // at most, against the likeliest rung
+constexpr double kNegligible = 1e-6,
+                 kNegligibleIfFrugal = 1e-3;  // a share at which a filter stops running
+constexpr double kUnturnedOdds = 4;           // at most, against the likeliest rung
 // The weight of a frame in the lag, and the chi-square that chance gives it once in 1000 frames.
 constexpr double kLagRate = 0.15, kLagGate = 22.5;
 // How much of a lag becomes process noise, and how much of that the next frame keeps.
@@ -76,8 +77,9 @@ Motion Motion::corrected(const Evidence& evidence) const {
   for (size_t j = 0; j < next.levels_.size(); ++j)
     total += next.levels_[j].share = std::exp((least - costs[j]) / 2);
   next.surprisal = (least - unstrained) / 2 - std::log(total);
+  const double negligible = frugal ? kNegligibleIfFrugal : kNegligible;
   next.levels_.erase(std::remove_if(next.levels_.begin(), next.levels_.end(),
-                                    [](const Level& level) { return level.share < kNegligible; }),
+                                    [&](const Level& level) { return level.share < negligible; }),
                      next.levels_.end());
   next.mix();
   if (evidence.complete)

@@ -73,6 +73,7 @@ Motion Motion::restarted(const Pose& pose) const {
 Motion::Motion(const Motion& last, std::vector<Level> levels)
     : state(last.state),
       flight(last.flight),
+      frugal(last.frugal),
       radius_(last.radius_),
       dt_(last.dt_),
       blocks_(last.blocks_),
@@ -82,6 +83,7 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       lag_(last.lag_),
       looseness_(last.looseness_),
       period_(last.period_),
+      unmixed_(last.unmixed_),
       unknown_(last.unknown_),
       held_(last.held_),
       biases_(last.biases_),
@@ -123,11 +125,14 @@ void Motion::add_noise(Gaussian& offset, double scale) const {
 }
 
 Motion Motion::predicted(double dt, double jitter) const {
-  Motion next(*this, interacted(dt));
+  const double waited = unmixed_ + dt;
+  const bool due = !frugal || waited > 0.9;
+  Motion next(*this, due ? interacted(waited) : levels_);
+  next.unmixed_ = due ? 0 : waited;
   next.dt_ = dt;
   Transition slopes;
   if (flight)
-    slopes = flight->transition(next.state, next.velocity_, dt);
+    slopes = flight->advance(next.state, next.velocity_, dt);
   else
     next.shift(velocity_ * dt);
   next.hidden_at_ += next.velocity_.tail<3>() - velocity_.tail<3>();

@@ -52,6 +52,11 @@ class Motion {
   Mat6 twist_covariance() const { return propagated(state.origin_from_pivot(), mixed_[kVelocity]); }
   // The standard deviations of the pivot's position in metres and of the orientation in radians.
   std::pair<double, double> sigmas() const;
+  // The likeliest rung.
+  int rung() const {
+    const auto less = [](const Level& a, const Level& b) { return a.share < b.share; };
+    return std::max_element(levels_.begin(), levels_.end(), less)->rung;
+  }
   double spin_rate() const { return velocity_.tail<3>().norm(); }
 
   // What a smoother needs. The blocks are the pose and the velocity, about the pivot.
@@ -73,6 +78,7 @@ class Motion {
   static constexpr int kPose = 0, kVelocity = 1, kSpread = 2, kCentre = 3;  // then come the biases
   State state;
   std::optional<Flight> flight;
+  bool frugal = false;    // fewer rungs run, and they interact only once a second
   double surprisal = 0;   // of the last evidence: minus the log of its likelihood
   double innovation = 0;  // the least energy with which any of the filters met the last evidence
 
@@ -114,10 +120,10 @@ class Motion {
   double radius_, dt_ = 0;
   int blocks_ = 2;
   Vec6 noise_, velocity_ = Vec6::Zero();
-  Vec3 hidden_at_ = Vec3::Zero();  // the spin when `hide_bias` last ran
-  Vec6 lag_ = Vec6::Zero();        // the recent mean of what corrections have left over
-  Mat6 looseness_ = Mat6::Zero();  // process noise for each frame, in the directions that lagged
-  double period_ = 0;
+  Vec3 hidden_at_ = Vec3::Zero();    // the spin when `hide_bias` last ran
+  Vec6 lag_ = Vec6::Zero();          // the recent mean of what corrections have left over
+  Mat6 looseness_ = Mat6::Zero();    // process noise for each frame, in the directions that lagged
+  double period_ = 0, unmixed_ = 0;  // seconds between frames, and since the rungs interacted
   struct {
     double spread, centre;  // at first: a share of the usual spreads, and metres
   } unknown_ = {};

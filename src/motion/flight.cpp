@@ -34,15 +34,16 @@ void tumble(const Mat3& inertia, Mat3& rotation, Vec3& spin, double dt, int step
   }
 }
 
-void fly(const Flight& flight, State& state, Vec6& velocity, double dt, int steps) {
-  const Vec3 before = state.lever(flight.centre);
-  const Vec3 drift = velocity.head<3>() + velocity.tail<3>().cross(before);
-  Vec3 spin = state.rotation.transpose() * velocity.tail<3>();
-  tumble(flight.inertia(), state.rotation, spin, dt, steps);
-  const Vec3 after = state.lever(flight.centre);
-  state.position += before + dt * drift - after;
-  spin = Vec3(state.rotation * spin);
-  velocity << drift - spin.cross(after), spin;
+// In the fixed frame.
+struct Attitude {
+  Mat3 rotation;
+  Vec3 spin;
+};
+
+Attitude tumbled(const Flight& flight, Attitude attitude, double dt, int steps) {
+  Vec3 spin = attitude.rotation.transpose() * attitude.spin;
+  tumble(flight.inertia(), attitude.rotation, spin, dt, steps);
+  return {attitude.rotation, attitude.rotation * spin};
 }
 
 }  // namespace
@@ -69,34 +70,55 @@ void Flight::move(const Vec6& spread_step, const Vec6& centre_step) {
   spread /= spread.head<3>().sum();
 }
 
-void Flight::advance(State& state, Vec6& velocity, double dt) const {
-  fly(*this, state, velocity, dt, steps_for(velocity, dt));
-}
-
-// By finite differences, since a flight takes a fifth of a microsecond.
-Transition Flight::transition(State& state, Vec6& velocity, double dt) const {
-  const State from = state;
-  const Vec6 speed = velocity;
+// The attitude's slopes are finite differences. The pivot swings about the centre of mass.
+Transition Flight::advance(State& state, Vec6& velocity, double dt) const {
+  constexpr double kStep = 1e-6;
   const int steps = steps_for(velocity, dt);
-  fly(*this, state, velocity, dt, steps);
+  const Attitude from{state.rotation, velocity.tail<3>()}, to = tumbled(*this, from, dt, steps);
+  const Vec3 arm = centre - state.pivot, before = from.rotation * arm, after = to.rotation * arm;
+  const Vec3 drift = velocity.head<3>() + from.spin.cross(before);
+
   Transition slopes;
   for (auto& row : slopes) row.fill(Mat6::Zero());
   slopes[0][0].setIdentity();
   slopes[1][1].setIdentity();
   slopes[0][1].diagonal().setConstant(dt);
-  constexpr double kStep = 1e-6;
-  for (int index : {3, 4, 5, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20}) {
-    const int block = index / 6;
-    const Vec6 step = kStep * Vec6::Unit(index % 6);
-    State moved = block == 0 ? from.moved(step) : from;
-    Vec6 faster = block == 1 ? Vec6(speed + step) : speed;
-    Flight other = *this;
-    if (block == 2) other.spread += step;
-    if (block == 3) other.centre += step.head<3>();
-    fly(other, moved, faster, dt, steps);
-    slopes[0][block].col(index % 6) = (moved - state) / kStep;
-    slopes[1][block].col(index % 6) = (faster - velocity) / kStep;
+  // Fills one column, from the change in the first lever and spin, and in the last attitude.
+  const auto fill = [&](int block, int column, const Vec3& lever, const Vec3& spin,
+                        const Vec3& turn, const Vec3& last_spin, const Vec3& last_lever) {
+    const Vec3 faster = spin.cross(before) + from.spin.cross(lever);
+    const Vec3 swing = last_lever + turn.cross(after);
+    slopes[0][block].col(column) << lever + dt * faster - swing, turn;
+    slopes[1][block].col(column) << faster - last_spin.cross(after) - to.spin.cross(swing),
+        last_spin;
+  };
+  const auto differences = [&](const Attitude& other) {
+    const Mat3 change = product(other.rotation, Mat3(to.rotation.transpose()));
+    return std::pair(Vec3(Vec3(change(2, 1), change(0, 2), change(1, 0)) / kStep),
+                     Vec3((other.spin - to.spin) / kStep));
+  };
+  const Vec3 none = Vec3::Zero();
+  Mat3 turns, spins;  // by the first spin
+  for (int i = 0; i < 3; ++i) {
+    const Vec3 unit = Vec3::Unit(i);
+    const auto [turn, spin] =
+        differences(tumbled(*this, {from.rotation, from.spin + kStep * unit}, dt, steps));
+    fill(1, 3 + i, none, unit, turns.col(i) = turn, spins.col(i) = spin, none);
+    fill(3, i, from.rotation * unit, none, none, none, to.rotation * unit);
   }
+  for (int i = 0; i < 3; ++i) {  // turning the body is turning everything, and the spin back
+    const Vec3 unit = Vec3::Unit(i), back = from.spin.cross(unit);
+    fill(0, 3 + i, unit.cross(before), none, unit + turns * back,
+         unit.cross(to.spin) + spins * back, none);
+  }
+  for (int i = 0; i < 6; ++i) {
+    const auto [turn, spin] =
+        differences(tumbled({spread + kStep * Vec6::Unit(i), centre}, from, dt, steps));
+    fill(2, i, none, none, turn, spin, none);
+  }
+  state.rotation = to.rotation;
+  state.position += before + dt * drift - after;
+  velocity << drift - to.spin.cross(after), to.spin;
   return slopes;
 }
 

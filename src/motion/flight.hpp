@@ -21,8 +21,7 @@ struct Flight {
   // The centre is the head of its step.
   void move(const Vec6& spread_step, const Vec6& centre_step);
   // Moves a state and its pivot's velocity on in time.
-  void advance(State& state, Vec6& velocity, double dt) const;
-  Transition transition(State& state, Vec6& velocity, double dt) const;
+  Transition advance(State& state, Vec6& velocity, double dt) const;
 };
 
 // The covariance of the spreads of real bodies, from balls to rods.

@@ -106,22 +106,22 @@ void Gaussian::truncate(int blocks) {
   if (blocks < blocks_) values_.conservativeResize(start(blocks_ = blocks));
 }
 
+DAMP_WIDE static void blend(double* __restrict ours, const double* theirs, Eigen::Index size,
+                            double share) {
+  for (Eigen::Index i = 0; i < size; ++i) ours[i] = (1 - share) * ours[i] + share * theirs[i];
+}
+
 void Gaussian::merge(const Gaussian& other, double share) {
-  if (share == 1) {
+  if (share > 1 - 1e-12) {
     *this = other;
     return;
   }
-  // Going backwards leaves the earlier blocks' means as they were, until they have been used.
-  for (int j = blocks_ - 1; j >= 0; --j) {
-    const Vec6 gap = other.mean(j) - mean(j), scaled = (1 - share) * gap;
-    for (int i = 0; i <= j; ++i) {
-      const Vec6 apart = other.mean(i) - mean(i);
-      const Eigen::Map<const Mat6> theirs(other.values_.data() + place(i, j));
-      Eigen::Map<Mat6> ours = stored(i, j);
-      for (int k = 0; k < 6; ++k)
-        ours.col(k) = (1 - share) * ours.col(k) + share * (theirs.col(k) + scaled(k) * apart);
-    }
-    mean(j) += share * gap;
+  blend(values_.data(), other.values_.data(), values_.size(), share);
+  const double weight = share / (1 - share);  // the gaps have shrunk by 1 - share
+  for (int j = 0; j < blocks_; ++j) {
+    const Vec6 scaled = weight * (other.mean(j) - mean(j));
+    for (int i = 0; i <= j; ++i)
+      stored(i, j) += Vec6(other.mean(i) - mean(i)).lazyProduct(scaled.transpose());
   }
 }
 

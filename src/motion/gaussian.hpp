@@ -10,11 +10,14 @@ namespace damp {
 
 class Gaussian {
  public:
-  Eigen::Map<Vec6> mean(int i) { return Eigen::Map<Vec6>(&values_(start(i))); }
-  Vec6 mean(int i) const { return Vec6(values_.data() + start(i)); }
+  template <class Block>
+  using InPlace = Eigen::Map<Block, Eigen::Aligned16>;
+
+  InPlace<Vec6> mean(int i) { return InPlace<Vec6>(&values_(start(i))); }
+  Vec6 mean(int i) const { return InPlace<const Vec6>(values_.data() + start(i)); }
   // The covariance of two blocks.
   Mat6 between(int i, int j) const {
-    const Eigen::Map<const Mat6> block(values_.data() + place(i, j));
+    const InPlace<const Mat6> block(values_.data() + place(i, j));
     return i <= j ? Mat6(block) : Mat6(block.transpose());
   }
   void set(int i, int j, const Mat6& covariance) {
@@ -24,7 +27,7 @@ class Gaussian {
       stored(j, i) = covariance.transpose();
   }
   // The same in place, for i up to j.
-  Eigen::Map<Mat6> stored(int i, int j) { return Eigen::Map<Mat6>(&values_(place(i, j))); }
+  InPlace<Mat6> stored(int i, int j) { return InPlace<Mat6>(&values_(place(i, j))); }
 
   void truncate(int blocks);
   // Makes a block independent of the others, with a mean of zero. A new one is appended.

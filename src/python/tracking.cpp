@@ -9,6 +9,13 @@
 namespace damp {
 namespace {
 
+py::array inliers(const Fit& fit) {
+  auto mask = py::reinterpret_steal<py::array>(
+      allocate(py::detail::npy_api::NPY_BOOL_, fit.weights.size(), -1));
+  std::copy(fit.weights.begin(), fit.weights.end(), static_cast<bool*>(mask.mutable_data()));
+  return mask;
+}
+
 void bind_fit(py::module_& module) {
   py::class_<Prior>(module, "Prior")
       .def(py::init([](const Body& body, const Pose& pose, const Mat6& covariance) {
@@ -56,14 +63,11 @@ void bind_fit(py::module_& module) {
                                  std::copy_n(fit.unobservable[i].data(), 6, &rows(i, 0));
                                return rows;
                              })
-      .def_property_readonly("inliers",
-                             [](const Fit& fit) {
-                               auto mask = py::reinterpret_steal<py::array>(allocate(
-                                   py::detail::npy_api::NPY_BOOL_, fit.weights.size(), -1));
-                               std::copy(fit.weights.begin(), fit.weights.end(),
-                                         static_cast<bool*>(mask.mutable_data()));
-                               return mask;
-                             })
+      .def_property_readonly("inliers", &inliers)
+      .def("results",
+           [](const Fit& fit) {
+             return py::make_tuple(fit.state.pose(), fit.covariance, inliers(fit));
+           })
       .def("evidence", &Fit::evidence)
       .def("hold", &Fit::hold)
       .def("resettle", &Fit::resettle);
@@ -109,6 +113,8 @@ void bind_motion(py::module_& module) {
       .def(py::init<const Body&, double, double, const Pose&>())
       .def("flying", &Motion::flying)
       .def("relearning", &Motion::relearning)
+      .def_property_readonly("rung", &Motion::rung)
+      .def_readwrite("frugal", &Motion::frugal)
       .def("release", &Motion::release)
       .def_property_readonly("spin_rate", &Motion::spin_rate)
       .def("restarted", &Motion::restarted)

@@ -24,11 +24,11 @@ from damp_ros.tracking.keypoints.starts import plain_starts
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
 from damp_ros.tracking.motion.belief import Motion
 
-_MAX_STEPS = 40
+MAX_STEPS = 40
 # A step that releases less energy moves the pose by a fraction of its sigma. A category's springs
 # keep softening as they settle, so its fit needs the finer tolerance.
-_TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
-_SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
+TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
+SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
 MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
 _PLAIN, _COARSE = Assumption(), Assumption(coarse=True)
@@ -140,7 +140,11 @@ class KeypointFrame:
             return self._refuse(None)
         body = self.mechanics.body
         starts = _kernel.ransac(self.springs, body, _STARTS, _MIN_SAMPLES, _MAX_SAMPLES)
-        fits = [self._fit(start) for start in starts or plain_starts(self.model, self.keypoints)]
+        fits: list[Fit] = []
+        for start in starts or plain_starts(self.model, self.keypoints):
+            fits.append(fit := self._fit(start))
+            if warm is None and acceptance.conclusive(fit) and not self._objection(fit):
+                return self._unmirror(fit, guessed=False)
         best = min(fits, key=lambda f: (bool(self._objection(f)), f.log_nfa, f.relative_residual))
         refused = self._objection(best)
         if warm is not None and not self._objection(warm):
@@ -172,8 +176,8 @@ class KeypointFrame:
         prior: _kernel.Prior | None,
         joints: np.ndarray | None = None,
     ) -> Fit:
-        tolerance = _CATEGORY_TOLERANCE if self.mechanics.category else _TOLERANCE
-        fit = Fit(self.mechanics, springs, start, prior, _MAX_STEPS, tolerance, _SLACK, joints)
+        tolerance = _CATEGORY_TOLERANCE if self.mechanics.category else TOLERANCE
+        fit = Fit(self.mechanics, springs, start, prior, MAX_STEPS, tolerance, SLACK, joints)
         self._steps += fit.steps
         return fit
 

@@ -14,12 +14,14 @@ from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.motion.relearning import Past, Relearning
 
-_CALMER = 1 / 16  # the least noise of free flight, over that of constant velocity
+_CALM = 2  # rungs by which the least noise of free flight is below that of constant velocity
 _CENTRE_SIGMA = 0.5  # radii
 # Logs of the odds on free flight: at first, and the most that is kept for or against it.
 _FIRST_ODDS, _KEPT_ODDS = 1.0, 8.0
 _VAGUEST = 0.5  # radians; beyond that a prediction is not linear in the inertia
-_PATIENCE = 200  # updates for which free flight may be beaten, until the body is learnt afresh
+_PATIENCE = (
+    2 * math.tau
+)  # radians for which free flight may be beaten, until the body is learnt afresh
 _WELL_SEEN = 3.0  # radians of tumbling
 _LEAST_AGE = 10  # updates, before which what was learnt may be of a wrong start
 
@@ -44,16 +46,18 @@ class Flight:
     age: int  # of `free`
     relearning: Relearning | None
     since: tuple[float, float] = (0.0, 0.0)  # the last update: seconds, and their variance
+    beaten: float = 0.0  # radians turned while constant velocity has predicted better
+    alone: bool = False  # `steady` rests while free flight is calmer than it can be
     innovation: float = 0.0
-    beaten: int = 0  # updates in a row that constant velocity has predicted better
 
     @staticmethod
     def start(steady: _kernel.Motion, model: Model, last: object) -> Flight:
         """What the `last` motion has learnt of the body is kept."""
+        steady.frugal = True
         if isinstance(last, Flight) and (last.age >= _LEAST_AGE or last.relearning is None):
             return Flight(last.free.restarted(steady.pose), steady, _FIRST_ODDS, 0, last.anew())
         sigma = _CENTRE_SIGMA * model.radius
-        free = steady.flying(_CALMER, model.inertia, model.centre_of_mass, sigma)
+        free = steady.flying(4.0**-_CALM, model.inertia, model.centre_of_mass, sigma)
         return Flight(
             free, steady, _FIRST_ODDS, 0, Relearning([]) if model.inertia is None else None
         )
@@ -75,37 +79,59 @@ class Flight:
         return self.free if self.log_odds >= 0 else self.steady
 
     def predicted(self, dt: float, jitter: float) -> Flight:
-        free, steady = self.free.predicted(dt, jitter), self.steady.predicted(dt, jitter)
+        free = self.free.predicted(dt, jitter)
+        steady = self.steady if self.alone else self.steady.predicted(dt, jitter)
         return Flight(
-            free, steady, self.log_odds, self.age, self.relearning, (dt, jitter), 0, self.beaten
+            free,
+            steady,
+            self.log_odds,
+            self.age,
+            self.relearning,
+            (dt, jitter),
+            self.beaten,
+            self.alone,
         )
 
     def corrected(self, evidence: Evidence) -> Flight:
-        free, steady = self.free.corrected(evidence), self.steady.corrected(evidence)
-        log_odds, innovations = (
-            steady.surprisal - free.surprisal,
-            (free.innovation, steady.innovation),
-        )
-        log_odds = min(max(self.log_odds + log_odds, -_KEPT_ODDS), _KEPT_ODDS)
-        flies, moves = map(acceptance.explained, innovations)
-        age, relearning, since = self.age, self.relearning, self.since
-        if evidence.complete and (not flies or (age > 1 and self.free.sigmas[1] > _VAGUEST)):
-            free = self.free.restarted(evidence.pose).corrected(evidence)
-            log_odds, age, relearning, since = -_FIRST_ODDS, 0, self.anew(), (0.0, 0.0)
-        elif not flies:
-            free, log_odds, relearning = self.free, -_KEPT_ODDS, None
-        if not moves:
-            steady, log_odds = self.steady, _KEPT_ODDS if flies else 0.0
+        free = self.free.corrected(evidence)
+        after = Flight(free, self.steady, self.log_odds, self.age + 1, self.relearning, self.since)
+        after.innovation, flies = free.innovation, acceptance.explained(free.innovation)
+        if not self.alone:
+            after._compare(self, evidence)
+        elif free.rung > _CALM and evidence.complete:
+            after.steady = self.steady.restarted(evidence.pose).corrected(evidence)
+        else:
+            after.alone = True
+        if not evidence.complete:
+            after.free, after.relearning = (free, self.relearning) if flies else (self.free, None)
+        elif not flies or (self.age > 1 and self.free.sigmas[1] > _VAGUEST):
+            after._restart(self.free.restarted(evidence.pose), evidence, self.anew())
+        elif after.beaten > _PATIENCE and after.relearning is None:  # it may have unfolded
+            after._restart(self.free.relearning(evidence.pose), evidence, Relearning([]))
+        if after.relearning is not None:
+            past = Past(*after.since, evidence)
+            after.relearning, after.free = after.relearning.after(past, after.free)
+        return after
+
+    def _compare(self, before: Flight, evidence: Evidence) -> None:
+        self.steady = steady = before.steady.corrected(evidence)
+        log_odds = self.log_odds + steady.surprisal - self.free.surprisal
+        if not acceptance.explained(self.free.innovation):
+            log_odds = -_KEPT_ODDS
+        elif not acceptance.explained(steady.innovation):
+            log_odds, self.steady = _KEPT_ODDS, before.steady
             if evidence.complete:
-                steady = steady.restarted(evidence.pose).corrected(evidence)
-        beaten = self.beaten + 1 if log_odds < -_KEPT_ODDS / 2 else 0
-        if beaten > _PATIENCE and relearning is None and evidence.complete:  # it may have unfolded
-            free = self.free.relearning(evidence.pose).corrected(evidence)
-            free.release()
-            age, beaten, relearning, since = 0, 0, Relearning([]), (0.0, 0.0)
-        if relearning is not None:
-            relearning, free = relearning.after(Past(*since, evidence), free)
-        return Flight(free, steady, log_odds, age + 1, relearning, since, min(innovations), beaten)
+                self.steady = before.steady.restarted(evidence.pose).corrected(evidence)
+        self.log_odds = min(max(log_odds, -_KEPT_ODDS), _KEPT_ODDS)
+        self.innovation = min(self.innovation, steady.innovation)
+        self.alone = log_odds >= _KEPT_ODDS and self.free.rung <= _CALM
+        if log_odds < -_KEPT_ODDS / 2:
+            self.beaten = before.beaten + steady.spin_rate * self.since[0]
+
+    def _restart(self, free: _kernel.Motion, evidence: Evidence, more: Relearning | None) -> None:
+        self.free, self.relearning = free.corrected(evidence), more
+        self.free.release()
+        self.age, self.since, self.beaten = 1, (0.0, 0.0), 0.0
 
     def shift(self, step: np.ndarray) -> None:
         self.free.shift(step)
