@@ -13,6 +13,7 @@ from benchmark import peers
 from benchmark.cases import PINHOLE, nudged, random_view, spoiled, tumble
 from benchmark.harness import Row, Rows, degrees_off, race, runs
 from damp_ros.geometry.poses import transform
+from damp_ros.simulation.tumbling import Tumbling
 
 LENS = peers.poselib_camera(PINHOLE)
 
@@ -139,13 +140,20 @@ def cold(effort: float) -> Rows:
 def tracker(effort: float) -> Rows:
     for motion in "constant_velocity", "free_flight":
         yield from _tracker(motion, effort)
+    yield from _tracker("free_flight", effort, uneven=True)
 
 
-def _tracker(motion: str, effort: float) -> Rows:
+def _tracker(motion: str, effort: float, uneven: bool = False) -> Rows:
     model, cases = make_cases(11, runs(1500, effort), moving=True)
+    if uneven:
+        body = Tumbling(np.diag([1, 1.6, 2.2]), np.eye(3), np.radians([3, 2, 3.5]))
+        for case in cases:
+            noise = case.pixels - PINHOLE.project(transform(case.truth, model.keypoints))
+            case.truth[:3, :3] = body.at(case.stamp)
+            case.pixels[:] = PINHOLE.project(transform(case.truth, model.keypoints)) + noise
     follower = damp.Tracker(model, damp.Config(motion_model=motion))
     yield from compare(
-        f"`Tracker.update`, 11 keypoints, {motion}",
+        f"`Tracker.update`, 11 keypoints, {motion}, {'tumbling' if uneven else 'spinning'}",
         cases,
         lambda c: follower.update(c.stamp, damp.ImageKeypoints(c.pixels, PINHOLE)),
         {

@@ -245,3 +245,15 @@ def test_a_tag_is_seen_only_from_its_front(tmp_path, seeded, saved):
     back = damp.estimate(damp.Model(tag.keypoints, ids=ids), mirrored).pose
     for guess in (None, back):
         assert "from behind" in damp.estimate(tag, mirrored, initial=guess).reason
+
+
+def test_the_short_cut_gives_what_the_full_search_does(seeded):
+    truth = random_pose(seeded)
+    pixels = pixels_of(truth, seeded)
+    pixels[3] += 70
+    for initial in None, nudged(seeded, truth, 2, 0.05):
+        seen = damp.ImageKeypoints(pixels, CAMERA)
+        short, full = (damp.estimate(SATELLITE, s, initial=initial) for s in (seen, [seen]))
+        assert_near(short.pose, full.pose, 0.15, 4e-3)
+        assert (short.inliers == full.inliers).all() and short.measurements == full.measurements
+        assert np.allclose(short.covariance.diagonal(), full.covariance.diagonal(), rtol=0.1)

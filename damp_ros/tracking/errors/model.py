@@ -28,7 +28,6 @@ ELONGATION = 6.0  # depth and stereo cameras err this much more along the line o
 _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints
 # Two spare degrees of freedom cannot show that noise is below these: pixels, and model radii.
 _FINEST_PIXELS, _FINEST_SHARE = 0.35, 1e-3
-_COARSE = 0.2  # of the keypoints' spread
 _BASELINE = 0.05  # model radii between two viewpoints that count as different
 _PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
@@ -43,7 +42,7 @@ class Assumption(NamedTuple):
     elongation: float = 1.0
     stretch: int | None = None  # which stretched score curve, if the scores use part of their range
     fresh: bool = False  # the noise has changed, so what was learnt of its size is void
-    coarse: bool = False  # so noisy that nothing near the object snaps
+    coarse: float = 0.0  # if set, the noise is this share of the keypoints' spread
 
 
 def usual_sigma(seen: Keypoints) -> float:
@@ -141,7 +140,7 @@ class ErrorModel:
             if each.sigma is not None:
                 sigma = each.sigma if isinstance(each.sigma, float) else 1.0
             if assumed.coarse and len(finite := each.seen[np.isfinite(each.seen).all(1)]):
-                sigma, sigmas = _COARSE * math.sqrt(finite.var(0).sum()), None
+                sigma, sigmas = assumed.coarse * math.sqrt(finite.var(0).sum()), None
             elongation, belief = 1.0 if lens else assumed.elongation, UNKNOWN
             if sigma:
                 belief = sigma * sigma, CERTAIN

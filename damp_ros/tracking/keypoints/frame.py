@@ -31,7 +31,7 @@ TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
 MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
-_PLAIN, _COARSE = Assumption(), Assumption(coarse=True)
+_PLAIN, _ANNEALED = Assumption(), [Assumption(coarse=share) for share in (0.2, 0.01, 0.0002)]
 
 
 class KeypointFrame:
@@ -155,17 +155,22 @@ class KeypointFrame:
 
     def _fit(self, start: np.ndarray, prior: _kernel.Prior | None = None) -> Fit:
         model = self.model
-        if not (isinstance(model, Posed) and model.unknown):
+        if not (isinstance(model, Posed) and model.loose):
             return self._settle(self.springs, start, prior)
-        swept = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
+        swept = None
+        if model.unknown:
+            swept = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
         best = self._settle(self.springs, start, prior, swept)
-        # The start may fit either side of an unknown joint, and the other side then snaps.
-        coarse = self.errors.weigh(self.keypoints, self.mechanics, self._config, _COARSE)
-        for joints in (swept, *(postures(model) if prior is None else ())):
-            if best.held == best.measured and acceptance.conclusive(best):
+        # The start may fit either side of a loose joint, and the other side then snaps.
+        for joints in (swept, *(postures(model) if model.unknown and prior is None else ())):
+            if best.held == best.measured and (prior or acceptance.conclusive(best)):
                 break
-            rough = self._settle([each.springs for each in coarse], start, prior, joints)
-            fit = self._settle(self.springs, rough.pose, prior, rough.shape)
+            pose = start
+            for assumed in _ANNEALED:
+                weighted = self.errors.weigh(self.keypoints, self.mechanics, self._config, assumed)
+                rough = self._settle([each.springs for each in weighted], pose, prior, joints)
+                pose, joints = rough.pose, rough.shape
+            fit = self._settle(self.springs, pose, prior, joints)
             best = fit if fit.log_nfa < best.log_nfa else best
         return best
 

@@ -13,7 +13,7 @@ from damp_ros.tracking import acceptance
 
 # Radians turned at the first run and at the last, and how much farther at each next one.
 _FIRST, _LAST, _GROWTH = 0.6, 20.0, 1.3
-_MOST_FRAMES, _PER_UPDATE = 20_000, 24
+_MOST_FRAMES, _PER_UPDATE = 20_000, 48
 
 
 class Past(NamedTuple):

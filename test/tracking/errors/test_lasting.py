@@ -38,7 +38,7 @@ def watch(rng, runs, frames, duration=0, model_error=0, model=SATELLITE):
     [(0, 0, 0.27), (1, 0, 0.4), (20, 0, 0.95), (200, 0, 1.02), (0, 0.004, 0.9)],
 )
 def test_the_covariance_allows_for_errors_that_last(rng, duration, model_error, gain):
-    tracked, alone, truths = watch(rng, 30, 200, duration, model_error)
+    tracked, alone, truths = watch(rng, 30 + duration // 3, 200, duration, model_error)
     assert 0.88 <= coverage(tracked, truths) <= 0.995
     assert mean_degrees(tracked, truths) < gain * mean_degrees(alone, truths)
 

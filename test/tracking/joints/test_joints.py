@@ -56,6 +56,15 @@ def test_one_frame_finds_a_joint_that_splits_the_keypoints(seeded, joint):
     assert found.joints[joint] == pytest.approx(truth[joint], abs=1e-3)
 
 
+def test_exact_keypoints_do_not_snap_off_a_moving_joint():
+    tracker = damp.Tracker(ARM)
+    for time in np.arange(30) / 10:
+        truth = joints_at(time)
+        seen = damp.SpatialKeypoints(transform(BASE, ARM.posed(truth).keypoints))
+        found = tracker.update(time, seen, damp.Joints(without(truth, "elbow")))
+        assert found.joints == pytest.approx(truth, abs=1e-3)
+
+
 def test_depth_finds_two_unmeasured_joints():
     truth, tracker = joints_at(2), damp.Tracker(ARM)
     tracker.reset(BASE)
