@@ -135,7 +135,7 @@ def latency(effort: float) -> Rows:
             for link in (tracker, floor):
                 time.sleep(0.004)
                 trips.append(1e3 * link.round_trip())
-    for name, percentile, limit in (("median", 50, 1.5), ("99th percentile", 99, 2)):
+    for name, percentile, limit in (("median", 50, 1.2), ("99th percentile", 99, 2)):
         ours, theirs = np.percentile(np.reshape(trips, (-1, 2)), percentile, axis=0)
         yield Row(
             f"From publishing keypoints to receiving the pose: {name}",
@@ -192,14 +192,21 @@ def soak(effort: float) -> Rows:
         {"pixels": [1.0] * 30_000},
         {"header": new("std_msgs/msg/Header")},
     ]
-    count, good, memory = runs(100_000, effort), 0, []
+    count, good, memory = runs(1_000_000, effort), 0, []
     with started(TRACKER) as link:
         link.warm_up()
+        sent: set[int] = set()
         for index in range(count):
+            stamp, message = link.next_view()
             if index % 10:
-                good += link.round_trip() < np.inf
+                link.send["keypoints_2d"](message)
+                sent.add(stamp)
+                if index % 20 == 19:  # the node's queue holds more than these
+                    link.spin_until(time.perf_counter() + 0.5, stamp)
+                    good += len(link.arrivals.keys() & sent)
+                    link.arrivals.clear()
+                    sent.clear()
                 continue
-            message = link.next_view()[1]
             for field, value in faults[index // 10 % len(faults)].items():
                 setattr(message, field, value)
             link.send["keypoints_2d"](message)

@@ -20,6 +20,12 @@
     <rtps>
       <sendSocketBufferSize>4194304</sendSocketBufferSize>
       <listenSocketBufferSize>4194304</listenSocketBufferSize>
+      <builtin>
+        <discovery_config>
+          <!-- A new process's first announcements are often missed, and the next is 3 s later. -->
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
       <userTransports>
         <transport_id>large_shared_memory</transport_id>
       </userTransports>

@@ -24,6 +24,12 @@
           </property>
         </properties>
       </propertiesPolicy>
+      <builtin>
+        <discovery_config>
+          <!-- A new process's first announcements are often missed, and the next is 3 s later. -->
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
       <userTransports>
         <transport_id>large_shared_memory</transport_id>
       </userTransports>

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel, files
+from damp_ros import _kernel
 from damp_ros.errors import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Ellipsoids, as_array
+from damp_ros.model import checks
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.shell import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
@@ -69,31 +70,35 @@ class Model:
     ) -> None:
         self.name, self.confidence, self.tag_family = name, confidence, tag_family
         self.symmetries = None if symmetries is None else list(map(parse_symmetry, symmetries))
-        self.keypoints = _shaped(
+        self.keypoints = checks.shaped(
             np.empty((0, 3)) if keypoints is None else keypoints, "keypoints", -1, 3
         )
         count = len(self.keypoints)
-        self.ids = _shaped(range(count) if ids is None else ids, "ids", count).astype(np.int64)
-        self.names = [""] * count if names is None else list(names)
-        self.edges = _shaped(edges if np.size(edges) else np.empty((0, 2)), "edges", -1, 2).astype(
-            int
+        self.ids = checks.shaped(range(count) if ids is None else ids, "ids", count).astype(
+            np.int64
         )
+        self.names = [""] * count if names is None else list(names)
+        self.edges = checks.shaped(
+            edges if np.size(edges) else np.empty((0, 2)), "edges", -1, 2
+        ).astype(int)
         self.surfaces = [s if isinstance(s, Surface) else parse_surface(dict(s)) for s in surfaces]
-        self.covariances = _covariances(covariances, "covariances", count)
-        self.residual_covariances = _covariances(
+        self.covariances = checks.covariances(covariances, "covariances", count)
+        self.residual_covariances = checks.covariances(
             residual_covariances, "residual_covariances", count
         )
         self.modes = (
-            np.empty((0, count, 3)) if modes is None else _shaped(modes, "modes", -1, count, 3)
+            np.empty((0, count, 3))
+            if modes is None
+            else checks.shaped(modes, "modes", -1, count, 3)
         )
         sigmas = as_array(sigma, "sigma")
         self.sigma = float(sigmas) if sigmas.ndim == 0 else 0.0
         if keypoint_sigmas is None:
             keypoint_sigmas = sigmas if sigmas.ndim else np.full(count, self.sigma)
-        self.keypoint_sigmas = _shaped(keypoint_sigmas, "sigma", count)
-        self.inertia = None if inertia is None else _inertia(inertia)
+        self.keypoint_sigmas = checks.shaped(keypoint_sigmas, "sigma", count)
+        self.inertia = None if inertia is None else checks.inertia(inertia)
         self.centre_of_mass = (
-            None if centre_of_mass is None else _shaped(centre_of_mass, "centre_of_mass", 3)
+            None if centre_of_mass is None else checks.shaped(centre_of_mass, "centre_of_mass", 3)
         )
         self._check()
 
@@ -270,41 +275,3 @@ class Model:
             variation = measured if variation is None else variation + measured
         parts = self.outline, self.keypoints, self.ids, modes, variation
         return Mechanics(*parts, category, size_free)
-
-
-def _shaped(values: ArrayLike, what: str, *shape: int) -> np.ndarray:
-    array = as_array(values, what).copy()
-    if array.ndim != len(shape) or any(
-        n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)
-    ):
-        wanted = ", ".join("any" if n < 0 else str(n) for n in shape)
-        raise DampError(f"{what} must have shape ({wanted}), not {array.shape}")
-    if not np.isfinite(array).all():
-        raise DampError(f"{what} holds NaN or infinity")
-    return array
-
-
-def _inertia(values: ArrayLike) -> np.ndarray:
-    given = as_array(values, "inertia")
-    tensor = _shaped(np.diag(given) if given.shape == (3,) else given, "inertia", 3, 3)
-    low, middle, high = np.linalg.eigvalsh(tensor)
-    if low <= 0 or high > 1.01 * (low + middle) or np.abs(tensor - tensor.T).max() > 1e-4 * high:
-        raise DampError(
-            "no body has this inertia; it must be symmetric, with positive moments of which none "
-            "exceeds the other two together"
-        )
-    return tensor
-
-
-def _covariances(values: ArrayLike | None, what: str, count: int) -> np.ndarray | None:
-    if values is None:
-        return None
-    with files.within(what):
-        matrices = _shaped(values, "they", count, 3, 3)
-        slack = 1e-4 * np.abs(matrices).max(axis=(1, 2))
-        lopsided = np.abs(matrices - matrices.transpose(0, 2, 1)).max(axis=(1, 2)) > slack
-        if len(bad := np.flatnonzero(lopsided | (np.linalg.eigvalsh(matrices)[:, 0] < -slack))):
-            raise DampError(
-                f"that of keypoint {bad[0]} must be symmetric, with no negative variance"
-            )
-    return matrices

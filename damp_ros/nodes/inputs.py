@@ -23,6 +23,7 @@ from tf2_msgs.msg import TFMessage
 
 from damp_ros.errors import DampError
 from damp_ros.nodes import losses
+from damp_ros.nodes.resting import Resting
 from damp_ros.nodes.running import message_class, subscribe
 from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
@@ -120,6 +121,14 @@ class Inputs:
             detail = "they arrive faster than they are fitted; lower cloud_points or the rate"
             self._pipeline.drops.add("clouds skipped", detail, skipped)
         self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
+
+    def rest_unused(self, resting: Resting) -> None:
+        """A topic of measurements rests until it has a publisher."""
+        for (kind, _), each in self._sensors.items():
+            if kind in (*MEASUREMENTS, "mask") and self._node.count_publishers(each.topic_name):
+                each.callback_group = self._node.default_callback_group
+            elif kind in (*MEASUREMENTS, "mask"):
+                resting.adopt(each)
 
     def count_losses(self) -> None:
         for key in self._losses:

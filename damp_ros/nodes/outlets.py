@@ -48,9 +48,11 @@ class Outlets:
 
     def publish(self, output: Output) -> None:
         send = self._send
-        encode.estimate(self._estimate, output)
+        encode.estimate_pose(self._estimate, output)
         if output.on_pose:
             send["pose"](self._pose)
+        encode.estimate_rest(self._estimate, output)
+        if output.on_pose:
             send["pose_with_covariance"](self._uncertain)
             self._calibration = output.edge
         if output.on_tf:

@@ -19,11 +19,13 @@ from damp_ros.nodes.description import Description
 from damp_ros.nodes.inputs import Inputs
 from damp_ros.nodes.outlets import Outlets
 from damp_ros.nodes.parameters import declare_config
+from damp_ros.nodes.resting import Resting
 from damp_ros.nodes.running import advertise, run
 from damp_ros.pipeline.catalogue import Catalogue, load_catalogue
 from damp_ros.pipeline.health import WARN, Health, Report
 from damp_ros.pipeline.instance import Output
-from damp_ros.pipeline.pipeline import CAMERA_WAIT, MEASUREMENTS, Pipeline
+from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline
+from damp_ros.pipeline.waiting import CAMERA_WAIT
 
 _TICK, _TICKS_PER_REPORT = 0.2, 5
 _LOG_PERIOD = 10.0  # seconds between two warnings of one cause
@@ -33,6 +35,9 @@ class PoseNode(Node):
     def __init__(self) -> None:
         super().__init__("pose_node")
         config = self._config = declare_config(self)
+        self._resting = Resting()
+        for service in self.services:  # those for parameters
+            self._resting.adopt(service)
         self._outlets = Outlets(self, config)
         self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
         self._started = self._reported = self._heard = time.monotonic()
@@ -73,18 +78,19 @@ class PoseNode(Node):
     def step(self, kind: str, call: Callable[..., list[Output]], *arguments: Any) -> None:
         """Publishes what one call of the pipeline gives, for an input of this kind."""
         census = self.pipeline.instances.census
-        census.wanted = self._outlets.objects_wanted
         try:
             for output in call(*arguments):
                 self._outlets.publish(output)
                 self._health.record(output)
             while census.due:
                 self._outlets.publish_objects(census.due.popleft())
+            census.wanted = self._outlets.objects_wanted
         except Exception as error:  # no message may end the node
             self.pipeline.drops.add("internal error", f"{error!r}; please report it")
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
         if kind in MEASUREMENTS:
             self._health.inputs += 1
+            self._resting.tire()
             self._heard = time.monotonic()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -94,6 +100,7 @@ class PoseNode(Node):
 
     def _tick(self) -> None:
         self._ticks += 1
+        self._resting.wake()
         due = self._ticks % _TICKS_PER_REPORT == 0
         if not self._ready:
             if self._description and due:
@@ -102,6 +109,7 @@ class PoseNode(Node):
                 self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, logged), "")
             return
         self._inputs.fetch_latched_calibrations()
+        self._inputs.rest_unused(self._resting)
         self._outlets.tick()
         self.step("", self.pipeline.instances.take_up_search)
         silent = time.monotonic() - self._heard > CAMERA_WAIT + self.pipeline.config.transform_wait

@@ -42,11 +42,20 @@ def rigid(
 
 def estimate(message: Any, output: Output) -> None:
     """PoseEstimate. Its header and pose serve the two pose topics as well."""
-    found, pose, twist = output.estimate, message.pose, message.twist
+    estimate_pose(message, output)
+    estimate_rest(message, output)
+
+
+def estimate_pose(message: Any, output: Output) -> None:
+    pose = message.pose.pose
     header(message.header, output.stamp, output.frame)
+    rigid(pose.position, pose.orientation, output.estimate.pose, output.quaternion_xyzw)
+
+
+def estimate_rest(message: Any, output: Output) -> None:
+    found, pose, twist = output.estimate, message.pose, message.twist
     message.instance, message.child_frame_id = output.instance, output.child_frame
     message.state, message.reason = STATE_CODES[found.state], found.reason
-    rigid(pose.pose.position, pose.pose.orientation, found.pose, output.quaternion_xyzw)
     pose.covariance[:] = _UNKNOWN if found.covariance is None else found.covariance.ravel()
     linear, angular = twist.twist.linear, twist.twist.angular
     velocity = (_UNKNOWN[:6] if found.twist is None else found.twist).tolist()

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from copy import copy
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +13,18 @@ from damp_ros.errors import DampError
 from damp_ros.pipeline.association import Forecast, is_twin
 from damp_ros.pipeline.catalogue import Catalogue, Kind
 from damp_ros.pipeline.census import Census
+from damp_ros.pipeline.claims import Claims
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.edges import Edges
 from damp_ros.pipeline.instance import Instance, Moment, Output
 from damp_ros.pipeline.outputs import Outputs
 from damp_ros.pipeline.roster import CONFIRMED, Group, Roster
 from damp_ros.pipeline.timeline import REPEATED
-from damp_ros.tracking.measurements import Claim, Keypoints, PointCloud, SpatialKeypoints
+from damp_ros.tracking.measurements import Keypoints, PointCloud, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
 
 STRAY = "detections that fit no object"
-_CLAIMED_SIGMAS, _CLAIMED_SHARE = 4.0, 0.02  # times an object's residual, and of its size
 _NOTHING = np.empty((0, 3))
 
 
@@ -75,6 +73,11 @@ class Instances:
 
     def see(self, moment: Moment, detections: Sequence[Detection], whole: bool) -> list[Output]:
         """`whole` says that these are all the image's, so that the other objects were missed."""
+        if not whole and len(detections) == 1 and (only := self._only(detections[0], moment)):
+            self._begin(moment, familiar=True)
+            outputs = [self._update(only, moment, detections[0].seen)]
+            self.census.end(whole)
+            return outputs
         groups, by_kind = self._roster.groups, dict[str, list[Detection]]()
         for each in detections:
             by_kind.setdefault(each.kind.name, []).append(each)
@@ -92,6 +95,14 @@ class Instances:
         self.census.end(whole)
         return outputs
 
+    def _only(self, detection: Detection, moment: Moment) -> Instance | None:
+        """The commonest case: one object, and no ids."""
+        group = self._roster.groups.get(detection.kind.name)
+        if detection.id or group is None or len(group.members) > 1 or group.crowded:
+            return None
+        only = group.members.get("")
+        return None if only is None or only.found_in(moment) else only
+
     def _see_kind(
         self, moment: Moment, detections: Sequence[Detection], whole: bool
     ) -> list[tuple[Instance, Output]]:
@@ -101,10 +112,13 @@ class Instances:
             missed = (e for e in group.members.values() if not (e.ids or e.found_in(moment)))
             return [(each, self._update(each, moment, first.seen)) for each in missed]
 
-        @cache
+        fits: dict[int, Estimate] = {}
+
         def fitted(row: int) -> Estimate:
             joints = [moment.joints[kind.name]] if kind.name in moment.joints else []
-            return estimate(kind.model, detections[row].seen, *joints, config=self._config)
+            if row not in fits:
+                fits[row] = estimate(kind.model, detections[row].seen, *joints, config=self._config)
+            return fits[row]
 
         named = [self._named(group, each.id, moment) for each in detections]
         chosen, withheld = {}, set()
@@ -202,26 +216,11 @@ class Instances:
         """
         outputs, self._held = [output for output, _ in self._held.values()], {}
         self._begin(moment, familiar=True)
-        claims: dict[Instance, Claim] = {}
-        wanting = sorted(
-            self._wanting_clouds(moment), key=lambda each: -each.seen * (each.hits > 0)
-        )
-        for each in wanting if len(wanting) > 1 else ():
-            expected = each.tracker.expected(moment.time)
-            if expected and each.tracker.state is State.TRACKING:
-                shell = each.tracker.posed.shell
-                claims[each] = Claim(shell, expected[0], 5 * _CLAIMED_SHARE * shell.size, None)
+        wanting = sorted(self._wanting_clouds(moment), key=lambda e: -e.seen * (e.hits > 0))
+        claims = Claims(wanting, moment.time)
         for each in wanting:
-            claims.pop(each, None)
-            own = copy(cloud) if claims else cloud
-            own.claims = list(claims.values())
-            output = self._update(each, moment, own)
-            found = output.estimate
-            if found.pose is not None and found.state is State.TRACKING:
-                shell = output.model.shell
-                reach = _CLAIMED_SIGMAS * found.residual + _CLAIMED_SHARE * shell.size
-                claims[each] = Claim(shell, found.pose, reach, found.inliers)
-            if found.pose is None and each.tracker.lookout.searching:
+            claims.add(each, output := self._update(each, moment, claims.share(each, cloud)))
+            if output.estimate.pose is None and each.tracker.lookout.searching:
                 self._held[each] = output, moment
             else:
                 outputs.append(output)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,12 @@ from damp_ros.errors import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.pipeline import clouds, decode, images
-from damp_ros.pipeline.cameras import NoCamera
 from damp_ros.pipeline.catalogue import UNCLAIMED, Catalogue
 from damp_ros.pipeline.drops import Dropped, Drops
 from damp_ros.pipeline.edges import Edges
 from damp_ros.pipeline.instance import Moment, Output
 from damp_ros.pipeline.instances import STRAY, Instances
-from damp_ros.pipeline.joint_states import JointStates, NoJoints
+from damp_ros.pipeline.joint_states import JointStates
 from damp_ros.pipeline.sensors import Routed, Sensors
 from damp_ros.pipeline.setup_checks import (
     MILLIMETRES,
@@ -28,35 +26,14 @@ from damp_ros.pipeline.setup_checks import (
 )
 from damp_ros.pipeline.timeline import Timeline
 from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
+from damp_ros.pipeline.waiting import DENSE, Data, Pending, Waiting
 from damp_ros.tracking.measurements import (
     ImageKeypoints,
     Joints,
 )
 from damp_ros.tracking.result import State
 
-DENSE = ("points", "depth")
 MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections")
-CAMERA_WAIT = 2.0  # seconds; some drivers send CameraInfo only once a second
-_MAX_WAITING, _MAX_WAITING_CLOUDS = 512, 8
-_WAITS = {
-    NoCamera: "no CameraInfo",
-    NoTransform: "no transform",
-    images.NoMask: "no mask",
-    NoJoints: "no joint states",
-}
-
-Data = decode.Sightings | clouds.Scan | images.Depth
-
-
-class _Pending(NamedTuple):
-    kind: str
-    topic: str
-    stamp: int
-    data: Data
-
-    @property
-    def sensor(self) -> str:
-        return f"{self.topic} {self.data.frame}"
 
 
 def input_types(config: Config) -> dict[str, str]:
@@ -97,13 +74,12 @@ class Pipeline:
             if isinstance(kind.model, ArticulatedModel)
         }
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
-        self._timeline: Timeline[_Pending] = Timeline(config.time_jump, self.drops)
-        self._waiting: deque[_Pending] = deque()
+        self._timeline: Timeline[Pending] = Timeline(config.time_jump, self.drops)
+        self._waiting = Waiting(config.transform_wait, self._process, self.refuse)
         self._guess: tuple[int, str, np.ndarray] | None = None
         self._epoch: int | None = None  # trackers count from here, to keep a float's precision
         self._last_tracked = self._refused = 0
         self._detected = False
-        self.waiting_for = ""  # what the last measurement that had to wait was missing
         for model in self.catalogue.models:
             _ = model.surfaces and model.shell  # built now, not on the first cloud
 
@@ -128,7 +104,7 @@ class Pipeline:
                 self._transforms(message, static=kind == "tf_static")
         except DampError as error:
             self.refuse(kind, error, f"malformed {kind}")
-        return self._drain(give_up=False)
+        return self._waiting.drain(self._timeline.now)
 
     def refuse(self, kind: str, error: DampError, cause: str) -> None:
         """Counts a message of an input that cannot be used."""
@@ -144,19 +120,23 @@ class Pipeline:
         self.refuse("" if stray else "detections", error, "malformed detections")
 
     @property
+    def waiting_for(self) -> str:
+        return self._waiting.missing
+
+    @property
     def refused(self) -> int:
         """The number of measurements that gave no estimate."""
         return self._refused + self.drops.counts["stale stamp"]
 
     def flush(self) -> list[Output]:
         """Stops waiting for transforms and calibrations, as when the input has ended."""
-        outputs = self._drain(give_up=True)
+        outputs = self._waiting.drain(None)
         self.instances.census.close()
         return outputs
 
     def reset(self, time_jumped: bool = False) -> None:
         self.instances.reset(time_jumped)
-        self._waiting.clear()
+        self._waiting.queue.clear()
         self._guess = self._epoch = None
         self.frame = self.config.fixed_frame.lstrip("/")
 
@@ -223,51 +203,18 @@ class Pipeline:
             if given and isinstance(data, decode.Sightings) and not data.whole:
                 unnamed = data.instance.rstrip("/") in ("", *self.catalogue.kinds)
                 content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
-            pending = _Pending(kind, topic, stamp, data)
+            pending = Pending(kind, topic, stamp, data)
             jumped, ready = self._timeline.admit(stamp, source, pending, content)
             if jumped:
                 self._jumped(stamp)
-            self._waiting.extend(ready)
+            self._waiting.queue.extend(ready)
 
-    def _drain(self, give_up: bool) -> list[Output]:
-        """Processes what is ready. A message holds up only its own sensor's later ones."""
-        outputs: list[Output] = []
-        blocked: dict[str, int] = {}
-        self.waiting_for = ""
-        for _ in range(len(self._waiting)):
-            pending = self._waiting.popleft()
-            if blocked and pending.stamp >= blocked.get(pending.sensor, pending.stamp + 1):
-                self._waiting.append(pending)
-                continue
-            try:
-                outputs += self._process(pending, give_up)
-            except (NoTransform, NoCamera, images.NoMask, NoJoints) as error:
-                cause, wait = _WAITS[type(error)], self.config.transform_wait
-                wait = CAMERA_WAIT if isinstance(error, NoCamera) else wait
-                if give_up or self._overdue(pending, wait):
-                    self.refuse(pending.kind, error, cause)
-                else:
-                    self.waiting_for = f"{cause}: {error}"
-                    blocked[pending.sensor] = pending.stamp
-                    self._waiting.append(pending)
-            except DampError as error:
-                self.refuse(pending.kind, error, f"malformed {pending.kind}")
-        return outputs
-
-    def _overdue(self, pending: _Pending, seconds: float) -> bool:
-        room = _MAX_WAITING_CLOUDS if pending.kind in DENSE else _MAX_WAITING
-        queued = sum(other.kind == pending.kind for other in self._waiting)
-        return queued >= room or self._timeline.now - pending.stamp > 1e9 * seconds
-
-    def _process(self, pending: _Pending, give_up: bool) -> list[Output]:
+    def _process(self, pending: Pending, patient: bool) -> list[Output]:
         """All that may have to wait is looked up before any object is updated."""
         kind, topic, stamp, data = pending
         self._choose_frame(stamp, data.frame)
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
-        patient = bool(self.joints or kind == "depth") and not (
-            give_up or self._overdue(pending, self.config.transform_wait)
-        )
         restarts = self.instances.outputs.restarts
         if isinstance(data, decode.Sightings):
             routed, errors = self._route(data.objects)
@@ -284,7 +231,7 @@ class Pipeline:
             )
         else:
             joints = self._joints_at(stamp, self.joints, patient)
-            idle = patient and State.TRACKING not in self.instances.states()
+            idle = kind == "depth" and patient and State.TRACKING not in self.instances.states()
             cloud = self._sensors.cloud(topic, stamp, data, pose, wait=idle)
             outputs = self.instances.scan(self._moment(pending, joints), cloud)
         if self.instances.outputs.restarts > restarts and self.config.motion_model == "static":
@@ -307,7 +254,7 @@ class Pipeline:
     def _joints_at(self, stamp: int, models: Collection[str], wait: bool) -> dict[str, Joints]:
         return {name: each.at(stamp, wait) for name, each in self.joints.items() if name in models}
 
-    def _moment(self, pending: _Pending, joints: dict[str, Joints]) -> Moment:
+    def _moment(self, pending: Pending, joints: dict[str, Joints]) -> Moment:
         self._apply_guess()
         if self._epoch is None:
             self._epoch = pending.stamp

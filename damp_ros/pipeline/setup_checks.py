@@ -127,10 +127,8 @@ def _share_outside(view: View, pixels: np.ndarray) -> float:
     if len(pixels) < 3:
         return 0.0
     size = view.image_size if all(view.image_size) else (np.inf, np.inf)
-    right, bottom = np.fmax.reduce(pixels).tolist()
-    if (
-        _NORMALISED < right <= size[0] and bottom <= size[1] and np.fmin.reduce(pixels, None) >= -1
-    ):  # as nearly always
+    across, down = pixels.T.tolist()  # after a node's idle wait, NumPy's reductions are slower
+    if _NORMALISED < max(across) <= size[0] and max(down) <= size[1] and min(across + down) >= -1:
         return 0.0
     placeholders = (pixels == 0).all(1) | (pixels == -1).all(1)
     pixels = pixels[np.isfinite(pixels).all(1) & ~placeholders]

@@ -1,0 +1,28 @@
+"""Keeps what is seldom used out of the executor's turns, each of which it would slow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+
+
+class Resting(MutuallyExclusiveCallbackGroup):
+    """Its members are heard for two measurements after a `wake`. Otherwise their messages queue."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._turns = 2
+
+    def adopt(self, entity: Any) -> None:
+        self.add_entity(entity)
+        entity.callback_group = self
+
+    def wake(self) -> None:
+        self._turns = 2
+
+    def tire(self) -> None:
+        self._turns -= 1
+
+    def can_execute(self, entity: Any) -> bool:
+        return self._turns > 0 and super().can_execute(entity)
