@@ -1,77 +1,41 @@
-"""Draws docs/overview.png from three real fits: ./run exec python tools/picture.py"""
+"""Draws docs/overview.png from a real arm's depth images: ./run exec python -m tools.picture"""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 import damp_ros as damp
-from damp_ros.geometry.poses import invert, make_pose, transform, turn
-from damp_ros.pipeline.sketch import sketch
-from damp_ros.simulation.cars import random_car
-from damp_ros.simulation.scenes import IMAGE_SIZE, Room, Scene
-from damp_ros.simulation.sensors import Detector, Faults, look_at
+from benchmark.harness import data
+from damp_ros.geometry.poses import invert, transform
 
-BLUE, YELLOW, RED, NIGHT = "#58a6ff", "#ffd24a", "#ff5d52", "#11151c"
-
-
-def wireframe(
-    axes: Any, model: damp.Model, points: np.ndarray, pose: np.ndarray, wrong: int
-) -> None:
-    """Detects an object's keypoints, fits the model to them, and draws both."""
-    camera, rng = Scene.camera, np.random.default_rng(1)
-    detector = Detector(rng, len(points), IMAGE_SIZE, Faults(1.5, 0, 0))
-    ids, pixels, scores = detector.detect(0.0, camera.project(transform(pose, points)))
-    pixels[:wrong] += rng.uniform(30, 60, (wrong, 2)) * (-1, 1)
-    seen = damp.ImageKeypoints(pixels, camera, ids, scores)
-    found = damp.estimate(model, seen)
-    drawn = sketch(model, seen, found)
-
-    def flat(corners: np.ndarray) -> np.ndarray:
-        return camera.project(corners.reshape(-1, 3)).reshape(*corners.shape[:2], 2)
-
-    faces = flat(transform(np.asarray(found.pose), model.triangles()))
-    axes.add_collection(PolyCollection(faces, facecolors=BLUE, alpha=0.13, linewidths=0))
-    for lines, colour in ((drawn.edges, BLUE), (drawn.snapped, RED)):
-        axes.add_collection(LineCollection(flat(lines), colors=colour, linewidths=1.3))
-    axes.scatter(*pixels.T, s=16, c=np.where(found.inliers, YELLOW, RED), zorder=3)
-    axes.invert_yaxis()
-    axes.set_aspect("equal", "datalim")
-
-
-def cloud(axes: Any) -> None:
-    scene = Room()
-    points = np.asarray(scene.at(0.5).cloud).reshape(-1, 3)
-    guess = invert(scene.world_from_camera) @ scene.pose(0.4)
-    config = damp.Config(cloud_points=5000)
-    found = damp.estimate(scene.robot, damp.PointCloud(points), initial=guess, config=config)
-    image = points[:, :2] / points[:, 2:]
-    axes.scatter(*image.T, s=1.5, c=-points[:, 2], cmap="gray", vmin=-6, vmax=1.5, linewidths=0)
-    axes.scatter(*image[found.inliers].T, s=2.5, c=YELLOW, linewidths=0)
-    axes.set(xlim=(-0.3, 0.4), ylim=(0.3, -0.32))
-
+BLUE, NIGHT = "#2f9bff", "#11151c"
+POSTURES = 0, 2, 4
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(12, 3.6), dpi=100, facecolor=NIGHT)
-    panels = figure.subplots(1, 3, gridspec_kw={"width_ratios": (1.1, 1.3, 1)})
-    satellite, side_view = damp.load_model("satellite"), invert(look_at((3.2, 1.4, 1.3), (0, 0, 0)))
-    wireframe(
-        panels[0], satellite, satellite.keypoints, side_view @ make_pose(turn((0.3, 0, 0))), 2
-    )
-    unknown_car = random_car(np.random.default_rng(4))
-    wireframe(
-        panels[1], damp.load_model("car"), unknown_car, invert(look_at((4, 8, 3), (0, 0, 0.7))), 0
-    )
-    cloud(panels[2])
-    titles = (
-        "Keypoints: wrong ones snap",
-        "A car known only by its category",
-        "A robot in a depth cloud",
-    )
-    for panel, title in zip(panels, titles, strict=True):
-        panel.set_title(title, color="white")
-        panel.axis("off")
-    figure.subplots_adjust(0.01, 0.03, 0.99, 0.88, 0.06)
+    real, arm = np.load(data("robot_arm/zed.npz")), damp.load_model(data("robot_arm/med7.urdf"))
+    camera, depths = damp.Camera(real["K"]), real["depth_mm"] / 1000
+    postures = [dict(zip(real["joint_names"], q, strict=True)) for q in real["joint_positions"]]
+    tracker = damp.Tracker(arm, damp.Config(motion_model="static"))
+    for stamp, (depth, joints) in enumerate(zip(depths, postures, strict=True)):
+        pose = np.asarray(
+            tracker.update(stamp, damp.DepthImage(depth, camera), damp.Joints(joints)).pose
+        )
+
+    rays, masks = camera.rays(np.mgrid[:540, :960][::-1].reshape(2, -1).T), []
+    for index in POSTURES:
+        ranges = arm.posed(postures[index]).shell.patches.cast(
+            invert(pose)[:3, 3], rays @ pose[:3, :3]
+        )
+        masks.append(np.isfinite(ranges).reshape(540, 960))
+    figure = Figure(figsize=(12, 3.9), dpi=100, facecolor=NIGHT)
+    for axes, index, mask in zip(figure.subplots(1, 3), POSTURES, masks, strict=True):
+        base = transform(pose, np.zeros(3))[2]
+        shown = np.where(depths[index] > 0, depths[index], np.nan)
+        axes.imshow(shown, cmap="gray_r", vmin=base - 0.9, vmax=base + 2.2, interpolation="nearest")
+        axes.contour(mask, [0.5], colors=BLUE, linewidths=1.6)
+        middle = np.clip(np.nonzero(mask)[1].mean(), 280, 680)
+        axes.set(xlim=(middle - 280, middle + 280), ylim=(539, 0))
+        axes.axis("off")
+    figure.subplots_adjust(0.005, 0.01, 0.995, 0.99, 0.015)
     figure.savefig(Path(__file__).parents[1] / "docs" / "overview.png")
