@@ -44,8 +44,10 @@ class Forecast:
         self._reaches = [_FASTEST * abs(stamp - each.seen) / 1e9 for each in self.instances]
         points = [transform(pose, each.keypoints) for each, pose, _ in known]
         self._points = np.reshape(points, (len(known), len(model.keypoints), 3))
-        self._centres = self._points.mean(1)
-        self._spans = np.linalg.norm(self._points - self._centres[:, None], axis=2).max(1)
+        self._centres = self._points.sum(1) / max(len(model.keypoints), 1)
+        self._spans = np.linalg.norm(self._points - self._centres[:, None], axis=2).max(
+            1, initial=0
+        )
 
     def assign(
         self,

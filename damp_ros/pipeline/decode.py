@@ -89,7 +89,7 @@ def apriltags(message: Any, config: Config) -> list[Sightings]:
     objects = [
         Sighting(
             "",
-            np.array([(corner.x, corner.y) for corner in tag.corners], float),
+            np.array([(corner.x, corner.y) for corner in tag.corners], float).reshape(-1, 2),
             np.arange(4 * tag.id, 4 * tag.id + 4),
             tag=(getattr(tag, "family", "")[:40], int(tag.id)),
         )

@@ -23,6 +23,7 @@ _ROUTINE = (
     STRAY,
     UNCLAIMED,
 )
+_SILENCE = 1.5  # seconds
 _NOTHING = "nothing to fit"
 
 
@@ -71,8 +72,9 @@ class Health:
         states = self._pipeline.instances.states()
         order = (State.TRACKING, State.COASTING, State.LOST, State.SEARCHING)
         state = min(states, key=order.index, default=State.SEARCHING)
-        if state is not State.SEARCHING and self._idle > max(self._pipeline.config.coast_time, 1.5):
-            state = State.LOST
+        if state is not State.SEARCHING and self._idle > _SILENCE:
+            coasts = state is not State.LOST and self._idle <= self._pipeline.config.coast_time
+            state = State.COASTING if coasts else State.LOST
         if state is State.TRACKING:
             dropped = "; ".join(serious.values())
             level, message = (

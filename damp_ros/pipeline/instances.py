@@ -142,8 +142,9 @@ class Instances:
         for row in [*sorted(chosen), *sorted({*range(len(detections))} - {*chosen, *withheld})]:
             detection, instance = detections[row], chosen.get(row)
             try:
-                if instance is None and (instance := named[row]) in taken:
-                    instance = None
+                if instance is None:  # by now, the one that was named may have made room
+                    hinted = self._named(group, detection.id, moment)
+                    instance = None if hinted in taken else hinted
                 instance = instance or self._newcomer(moment, detection, fitted, row, whole)
             except Dropped as error:
                 self._refuse(error)
