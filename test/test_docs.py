@@ -46,7 +46,9 @@ def test_the_library_examples_run(tmp_path, monkeypatch):
     assert all(name in (ROOT / "docs/library.md").read_text() for name in damp.__all__)
 
 
-@pytest.mark.parametrize("page", ["your-object.md", "models.md", "replay.md", "robots.md", "walkthroughs.md"])
+@pytest.mark.parametrize(
+    "page", ["your-object.md", "models.md", "replay.md", "robots.md", "walkthroughs.md"]
+)
 def test_the_models_load_and_the_commands_succeed(tmp_path, page):
     for text in blocks(page, "yaml"):
         (tmp_path / "crate.yaml").write_text(text)

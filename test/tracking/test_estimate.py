@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import damp_ros as damp
-from damp_ros.evaluation.metrics import inside_95
+from damp_ros.evaluation.metrics import inside_95, nees
 from damp_ros.geometry.poses import (
     difference,
     fit_points,
@@ -254,6 +254,6 @@ def test_the_short_cut_gives_what_the_full_search_does(seeded):
     for initial in None, nudged(seeded, truth, 2, 0.05):
         seen = damp.ImageKeypoints(pixels, CAMERA)
         short, full = (damp.estimate(SATELLITE, s, initial=initial) for s in (seen, [seen]))
-        assert_near(short.pose, full.pose, 0.15, 4e-3)
+        assert nees(difference(short.pose, full.pose), full.covariance) < 0.5
         assert (short.inliers == full.inliers).all() and short.measurements == full.measurements
         assert np.allclose(short.covariance.diagonal(), full.covariance.diagonal(), rtol=0.1)

@@ -171,7 +171,8 @@ class KeypointFrame:
                 rough = self._settle([each.springs for each in weighted], pose, prior, joints)
                 pose, joints = rough.pose, rough.shape
             fit = self._settle(self.springs, pose, prior, joints)
-            best = fit if fit.log_nfa < best.log_nfa else best
+            as_close = fit.held > best.held and fit.variance_ratio and acceptance.conclusive(fit)
+            best = fit if as_close or fit.log_nfa < best.log_nfa else best
         return best
 
     def _settle(

@@ -14,7 +14,7 @@ from damp_ros.model.model import Model
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.motion.relearning import Past, Relearning
 
-_CALM = 2  # rungs by which the least noise of free flight is below that of constant velocity
+_CALM = 3  # rungs by which the least noise of free flight is below that of constant velocity
 _CENTRE_SIGMA = 0.5  # radii
 # Logs of the odds on free flight: at first, and the most that is kept for or against it.
 _FIRST_ODDS, _KEPT_ODDS = 1.0, 8.0
