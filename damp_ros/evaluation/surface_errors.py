@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.model import Model
 
-_VERTICES, _AVERAGED = 20_000, 64  # at most; the mean is over a sample
+_VERTICES, _AVERAGED, _NEIGHBOURS = 20_000, 64, 32  # at most; the mean is over a sample
 
 
 class SurfaceErrors:
@@ -20,10 +19,21 @@ class SurfaceErrors:
         self._hull = vertices[np.unique([(vertices @ each).argmax() for each in directions])]
         vertices = rng.permutation(vertices)[:_VERTICES]
         self._sample, self._tree = vertices[:_AVERAGED], cKDTree(vertices)
+        self._points = np.vstack([self._sample, self._hull])
+        # A small error leaves each vertex nearest to one of its own neighbours.
+        gaps, rows = self._tree.query(self._sample, range(1, min(len(vertices), _NEIGHBOURS) + 1))
+        self._around, self._squares = vertices[rows] - self._sample[:, None], gaps**2
+        self._small = gaps[:, -1].min() / 2 if len(vertices) > _NEIGHBOURS else np.inf
 
     def __call__(self, pose: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
         """Of its equal poses, `truth` is the nearest."""
-        error = invert(truth) @ pose
-        steps = transform(error, self._hull) - self._hull
-        gaps = self._tree.query(transform(error, self._sample))[0]
-        return float(np.einsum("ij,ij->i", steps, steps).max()) ** 0.5, gaps.sum() / len(gaps)
+        error, count = truth[:3, :3].T @ (pose - truth)[:3], len(self._sample)
+        steps = self._points @ error[:, :3].T + error[:, 3]
+        squares = np.einsum("ij,ij->i", steps, steps)
+        largest = float(squares.max()) ** 0.5
+        if largest < self._small:
+            nearer = self._squares - 2 * (self._around @ steps[:count, :, None])[..., 0]
+            gaps = np.sqrt(np.abs(nearer.min(1) + squares[:count]))
+        else:
+            gaps = self._tree.query(self._sample + steps[:count])[0]
+        return largest, float(gaps.sum()) / count

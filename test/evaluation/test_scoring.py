@@ -9,10 +9,11 @@ import damp_ros as damp
 from damp_ros.evaluation.bag_writer import BagWriter
 from damp_ros.evaluation.bags import Bag
 from damp_ros.evaluation.scoring import Scoring
+from damp_ros.evaluation.surface_errors import SurfaceErrors
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.simulation.messages import keypoints_message, tf_message
 from rig import Rig
-from support import SECOND
+from support import SECOND, nudged
 
 
 def replayed(damp_command, options):
@@ -67,3 +68,13 @@ def test_switches_and_false_objects_are_counted(new):
             scoring.add(*rig.see(1 + frame / 10, crate(x, 5), instance=str(x)), truths)
     metrics = scoring.metrics(0)
     assert (metrics["identity_switches"], metrics["false_frames"]) == (2, 6)
+
+
+@pytest.mark.parametrize("turned", [0.3, 40])
+def test_surface_errors_equal_their_definitions(seeded, turned):
+    model = damp.Model(seeded.normal(size=(60, 3)))
+    pose = nudged(seeded, at(0), turned, 0.01)
+    ours, true = transform(pose, model.keypoints), transform(at(0), model.keypoints)
+    gaps = np.linalg.norm(ours[:, None] - true, axis=2)
+    expected = gaps.diagonal().max(), gaps.min(1).mean()
+    assert SurfaceErrors(model)(pose, at(0)) == pytest.approx(expected)

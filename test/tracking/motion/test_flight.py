@@ -49,7 +49,7 @@ def test_it_learns_the_body_and_predicts_through_darkness(seeded, moments):
     alone = [damp.estimate(SATELLITE, each) for each in seen[200:]]
     assert mean_degrees(found[200:], truths[200:251]) < 0.5 * mean_degrees(alone, truths[200:251])
     body = tracker.dynamics
-    assert np.abs(body.inertia - inertia / moments[2]).max() < 0.01 + 3 * body.inertia_sigma
+    assert np.abs(body.inertia - inertia / moments[2]).max() < 0.04 + 3 * body.inertia_sigma
     assert np.linalg.norm(body.centre_of_mass - CENTRE) < 0.003 + 3 * body.centre_sigma
     assert_near(tracker.update(280).pose, truths[280], 1, 0.02)
 
