@@ -246,6 +246,7 @@ def cloud_springs(
     shared_variance: float,
     /,
 ) -> SensedSprings: ...
+def gather(xyz: ndarray, rows: ndarray, pose: ndarray, /) -> ndarray: ...
 def crop(
     xyz: ndarray,
     box_from_sensor: ndarray,

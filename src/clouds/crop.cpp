@@ -1,30 +1,20 @@
 #include "clouds/crop.hpp"
 
-#include <cstring>
 #include <numeric>
 
 namespace damp {
 
-Cropped crop(const RawCloud& cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
+Cropped crop(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
              const Vec3& centre, double radius) {
-  const auto [data, count, point_step, field_step, single] = cloud;
   const double tangent2 = centre.squaredNorm() - square(radius);
   const Mat3 rotation = box_from_sensor.rotation;
   const Vec3 middle = (low + high) / 2 - box_from_sensor.translation, half = (high - low) / 2;
-  const auto read = [](const char* place, auto value) -> double {
-    std::memcpy(&value, place, sizeof value);
-    return value;
-  };
   Cropped found;
-  found.inside.reserve(count);
-  found.sighted.reserve(count);
-  for (int i = 0; i < count; ++i) {  // in plain numbers, which run several times faster here
-    double xyz[3];
-    for (int k = 0; k < 3; ++k) {
-      const char* place = data + i * point_step + k * field_step;
-      xyz[k] = single ? read(place, 0.0f) : read(place, 0.0);
-    }
-    const double x = xyz[0], y = xyz[1], z = xyz[2], range2 = x * x + y * y + z * z;
+  found.inside.reserve(cloud.count);
+  found.sighted.reserve(cloud.count);
+  for (int i = 0; i < cloud.count; ++i) {  // in plain numbers, which run several times faster here
+    const double x = cloud.at(i, 0), y = cloud.at(i, 1), z = cloud.at(i, 2);
+    const double range2 = x * x + y * y + z * z;
     if (!(range2 > 0 && range2 < 1e24)) continue;
     const double toward = x * centre(0) + y * centre(1) + z * centre(2);
     if (tangent2 < 0 || (toward > 0 && square(toward) > tangent2 * range2))
@@ -38,12 +28,25 @@ Cropped crop(const RawCloud& cloud, const Pose& box_from_sensor, const Vec3& low
   return found;
 }
 
+void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,
+            double* out) {
+  for (const int64_t* row = rows; row != rows + count; ++row) {
+    if (*row < 0 || *row >= cloud.count) throw BadInput("the cloud has no such row");
+    const Vec3 point = pose * Vec3(cloud.at(*row, 0), cloud.at(*row, 1), cloud.at(*row, 2));
+    out = std::copy_n(point.data(), 3, out);
+  }
+}
+
 std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit) {
   const size_t count = indices.size();
   size_t stride = std::max<size_t>(1, 0.6180339887 * count);
   while (count && std::gcd(stride, count) != 1) ++stride;
   std::vector<int64_t> chosen(std::min(count, limit));
-  for (size_t i = 0; i < chosen.size(); ++i) chosen[i] = indices[i * stride % count];
+  size_t at = 0;
+  for (int64_t& each : chosen) {
+    each = indices[at];
+    at += at + stride < count ? stride : stride - count;
+  }
   return chosen;
 }
 

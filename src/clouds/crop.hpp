@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 
 #include "core/algebra.hpp"
 
@@ -12,6 +13,14 @@ struct RawCloud {
   const char* data;
   std::ptrdiff_t count, point_step, field_step;
   bool single;  // floats, not doubles
+
+  double at(std::ptrdiff_t row, int axis) const {
+    const auto read = [&](auto value) -> double {
+      std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
+      return value;
+    };
+    return single ? read(0.0f) : read(0.0);
+  }
 };
 
 struct Cropped {
@@ -21,8 +30,12 @@ struct Cropped {
 // In one pass: the points inside a box, and those whose line of sight passes through a ball around
 // `centre`. Points that are not finite, and the (0, 0, 0) that stands for no return, are in
 // neither.
-Cropped crop(const RawCloud& cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
+Cropped crop(RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
              const Vec3& centre, double radius);
+
+// Writes these rows of the cloud, moved by `pose`.
+void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,
+            double* out);
 
 // At most `limit` of the indices, in an order in which any leading part is spread evenly.
 std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit);

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "clouds/patch.hpp"
+#include "clouds/tree.hpp"
 
 namespace damp {
 
@@ -34,48 +35,13 @@ class Shell {
   // Whether a solid other than that of `label` holds the point.
   bool buried(const Vec3& point, int label) const;
 
-  const Eigen::AlignedBox3d& box() const { return nodes_.front().box; }
+  const Eigen::AlignedBox3d& box() const { return tree_.box(); }
 
   std::vector<Patch> patches;
 
  private:
-  using Box = Eigen::AlignedBox3d;
-  struct Node {
-    Box box;
-    int first = 0, count = 0;  // a leaf's patches, or with no count the first of two children
-  };
-
-  struct Centre {
-    Vec3 point;
-    int patch;
-  };
-
-  void split(int node, std::vector<Centre>& centres, int first, int count);
-
-  // Visits the patches in every box whose `distance` is below `bound`, which the visits lower.
-  template <class Distance, class Visit>
-  void search(Distance distance, const double& bound, Visit visit) const {
-    struct {
-      double distance;
-      int node;
-    } stack[64];
-    int depth = 0;
-    stack[depth++] = {distance(box()), 0};
-    while (depth) {
-      if (stack[--depth].distance >= bound) continue;
-      const Node& node = nodes_[stack[depth].node];
-      for (int i = 0; i < node.count; ++i) visit(node.first + i);
-      if (node.count) continue;
-      const double left = distance(nodes_[node.first].box),
-                   right = distance(nodes_[node.first + 1].box);
-      const int nearer = right < left;
-      stack[depth++] = {std::max(left, right), node.first + 1 - nearer};
-      stack[depth++] = {std::min(left, right), node.first + nearer};
-    }
-  }
-
   std::vector<Patch> solids_;
-  std::vector<Node> nodes_;
+  Tree tree_;
 };
 
 }  // namespace damp

@@ -12,6 +12,7 @@ namespace py = pybind11;
 namespace damp {
 
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Indices = py::array_t<int64_t, py::array::c_style | py::array::forcecast>;
 
 // NumPy's own constructor, without the vectors that pybind11 builds for the shape and strides. A
 // negative number of columns gives an array of one dimension.

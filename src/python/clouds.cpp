@@ -14,6 +14,15 @@ Table to_points(const Array& rows) {
   return Eigen::Map<const Table>(rows.data(), rows.shape(0), 3);
 }
 
+RawCloud to_cloud(const py::array& xyz) {
+  require_columns(xyz, 3);
+  const bool single = py::isinstance<py::array_t<float>>(xyz);
+  if (!single && !py::isinstance<py::array_t<double>>(xyz))
+    throw BadInput("a cloud must hold floats");
+  return {static_cast<const char*>(xyz.data()), xyz.shape(0), xyz.strides(0), xyz.strides(1),
+          single};
+}
+
 // A row holds a point and its normal.
 std::vector<Facet> to_facets(const Array& rows) {
   require_columns(rows, 6);
@@ -87,17 +96,17 @@ void bind_points(py::module_& module) {
   module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low,
                         const Vec3& high, size_t limit, const Vec3& centre, double radius,
                         size_t sight_limit) {
-    require_columns(xyz, 3);
-    const bool single = py::isinstance<py::array_t<float>>(xyz);
-    if (!single && !py::isinstance<py::array_t<double>>(xyz))
-      throw BadInput("a cloud must hold floats");
-    const RawCloud cloud{static_cast<const char*>(xyz.data()), xyz.shape(0), xyz.strides(0),
-                         xyz.strides(1), single};
-    const Cropped found = crop(cloud, box_from_sensor, low, high, centre, radius);
+    const Cropped found = crop(to_cloud(xyz), box_from_sensor, low, high, centre, radius);
     const auto rows = [](const std::vector<int64_t>& chosen) {
       return py::array_t<int64_t>(chosen.size(), chosen.data());
     };
     return py::make_tuple(rows(thin(found.inside, limit)), rows(thin(found.sighted, sight_limit)));
+  });
+
+  module.def("gather", [](const py::array& xyz, const Indices& rows, const Pose& pose) {
+    Array points = new_array(rows.size(), 3);
+    gather(to_cloud(xyz), rows.data(), rows.size(), pose, points.mutable_data());
+    return points;
   });
 
   module.def("any_within", [](const Array& places, const Array& points, double radius) {

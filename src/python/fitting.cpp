@@ -10,8 +10,6 @@
 namespace damp {
 namespace {
 
-using Ids = py::array_t<int64_t, py::array::c_style | py::array::forcecast>;
-
 void bind_pairs(py::module_& module) {
   py::enum_<Kind>(module, "Kind")
       .value("POINT", Kind::Point)
@@ -65,7 +63,7 @@ void bind_skeleton(py::module_& module) {
 
 // Pixels if there is a lens, and otherwise points.
 std::unique_ptr<KeypointSet> keypoint_springs(const std::shared_ptr<Anchors>& anchors,
-                                              const Array& seen, const std::optional<Ids>& ids,
+                                              const Array& seen, const std::optional<Indices>& ids,
                                               const std::optional<Array>& sigmas,
                                               const std::optional<Pose>& sensor, double variance,
                                               double dof, double finest, bool heavy_tails,

@@ -60,6 +60,23 @@ def test_rays_stop_where_they_first_touch(rng, entry):
     assert entry["type"] == "plane" or (np.einsum("ij,ij->i", normals, directions[hit]) < 0).all()
 
 
+@pytest.mark.parametrize("count", [1, 2, 5, 9, 17, 70])
+@pytest.mark.parametrize("size, centre, away", [(1, 0, 3), (1e-3, 0, 1e5), (50, 5e6, 0.1)])
+def test_a_shell_answers_as_the_best_of_its_parts(rng, count, size, centre, away):
+    """The search tree is in single precision, which must lose nothing at any scale or range."""
+    places = centre + size * rng.uniform(-1, 1, (count, 3))
+    tiles = [{"type": "plane", "size": [size / 4] * 2, "xyz": each} for each in places]
+    whole, parts = damp.Model(surfaces=tiles).shell, [damp.Model(surfaces=[t]).shell for t in tiles]
+    points = centre + size * away * rng.normal(size=(50, 3))
+    nearest = np.min([each.distances(points, np.inf) for each in parts], 0)
+    assert np.allclose(whole.distances(points, np.inf), nearest, rtol=1e-12, atol=0)
+    corners = places + 0.124999 * size * np.array([1, -1, 0])
+    for eye in (*points[:5], corners[0] + [0, 0, size * away]):
+        first = np.min([each.patches.cast(eye, corners - eye) for each in parts], 0)
+        assert (first < 1 + 1e-6).all()
+        assert np.array_equal(whole.patches.cast(eye, corners - eye), first)
+
+
 def test_winding_is_told_apart():
     vertices, faces = placed(SURFACES[1]).surfaces[0].triangles()
     mixed = np.vstack([faces[:6], faces[6:, ::-1]])

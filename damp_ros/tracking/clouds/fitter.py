@@ -173,11 +173,8 @@ class Fitter:
         box = np.array([shell.low - shell.size, shell.high + shell.size])
         limits = shell, pose, box, _SWEPT_POINTS, self.config.cloud_viewpoint
         view = max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
-        ends = transform(view.cloud.sensor_pose, view.cloud.xyz[view.sighted])
-        ends, points = (
-            np.vstack([ends, view.points]),
-            without_ground(view, shell, pose, shell.size).points,
-        )
+        ends = np.vstack([view.sight_ends(), view.points])
+        points = without_ground(view, shell, pose, shell.size).points
         return sweep(model, by_cloud(model, points, ends, view.eye, pose), joints)
 
     def _view(self, cloud: PointCloud, shell: Shell, pose: np.ndarray, reach: float) -> View:

@@ -37,18 +37,18 @@ class SightLines:
     def __init__(
         self, shell: Shell, object_from_frame: np.ndarray, view: View, every: bool = False
     ) -> None:
-        ends, sensor_pose = view.cloud.xyz[view.sighted], view.cloud.sensor_pose
-        object_from_sensor = object_from_frame @ sensor_pose
-        self._shell, self._eye = shell, object_from_sensor[:3, 3]
-        for count in (_FIRST_LINES, len(ends))[every:]:  # a slender model needs more
-            self._lines = transform(object_from_sensor, ends[:count]) - self._eye
+        self._shell = shell
+        self._eye = transform(object_from_frame, view.cloud.sensor_pose[:3, 3])
+        for count in (_FIRST_LINES, None)[every:]:  # a slender model needs more
+            ends = view.sight_ends(count)
+            self._lines = transform(object_from_frame, ends) - self._eye
             self._reached = shell.patches.cast(self._eye, self._lines)  # as shares of each line
             self._hit = np.isfinite(self._reached)
             if np.count_nonzero(self._hit) >= _ENOUGH_HITS:
                 break
         self._grounded = np.zeros(len(self._lines), bool)
         if view.ground is not None:
-            self._grounded = ~view.ground.clears(transform(sensor_pose, ends[:count]))
+            self._grounded = ~view.ground.clears(ends)
 
     def depths(self, tolerance: float) -> Depths:
         lines, reached = self._lines[self._hit], self._reached[self._hit]

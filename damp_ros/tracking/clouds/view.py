@@ -32,7 +32,12 @@ class View(NamedTuple):
         return self.cloud.labels is not None
 
     def subset(self, keep: np.ndarray | slice) -> View:
-        return self._replace(rows=self.rows[keep], points=self.points[keep])
+        points = self.points[keep] if isinstance(keep, slice) else self.points.compress(keep, 0)
+        return self._replace(rows=self.rows[keep], points=points)
+
+    def sight_ends(self, count: int | None = None) -> np.ndarray:
+        """Where the first of the sighted lines end, in the tracking frame."""
+        return _kernel.gather(self.cloud.xyz, self.sighted[:count], self.cloud.sensor_pose)
 
     def springs(
         self,
@@ -74,7 +79,7 @@ def crop(
         labels = cloud.labels[rows]
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
     eye = cloud.sensor_pose[:3, 3] if one_eye and cloud.labels is None else None
-    view = View(cloud, rows, transform(cloud.sensor_pose, cloud.xyz[rows]), sighted, eye)
+    view = View(cloud, rows, _kernel.gather(cloud.xyz, rows, cloud.sensor_pose), sighted, eye)
     return _unclaimed(view, shell, pose) if cloud.claims and len(rows) else view
 
 
@@ -97,13 +102,12 @@ def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> 
 
     Also drops what has served only to show that plane, and is out of the springs' reach.
     """
-    local = np.abs(transform(invert(pose), view.points) - shell.centre) - (
-        shell.high - shell.centre
-    )
-    outside = np.maximum(np.maximum(local[:, 0], local[:, 1]), local[:, 2])
+    from_centre = make_pose(None, -shell.centre) @ invert(pose)
+    local = np.abs(from_centre[:3, :3] @ view.points.T + from_centre[:3, 3:])
+    outside = (local - (shell.high - shell.centre)[:, None]).max(0)
     kept, ground = outside < max(2 * reach, 0.25 * shell.size), None
     if view.eye is not None:
-        around = view.points[outside > min(reach, 0.2 * shell.size)]
+        around = view.points.compress(outside > min(reach, 0.2 * shell.size), 0)
         ground = find_ground(around, transform(pose, shell.centre), view.eye, shell.size)
     if ground is None:
         return view.subset(kept)
