@@ -47,7 +47,7 @@ def tumbling(effort: float) -> Rows:
         ours, theirs = np.mean(errors, axis=0)
         ratio = (ours / theirs).max()
         yield Row(
-            f"Tango tumbling at 5°/s, 10 Hz, 1 px, {name}: mean error",
+            f"Tango spinning at 5°/s, 10 Hz, 1 px, {name}: mean error",
             f"{ours[0]:.3f}°, {1e3 * ours[1]:.1f} mm, ratio {ratio:.2f}",
             f"PoseLib per frame {theirs[0]:.3f}°, {1e3 * theirs[1]:.1f} mm",
             "0.5",
