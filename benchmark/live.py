@@ -166,6 +166,8 @@ def highest_rate(effort: float) -> Rows:
     held = 0
     with started(TRACKER) as link:
         link.warm_up()
+        for _ in range(100):  # the node checks the camera on its first frames, which are slower
+            link.round_trip()
         for rate in range(500, 10_001, 500):
             views = [link.next_view() for _ in range(runs(3 * rate, max(effort, 0.3)))]
             start = time.perf_counter()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from contextlib import suppress
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ SAME: Scale = (1, 1)
 _SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 4 / 5, 5 / 4, 3 / 2, 2, 3, 4)
 _SQUARES = (100, 640)  # per cent, and what many networks stretch an image to
 _FRAMES, _LEAST_FRAMES = 8, 4  # that are compared
-_EARLY, _LATER = 6, 512  # one frame in so many, at first or in doubt, and otherwise
+_EARLY, _LATER = 6, 40  # one frame in so many is refitted: at first or in doubt, and otherwise
 _RATE = 0.01  # at which a detector's lasting errors pass for a rival camera
 _LEAST_GAIN, _FINEST = 2.0, 0.1  # times the squared residuals; pixels
 _MOST_VIEWS = 3  # a model's errors are the same in all views, so more are not independent
@@ -59,6 +60,8 @@ class RivalCameras:
             if other.distortion.any() or own.distortion.any() or (other.K != own.K).any():
                 self._cameras[SAME] = other
         self._trials = {scale: deque[_Trial](maxlen=_FRAMES) for scale in self._cameras}
+        self._left = dict.fromkeys(self._cameras, 1.0)
+        self._turns = cycle(self._cameras)
 
     def serves(self, view: View) -> bool:
         mine = self._view
@@ -67,24 +70,23 @@ class RivalCameras:
             mine.rectified,
         )
 
-    def due(self, in_doubt: bool) -> bool:
+    def due(self, in_doubt: bool) -> list[Scale]:
+        """The rivals to try on this frame. In a sound set-up they take turns, to delay no pose."""
         self._frames += 1
-        return not self._frames % (
-            _EARLY if in_doubt or self._frames < _EARLY * _FRAMES else _LATER
-        )
+        if in_doubt or self._frames < _EARLY * _FRAMES:
+            return [] if self._frames % _EARLY else list(self._cameras)
+        return [] if self._frames % _LATER else [next(self._turns)]
 
-    def compare(self, seen: ImageKeypoints) -> None:
+    def compare(self, seen: ImageKeypoints, scales: list[Scale]) -> None:
         model = self._model
         if model.rigid.category or len(model.modes) or isinstance(model, ArticulatedModel):
             return  # an instance's own shape leaves larger residuals than any camera
         own = estimate(self._model, ImageKeypoints(seen.seen, seen.camera, seen.ids, seen.scores))
-        for scale, camera in self._cameras.items():
+        left = self._left
+        for scale in scales:
             with suppress(DampError):
-                self._try(scale, camera, seen, own.inliers)
-        left = {
-            s: _share_left(t, 1 if s == SAME else len(self._trials))
-            for s, t in self._trials.items()
-        }
+                self._try(scale, self._cameras[scale], seen, own.inliers)
+            left[scale] = _share_left(self._trials[scale], 1 if scale == SAME else len(left))
         best = min(left, key=left.__getitem__)
         self.other_image = best == SAME and left[best] < 1
         self.scale = best if left[best] < 1 else SAME

@@ -69,8 +69,8 @@ class SetupChecks:
                     if at[0] not in (RECTIFIED, IMAGE_SIZE)
                 }
             rivals = self._rivals[key] = RivalCameras(model, view)
-        if rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, key) in self._warnings):
-            rivals.compare(seen)
+        if due := rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, key) in self._warnings):
+            rivals.compare(seen, due)
             self.warn(RECTIFIED, _other_image(frame, view, rivals), key)
             self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), key)
         if outside == 1 or (outside and rivals.scale != SAME):
