@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from contextlib import suppress
-from itertools import cycle
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,8 @@ SAME: Scale = (1, 1)
 _SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 4 / 5, 5 / 4, 3 / 2, 2, 3, 4)
 _SQUARES = (100, 640)  # per cent, and what many networks stretch an image to
 _FRAMES, _LEAST_FRAMES = 8, 4  # that are compared
-_EARLY, _LATER = 6, 40  # one frame in so many is refitted: at first or in doubt, and otherwise
+_EARLY, _LATER = 6, 128  # one frame in so many is refitted: at first or in doubt, and otherwise
+_AT_ONCE = 3  # rivals on those later frames, whose poses wait for them
 _RATE = 0.01  # at which a detector's lasting errors pass for a rival camera
 _LEAST_GAIN, _FINEST = 2.0, 0.1  # times the squared residuals; pixels
 _MOST_VIEWS = 3  # a model's errors are the same in all views, so more are not independent
@@ -71,11 +72,11 @@ class RivalCameras:
         )
 
     def due(self, in_doubt: bool) -> list[Scale]:
-        """The rivals to try on this frame. In a sound set-up they take turns, to delay no pose."""
+        """The rivals to try on this frame. While the set-up looks sound, they take turns."""
         self._frames += 1
         if in_doubt or self._frames < _EARLY * _FRAMES:
             return [] if self._frames % _EARLY else list(self._cameras)
-        return [] if self._frames % _LATER else [next(self._turns)]
+        return [] if self._frames % _LATER else list(islice(self._turns, _AT_ONCE))
 
     def compare(self, seen: ImageKeypoints, scales: list[Scale]) -> None:
         model = self._model

@@ -150,7 +150,7 @@ def test_an_image_that_is_resized_later_is_reported(new, rng):
     rig = Rig(new)
     calibrate(rig)
     health, pose = Health(rig.pipeline), make_pose(None, (0.8, 0.5, -1)) @ tumbling(0)
-    for index in range(4500):
+    for index in range(4600):
         rig.see(index / 30, (1 if index < 50 else 0.5) * pixels_of(pose, rng, 0.3))
     assert "0.5 times as wide" in health.report(1, "").message
 
