@@ -154,8 +154,10 @@ double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Ve
   for (int side = 0; side < kSides; ++side) {
     const Vec2 outward(std::cos(2 * kPi * side / kSides), std::sin(2 * kPi * side / kSides));
     size_t outermost = 0;
-    for (size_t i = 0; i < image.size(); ++i) {
-      if (image[i].dot(outward) > image[outermost].dot(outward)) outermost = i;
+    double farthest = image[0].dot(outward);
+    for (size_t i = 1; i < image.size(); ++i) {
+      const double out = image[i].dot(outward);
+      if (out > farthest) farthest = out, outermost = i;
     }
     const Vec3 line = seen[outermost].point - *eye;
     const Sight* sight =
