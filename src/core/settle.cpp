@@ -87,7 +87,7 @@ Rest settle(const std::vector<Springs*>& sets, const Body& body, const State& st
       }
       if (stretch(sets, next) <= load.energy || resting) {
         state = next;
-        dt = std::min(10 * dt, kLongestStep);
+        dt = std::min(10 * dt, schedule.longest);
         break;
       }
       // Skip the time steps that are too long to change the failed step at all.

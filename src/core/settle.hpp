@@ -12,6 +12,7 @@ struct Schedule {
   int max_steps;
   double dt;         // the first time step, in units of the springs' own period
   double tolerance;  // the body rests when a step would release no more energy than this
+  double longest = kLongestStep;
 };
 
 struct Rest {

@@ -15,7 +15,9 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
   Prior shape_prior(start);
   Prior* holder = prior ? prior : body.modes ? &shape_prior : nullptr;
   if (holder) sets.push_back(holder);
-  const Rest rest = settle(sets, body, start, {max_steps, kLongestStep, tolerance},
+  // Damping of a tenth of the slack keeps noise from flinging the body along a free direction.
+  const double dt = 20 / std::max(slack, 20 / kLongestStep);
+  const Rest rest = settle(sets, body, start, {max_steps, dt, tolerance, dt},
                            prior ? prior->covariance : Matrix());
   if (holder) sets.pop_back();
   state = rest.state;

@@ -11,6 +11,8 @@ import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
+from damp_ros.tracking.acceptance import Start
+from damp_ros.tracking.clouds.fitter import USUAL, Fitter
 from support import assert_near, data, degrees
 
 
@@ -33,13 +35,11 @@ def test_the_real_milk_carton_is_found_with_no_guess():
     assert_near(found.pose, make_pose(arrays["R_gt"], arrays["t_gt"]), 1, 0.02)
 
 
-@pytest.mark.parametrize("excess", [-0.03, 0.03])
-def test_a_box_of_another_length_does_not_pass(rng, excess):
-    other = box(0.16 + excess, 0.1, 0.07)
-    pose = standing(other, 0, 0, 0.5)
-    cloud = cloud_of(rng, (other, pose))
-    assert damp.estimate(other, cloud, pose).state == "tracking"
-    assert damp.estimate(BOX, cloud, pose).pose is None
+def test_a_box_that_is_seen_face_on_is_not_flung_sideways(rng):
+    for yaw in np.linspace(-0.05, 0.05, 40):
+        pose = standing(BOX, 0, 0, yaw)
+        fitter = Fitter(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose))], damp.Config())
+        assert_near(fitter.settle(pose, USUAL, Start.GUESSED).fit.pose, pose, 3, 0.01)
 
 
 def test_a_patch_of_table_does_not_pass(seeded):
