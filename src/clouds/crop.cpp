@@ -1,6 +1,7 @@
 #include "clouds/crop.hpp"
 
-#include <numeric>
+#include <random>
+#include <utility>
 
 namespace damp {
 
@@ -37,15 +38,12 @@ void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose
   }
 }
 
-std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit) {
-  const size_t count = indices.size();
-  size_t stride = std::max<size_t>(1, 0.6180339887 * count);
-  while (count && std::gcd(stride, count) != 1) ++stride;
-  std::vector<int64_t> chosen(std::min(count, limit));
-  size_t at = 0;
-  for (int64_t& each : chosen) {
-    each = indices[at];
-    at += at + stride < count ? stride : stride - count;
+std::vector<int64_t> thin(std::vector<int> indices, size_t limit) {
+  std::minstd_rand random;
+  std::vector<int64_t> chosen(std::min(indices.size(), limit));
+  for (size_t i = 0; i < chosen.size(); ++i) {
+    const size_t drawn = i + (uint64_t{random()} * (indices.size() - i) >> 31);
+    chosen[i] = std::exchange(indices[drawn], indices[i]);
   }
   return chosen;
 }

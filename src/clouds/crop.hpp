@@ -37,7 +37,8 @@ Cropped crop(RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const
 void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,
             double* out);
 
-// At most `limit` of the indices, in an order in which any leading part is spread evenly.
-std::vector<int64_t> thin(const std::vector<int>& indices, size_t limit);
+// At most `limit` of the indices, drawn at random and alike on every call. Any regular stride beats
+// against some width of image, and leaves stripes of the object with no points.
+std::vector<int64_t> thin(std::vector<int> indices, size_t limit);
 
 }  // namespace damp

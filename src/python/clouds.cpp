@@ -96,11 +96,12 @@ void bind_points(py::module_& module) {
   module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low,
                         const Vec3& high, size_t limit, const Vec3& centre, double radius,
                         size_t sight_limit) {
-    const Cropped found = crop(to_cloud(xyz), box_from_sensor, low, high, centre, radius);
+    Cropped found = crop(to_cloud(xyz), box_from_sensor, low, high, centre, radius);
     const auto rows = [](const std::vector<int64_t>& chosen) {
       return py::array_t<int64_t>(chosen.size(), chosen.data());
     };
-    return py::make_tuple(rows(thin(found.inside, limit)), rows(thin(found.sighted, sight_limit)));
+    return py::make_tuple(rows(thin(std::move(found.inside), limit)),
+                          rows(thin(std::move(found.sighted), sight_limit)));
   });
 
   module.def("gather", [](const py::array& xyz, const Indices& rows, const Pose& pose) {

@@ -8,6 +8,7 @@ from damp_ros.model.surfaces import mesh_surface
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
 from damp_ros.tracking.clouds.noise import roughness
+from damp_ros.tracking.clouds.view import crop
 from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
 
 ROBOT, SENSOR = damp.load_model("robot"), DepthCamera(160, 120, 180)
@@ -216,3 +217,12 @@ def test_real_objects_in_clutter_from_a_rough_guess(rng, number):
         assert_near(
             damp.estimate(model, damp.PointCloud(scene["points"]), guess).pose, truth, 10, 0.02
         )
+
+
+def test_thinning_leaves_no_stripe_of_an_image_empty():
+    box = np.outer((-9, 9), np.ones(3))
+    for width in range(100, 200):
+        rows, columns = np.divmod(np.arange(120 * width), width)
+        cloud = damp.PointCloud(np.column_stack([columns / width, rows / 120, np.ones(len(rows))]))
+        points = crop(cloud, CAN.shell, np.eye(4), box, 1000, True).points
+        assert np.histogram2d(*points.T[:2], 7)[0].min() > 3, width
