@@ -129,4 +129,40 @@ def taken_away(effort: float) -> Iterator[Row]:
     )
 
 
-EXPERIMENTS = [from_a_guess, no_guess, lidar_cars, taken_away]
+def _stretched(model: damp.Model, metres: float) -> Iterator[damp.Model]:
+    """A box along each of its axes in turn, or a cylinder along its own."""
+    sizes = model.surfaces[0].dimensions
+    if "size" in sizes:
+        for excess in metres * np.eye(3):
+            yield damp.Model(surfaces=[{"type": "box", "size": np.add(sizes["size"], excess)}])
+    else:
+        length = np.add(sizes["length"], metres)
+        yield damp.Model(surfaces=[{"type": "cylinder", **sizes, "length": length}])
+
+
+def wrong_lengths(effort: float) -> Iterator[Row]:
+    """The search is off, since the scenes hold other objects that such a model does match."""
+    targets, config = list(depth_scenes.tabletop()), damp.Config(cloud_search=False)
+
+    def passed(metres: float) -> float:
+        rng = np.random.default_rng(0)
+        found = [
+            damp.estimate(model, damp.PointCloud(each.cloud), guess, config=config)
+            for each in targets
+            for model in _stretched(each.model, metres)
+            for guess in (nudged(rng, each.truth, 5, 0.01) for _ in range(runs(10, effort)))
+        ]
+        return float(np.mean([each.pose is not None for each in found]))
+
+    long, short, *near = map(passed, (0.03, -0.03, 0.005, -0.005))
+    yield Row(
+        "The tabletop objects, from 5° and 1 cm off: share that pass with a model 3 cm too long; "
+        "3 cm too short; 5 mm off",
+        f"{long:.1%}; {short:.1%}; {np.mean(near):.1%}",
+        "",
+        "0; 0; all",
+        not long and not short and min(near) == 1,
+    )
+
+
+EXPERIMENTS = [from_a_guess, no_guess, lidar_cars, taken_away, wrong_lengths]

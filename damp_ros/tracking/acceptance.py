@@ -257,6 +257,7 @@ MIN_POINTS = 12
 _MAX_SUNK, _MAX_OVERFLOW = 0.15, 0.4
 # An exact model casts an exact shadow. A rough one gets so much more for each unit of its misfit.
 _MAX_THROUGH, _MAX_THROUGH_IF_EXACT, _THROUGH_PER_MISFIT = 0.25, 0.03, 8.0
+_EDGE_BLUR = math.radians(1)  # the window in which a depth camera matches its images
 _MIN_AGREEING = 0.5
 _MIN_OUTLINE = 0.25  # a model that is sunk into a table agrees with it, but does not stand out
 _MIN_MERIT = {Start.GUESSED: 0.2, Start.SEARCHED: 0.6}
@@ -287,16 +288,11 @@ def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -
     depths = support.depths
     if depths.through > _MAX_THROUGH or depths.agreeing < _MIN_AGREEING:
         return _seen_through(depths.inside + depths.through)
-    return "" if start is Start.PREDICTED else _first_sighting(support, start)
+    return "" if start is Start.PREDICTED else _first_sighting(support, start) or _outline(support)
 
 
 def _first_sighting(support: Support, start: Start) -> str:
-    """Whether the object ends where the model does, no sooner and no later."""
-    through = support.shortfall
-    if through > _MAX_THROUGH_IF_EXACT and (
-        through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * support.misfit
-    ):
-        return _seen_through(through)
+    """Whether the fit is an object of its own, and like the model."""
     if support.overflow > _MAX_OVERFLOW:
         return (
             "the fitted surface runs on past the model's edges, as a wall or a larger object would"
@@ -308,6 +304,29 @@ def _first_sighting(support: Support, start: Start) -> str:
     if support.merit < _MIN_MERIT[start]:
         return "the cloud does not fit the model: what it shows there is too unlike the model"
     return ""
+
+
+def _outline(support: Support) -> str:
+    """Whether the object ends where the model does, no sooner and no later."""
+    metres, axis = support.mismatch
+    if metres and abs(metres) > length_tolerance(support):
+        return (
+            f"the object is {abs(metres):.2g} m {'longer' if metres > 0 else 'shorter'} than the "
+            f"model along its {'xyz'[axis]} axis; if it is the right one, correct the model or "
+            "give it a sigma"
+        )
+    through = support.shortfall
+    if through > _MAX_THROUGH_IF_EXACT and (
+        through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * support.misfit
+    ):
+        return _seen_through(through)
+    return ""
+
+
+def length_tolerance(support: Support) -> float:
+    """The sensor blurs edges, any model may be a little off, and a rough one more so."""
+    rough = _THROUGH_PER_MISFIT * support.misfit * support.size
+    return math.hypot(_EDGE_BLUR * support.range, 3 * support.allowed, rough)
 
 
 def _seen_through(share: float) -> str:

@@ -27,6 +27,11 @@ class Ground(NamedTuple):
     def clears(self, points: np.ndarray) -> np.ndarray:
         return points @ self.normal > self.top
 
+    def local(self, pose: np.ndarray) -> Ground:
+        """The same plane, in the frame that has this pose."""
+        offset = float(self.normal @ pose[:3, 3])
+        return Ground(self.normal @ pose[:3, :3], self.level - offset, self.top - offset)
+
     def under(self, shell: Shell, pose: np.ndarray) -> Footing | None:
         """How the model would stand on the lowest side of its box, if it nearly does so."""
         up = self.normal @ pose[:3, :3]

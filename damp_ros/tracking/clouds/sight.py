@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from damp_ros.geometry.poses import transform
 from damp_ros.model.shell import Shell
+from damp_ros.tracking.clouds.ground import Ground
 from damp_ros.tracking.clouds.view import View
 
 _FIRST_LINES, _ENOUGH_HITS = 300, 80
 _COMPASS = np.array([(np.cos(turn), np.sin(turn)) for turn in np.arange(12) * np.pi / 6])
+_STRAYS = 4
 _BAND = 0.15  # of the size: the width of the outline
 
 
@@ -29,6 +32,14 @@ class Depths(NamedTuple):
         """The share of those that reach the model which end on it."""
         contrary = self.inside + self.through
         return 1 - contrary / (self.on_surface + contrary) if contrary else 1.0
+
+
+class Parts(NamedTuple):
+    """Points of the model, by whether the object has them."""
+
+    present: np.ndarray
+    absent: np.ndarray
+    grazed: np.ndarray  # absent too, but so near the outline that a whole side may seem to be
 
 
 class SightLines:
@@ -70,6 +81,22 @@ class SightLines:
             (~enclosed).sum(),
         )
         return Depths(*(float(count) / max(len(lines), 10) for count in counts))
+
+    def parts(self, tolerance: float, grounds: Sequence[Ground]) -> Parts:
+        """A point is absent in free space, other than at a window, or under any of the `grounds`."""
+        lines, reached = self._lines[self._hit], self._reached[self._hit]
+        crossings, gaps = reached[:, None] * lines, (1 - reached) * np.linalg.norm(lines, axis=1)
+        on = self._shell.distances(self._eye + lines, tolerance) < tolerance
+        on &= ~self._grounded[self._hit]
+        present, passing = on & (gaps < 2 * tolerance), ~on & (gaps > tolerance)
+        passing[passing] = ~_enclosed(lines[passing], lines[present])
+        absent = passing.copy()
+        absent[passing] = self._well_within(crossings[passing], tolerance)
+        seen, met = self._eye + lines[present], self._eye + crossings
+        for normal, level, _ in grounds:
+            if np.count_nonzero(seen @ normal < level - tolerance) < _STRAYS:  # it would hide them
+                absent |= ~on & (met @ normal < level)
+        return Parts(met[present], met[absent], met[passing & ~absent])
 
     def _well_within(self, crossings: np.ndarray, margin: float) -> np.ndarray:
         """Whether lines that meet the model there would still meet it a `margin` to any side."""

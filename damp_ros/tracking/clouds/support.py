@@ -10,6 +10,8 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.shell import Shell
+from damp_ros.tracking.clouds.ends import Ends, Mismatch
+from damp_ros.tracking.clouds.ground import find_ground
 from damp_ros.tracking.clouds.noise import roughness
 from damp_ros.tracking.clouds.sight import Depths, SightLines
 from damp_ros.tracking.clouds.view import View
@@ -18,6 +20,7 @@ from damp_ros.tracking.clouds.view import View
 _COVER_RADIUS = 0.12  # a point covers the surface this far around it
 _FINEST = 0.012  # no outline is held to less error than this
 _BAND = 0.07  # beyond the margin, in which a surface that runs on is looked for
+_SUNK = 0.1  # a model that is a little too tall reaches so far into the ground
 _NOISIEST = 0.05  # more noise than this hides any shape
 _SURFACE_SIGMAS, _EDGE_SIGMAS = 3.0, 4.0
 _NEIGHBOURS = 14
@@ -72,7 +75,7 @@ class Support:
         """The share of the model that lies well below the ground."""
         if (ground := self.view.ground) is None:
             return 0.0
-        depth = max(_SURFACE_SIGMAS * self.noise, ground.top - ground.level, _NOISIEST * self.size)
+        depth = max(_SURFACE_SIGMAS * self.noise, ground.top - ground.level, _SUNK * self.size)
         heights = transform(self._pose, self._shell.samples) @ ground.normal
         return float(np.mean(heights < ground.level - depth))
 
@@ -102,6 +105,10 @@ class Support:
         return SightLines(self._shell, self._object_from_frame, self.view)
 
     @cached_property
+    def _every_line(self) -> SightLines:
+        return SightLines(self._shell, self._object_from_frame, self.view, every=True)
+
+    @cached_property
     def depths(self) -> Depths:
         if self._eye is None:
             return Depths(self.coverage, 0.0, 0.0, 0.0)
@@ -112,8 +119,27 @@ class Support:
         """The share of the model's outline that the object does not fill."""
         if self._eye is None or self.depths.on_surface + self.depths.blocked > _FILLED:
             return self.depths.at_edge
-        lines = SightLines(self._shell, self._object_from_frame, self.view, every=True)
-        return lines.depths(_SURFACE_SIGMAS * self._sigma).at_edge
+        return self._every_line.depths(_SURFACE_SIGMAS * self._sigma).at_edge
+
+    @property
+    def range(self) -> float:
+        return 0.0 if self._eye is None else math.dist(self._eye, self._shell.centre)
+
+    @cached_property
+    def mismatch(self) -> Mismatch:
+        """The most by which the object is longer or shorter than the model, as far as it shows."""
+        if self._eye is None or not self._shell.whole:
+            return Mismatch()
+        tolerance = _SURFACE_SIGMAS * self._sigma
+        ends = Ends(self._shell, self._eye, tolerance)
+        longer = ends.running_on(self._points)
+        if self.depths.on_surface > _FILLED:
+            return longer
+        # It may stand on something other than the ground, or be sunk too deep for that to be known.
+        base = find_ground(self._points[~self.held], self._inliers.mean(0), self._eye, self.size)
+        ground = self.view.ground and self.view.ground.local(self._pose)
+        shorter = ends.cut_short(self._every_line.parts(tolerance, [*filter(None, (base, ground))]))
+        return max(longer, shorter, key=lambda each: abs(each.metres))
 
     @cached_property
     def outline(self) -> float:
