@@ -1,32 +1,58 @@
 #include "clouds/crop.hpp"
 
+#include <numeric>
 #include <random>
 #include <utility>
 
 namespace damp {
+namespace {
+
+// Works in blocks, in the cloud's own precision and with no branches, so that it vectorises.
+template <class Real>
+Cropped crop_as(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& low,
+                const Vec3& high, const Vec3& centre, double radius) {
+  constexpr int kBlock = 256;
+  using Triple = Eigen::Matrix<Real, 3, 1>;
+  const Eigen::Matrix<Real, 3, 3> turn = box_from_sensor.rotation.cast<Real>();
+  const Triple middle = ((low + high) / 2 - box_from_sensor.translation).cast<Real>();
+  const Triple half = ((high - low) / 2).cast<Real>(), c = centre.cast<Real>();
+  const Real radius2 = square(radius);
+  const int all_round = centre.norm() < radius;
+  Cropped found;
+  for (int first = 0; first < cloud.count; first += kBlock) {
+    const int count = std::min<std::ptrdiff_t>(kBlock, cloud.count - first);
+    Real xyz[3][kBlock];
+    int inside[kBlock], sighted[kBlock];
+    for (int i = 0; i < count; ++i) {
+      for (int k = 0; k < 3; ++k) xyz[k][i] = cloud.read<Real>(first + i, k);
+    }
+    for (int i = 0; i < count; ++i) {
+      const Real x = xyz[0][i], y = xyz[1][i], z = xyz[2][i], range2 = x * x + y * y + z * z;
+      const Real u = y * c(2) - z * c(1), v = z * c(0) - x * c(2), w = x * c(1) - y * c(0);
+      const auto within = [&](int k) -> int {
+        return std::abs(turn(k, 0) * x + turn(k, 1) * y + turn(k, 2) * z - middle(k)) <= half(k);
+      };
+      const int valid = (range2 > 0) & (range2 < Real(1e24));
+      const int ahead = x * c(0) + y * c(1) + z * c(2) > 0;
+      sighted[i] = valid & (all_round | (ahead & (u * u + v * v + w * w < radius2 * range2)));
+      inside[i] = valid & within(0) & within(1) & within(2);
+    }
+    for (auto [flags, rows] : {std::pair(inside, &found.inside), {sighted, &found.sighted}}) {
+      if (!std::accumulate(flags, flags + count, 0)) continue;
+      int picked[kBlock], *end = picked;
+      for (int i = 0; i < count; end += flags[i++]) *end = first + i;
+      rows->insert(rows->end(), picked, end);
+    }
+  }
+  return found;
+}
+
+}  // namespace
 
 Cropped crop(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
              const Vec3& centre, double radius) {
-  const double tangent2 = centre.squaredNorm() - square(radius);
-  const Mat3 rotation = box_from_sensor.rotation;
-  const Vec3 middle = (low + high) / 2 - box_from_sensor.translation, half = (high - low) / 2;
-  Cropped found;
-  found.inside.reserve(cloud.count);
-  found.sighted.reserve(cloud.count);
-  for (int i = 0; i < cloud.count; ++i) {  // in plain numbers, which run several times faster here
-    const double x = cloud.at(i, 0), y = cloud.at(i, 1), z = cloud.at(i, 2);
-    const double range2 = x * x + y * y + z * z;
-    if (!(range2 > 0 && range2 < 1e24)) continue;
-    const double toward = x * centre(0) + y * centre(1) + z * centre(2);
-    if (tangent2 < 0 || (toward > 0 && square(toward) > tangent2 * range2))
-      found.sighted.push_back(i);
-    const auto within = [&](int k) {
-      return std::abs(rotation(k, 0) * x + rotation(k, 1) * y + rotation(k, 2) * z - middle(k)) <=
-             half(k);
-    };
-    if (within(0) && within(1) && within(2)) found.inside.push_back(i);
-  }
-  return found;
+  const auto as = cloud.single ? crop_as<float> : crop_as<double>;
+  return as(cloud, box_from_sensor, low, high, centre, radius);
 }
 
 void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,

@@ -14,12 +14,14 @@ struct RawCloud {
   std::ptrdiff_t count, point_step, field_step;
   bool single;  // floats, not doubles
 
+  template <class Real>
+  Real read(std::ptrdiff_t row, int axis) const {
+    Real value;
+    std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
+    return value;
+  }
   double at(std::ptrdiff_t row, int axis) const {
-    const auto read = [&](auto value) -> double {
-      std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
-      return value;
-    };
-    return single ? read(0.0f) : read(0.0);
+    return single ? read<float>(row, axis) : read<double>(row, axis);
   }
 };
 

@@ -83,7 +83,7 @@ class SightLines:
         return Depths(*(float(count) / max(len(lines), 10) for count in counts))
 
     def parts(self, tolerance: float, grounds: Sequence[Ground]) -> Parts:
-        """A point is absent in free space, other than at a window, or under any of the `grounds`."""
+        """A point is absent in free space, other than at a window, or under one of `grounds`."""
         lines, reached = self._lines[self._hit], self._reached[self._hit]
         crossings, gaps = reached[:, None] * lines, (1 - reached) * np.linalg.norm(lines, axis=1)
         on = self._shell.distances(self._eye + lines, tolerance) < tolerance
