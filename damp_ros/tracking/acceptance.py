@@ -254,7 +254,7 @@ class Start(IntEnum):
 
 # A cloud's errors are far from independent, so these are limits on shares, with no rate.
 MIN_POINTS = 12
-_MAX_SUNK, _MAX_OVERFLOW = 0.15, 0.4
+_MAX_SUNK, _MAX_OVERFLOW = 0.15, 0.6
 # An exact model casts an exact shadow. A rough one gets so much more for each unit of its misfit.
 _MAX_THROUGH, _MAX_THROUGH_IF_EXACT, _THROUGH_PER_MISFIT = 0.25, 0.03, 8.0
 _EDGE_BLUR = math.radians(1)  # the window in which a depth camera matches its images
@@ -301,7 +301,7 @@ def _first_sighting(support: Support, start: Start) -> str:
         return ""
     if not clean(support) and support.outline < _MIN_OUTLINE:
         return "the cloud does not fit the model: its best pose does not stand out from the rest"
-    if support.merit < _MIN_MERIT[start]:
+    if support.merit + support.standing * STANDING_MERIT / 2 < _MIN_MERIT[start]:
         return "the cloud does not fit the model: what it shows there is too unlike the model"
     return ""
 

@@ -46,7 +46,7 @@ class Ends:
                 # The edge lies somewhere in the shadow or gap between the two kinds of point.
                 shadow = balance[(first := balance.argmax()) :][:_SHADOW] == balance.max()
                 depth = step * float(first + np.flatnonzero(shadow)[-1] / 2)
-                cuts[end % 3] += depth * self._section(end, depth / 2)
+                cuts[end % 3] += depth * self._bluntness(end)
                 evidence[end % 3] += balance.max()
         least = int(np.where(evidence >= _AS_GOOD * evidence.max(), cuts, np.inf).argmin())
         return Mismatch(-cuts[least], least)
@@ -61,7 +61,7 @@ class Ends:
             heights = np.sort(-depths[end, near[self._on_near_side(drawn_in)]])
             if (usual := np.count_nonzero(heights < -tolerance)) >= _LEAST_POINTS:
                 run = _run(heights[heights > 0], max(usual // 6, 2), 2 * tolerance)
-                runs[end % 3] += run * self._section(end, 2 * tolerance)
+                runs[end % 3] += run * self._bluntness(end)
         return Mismatch(runs.max(), int(runs.argmax()))
 
     def _on_near_side(self, points: np.ndarray) -> np.ndarray:
@@ -73,11 +73,11 @@ class Ends:
         """How far short of each end the points lie, with a row for each end."""
         return self._tips[:, None] - _OUTWARD @ points.T
 
-    def _section(self, end: int, depth: float) -> float:
-        """The cross-section of an end up to that depth, over the whole model's."""
+    def _bluntness(self, end: int) -> float:
+        """The cross-section of an end's tip, over the whole model's."""
         samples, least = self._shell.spread(_SAMPLES)[:, :3].T, 1e-6 * self._shell.size
         heights, across = _OUTWARD[end] @ samples, np.delete(samples, end % 3, 0)
-        part = across[:, heights >= heights.max() - depth - least]
+        part = across[:, heights >= heights.max() - self._tolerance]
         return float(np.prod((np.ptp(part, axis=1) + least) / (np.ptp(across, axis=1) + least)))
 
 

@@ -86,17 +86,17 @@ class SightLines:
         """A point is absent in free space, other than at a window, or under one of `grounds`."""
         lines, reached = self._lines[self._hit], self._reached[self._hit]
         crossings, gaps = reached[:, None] * lines, (1 - reached) * np.linalg.norm(lines, axis=1)
-        on = self._shell.distances(self._eye + lines, tolerance) < tolerance
-        on &= ~self._grounded[self._hit]
-        present, passing = on & (gaps < 2 * tolerance), ~on & (gaps > tolerance)
-        passing[passing] = ~_enclosed(lines[passing], lines[present])
+        touched = self._shell.patches.nearest(self._eye + lines, 2 * tolerance)[:, :3]
+        on = np.isfinite(touched[:, 0]) & ~self._grounded[self._hit]
+        passing = ~on & (gaps > tolerance)
+        passing[passing] = ~_enclosed(lines[passing], lines[on & (gaps < 2 * tolerance)])
         absent = passing.copy()
         absent[passing] = self._well_within(crossings[passing], tolerance)
-        seen, met = self._eye + lines[present], self._eye + crossings
+        seen, met = self._eye + lines[on], self._eye + crossings
         for normal, level, _ in grounds:
             if np.count_nonzero(seen @ normal < level - tolerance) < _STRAYS:  # it would hide them
                 absent |= ~on & (met @ normal < level)
-        return Parts(met[present], met[absent], met[passing & ~absent])
+        return Parts(touched[on], met[absent], met[passing & ~absent])
 
     def _well_within(self, crossings: np.ndarray, margin: float) -> np.ndarray:
         """Whether lines that meet the model there would still meet it a `margin` to any side."""

@@ -162,7 +162,7 @@ class Support:
             return 0.0
         normals = _kernel.local_planes(ring, self._points, _NEIGHBOURS)[:, :3]
         near = self._inliers[_kernel.any_within(self._inliers, ring, margin + 2 * band)]
-        fitted = shell.patches.nearest(near, self.size)
+        fitted = shell.patches.nearest(near, self.size, self._eye)
         limits = margin + 2 * band, 2 * self._sigma
         count = _kernel.count_continuing(np.hstack([ring, normals]), fitted, *limits)
         return max(count - 1, 0) / len(self._inliers) * math.sqrt(self._cover[1]) / band
