@@ -11,10 +11,7 @@ class Grid {
  public:
   using Key = uint64_t;
 
-  Grid(double side, size_t most_cells) : per_side_(1 / side) {
-    while ((size_t{1} << bits_) < 2 * most_cells) ++bits_;
-    slots_.assign(size_t{1} << bits_, -1);
-  }
+  explicit Grid(double side) : per_side_(1 / side) { grow(); }
 
   // Cells that are two million apart share a key.
   Key key(const Vec3& point) const {
@@ -32,6 +29,7 @@ class Grid {
   int find(Key key) const { return slots_[slot(key)]; }
 
   int insert(Key key) {
+    if (2 * keys.size() >= slots_.size()) grow();
     int& number = slots_[slot(key)];
     if (number < 0) {
       number = static_cast<int>(keys.size());
@@ -52,6 +50,12 @@ class Grid {
   std::vector<Key> keys;
 
  private:
+  // The table is kept small enough for the cache.
+  void grow() {
+    slots_.assign(size_t{1} << (bits_ += 2), -1);
+    for (size_t i = 0; i < keys.size(); ++i) slots_[slot(keys[i])] = static_cast<int>(i);
+  }
+
   size_t slot(Key key) const {
     size_t at = key * 0x9E3779B97F4A7C15u >> (64 - bits_);
     while (slots_[at] >= 0 && keys[slots_[at]] != key) at = (at + 1) & (slots_.size() - 1);

@@ -4,7 +4,7 @@ namespace damp {
 
 Survey::Survey(const Table& points, const std::optional<Vec3>& viewpoint, double step,
                double diameter)
-    : eye(viewpoint), step_(step), grid_(step, points.rows()), directions_(1, 0) {
+    : eye(viewpoint), step_(step), grid_(step), directions_(1) {
   // Moments are taken about a point of the scene, since a map's origin may be very far away.
   const Vec3 origin = points.rows() ? Vec3(points.data()) : Vec3::Zero();
   std::vector<Moments> moments;
@@ -91,7 +91,7 @@ void Survey::map_ranges(const Table& points, const std::vector<int>& owners) {
   for (const Cell& cell : cells_) ranges.push_back((cell.facet.point - *eye).norm());
   const auto middle = ranges.begin() + ranges.size() / 2;
   std::nth_element(ranges.begin(), middle, ranges.end());
-  directions_ = Grid(0.5 * step_ / std::max(*middle, step_), points.rows());
+  directions_ = Grid(0.5 * step_ / std::max(*middle, step_));
   for (Eigen::Index i = 0; i < points.rows(); ++i) {
     const Vec3 line = Vec3(&points(i, 0)) - *eye;
     const Sight sight{static_cast<float>(line.norm()), owners[i]};
@@ -107,8 +107,7 @@ const Survey::Sight* Survey::sight_towards(const Vec3& line) const {
   return direction < 0 ? nullptr : &sights_[direction];
 }
 
-double Survey::agreement(const std::vector<Facet>& seen, const std::vector<Vec3>& whole,
-                         double tolerance) const {
+double Survey::agreement(const std::vector<Facet>& seen, double tolerance) const {
   double sum = 0, open = 1e-9, total = 1e-9;
   for (const Facet& facet : seen) {
     if (!eye) {
@@ -135,8 +134,7 @@ double Survey::agreement(const std::vector<Facet>& seen, const std::vector<Vec3>
       sum += facing * (1 - square(height)) * square(cosine);
     }
   }
-  const double share = sum / std::sqrt(open * total);
-  return eye && share > 0 ? share * standing_out(seen, whole) : share;
+  return sum / std::sqrt(open * total);
 }
 
 double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const {

@@ -14,9 +14,11 @@ class Survey {
   Survey(const Table& points, const std::optional<Vec3>& eye, double step, double diameter);
 
   // How well the scene bears out a model: the share of its `seen` facets that the scene shows
-  // within `tolerance`, less the share that it sees through. `whole` is a sample of all its sides.
-  double agreement(const std::vector<Facet>& seen, const std::vector<Vec3>& whole,
-                   double tolerance) const;
+  // within `tolerance`, less the share that it sees through.
+  double agreement(const std::vector<Facet>& seen, double tolerance) const;
+  // From 0 to 1: whether the scene falls away at the model's outline, and it is not in the ground.
+  // `whole` is a sample of all its sides. It needs an eye.
+  double standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const;
 
   const std::optional<Vec3> eye;
   // All but those of wide planes. They face the eye; without one, each is listed both ways round.
@@ -41,8 +43,6 @@ class Survey {
   void find_background(double diameter);
   void map_ranges(const Table& points, const std::vector<int>& owners);
   const Sight* sight_towards(const Vec3& line) const;
-  // From 0 to 1: whether the scene falls away at the model's outline, and it is not in the ground.
-  double standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const;
 
   double step_;
   Grid grid_, directions_;

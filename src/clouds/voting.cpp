@@ -21,6 +21,19 @@ int angle_bin(double cosine) {
   return bins[std::clamp(static_cast<int>(cosine * kHalf + kHalf + 0.5), 0, 2 * kHalf)];
 }
 
+// The angle of (x, y) in 256ths of a turn, to a third of one. The library's takes far longer.
+uint8_t turn_of(double x, double y) {
+  const double ratio = (std::abs(x) - std::abs(y)) / (std::abs(x) + std::abs(y) + 1e-300);
+  const double first = 32 - ratio * (39.6 - 7.6 * ratio * ratio);
+  return static_cast<uint8_t>(static_cast<int>(256 + std::copysign(x < 0 ? 128 - first : first, y)));
+}
+
+int16_t top(const int16_t* row) {
+  int16_t most = 0;
+  for (int turn = 0; turn < kTurns; ++turn) most = std::max(most, row[turn]);
+  return most;
+}
+
 Pose local_frame(const Facet& facet) {
   Mat3 axes;
   axes.row(0) = facet.normal;
@@ -91,35 +104,34 @@ PairTable::Feature PairTable::feature(const Pose& local_from_frame, const Facet&
   int bucket = static_cast<int>(length / step_);
   for (double cosine : {line.x() / length, line.dot(normal) / length, normal.x()})
     bucket = bucket * (kAngles + 1) + angle_bin(cosine);
-  const double turn = std::atan2(static_cast<float>(line.z()), static_cast<float>(line.y()));
-  return {bucket, static_cast<uint8_t>(static_cast<int>(turn * (128 / kPi) + 256))};
+  return {bucket, turn_of(line.y(), line.z())};
 }
 
 std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double votes,
                                   double span) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
-  Grid blocks(radius, scene.facets.size());
-  std::vector<std::vector<int>> members;
+  Grid blocks(radius);
+  std::vector<std::vector<Facet>> members;
   for (size_t i = 0; i < scene.facets.size(); ++i) {
     const size_t block = blocks.insert(blocks.key(scene.facets[i].point));
     members.resize(blocks.keys.size());
-    members[block].push_back(static_cast<int>(i));
+    members[block].push_back(scene.facets[i]);
   }
 
   const std::vector<size_t> chosen = choose(scene.counts, references);
   std::vector<Pose> poses;
   std::vector<Feature> features;
-  std::vector<uint16_t> ballot(facets_.size() * kTurns);
+  std::vector<int16_t> ballot(facets_.size() * kTurns), tops(facets_.size());
   std::minstd_rand random;
   for (size_t reference : chosen) {
     const Facet& first = scene.facets[reference];
     const Pose local = local_frame(first);
     features.clear();
     blocks.around(blocks.key(first.point), [&](int block) {
-      for (int other : members[block]) {
-        if ((scene.facets[other].point - first.point).squaredNorm() > square(radius)) continue;
-        const Feature found = feature(local, scene.facets[other]);
+      for (const Facet& other : members[block]) {
+        if ((other.point - first.point).squaredNorm() > square(radius)) continue;
+        const Feature found = feature(local, other);
         if (found.bucket >= 0) features.push_back(found);
       }
     });
@@ -136,22 +148,46 @@ std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double
         ++ballot[entry->facet * kTurns + static_cast<uint8_t>(turn - entry->turn) / (256 / kTurns)];
     }
 
+    for (size_t facet = 0; facet < tops.size(); ++facet) tops[facet] = top(&ballot[facet * kTurns]);
     for (int peak = 0; peak < kPeaks; ++peak) {
-      uint16_t most = 0;
-      for (uint16_t count : ballot) most = std::max(most, count);
+      const size_t facet = std::max_element(tops.begin(), tops.end()) - tops.begin();
+      const int16_t most = tops[facet];
       if (most < kLeastVotes) break;
-      const size_t place = std::find(ballot.begin(), ballot.end(), most) - ballot.begin();
-      uint16_t* row = &ballot[place - place % kTurns];
+      int16_t* row = &ballot[facet * kTurns];
+      const size_t place = std::find(row, row + kTurns, most) - row;
       const double before = row[(place + kTurns - 1) % kTurns], after = row[(place + 1) % kTurns];
-      const double bin = place % kTurns + 0.5 + (after - before) / (before + most + after);
-      poses.push_back(laid_on(facets_[place / kTurns], first, bin * 2 * kPi / kTurns));
+      const double bin = place + 0.5 + (after - before) / (before + most + after);
+      poses.push_back(laid_on(facets_[facet], first, bin * 2 * kPi / kTurns));
       for (int step = kTurns - 2; step <= kTurns + 2; ++step) row[(place + step) % kTurns] = 0;
+      tops[facet] = top(row);
     }
   }
   return poses;
 }
 
+std::vector<Pose> PairTable::screen(const Survey& scene, const std::vector<Pose>& poses,
+                                    double tolerance) const {
+  constexpr size_t kStride = 5, kFewest = 600;
+  std::vector<std::pair<double, size_t>> ranked;
+  for (size_t i = 0; i < poses.size(); ++i)
+    ranked.push_back({-scene.agreement(shown(scene, poses[i], kStride), tolerance), i});
+  std::sort(ranked.begin(), ranked.end());
+  ranked.resize(std::min(poses.size(), std::max(poses.size() / 4, kFewest)));
+  std::vector<Pose> kept;
+  for (const auto& each : ranked) kept.push_back(poses[each.second]);
+  return kept;
+}
+
 double PairTable::agreement(const Survey& scene, const Pose& pose, double tolerance) const {
+  const std::vector<Facet> seen = shown(scene, pose, 1);
+  const double share = scene.agreement(seen, tolerance);
+  if (!scene.eye || !(share > 0)) return share;
+  std::vector<Vec3> whole;
+  for (size_t i = 0; i < facets_.size(); i += 12) whole.push_back(pose * facets_[i].point);
+  return share * scene.standing_out(seen, whole);
+}
+
+std::vector<Facet> PairTable::shown(const Survey& scene, const Pose& pose, size_t stride) const {
   uint64_t view = ~uint64_t{0};
   if (scene.eye && !facets_.empty()) {
     const Vec3 toward = pose.rotation.transpose() * (*scene.eye - pose * facets_.front().point);
@@ -161,14 +197,12 @@ double PairTable::agreement(const Survey& scene, const Pose& pose, double tolera
     view = uint64_t{1} << (nearest - directions_.begin());
   }
   std::vector<Facet> seen;
-  seen.reserve(facets_.size());
-  for (size_t i = 0; i < facets_.size(); ++i) {
+  seen.reserve(facets_.size() / stride + 1);
+  for (size_t i = 0; i < facets_.size(); i += stride) {
     if (views_[i] & view)
       seen.push_back({pose * facets_[i].point, pose.rotation * facets_[i].normal});
   }
-  std::vector<Vec3> whole;
-  for (size_t i = 0; i < facets_.size(); i += 12) whole.push_back(pose * facets_[i].point);
-  return scene.agreement(seen, whole, tolerance);
+  return seen;
 }
 
 }  // namespace damp

@@ -180,7 +180,7 @@ void bind_search(py::module_& module) {
         std::vector<double> scores;
         {
           py::gil_scoped_release released;
-          poses = table.vote(scene, references, votes, span);
+          poses = table.screen(scene, table.vote(scene, references, votes, span), tolerance);
           for (const Pose& pose : poses) scores.push_back(table.agreement(scene, pose, tolerance));
         }
         return py::make_tuple(poses, scores);

@@ -107,11 +107,13 @@ class Search:
         """Point pairs vote, the winners are screened by depth, and the best get a short run."""
         shell = self.model.shell
         table, step = shell.pairs
-        in_order = view.points[np.argsort(view.rows)]  # neighbours then share the cache
+        # In the cloud's own order, neighbours share the cache.
+        in_order = _kernel.gather(view.cloud.xyz, np.sort(view.rows), view.cloud.sensor_pose)
         scene = _kernel.Survey(in_order, view.eye, step, 2 * shell.size)
         winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
         shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
-        facets = PointCloud(np.random.default_rng(0).permutation(scene.points))
+        offset = scene.points[:1].sum(0)  # single precision crops faster, but only near its origin
+        facets = PointCloud((scene.points - offset).astype("f4"), sensor_pose=make_pose(None, offset))
         box, poses = np.array([shell.low - step, shell.high + step]), []
         for start in shortlist:
             near = crop(facets, shell, start, box, _POINTS, False)._replace(eye=view.eye)
