@@ -15,8 +15,8 @@ Assembly::Assembly(std::vector<Part> all, std::optional<Posture> given)
 }
 
 Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye,
-                                  int label, int hinted_part, int hinted_patch) const {
-  if (!posture) return {parts.front().shell->nearest(x, reach, eye, label, hinted_patch)};
+                                  int label, int hinted_part, int hinted_patch, double gain) const {
+  if (!posture) return {parts.front().shell->nearest(x, reach, eye, label, hinted_patch, gain)};
   const int count = static_cast<int>(parts.size());
   int part;
   const Shell::Cover cover = [&](const Vec3& point) {
@@ -47,7 +47,7 @@ Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::option
     if (shell.box().squaredExteriorDistance(local) >= best.distance2) continue;
     const auto from = eye ? std::optional(placement(part).undo(*eye)) : std::nullopt;
     const Shell::Found found = shell.nearest(local, std::sqrt(best.distance2), from, label,
-                                             turn ? -1 : hinted_patch, cover);
+                                             turn ? -1 : hinted_patch, gain, cover);
     if (found.patch >= 0) best = {found, part};
   }
   return best;

@@ -21,7 +21,7 @@ class Assembly {
 
   // As a shell's, in the object's frame. Parts bury and hide one another.
   Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
-                int hinted_part = 0, int hinted_patch = -1) const;
+                int hinted_part = 0, int hinted_patch = -1, double gain = 1) const;
   double cast(const Vec3& eye, const Vec3& direction) const;
 
   const Pose& placement(int part) const {

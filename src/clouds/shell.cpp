@@ -10,8 +10,9 @@ Shell::Shell(std::vector<Patch> all, std::vector<Patch> solids)
 }
 
 Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label,
-                            int hint, const Cover& cover) const {
+                            int hint, double gain, const Cover& cover) const {
   Found best{{}, square(reach)};
+  double bound2 = best.distance2;
   const auto visit = [&](int index) {
     const Patch& patch = patches[index];
     if (label >= 0 && patch.label != label) return;
@@ -31,9 +32,10 @@ Shell::Found Shell::nearest(const Vec3& x, double reach, const std::optional<Vec
     if (!(distance2 < best.distance2)) return;
     if (label < 0 && (buried(touch.point, patch.label) || (cover && cover(touch.point)))) return;
     best = {touch, distance2, index};
+    bound2 = square(gain) * distance2;
   };
   if (hint >= 0) visit(hint);
-  tree_.around(x, best.distance2, [&](int index) {
+  tree_.around(x, bound2, [&](int index) {
     if (index != hint) visit(index);
   });
   return best;

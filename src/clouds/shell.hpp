@@ -24,9 +24,10 @@ class Shell {
   Shell(std::vector<Patch> all, std::vector<Patch> solids);
 
   // The nearest point within `reach` that faces `eye`, if there is an eye, and that belongs to
-  // `label`, unless that is negative. `hint` is a patch to try first.
+  // `label`, unless that is negative. `hint` is a patch to try first. A patch may be passed over
+  // unless it would cut the distance to the share `gain`.
   Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
-                int hint = -1, const Cover& cover = {}) const;
+                int hint = -1, double gain = 1, const Cover& cover = {}) const;
 
   // How far along the ray the first patch is hit, or `range` if none is before that.
   double cast(const Vec3& eye, const Vec3& direction, double range = kInfinity) const;

@@ -123,6 +123,8 @@ class CloudSprings : public SensedSprings {
  private:
   static constexpr size_t kFirstPoints = 250;
   static constexpr double kSnapSigmas = 4.7;  // Tukey's biweight at 95% efficiency
+  // Far from a fine mesh, very many triangles are almost equally near. Any of them will do.
+  static constexpr double kGain = 0.92;
   // What re-attaching and the biweight leave of a point's information.
   static constexpr double kEfficiency = 0.85;
 
@@ -161,8 +163,9 @@ class CloudSprings : public SensedSprings {
     for (size_t i = 0; i < active_; ++i) {
       Spring& spring = springs_[i];
       if (!stays(spring)) {
-        const Assembly::Found found = surfaces_.nearest(state.to_object(spring.point), reach_, eye,
-                                                        spring.label, spring.part, spring.patch);
+        const Assembly::Found found =
+            surfaces_.nearest(state.to_object(spring.point), reach_, eye, spring.label, spring.part,
+                              spring.patch, kGain);
         spring.part = found.part;
         spring.patch = found.patch;
         if (found.patch >= 0) spring.touch = found.touch;

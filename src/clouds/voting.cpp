@@ -25,7 +25,8 @@ int angle_bin(double cosine) {
 uint8_t turn_of(double x, double y) {
   const double ratio = (std::abs(x) - std::abs(y)) / (std::abs(x) + std::abs(y) + 1e-300);
   const double first = 32 - ratio * (39.6 - 7.6 * ratio * ratio);
-  return static_cast<uint8_t>(static_cast<int>(256 + std::copysign(x < 0 ? 128 - first : first, y)));
+  return static_cast<uint8_t>(
+      static_cast<int>(256 + std::copysign(x < 0 ? 128 - first : first, y)));
 }
 
 int16_t top(const int16_t* row) {

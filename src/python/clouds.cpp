@@ -71,17 +71,19 @@ void bind_surfaces(py::module_& module) {
       .def_property_readonly(
           "bounds",
           [](const Assembly& all) { return py::make_tuple(all.box.min(), all.box.max()); })
-      .def("nearest",
-           [](const Assembly& all, const Array& points, double reach, std::optional<Vec3> eye) {
-             return map_rows<3, 6>(points, [&](const Vec3& x) {
-               const Assembly::Found found = all.nearest(x, reach, eye);
-               Vec6 row = Vec6::Constant(std::nan(""));
-               if (found.patch < 0) return row;
-               row.head<3>() = all.placement(found.part) * found.touch.point;
-               row.tail<3>() = all.placement(found.part).rotation * found.touch.normal;
-               return row;
-             });
-           }, py::arg("points"), py::arg("reach"), py::arg("eye") = py::none())
+      .def(
+          "nearest",
+          [](const Assembly& all, const Array& points, double reach, std::optional<Vec3> eye) {
+            return map_rows<3, 6>(points, [&](const Vec3& x) {
+              const Assembly::Found found = all.nearest(x, reach, eye);
+              Vec6 row = Vec6::Constant(std::nan(""));
+              if (found.patch < 0) return row;
+              row.head<3>() = all.placement(found.part) * found.touch.point;
+              row.tail<3>() = all.placement(found.part).rotation * found.touch.normal;
+              return row;
+            });
+          },
+          py::arg("points"), py::arg("reach"), py::arg("eye") = py::none())
       .def("cast",
            [](const Assembly& all, const Vec3& eye, const Array& directions) {
              return map_rows<3, 1>(directions, [&](const Vec3& ray) { return all.cast(eye, ray); });
