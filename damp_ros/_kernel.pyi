@@ -263,7 +263,7 @@ def local_planes(places: ndarray, points: ndarray, count: int, /) -> ndarray: ..
 
 # The plane's normal, level and scatter, or nothing.
 def find_ground(
-    points: ndarray, centre: ndarray, eye: ndarray, flatness: float, /
+    points: ndarray, centre: ndarray, eye: ndarray, flatness: float, around: bool, /
 ) -> tuple[ndarray, float, float] | tuple[()]: ...
 def ground_springs(
     feet: ndarray, normal: ndarray, level: float, sigma: float, inflation: float, /

@@ -288,10 +288,12 @@ def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -
     depths = support.depths
     if depths.through > _MAX_THROUGH or depths.agreeing < _MIN_AGREEING:
         return _seen_through(depths.inside + depths.through)
-    return "" if start is Start.PREDICTED else _first_sighting(support, start) or _outline(support)
+    if start is Start.PREDICTED:
+        return ""
+    return _first_sighting(support, start, standing) or _outline(support)
 
 
-def _first_sighting(support: Support, start: Start) -> str:
+def _first_sighting(support: Support, start: Start, standing: bool) -> str:
     """Whether the fit is an object of its own, and like the model."""
     if support.overflow > _MAX_OVERFLOW:
         return (
@@ -301,7 +303,7 @@ def _first_sighting(support: Support, start: Start) -> str:
         return ""
     if not clean(support) and support.outline < _MIN_OUTLINE:
         return "the cloud does not fit the model: its best pose does not stand out from the rest"
-    if support.merit + support.standing * STANDING_MERIT / 2 < _MIN_MERIT[start]:
+    if support.merit + (standing or support.standing) * STANDING_MERIT / 2 < _MIN_MERIT[start]:
         return "the cloud does not fit the model: what it shows there is too unlike the model"
     return ""
 

@@ -74,7 +74,7 @@ std::unique_ptr<SensedSprings> ground_springs(std::vector<Vec3> feet, const Grou
 }
 
 std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const Vec3& eye,
-                                  double flatness) {
+                                  double flatness, bool around) {
   if (points.rows() < kLeastPoints) return {};
   std::vector<Facet> seeds;
   std::vector<double> variances;
@@ -111,7 +111,7 @@ std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const
     }
     if (plane.normal.dot(eye - centre - plane.point) < 0) plane.normal *= -1;
     const double clearance = -plane.normal.dot(plane.point);
-    if (near.size() > most && clearance > tolerance && surrounds(near, plane.normal)) {
+    if (near.size() > most && clearance > tolerance && (!around || surrounds(near, plane.normal))) {
       most = near.size();
       best = {plane.normal, plane.normal.dot(centre) - clearance, std::sqrt(variance)};
     }

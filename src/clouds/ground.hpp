@@ -14,10 +14,10 @@ struct Ground {
   double level, sigma;
 };
 
-// The fullest plane of the `points` that lies behind `centre` and reaches around it. Points within
-// the sensor's noise of it, or within `flatness`, are on it.
+// The fullest plane of the `points` that lies behind `centre` and, if asked, reaches `around` it.
+// Points within the sensor's noise of it, or within `flatness`, are on it.
 std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const Vec3& eye,
-                                  double flatness);
+                                  double flatness, bool around);
 
 // Springs that hold an object's `feet` on the ground, to within its sigma. A cloud's springs are
 // stiffer than its errors warrant, by its `inflation`, and these must match them.

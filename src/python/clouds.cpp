@@ -130,11 +130,11 @@ void bind_points(py::module_& module) {
     });
   });
 
-  module.def(
-      "find_ground", [](const Array& points, const Vec3& centre, const Vec3& eye, double flatness) {
-        const auto found = find_ground(to_points(points), centre, eye, flatness);
-        return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
-      });
+  module.def("find_ground", [](const Array& points, const Vec3& centre, const Vec3& eye,
+                               double flatness, bool around) {
+    const auto found = find_ground(to_points(points), centre, eye, flatness, around);
+    return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
+  });
 
   module.def("ground_springs", [](std::vector<Vec3> feet, const Vec3& normal, double level,
                                   double sigma, double inflation) {

@@ -18,7 +18,7 @@ from damp_ros.model.shell import Shell
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.acceptance import Start
 from damp_ros.tracking.clouds.support import Support
-from damp_ros.tracking.clouds.view import View, crop, without_ground
+from damp_ros.tracking.clouds.view import View, crop, find_footing, without_ground
 from damp_ros.tracking.errors.model import shared_cloud_error
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.sweep import by_cloud, sweep
@@ -75,10 +75,9 @@ class Fitter:
         shell = self.model.shell
         reach = max(reach * shell.size, 5 * self.config.cloud_sigma)
         free = self._judged(start, reach, origin, prior)
-        grounds = [each.view.ground for each in free.supports if each.view.ground]
-        if self._sparse or not grounds or not acceptance.vague(free.fit, free.supports[0]):
+        if self._sparse or not acceptance.vague(free.fit, free.supports[0]):
             return free
-        if (footing := grounds[0].under(shell, start)) is None:
+        if (footing := find_footing([each.view for each in free.supports], shell, start)) is None:
             return free
         springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
         standing = self._judged(footing.pose, reach, origin, prior, [springs])

@@ -65,10 +65,11 @@ class Footing(NamedTuple):
 
 
 def find_ground(
-    points: np.ndarray, centre: np.ndarray, eye: np.ndarray, size: float
+    points: np.ndarray, centre: np.ndarray, eye: np.ndarray, size: float, around: bool = True
 ) -> Ground | None:
-    """The plane that lies behind `centre` and reaches around it, if there is one."""
-    if not (found := _kernel.find_ground(points[:_POINTS], centre, eye, _FLATNESS * size)):
+    """The plane that lies behind `centre`, and if asked reaches `around` it, if there is one."""
+    found = _kernel.find_ground(points[:_POINTS], centre, eye, _FLATNESS * size, around)
+    if not found:
         return None
     normal, level, sigma = found
     return Ground(normal, level, level + max(3.5 * sigma, 1e-3 * size))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,13 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.shell import Shell
-from damp_ros.tracking.clouds.ground import Ground, find_ground
+from damp_ros.tracking.clouds.ground import Footing, Ground, find_ground
 from damp_ros.tracking.errors.model import CERTAIN, INDEPENDENT_POINTS
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.units import extent, unit_hint
 
 _SIGHT_LINES, _SIGHT_RADIUS = 1500, 1.15  # the radius is a share of the size
+_FARTHEST_GROUND = 3.0  # times the size
 
 
 class View(NamedTuple):
@@ -112,6 +115,26 @@ def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> 
     if ground is None:
         return view.subset(kept)
     return view.subset(kept & ground.clears(view.points))._replace(ground=ground)
+
+
+def find_footing(views: Sequence[View], shell: Shell, pose: np.ndarray) -> Footing | None:
+    """How the model would stand on the ground around it, or else on that which shows farther off.
+
+    A lidar cannot see the road under a car that is close to it.
+    """
+    farther = (_distant_ground(view, shell, pose) for view in views)
+    grounds = filter(None, chain((view.ground for view in views), farther))
+    return next(filter(None, (ground.under(shell, pose) for ground in grounds)), None)
+
+
+def _distant_ground(view: View, shell: Shell, pose: np.ndarray) -> Ground | None:
+    if view.eye is None:
+        return None
+    far = _FARTHEST_GROUND * shell.size
+    box = np.array([shell.low - far, shell.high + far])
+    points = crop(view.cloud, shell, pose, box, _SIGHT_LINES, True).points
+    outside = shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
+    return find_ground(points[outside], transform(pose, shell.centre), view.eye, shell.size, False)
 
 
 def units_hint(cloud: PointCloud, shell: Shell) -> str:
