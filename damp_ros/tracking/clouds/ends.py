@@ -59,7 +59,7 @@ class Ends:
             inwards = np.maximum(2 * tolerance - depths[end, near], 0)
             drawn_in = points[near] - np.outer(inwards, _OUTWARD[end])
             heights = np.sort(-depths[end, near[self._on_near_side(drawn_in)]])
-            if (usual := np.count_nonzero(heights < -tolerance)) >= _LEAST_POINTS:
+            if (usual := int(np.sum(heights < -tolerance))) >= _LEAST_POINTS:
                 run = _run(heights[heights > 0], max(usual // 6, 2), 2 * tolerance)
                 runs[end % 3] += run * self._bluntness(end)
         return Mismatch(runs.max(), int(runs.argmax()))

@@ -11,7 +11,8 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.shell import Shell
 
-_POINTS = 400
+_POINTS, _SOLE_SAMPLES = 400, 2000
+COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 # Shares of the model's size:
 _FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
 _MOST_TILT = math.radians(25)
@@ -42,6 +43,8 @@ class Ground(NamedTuple):
         gap = centre @ self.normal - self.level - half[axis]
         if up @ upright < math.cos(_MOST_TILT) or abs(gap) > _MOST_GAP * shell.size:
             return None
+        if not _rests(shell, upright):
+            return None
         sides = np.delete(np.diag(half), axis, 0)
         feet = shell.centre - half * upright + np.vstack([sides, -sides])
         rotation = pose[:3, :3] @ turn(np.cross(upright, up))
@@ -62,6 +65,18 @@ class Footing(NamedTuple):
     def springs(self, inflation: float) -> _kernel.SensedSprings:
         normal, level, _ = self.ground
         return _kernel.ground_springs(self.feet, normal, level, self.sigma, inflation)
+
+
+def _rests(shell: Shell, upright: np.ndarray) -> bool:
+    """Whether the model would stay so, with its middle above where it touches the ground.
+
+    A scanned object's axes are arbitrary, and a side of its box may touch it at only one point.
+    """
+    points = shell.spread(_SOLE_SAMPLES)[:, :3]
+    heights = points @ upright
+    sole = points[heights < heights.min() + _UNEVENNESS * shell.size]
+    across = np.delete(sole - points.mean(0), np.abs(upright).argmax(), 1)
+    return bool((across @ COMPASS.T).max(0).min() > 0)
 
 
 def find_ground(

@@ -9,11 +9,10 @@ import numpy as np
 
 from damp_ros.geometry.poses import transform
 from damp_ros.model.shell import Shell
-from damp_ros.tracking.clouds.ground import Ground
+from damp_ros.tracking.clouds.ground import COMPASS, Ground
 from damp_ros.tracking.clouds.view import View
 
 _FIRST_LINES, _ENOUGH_HITS = 300, 80
-_COMPASS = np.array([(np.cos(turn), np.sin(turn)) for turn in np.arange(12) * np.pi / 6])
 _STRAYS = 4
 _BAND = 0.15  # of the size: the width of the outline
 
@@ -128,16 +127,18 @@ class SightLines:
         aside = np.sum(samples**2, axis=1) - along**2
         band = _BAND * self._shell.size
         gaps = ranges - np.take_along_axis(along, aside.argmin(1)[:, None], 1)[:, 0]
-        # What is in front says nothing. An object in the sky, or cut out, has no such lines.
-        telling = gaps[(aside.min(1) < band**2) & (gaps > -2 * band)]
-        return (np.count_nonzero(telling > band) + 1) / (len(telling) + 1)
+        # An object in the sky, or cut out, has no such lines. What is in front counts half against
+        # it: a piece of wall that shows through a gap has no outline of its own.
+        gaps = gaps[aside.min(1) < band**2]
+        hidden = np.count_nonzero(gaps < -2 * band)
+        return (np.count_nonzero(gaps > band) + 1) / (len(gaps) - hidden / 2 + 1)
 
 
 def _enclosed(lines: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Whether each line has some of the others on all sides of it, as a window has its frame."""
     if not len(lines) or not len(others):
         return np.zeros(len(lines), bool)
-    sides = _COMPASS @ np.linalg.svd(others.mean(0)[None])[2][1:]
+    sides = COMPASS @ np.linalg.svd(others.mean(0)[None])[2][1:]
     these, those = (
         each @ sides.T / np.linalg.norm(each, axis=1, keepdims=True) for each in (lines, others)
     )

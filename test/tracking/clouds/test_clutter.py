@@ -13,6 +13,7 @@ from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.tracking.acceptance import Start
 from damp_ros.tracking.clouds.fitter import USUAL, Fitter
+from damp_ros.tracking.clouds.ground import Ground
 from support import assert_near, data, degrees
 
 
@@ -40,6 +41,13 @@ def test_a_box_that_is_seen_face_on_is_not_flung_sideways(rng):
         pose = standing(BOX, 0, 0, yaw)
         fitter = Fitter(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose))], damp.Config())
         assert_near(fitter.settle(pose, USUAL, Start.GUESSED).fit.pose, pose, 3, 0.01)
+
+
+def test_a_model_stands_only_on_a_side_that_would_bear_it():
+    table, lifted = Ground(np.array([0, 0, 1.0]), 0, 0.005), make_pose(None, (0, 0, 0.05))
+    assert table.under(BOX.shell, lifted).pose[2, 3] == pytest.approx(0.035)
+    askew = damp.Model(surfaces=[{"type": "box", "size": [0.16, 0.1, 0.07], "rpy": [0, 0.3, 0]}])
+    assert table.under(askew.shell, lifted) is None
 
 
 def test_a_patch_of_table_does_not_pass(seeded):

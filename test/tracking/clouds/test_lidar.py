@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.simulation import cars
 from damp_ros.simulation.sensors import Faults, Lidar, look_at
-from support import CAMERA, assert_near, coverage, data, nudged
+from support import CAMERA, assert_near, coverage, data, degrees, nudged
 
 CAR, LIDAR = damp.load_model("car"), Lidar()
 ROAD = make_pose(None, (0, 0, -1.7))
@@ -61,11 +63,29 @@ def test_a_lidar_gives_a_camera_the_range(rng):
     assert coverage(estimates, truths) > 0.8
 
 
-@pytest.mark.parametrize("car", [1, 3, 5])
-def test_real_cars_as_two_boxes(rng, car):
+def real_car(car):
     arrays = np.load(data("clutter/kitti_lidar.npz"))
     size, truth = arrays["sizes_lwh"][car], make_pose(arrays["R_gt"][car], arrays["t_gt"][car])
     parts = ((1, 1, 0.6), (0, 0, -0.2)), ((0.5, 0.85, 0.4), (-0.08, 0, 0.3))
     boxes = [{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
-    guess, cloud = nudged(rng, truth, 10, 0.3), damp.PointCloud(arrays["points"])
-    assert_near(damp.estimate(damp.Model(surfaces=boxes), cloud, guess).pose, truth, 10, 0.5)
+    return damp.Model(surfaces=boxes), damp.PointCloud(arrays["points"]), truth
+
+
+@pytest.mark.parametrize("car", [1, 3, 5])
+def test_real_cars_as_two_boxes(rng, car):
+    model, cloud, truth = real_car(car)
+    assert_near(damp.estimate(model, cloud, nudged(rng, truth, 10, 0.3)).pose, truth, 10, 0.5)
+
+
+def test_a_car_too_near_for_the_road_under_it_to_show_stands_on_the_road(rng):
+    model, cloud, truth = real_car(0)
+    poses = [damp.estimate(model, cloud, nudged(rng, truth, 5, 0.1)).pose for _ in range(8)]
+    errors = [degrees(pose, truth) for pose in poses if pose is not None]
+    assert len(errors) >= 5 and np.median(errors) < 4
+
+
+@pytest.mark.parametrize("car", [1, 3, 5])
+def test_a_wall_that_shows_through_a_gap_is_not_a_car(car):
+    model, cloud, _ = real_car(car)
+    pose = damp.estimate(model, cloud).pose
+    assert pose is None or min(math.dist(pose[:3, 3], real_car(i)[2][:3, 3]) for i in range(6)) < 1
