@@ -49,7 +49,7 @@ class Settled:
     @property
     def merit(self) -> float:
         supports = [each for each in self.passed or self.supports if each.held.any()]
-        standing = self.grounded or any(each.standing for each in supports)
+        standing = any(each.standing for each in supports)  # on ground that shows close by
         best = max((each.merit for each in supports), default=-math.inf)
         return best + standing * acceptance.STANDING_MERIT
 
@@ -81,7 +81,7 @@ class Fitter:
             return free
         springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
         standing = self._judged(footing.pose, reach, origin, prior, [springs])
-        return max(free, standing, key=lambda each: each.merit)
+        return max(free, standing, key=lambda each: (not each.reason, each.merit))
 
     def compete(self, starts: Iterable[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
         """Settles from each pose with its reach, until a fit is clean."""

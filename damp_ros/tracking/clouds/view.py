@@ -18,6 +18,7 @@ from damp_ros.tracking.units import extent, unit_hint
 
 _SIGHT_LINES, _SIGHT_RADIUS = 1500, 1.15  # the radius is a share of the size
 _FARTHEST_GROUND = 3.0  # times the size
+_STRAYS = 0.05
 
 
 class View(NamedTuple):
@@ -134,7 +135,12 @@ def _distant_ground(view: View, shell: Shell, pose: np.ndarray) -> Ground | None
     box = np.array([shell.low - far, shell.high + far])
     points = crop(view.cloud, shell, pose, box, _SIGHT_LINES, True).points
     outside = shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
-    return find_ground(points[outside], transform(pose, shell.centre), view.eye, shell.size, False)
+    centre = transform(pose, shell.centre)
+    if (ground := find_ground(points[outside], centre, view.eye, shell.size, False)) is None:
+        return None
+    # If it ran on under the object, it would hide what lies below it there.
+    depths = ground.level - view.sight_ends() @ ground.normal
+    return ground if np.sum(depths > ground.top - ground.level) <= _STRAYS * len(depths) else None
 
 
 def units_hint(cloud: PointCloud, shell: Shell) -> str:

@@ -117,3 +117,13 @@ def test_with_an_executor_an_update_does_not_wait_for_the_search(rng):
 def test_a_search_gives_the_same_pose_every_time(rng):
     cloud = cloud_of(rng, (WEDGE, standing(WEDGE, 0, 0, 2)), *CLUTTER)
     assert np.array_equal(*(damp.Tracker(WEDGE).update(0, cloud).pose + 0 for _ in range(2)))
+
+
+def test_a_real_object_on_uneven_ground_is_not_tilted_to_stand_on_what_lies_farther_off(rng):
+    cat, scene = np.load(data("clutter/linemod_6.npz")), np.load(data("clutter/linemod_scene.npz"))
+    mesh = Mesh(cat["vertices"].astype(float), cat["faces"])
+    model = damp.Model(surfaces=[mesh_surface(mesh, np.eye(4))])
+    truth, points = make_pose(cat["R_gt"], cat["t_gt"]), scene["points"]
+    for _ in range(6):
+        cloud = damp.PointCloud(points[rng.uniform(size=len(points)) < 0.95])
+        assert_near(damp.estimate(model, cloud, truth).pose, truth, 8, 0.01)
