@@ -13,7 +13,7 @@ _OUTWARD = np.vstack([np.eye(3), -np.eye(3)])
 _SAMPLES = 2000
 _LEAST_POINTS = 4  # fewer may be stray returns
 _SHADOW = 8  # slices, of a quarter of the tolerance each
-_AS_GOOD = 0.75  # of the evidence for the best cut
+_MOSTLY = 0.75
 
 
 class Mismatch(NamedTuple):
@@ -33,12 +33,12 @@ class Ends:
         self._tips = np.concatenate([shell.high, -shell.low])
 
     def cut_short(self, parts: Parts) -> Mismatch:
-        """The least cut that parts the model's absent points from its present ones."""
+        """The longest cut that parts absent points from present ones, if no shorter one does."""
         step, (present, absent, grazed) = self._tolerance / 4, map(len, parts)
         slices = np.rint(self._depths(np.vstack(parts)).clip(0) / step).astype(int)
         votes = np.repeat([-1, 1, 1], (present, absent, grazed))
         sure = np.arange(len(votes)) < present + absent
-        cuts, evidence = np.zeros((2, 3))
+        cuts, removed = np.zeros(3), np.zeros((3, len(votes)), bool)
         for end, own in enumerate(slices):
             counted = sure | (own * step < 2 * self._tolerance)
             balance = np.bincount(own, votes * counted, 1).cumsum()
@@ -47,9 +47,11 @@ class Ends:
                 shadow = balance[(first := balance.argmax()) :][:_SHADOW] == balance.max()
                 depth = step * float(first + np.flatnonzero(shadow)[-1] / 2)
                 cuts[end % 3] += depth * self._bluntness(end)
-                evidence[end % 3] += balance.max()
-        least = int(np.where(evidence >= _AS_GOOD * evidence.max(), cuts, np.inf).argmin())
-        return Mismatch(-cuts[least], least)
+                removed[end % 3] |= (own <= first) & counted & (votes > 0)
+        shared = removed.astype(int) @ removed.T
+        needless = ((shared >= _MOSTLY * shared.diagonal()) & (cuts[:, None] < cuts)).any(0)
+        cuts[needless] = 0
+        return Mismatch(-cuts.max(), int(cuts.argmax()))
 
     def running_on(self, points: np.ndarray) -> Mismatch:
         """Each end is drawn out for as long as points cover its sides a third as densely."""

@@ -77,7 +77,9 @@ class Fitter:
         free = self._judged(start, reach, origin, prior)
         if self._sparse or not acceptance.vague(free.fit, free.supports[0]):
             return free
-        if (footing := find_footing([each.view for each in free.supports], shell, start)) is None:
+        views = [each.view for each in free.supports]
+        # A prediction says more of the tilt than distant ground does.
+        if (footing := find_footing(views, shell, start, far=prior is None)) is None:
             return free
         springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
         standing = self._judged(footing.pose, reach, origin, prior, [springs])

@@ -118,12 +118,14 @@ def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> 
     return view.subset(kept & ground.clears(view.points))._replace(ground=ground)
 
 
-def find_footing(views: Sequence[View], shell: Shell, pose: np.ndarray) -> Footing | None:
-    """How the model would stand on the ground around it, or else on that which shows farther off.
+def find_footing(
+    views: Sequence[View], shell: Shell, pose: np.ndarray, far: bool
+) -> Footing | None:
+    """How the model would stand on the ground around it, or else on that which shows `far` off.
 
     A lidar cannot see the road under a car that is close to it.
     """
-    farther = (_distant_ground(view, shell, pose) for view in views)
+    farther = (_distant_ground(view, shell, pose) for view in views if far)
     grounds = filter(None, chain((view.ground for view in views), farther))
     return next(filter(None, (ground.under(shell, pose) for ground in grounds)), None)
 
