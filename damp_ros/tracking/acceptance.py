@@ -267,6 +267,8 @@ _STANDING_MISFIT, _VAGUE_ANGLE = 1.6, math.radians(3)
 STANDING_MERIT = 0.2  # most things that nearly stand on the ground do so
 _SAME_MERIT = 0.1  # a lead of so much gives odds of e to 1
 
+OTHER_LENGTH = "if it is the right one, correct the model or give it a sigma"
+
 
 def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -> str:
     """Whether a cloud bears a pose out. A model that is held `standing` cannot fit as closely."""
@@ -314,8 +316,7 @@ def _outline(support: Support) -> str:
     if metres and abs(metres) > length_tolerance(support):
         return (
             f"the object is {abs(metres):.2g} m {'longer' if metres > 0 else 'shorter'} than the "
-            f"model along its {'xyz'[axis]} axis; if it is the right one, correct the model or "
-            "give it a sigma"
+            f"model along its {'xyz'[axis]} axis; {OTHER_LENGTH}"
         )
     through = support.shortfall
     if through > _MAX_THROUGH_IF_EXACT and (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,12 @@ class Settled:
         return best + standing * acceptance.STANDING_MERIT
 
 
+def better(first: Settled, second: Settled) -> Settled:
+    if bool(first.reason) != bool(second.reason):
+        return second if first.reason else first
+    return max(first, second, key=lambda each: each.merit)
+
+
 class Fitter:
     """`sparse` are the springs of any keypoints, which pull on the same body."""
 
@@ -82,14 +88,13 @@ class Fitter:
         if (footing := find_footing(views, shell, start, far=prior is None)) is None:
             return free
         springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
-        standing = self._judged(footing.pose, reach, origin, prior, [springs])
-        return max(free, standing, key=lambda each: (not each.reason, each.merit))
+        return better(free, self._judged(footing.pose, reach, origin, prior, [springs]))
 
     def compete(self, starts: Iterable[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
         """Settles from each pose with its reach, until a fit is clean."""
-        tried = []
+        tried: list[Settled] = []
         for start, reach in starts:
-            tried.append(settled := self.settle(start, reach, origin))
+            tried.append(settled := self._outvoted(self.settle(start, reach, origin), tried))
             if any(map(acceptance.clean, settled.passed)):
                 return [settled]
         return tried
@@ -98,6 +103,21 @@ class Fitter:
         """Further starts, for a guess that has not led to a clean fit."""
         for shift in _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)]):
             yield make_pose(None, shift) @ guess, 2 * NARROW
+
+    def _outvoted(self, settled: Settled, earlier: Sequence[Settled]) -> Settled:
+        """Each start samples the cloud anew, so one of many would measure a length wrongly."""
+        if settled.reason:
+            return settled
+        nearest = self.model.symmetry.nearest
+        same = [
+            each
+            for each in earlier
+            if not acceptance.moved(settled.fit, nearest(each.fit.pose, settled.fit.pose))
+        ]
+        against = [each for each in same if each.reason.endswith(acceptance.OTHER_LENGTH)]
+        if len(against) > 1 + sum(not each.reason for each in same):
+            return replace(settled, passed=[], reason=against[0].reason)
+        return settled
 
     def _judged(
         self,

@@ -15,7 +15,7 @@ from damp_ros.config import Config
 from damp_ros.tracking import acceptance
 from damp_ros.tracking.acceptance import Start
 from damp_ros.tracking.clouds import rivals
-from damp_ros.tracking.clouds.fitter import NARROW, NARROWEST, USUAL, WIDE, Fitter, Settled
+from damp_ros.tracking.clouds.fitter import NARROW, NARROWEST, USUAL, WIDE, Fitter, Settled, better
 from damp_ros.tracking.clouds.lookout import Lookout
 from damp_ros.tracking.clouds.search import Search
 from damp_ros.tracking.clouds.view import units_hint
@@ -121,7 +121,7 @@ class CloudFrame:
         """A search has found this pose, though perhaps in an earlier cloud."""
         settled = self._fitter.settle(found, NARROWEST, Start.GUESSED)
         if settled.reason or acceptance.moved(settled.fit, found):
-            settled = self._fitter.settle(found, USUAL, Start.GUESSED)
+            settled = better(self._fitter.settle(found, USUAL, Start.GUESSED), settled)
         return self._ours(settled)
 
     def _ours(self, settled: Settled) -> Settled:

@@ -119,11 +119,21 @@ def test_a_search_gives_the_same_pose_every_time(rng):
     assert np.array_equal(*(damp.Tracker(WEDGE).update(0, cloud).pose + 0 for _ in range(2)))
 
 
+def linemod(number):
+    arrays = np.load(data(f"clutter/linemod_{number}.npz"))
+    mesh = mesh_surface(Mesh(arrays["vertices"].astype(float), arrays["faces"]), np.eye(4))
+    points = np.load(data("clutter/linemod_scene.npz"))["points"]
+    return damp.Model(surfaces=[mesh]), points, make_pose(arrays["R_gt"], arrays["t_gt"])
+
+
+@pytest.mark.parametrize("number", [6, 9, 11])
+def test_real_objects_are_found_in_a_whole_scene(number):
+    model, points, truth = linemod(number)
+    assert_near(damp.estimate(model, damp.PointCloud(points)).pose, truth, 10, 0.02)
+
+
 def test_a_real_object_on_uneven_ground_is_not_tilted_to_stand_on_what_lies_farther_off(rng):
-    cat, scene = np.load(data("clutter/linemod_6.npz")), np.load(data("clutter/linemod_scene.npz"))
-    mesh = Mesh(cat["vertices"].astype(float), cat["faces"])
-    model = damp.Model(surfaces=[mesh_surface(mesh, np.eye(4))])
-    truth, points = make_pose(cat["R_gt"], cat["t_gt"]), scene["points"]
+    model, points, truth = linemod(6)
     for _ in range(6):
         cloud = damp.PointCloud(points[rng.uniform(size=len(points)) < 0.95])
         assert_near(damp.estimate(model, cloud, truth).pose, truth, 8, 0.01)
