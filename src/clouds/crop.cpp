@@ -19,6 +19,8 @@ Cropped crop_as(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& l
   const Real radius2 = square(radius);
   const int all_round = centre.norm() < radius;
   Cropped found;
+  found.inside.reserve(cloud.count);
+  found.sighted.reserve(cloud.count);
   for (int first = 0; first < cloud.count; first += kBlock) {
     const int count = std::min<std::ptrdiff_t>(kBlock, cloud.count - first);
     Real xyz[3][kBlock];
