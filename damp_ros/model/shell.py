@@ -83,14 +83,14 @@ class PosedShell(Shell):
         self._parts, self._links = parts, posture.links
         self.count = max(shell.count for shell in parts.values())
         self.area = sum(shell.area for shell in parts.values())
-        self.owners, self.on_links = self._riders(_SAMPLES)  # of each sample
-        found = self._placed(self.owners, self.on_links)
+        found = self._placed(*self.riders(_SAMPLES))
         self.samples, self.normals = found[:, :3], found[:, 3:]
 
     def _sampled(self, count: int) -> tuple[np.ndarray, float]:
-        return self._placed(*self._riders(count)), self.area
+        return self._placed(*self.riders(count)), self.area
 
-    def _riders(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def riders(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The link of each of about so many samples, and its point and normal on that link."""
         rows = [s.spread(math.ceil(count * s.area / self.area)) for s in self._parts.values()]
         return np.repeat(list(self._parts), [len(each) for each in rows]), np.vstack(rows)
 

@@ -133,7 +133,7 @@ class Fitter:
         if isinstance(self.model, Posed) and self.model.unknown:
             sweeps = 1 if prior else 2  # the first fit mends a rough start for the second sweep
         for turn in range(3):
-            joints = self._swept(pose, joints) if turn < sweeps else joints
+            joints = self._swept(pose, joints, turn + 1 < sweeps) if turn < sweeps else joints
             fit, views = self._fit(pose, joints, reach, prior, footing)
             if len(fit.joint_variances):
                 joints = fit.shape
@@ -188,7 +188,7 @@ class Fitter:
         limits = _MAX_STEPS, _TOLERANCE, slack
         return Fit(self.mechanics, springs, start, prior, *limits, joints), views
 
-    def _swept(self, pose: np.ndarray, joints: np.ndarray | None) -> np.ndarray:
+    def _swept(self, pose: np.ndarray, joints: np.ndarray | None, rough: bool) -> np.ndarray:
         model, shell = self.model, self.model.shell
         assert isinstance(model, Posed)
         box = np.array([shell.low - shell.size, shell.high + shell.size])
@@ -196,7 +196,7 @@ class Fitter:
         view = max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
         ends = np.vstack([view.sight_ends(), view.points])
         points = without_ground(view, shell, pose, shell.size).points
-        return sweep(model, by_cloud(model, points, ends, view.eye, pose), joints)
+        return sweep(model, by_cloud(model, points, ends, view.eye, pose, rough), joints)
 
     def _view(self, cloud: PointCloud, shell: Shell, pose: np.ndarray, reach: float) -> View:
         most = self.config.cloud_points

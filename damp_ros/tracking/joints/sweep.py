@@ -16,7 +16,9 @@ from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
 Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _POSITIONS, _BEAM, _SPREAD = 24, 10, 8
+_SAMPLES, _SCORED = 3000, 150  # a small link, such as a wrist, needs as many as a large one
 _NEAR = 0.1  # of the model's radius or size: how far off a link may be at the best position
+_CLOSE = 0.03  # the same, once a cloud has placed the base
 
 
 def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.ndarray:
@@ -80,13 +82,19 @@ def by_keypoints(model: Posed, seen: Sequence[Keypoints], pose: np.ndarray) -> S
 
 
 def by_cloud(
-    model: Posed, points: np.ndarray, ends: np.ndarray, eye: np.ndarray | None, pose: np.ndarray
+    model: Posed,
+    points: np.ndarray,
+    ends: np.ndarray,
+    eye: np.ndarray | None,
+    pose: np.ndarray,
+    rough: bool,
 ) -> Scorer:
     """Surface near `points` counts for a posture, and surface in front of all `ends` against it."""
     from scipy.spatial import cKDTree
 
     inverse, shell = invert(pose), model.shell
-    nearby, near = cKDTree(transform(inverse, points)), _NEAR * shell.size
+    owners, on_links = shell.riders(_SAMPLES)
+    nearby, near = cKDTree(transform(inverse, points)), (_NEAR if rough else _CLOSE) * shell.size
     if eye is not None and len(ends) > 1:
         eye = transform(inverse, eye)
         lines = transform(inverse, ends) - eye
@@ -96,8 +104,9 @@ def by_cloud(
         eye = None
 
     def score(links: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        rows = counted[shell.owners]
-        poses, samples = links[:, shell.owners[rows]], shell.on_links[rows]
+        rows = np.flatnonzero(counted[owners])
+        rows = rows[:: len(rows) // _SCORED + 1]
+        poses, samples = links[:, owners[rows]], on_links[rows]
         placed = _placed(poses, samples[:, :3])
         gaps = nearby.query(placed, distance_upper_bound=near)[0].clip(0, near) / near
         if eye is None:

@@ -4,8 +4,9 @@ from arm import ARM, BASE, arm_seen, joints_at, without
 
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, transform
+from damp_ros.simulation.sensors import DepthCamera, Faults
 from damp_ros.tracking.joints.history import JointHistory
-from support import TABLE_CAMERA, assert_near, data, depth_of
+from support import TABLE_CAMERA, assert_near, data, depth_of, nudged
 
 WHEEL = damp.load_model(
     "robot_description",
@@ -71,6 +72,22 @@ def test_depth_finds_two_unmeasured_joints():
     image = damp.DepthImage(depth_of(ARM.posed(truth), BASE), TABLE_CAMERA)
     found = tracker.update(0, image, damp.Joints(without(truth, "shoulder", "elbow")))
     assert found.joints == pytest.approx(truth, abs=0.005)
+
+
+def test_depth_nearly_always_finds_a_wrist_that_carries_only_a_small_flange(rng):
+    real, sensor = np.load(data("robot_arm/zed.npz")), DepthCamera(480, 270, 267)
+    arm, base = (
+        damp.load_model(data("robot_arm/med7.urdf")),
+        make_pose(real["R_hydra"], real["t_hydra"]),
+    )
+    wrong = 0
+    for angles in rng.uniform(-1, 1, (40, 7)) * (1.2, 0.6, 1, 0.5, 1.2, 0.9, 1.5):
+        truth = dict(zip(arm.joint_names, angles - (0, 0.3, 0, 1.3, 0, 0, 0), strict=True))
+        cloud = damp.PointCloud(sensor.cloud(rng, sensor.ranges(arm.posed(truth), base), Faults()))
+        joints = damp.Joints(without(truth, "lbr_A4", "lbr_A6"))
+        found = damp.estimate(arm, cloud, joints, initial=nudged(rng, base, 3, 0.02))
+        wrong += found.joints != pytest.approx(truth, abs=0.1)
+    assert wrong <= 3
 
 
 def test_an_estimated_joint_stays_within_its_limits():
