@@ -56,7 +56,9 @@ class Ends:
     def running_on(self, points: np.ndarray) -> Mismatch:
         """Each end is drawn out for as long as points cover its sides a third as densely."""
         depths, tolerance, runs = self._depths(points), self._tolerance, np.zeros(3)
-        for end in np.flatnonzero(np.sum(depths < -tolerance, 1) >= _LEAST_POINTS).tolist():
+        for end in range(len(depths)):
+            if np.count_nonzero(depths[end] < -tolerance) < _LEAST_POINTS:
+                continue
             near = np.flatnonzero(depths[end] < 5 * tolerance)
             inwards = np.maximum(2 * tolerance - depths[end, near], 0)
             drawn_in = points[near] - np.outer(inwards, _OUTWARD[end])

@@ -10,7 +10,7 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.geometry.poses import difference, make_pose, transform
+from damp_ros.geometry.poses import angle_between, difference, make_pose, transform
 from damp_ros.model.articulated import Posed
 from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
@@ -164,7 +164,9 @@ class Fitter:
         return Settled(fit, steps, supports, bool(footing), passed, "" if passed else reasons[0])
 
     def _strayed(self, start: np.ndarray, pose: np.ndarray) -> bool:
-        shell, turned = self.model.shell, self.model.symmetry.angles(pose[None], start)[0]
+        shell, turned = self.model.shell, angle_between(pose, start)
+        if turned > _STRAYED:  # a symmetry can only lessen that
+            turned = self.model.symmetry.angles(pose[None], start)[0]
         moved = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
         return bool(max(moved / shell.size, turned) > _STRAYED)
 

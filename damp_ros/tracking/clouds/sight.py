@@ -67,6 +67,8 @@ class SightLines:
         # A line may graze a side, or end on an inner wall. The ground under the model is neither.
         near = off & ~(self._grounded[self._hit] & (gaps > 2 * tolerance))
         off[near] = self._shell.distances(self._eye + lines[near], tolerance) >= tolerance
+        if not off.any():
+            return Depths(len(lines) / max(len(lines), 10), 0.0, 0.0, 0.0)
         beyond = off & (gaps > 0)
         crossings = reached[beyond, None] * lines[beyond]
         ends = self._eye + lines[beyond][self._well_within(crossings, tolerance)]

@@ -48,7 +48,7 @@ class Support:
         self.noise, self.allowed, self._admitted = noise, allowed, admitted
         self._pose, self._shell, self._object_from_frame = pose, shell, invert(pose)
         self._points = transform(self._object_from_frame, view.points)
-        self._inliers = self._points[held]
+        self._inliers = self._points.compress(held, 0)
         self._eye = None if view.eye is None else transform(self._object_from_frame, view.eye)
 
     @cached_property
@@ -155,7 +155,7 @@ class Support:
             return 0.0
         shell, margin = self._shell, _EDGE_SIGMAS * self._sigma
         band = _BAND * self.size
-        others = self._points[~self.held]
+        others = self._points.compress(~self.held, 0)
         gaps = shell.distances(others, margin + band)
         ring = others[(gaps > margin) & (gaps < margin + band)]
         if not len(ring):
