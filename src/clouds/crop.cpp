@@ -14,8 +14,8 @@ Cropped crop_as(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& l
   constexpr int kBlock = 256;
   using Triple = Eigen::Matrix<Real, 3, 1>;
   const Eigen::Matrix<Real, 3, 3> turn = box_from_sensor.rotation.cast<Real>();
-  const Triple middle = ((low + high) / 2 - box_from_sensor.translation).cast<Real>();
-  const Triple half = ((high - low) / 2).cast<Real>(), c = centre.cast<Real>();
+  const Triple from = (low - box_from_sensor.translation).cast<Real>();
+  const Triple to = (high - box_from_sensor.translation).cast<Real>(), c = centre.cast<Real>();
   const Real radius2 = square(radius);
   const int all_round = centre.norm() < radius;
   Cropped found;
@@ -32,7 +32,8 @@ Cropped crop_as(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& l
       const Real x = xyz[0][i], y = xyz[1][i], z = xyz[2][i], range2 = x * x + y * y + z * z;
       const Real u = y * c(2) - z * c(1), v = z * c(0) - x * c(2), w = x * c(1) - y * c(0);
       const auto within = [&](int k) -> int {
-        return std::abs(turn(k, 0) * x + turn(k, 1) * y + turn(k, 2) * z - middle(k)) <= half(k);
+        const Real along = turn(k, 0) * x + turn(k, 1) * y + turn(k, 2) * z;
+        return (along >= from(k)) & (along <= to(k));
       };
       const int valid = (range2 > 0) & (range2 < Real(1e24));
       const int ahead = x * c(0) + y * c(1) + z * c(2) > 0;

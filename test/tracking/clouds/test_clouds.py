@@ -226,3 +226,10 @@ def test_thinning_leaves_no_stripe_of_an_image_empty():
         cloud = damp.PointCloud(np.column_stack([columns / width, rows / 120, np.ones(len(rows))]))
         points = crop(cloud, CAN.shell, np.eye(4), box, 1000, True).points
         assert np.histogram2d(*points.T[:2], 7)[0].min() > 3, width
+
+
+def test_a_box_that_is_all_but_open_on_one_side_crops_exactly_on_the_other():
+    points = np.outer(np.linspace(0.005, 1.995, 200), np.ones(3)).astype(np.float32)
+    box = np.outer((-1e9, 1), np.ones(3))
+    rows = crop(damp.PointCloud(points), CAN.shell, np.eye(4), box, 1000, True).rows
+    assert sorted(rows) == list(range(100))
