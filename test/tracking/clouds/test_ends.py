@@ -27,6 +27,15 @@ def test_a_box_of_another_length_does_not_pass(rng, axis, yaw):
         assert (found.pose is not None) == passes, (excess, found.reason)
 
 
+@pytest.mark.parametrize("excess", [-0.03, 0.03])
+def test_nor_does_a_small_one(rng, excess):
+    other = box(0.16 + excess, 0.1, 0.07)
+    pose = standing(other, 0, 0, 0.5)
+    cloud = cloud_of(rng, (other, pose))
+    assert damp.estimate(other, cloud, pose).state == "tracking"
+    assert damp.estimate(BOX, cloud, pose).pose is None
+
+
 @pytest.mark.parametrize("axis", range(3))
 def test_nor_does_it_in_a_real_scene(axis):
     cloud = damp.PointCloud(np.load(data("tabletop/learn0.npz"))["points"])
