@@ -267,7 +267,7 @@ _STANDING_MISFIT, _VAGUE_ANGLE = 1.6, math.radians(3)
 STANDING_MERIT = 0.2  # most things that nearly stand on the ground do so
 _SAME_MERIT = 0.1  # a lead of so much gives odds of e to 1
 
-OTHER_LENGTH = "if it is the right one, correct the model or give it a sigma"
+_OTHER_LENGTH = "if it is the right one, correct the model or give it a sigma"
 
 
 def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -> str:
@@ -313,10 +313,10 @@ def _first_sighting(support: Support, start: Start, standing: bool) -> str:
 def _outline(support: Support) -> str:
     """Whether the object ends where the model does, no sooner and no later."""
     metres, axis = support.mismatch
-    if metres and abs(metres) > length_tolerance(support):
+    if metres and abs(metres) > _length_tolerance(support):
         return (
             f"the object is {abs(metres):.2g} m {'longer' if metres > 0 else 'shorter'} than the "
-            f"model along its {'xyz'[axis]} axis; {OTHER_LENGTH}"
+            f"model along its {'xyz'[axis]} axis; {_OTHER_LENGTH}"
         )
     through = support.shortfall
     if through > _MAX_THROUGH_IF_EXACT and (
@@ -326,10 +326,19 @@ def _outline(support: Support) -> str:
     return ""
 
 
-def length_tolerance(support: Support) -> float:
+def _length_tolerance(support: Support) -> float:
     """The sensor blurs edges, any model may be a little off, and a rough one more so."""
     rough = _THROUGH_PER_MISFIT * support.misfit * support.size
     return math.hypot(_EDGE_BLUR * support.range, 3 * support.allowed, rough)
+
+
+def outvoted(earlier: Sequence[str]) -> str:
+    """Whether a fit that passed is overruled by the reasons of `earlier` ones at the same pose.
+
+    Each start samples the cloud anew, so one of many would measure a length wrongly.
+    """
+    against = [reason for reason in earlier if reason.endswith(_OTHER_LENGTH)]
+    return against[0] if len(against) > 1 + earlier.count("") else ""
 
 
 def _seen_through(share: float) -> str:

@@ -105,19 +105,16 @@ class Fitter:
             yield make_pose(None, shift) @ guess, 2 * NARROW
 
     def _outvoted(self, settled: Settled, earlier: Sequence[Settled]) -> Settled:
-        """Each start samples the cloud anew, so one of many would measure a length wrongly."""
         if settled.reason:
             return settled
-        nearest = self.model.symmetry.nearest
+        fit, nearest = settled.fit, self.model.symmetry.nearest
         same = [
-            each
+            each.reason
             for each in earlier
-            if not acceptance.moved(settled.fit, nearest(each.fit.pose, settled.fit.pose))
+            if not acceptance.moved(fit, nearest(each.fit.pose, fit.pose))
         ]
-        against = [each for each in same if each.reason.endswith(acceptance.OTHER_LENGTH)]
-        if len(against) > 1 + sum(not each.reason for each in same):
-            return replace(settled, passed=[], reason=against[0].reason)
-        return settled
+        reason = acceptance.outvoted(same)
+        return replace(settled, passed=[], reason=reason) if reason else settled
 
     def _judged(
         self,

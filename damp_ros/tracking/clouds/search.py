@@ -112,10 +112,9 @@ class Search:
         scene = _kernel.Survey(in_order, view.eye, step, 2 * shell.size)
         winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
         shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
-        offset = scene.points[:1].sum(0)  # single precision crops faster, but only near its origin
-        facets = PointCloud(
-            (scene.points - offset).astype("f4"), sensor_pose=make_pose(None, offset)
-        )
+        points = scene.points
+        offset = points[:1].sum(0)  # single precision crops faster, but only near its origin
+        facets = PointCloud((points - offset).astype("f4"), sensor_pose=make_pose(None, offset))
         box, poses = np.array([shell.low - step, shell.high + step]), []
         for start in shortlist:
             near = crop(facets, shell, start, box, _POINTS, False)._replace(eye=view.eye)
