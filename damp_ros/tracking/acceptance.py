@@ -17,9 +17,9 @@ import numpy as np
 from damp_ros.geometry.poses import difference
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.support import Support
-from damp_ros.tracking.errors.model import CERTAIN, usual_sigma
+from damp_ros.tracking.errors.model import usual_sigma
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
+from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints
 from damp_ros.tracking.motion.belief import Motion
 
 

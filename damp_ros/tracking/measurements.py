@@ -6,6 +6,7 @@ the sensor's own. A tracker learns the errors of each `sensor` name apart.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
 from damp_ros.model.shell import Shell
 
+CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
+# How a heat-map network's error grows as its score falls, measured on 12,000 images.
+SCORES = np.array([0.1, 0.35, 0.6, 0.75, 0.85, 0.95])
+LOG_SIGMAS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
 _ORIGIN = np.zeros(3)
 
 
@@ -53,6 +58,19 @@ class Keypoints:
     def eye(self) -> np.ndarray:
         """Where the sensor is."""
         return _ORIGIN if self.sensor_pose is None else self.sensor_pose[:3, 3]
+
+    def weighting(
+        self, sigma: float, min_score: float, learnt: tuple[float, float]
+    ) -> tuple[np.ndarray | None, tuple[float, float]]:
+        """Deprecated. The relative sigmas, and their scale's variance and degrees of freedom."""
+        warnings.warn("weighting is deprecated; a tracker learns weights", DeprecationWarning, 2)
+        relative = self.sigma if isinstance(self.sigma, np.ndarray) else None
+        sigma = 1.0 if relative is not None else float(self.sigma or sigma)
+        if self.scores is not None:
+            if relative is None:
+                relative = np.exp(np.interp(self.scores, SCORES, LOG_SIGMAS))
+            relative = np.where(self.scores > min_score, relative.T, np.nan).T
+        return relative, (sigma * sigma, CERTAIN) if sigma else learnt
 
 
 class ImageKeypoints(Keypoints):

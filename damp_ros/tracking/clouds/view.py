@@ -12,8 +12,8 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.shell import Shell
 from damp_ros.tracking.clouds.ground import Footing, Ground, find_ground
-from damp_ros.tracking.errors.model import CERTAIN, INDEPENDENT_POINTS
-from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.errors.model import INDEPENDENT_POINTS
+from damp_ros.tracking.measurements import CERTAIN, PointCloud
 from damp_ros.tracking.units import extent, unit_hint
 
 _SIGHT_LINES, _SIGHT_RADIUS = 1500, 1.15  # the radius is a share of the size

@@ -16,13 +16,12 @@ from damp_ros.model.mechanics import Mechanics
 from damp_ros.model.model import Model
 from damp_ros.tracking.errors.scores import TABLE, ScoreCurve, ScoreLearner
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import ImageKeypoints, Keypoints, PointCloud
+from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints, PointCloud
 
 Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
 Key = tuple[type, str, int]  # a kind of measurement, a sensor's name, and its turn within a frame
 
 UNKNOWN: Noise = (0.0, 0.0)
-CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
 ELONGATION = 6.0  # depth and stereo cameras err this much more along the line of sight
 
 _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints

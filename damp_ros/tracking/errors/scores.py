@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.measurements import LOG_SIGMAS, SCORES, Keypoints
 
-# How a heat-map network's error grows as its score falls, measured on 12,000 images.
-_SCORES = np.array([0.1, 0.35, 0.6, 0.75, 0.85, 0.95])
-_LOG_SIGMAS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
-_RANKS = np.array([0.005, 0.03, 0.075, 0.13, 0.315, 0.56])  # the share of its scores below each
+_RANKS = np.array(
+    [0.005, 0.03, 0.075, 0.13, 0.315, 0.56]
+)  # the share of scores below each of SCORES
 _BEST = 0.9  # the highest score in a usual frame
 
 _SAMPLES, _PERIOD = 4000, 256  # keypoints that are remembered, and the most frames between refits
@@ -42,7 +41,7 @@ class ScoreCurve(NamedTuple):
         if best <= 2 * self.unit:
             return sigmas, self
         unit = 100.0 if best <= 200 else best
-        return _table(unit * _SCORES, unit).sigmas(scores, min_score)
+        return _table(unit * SCORES, unit).sigmas(scores, min_score)
 
     def stretched(self, scores: np.ndarray) -> list[ScoreCurve]:
         """The table laid over one frame's own range of scores, unless they fill most of it.
@@ -52,19 +51,19 @@ class ScoreCurve(NamedTuple):
         scores = np.sort(scores[np.isfinite(scores)])
         if not len(scores) or not 0 < scores[-1] - scores[0] < self.unit * _BEST / 2:
             return []
-        even = scores[0] + (scores[-1] - scores[0]) * _SCORES / _BEST
+        even = scores[0] + (scores[-1] - scores[0]) * SCORES / _BEST
         below = np.arange(1, len(scores))  # Otsu's method
         apart = np.cumsum(scores - scores.mean())[:-1] ** 2 / (below * (len(scores) - below))
         cut = scores[apart.argmax() :][:2].mean()
-        split = cut + (scores[-1] - cut) * (_SCORES - _SCORES[0]) / (_BEST - _SCORES[0])
+        split = cut + (scores[-1] - cut) * (SCORES - SCORES[0]) / (_BEST - SCORES[0])
         return [_table(knots, self.unit) for knots in (even, split)]
 
 
 def _table(knots: np.ndarray, unit: float) -> ScoreCurve:
-    return ScoreCurve(knots.tolist(), _LOG_SIGMAS.tolist(), float(knots[0]), unit)
+    return ScoreCurve(knots.tolist(), LOG_SIGMAS.tolist(), float(knots[0]), unit)
 
 
-TABLE = _table(_SCORES, 1.0)
+TABLE = _table(SCORES, 1.0)
 
 
 class ScoreLearner:
@@ -116,13 +115,13 @@ class ScoreLearner:
         layouts = [guess.scores, np.quantile(score, _RANKS)] if learnt else [guess.scores]
         knots, bands, offsets, _ = min(
             (
-                (knots, *_mend(score, logs - np.interp(score, knots, _LOG_SIGMAS), independent))
+                (knots, *_mend(score, logs - np.interp(score, knots, LOG_SIGMAS), independent))
                 for knots in layouts
             ),
             key=lambda mended: mended[3],
         )
         points = np.union1d(bands, knots)
-        logs = np.interp(points, knots, _LOG_SIGMAS) + np.interp(points, bands, offsets)
+        logs = np.interp(points, knots, LOG_SIGMAS) + np.interp(points, bands, offsets)
         # A lower score never means a smaller error.
         logs = (np.minimum.accumulate(logs) + np.maximum.accumulate(logs[::-1])[::-1]) / 2
         self.curve = ScoreCurve(points.tolist(), logs.tolist(), float(hidden), guess.unit, learnt)
