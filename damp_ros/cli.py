@@ -12,16 +12,20 @@ from damp_ros.commands import bags, models, replay
 from damp_ros.errors import DampError
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="damp", description="Offline tools of the damp_ros pose tracker."
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (replay, bags, models):
         module.add_to(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
         sys.stdout.reconfigure(errors="replace")
-    options = parser.parse_args(arguments)
+    options = make_parser().parse_args(arguments)
     try:
         with files.warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)):
             return int(options.run(options) or 0)

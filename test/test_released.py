@@ -1,4 +1,4 @@
-"""What the first release wrote, in test/released, still opens whole."""
+"""What earlier releases wrote, in test/released, still opens whole."""
 
 import json
 from pathlib import Path
@@ -14,6 +14,7 @@ from damp_ros.pipeline.decode import pose_of
 from support import ROOT, assert_near, tumbling
 
 RELEASED = ROOT / "test" / "released"
+FORMAT_2 = RELEASED / "format_2"
 HEAD = "std_msgs/Header header, string instance, "
 FIELDS = {
     "Keypoints2D": HEAD + "uint32[] ids, float32[] pixels, float32[] scores, float32[] covariances",
@@ -41,10 +42,11 @@ def test_the_model_is_saved_again_as_it_was(tmp_path):
     assert new == old and model.modes.shape == (2, 11, 3) and len(model.surfaces[4].mesh.faces) == 4
 
 
-def test_the_config_keeps_every_value():
-    config = damp.load_config(RELEASED / "config.yaml")
-    stored = yaml.safe_load((RELEASED / "config.yaml").read_text())["/**"]["ros__parameters"]
-    assert Path(config.model) == RELEASED / stored.pop("model")
+@pytest.mark.parametrize("folder", [RELEASED, FORMAT_2])
+def test_the_config_keeps_every_value(folder):
+    config = damp.load_config(folder / "config.yaml")
+    stored = yaml.safe_load((folder / "config.yaml").read_text())["/**"]["ros__parameters"]
+    assert Path(config.model) == folder / stored.pop("model")
     assert all(np.array_equal(getattr(config, name), value) for name, value in stored.items())
 
 
@@ -64,3 +66,21 @@ def test_the_bag_of_estimates_is_read_with_todays_definition():
     assert_near(
         pose_of(found.pose.pose.position, found.pose.pose.orientation), tumbling(0), 1, 0.01
     )
+
+
+@pytest.mark.parametrize("name", ["crate.yaml", "arm.yaml"])
+def test_a_model_of_format_2_is_saved_again_as_it_was(tmp_path, name):
+    damp.save_model(damp.load_model(FORMAT_2 / name), tmp_path / name)
+    old, new = (yaml.safe_load((folder / name).read_text()) for folder in (FORMAT_2, tmp_path))
+    assert new == old and old["format"] == 2
+
+
+def test_the_stored_robot_is_calibrated_as_it_was(damp_command):
+    config = FORMAT_2 / "config.yaml"
+    damp_command("replay", FORMAT_2 / "inputs.mcap", "--config", config, "-o", "o")
+    with Bag(FORMAT_2 / "outputs.mcap") as bag:
+        *_, last = bag.records(["/estimate"])
+    stored = make_typestore().deserialize_cdr(last.data, "damp_ros/msg/PoseEstimate").pose.pose
+    poses = np.loadtxt("o/poses.tum")
+    assert len(poses) == 4 and np.allclose(poses[-1, 1:4], (0, 0, 2), atol=1e-6)
+    assert np.allclose(pose_of(stored.position, stored.orientation)[:3, 3], poses[-1, 1:4])
