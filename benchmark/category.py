@@ -11,8 +11,8 @@ import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, nudged, random_view
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import fit_points, make_pose, random_rotation, transform, turn
+from damp_ros.replay.scoring.metrics import inside_95
 
 PAPER = damp.Config(category_method="ellipsoids")
 

@@ -14,10 +14,10 @@ import numpy as np
 import damp_ros as damp
 from benchmark.cases import PINHOLE, tumble
 from benchmark.harness import Row, Rows, megabytes, runs
-from damp_ros.evaluation.scoring import Scoring
 from damp_ros.geometry.poses import difference, invert, make_pose, transform, turn
-from damp_ros.pipeline.instance import Output
 from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.pipeline.tracks.track import Output
+from damp_ros.replay.scoring.scorer import Scoring
 from damp_ros.simulation.scenes import IMAGE_SIZE, Scene
 from damp_ros.simulation.sensors import REALISTIC, Drift, look_at
 from damp_ros.simulation.traffic import CarDetector

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from benchmark import live
-from damp_ros.nodes.running import message_class, subscribe
+from damp_ros.nodes.ros.spin import message_class, subscribe
 from damp_ros.pipeline import encode
 from damp_ros.simulation.messages import camera_info_message, cloud_message, tf_message
 from damp_ros.simulation.scenes import Room

@@ -12,8 +12,8 @@ import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, random_view, spoiled, tango
 from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import fit_points, transform
+from damp_ros.replay.scoring.metrics import inside_95
 from damp_ros.simulation.sensors import detector_errors
 
 

@@ -20,11 +20,11 @@ from benchmark.cases import PINHOLE
 from benchmark.harness import Row, Rows, megabytes, runs
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import make_pose, transform, turn
-from damp_ros.model.model_file import load_model
-from damp_ros.nodes.losses import profile_setting
-from damp_ros.nodes.running import advertise, message_class, subscribe
+from damp_ros.model.files.read import load_model
+from damp_ros.nodes.ros.lost_messages import profile_setting
+from damp_ros.nodes.ros.spin import advertise, message_class, subscribe
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.decode import nanoseconds
+from damp_ros.pipeline.decode.header import nanoseconds
 from damp_ros.simulation.messages import (
     TOPICS,
     camera_info_message,

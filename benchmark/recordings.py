@@ -10,11 +10,11 @@ import numpy as np
 import damp_ros as damp
 from benchmark.cases import tango, tumble
 from benchmark.harness import data
-from damp_ros.evaluation.smoothing import Smoothing
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.model.symmetry import Symmetry
-from damp_ros.pipeline.catalogue import Kind
-from damp_ros.pipeline.instance import Output
+from damp_ros.pipeline.tracks.models import Kind
+from damp_ros.pipeline.tracks.track import Output
+from damp_ros.replay.smoothing import Smoothing
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import Drift
 

@@ -6,7 +6,7 @@ from rclpy.qos import qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
 from damp_ros.msg import Keypoints2D, PoseEstimate
-from damp_ros.nodes.running import advertise, run, subscribe
+from damp_ros.nodes.ros.spin import advertise, run, subscribe
 
 
 class Republisher(Node):

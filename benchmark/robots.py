@@ -13,10 +13,10 @@ from benchmark.cases import nudged
 from benchmark.clouds import walking
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
 from benchmark.recordings import load
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.articulated import ArticulatedModel
-from damp_ros.pipeline.joint_states import JointStates
+from damp_ros.pipeline.sensors.joint_states import JointStates
+from damp_ros.replay.scoring.metrics import inside_95
 from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults
 
 STATIC = damp.Config(motion_model="static")

@@ -9,8 +9,8 @@ from scipy.stats import chi2
 
 import damp_ros as damp
 from benchmark.recordings import Shot
-from damp_ros.evaluation.metrics import nees
 from damp_ros.geometry.poses import difference
+from damp_ros.replay.scoring.metrics import nees
 
 RIGHT = 10.0  # degrees
 ALL_AXES = (0, 1, 2, 3, 4, 5)

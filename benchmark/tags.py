@@ -17,12 +17,12 @@ from benchmark import peers
 from benchmark.cases import PINHOLE
 from benchmark.harness import Row, Rows, degrees_off, runs
 from benchmark.live import new, started
-from damp_ros.evaluation.definitions import KNOWN
+from damp_ros.bags.message_definitions import KNOWN
 from damp_ros.geometry.poses import make_pose, transform, turn
-from damp_ros.model.model_file import tag_model
-from damp_ros.nodes.running import advertise, message_class, subscribe
+from damp_ros.model.files.read import tag_model
+from damp_ros.nodes.ros.spin import advertise, message_class, subscribe
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.decode import nanoseconds, pose_of
+from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.simulation.messages import TOPICS, camera_info_message
 
 _ARRAY, _SIZE = "apriltag_msgs/msg/AprilTagDetectionArray", 0.05

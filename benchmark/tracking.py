@@ -9,8 +9,8 @@ import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, tango, tumble
 from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import make_pose, transform, turn
+from damp_ros.replay.scoring.metrics import inside_95
 
 
 def watch(

@@ -6,9 +6,10 @@ from pkgutil import extend_path
 __path__ = extend_path(__path__, __name__)
 
 from damp_ros.config import Config
-from damp_ros.errors import DampError, DampWarning
-from damp_ros.geometry.calibration_files import load_camera
+from damp_ros.config_files import load_config
+from damp_ros.exceptions import DampError, DampWarning
 from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.files.calibration import load_camera
 from damp_ros.geometry.primitives import (
     Cones,
     Cylinders,
@@ -20,10 +21,9 @@ from damp_ros.geometry.primitives import (
     Spheres,
 )
 from damp_ros.model.category import build_category_model
+from damp_ros.model.files.read import load_model
+from damp_ros.model.files.write import save_model
 from damp_ros.model.model import Model
-from damp_ros.model.model_file import load_model
-from damp_ros.model.saving import save_model
-from damp_ros.parameters import load_config
 from damp_ros.solver.align import align
 from damp_ros.solver.problem import Alignment
 from damp_ros.tracking.measurements import (

@@ -7,9 +7,9 @@ import io
 import sys
 from collections.abc import Sequence
 
-from damp_ros import extras, files
+from damp_ros import extras
 from damp_ros.commands import bags, models, replay
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError, warnings_to
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = make_parser().parse_args(arguments)
     try:
-        with files.warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)):
+        with warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)):
             return int(options.run(options) or 0)
     except (DampError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
-from damp_ros import files
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
+from damp_ros.io import parse
 
 
 def _setting(default: Any, description: str, *allowed: Any) -> Any:
@@ -137,10 +137,10 @@ def _split_list(text: str) -> list[str]:
 def _checked(setting: Field[Any], value: Any) -> Any:
     name, default, allowed = setting.name, setting.default, setting.metadata["allowed"]
     if isinstance(default, bool):
-        return files.flag(value, name)
+        return parse.flag(value, name)
     if isinstance(default, int | float):
         value = (
-            files.integer(value, name) if isinstance(default, int) else files.number(value, name)
+            parse.integer(value, name) if isinstance(default, int) else parse.number(value, name)
         )
         if not allowed[0] <= value <= allowed[1]:
             raise DampError(
@@ -149,9 +149,9 @@ def _checked(setting: Field[Any], value: Any) -> Any:
         return value
     if isinstance(default, tuple):
         if default and isinstance(default[0], float):
-            return tuple(files.numbers(value, name, len(default)).tolist())
+            return tuple(parse.numbers(value, name, len(default)).tolist())
         words = value if isinstance(value, list | tuple) else _split_list(str(value))
         return tuple(str(word) for word in words if word)
     if isinstance(value, list | dict):
         raise DampError(f"{name} must be a single word, not {value}")
-    return files.choice(value, allowed, name) if allowed else str(value)
+    return parse.choice(value, allowed, name) if allowed else str(value)

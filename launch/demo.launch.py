@@ -6,7 +6,7 @@ from runpy import run_path
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from damp_ros.nodes.losses import profile_setting
+from damp_ros.nodes.ros.lost_messages import profile_setting
 from damp_ros.simulation.scenes import SCENES
 from launch import Action, LaunchContext, LaunchDescription
 

@@ -1,11 +1,14 @@
+import json
 import os
 import re
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from damp_ros import extras
+from damp_ros.cli import main
 
 # Before any rclpy.init, in this process and its children: loopback only, in a private domain.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -52,7 +55,7 @@ def seeded(request):
 @pytest.fixture
 def new(tmp_path):
     """Makes blank messages of the kind that bags hold."""
-    from damp_ros.evaluation.bag_writer import BagWriter
+    from damp_ros.bags.writer import BagWriter
 
     return BagWriter(tmp_path / "unused").new
 
@@ -60,8 +63,6 @@ def new(tmp_path):
 @pytest.fixture
 def damp_command(capsys, tmp_path, monkeypatch):
     """Runs `damp` in a scratch folder, checks its exit status and returns what it printed."""
-    from damp_ros.cli import main
-
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments, status=0):
@@ -71,3 +72,34 @@ def damp_command(capsys, tmp_path, monkeypatch):
         return text
 
     return call
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    """A short simulated bag."""
+    path = tmp_path_factory.mktemp("bags") / "satellite"
+    assert main(["simulate", "satellite", str(path), "--duration", "3"]) == 0
+    return path
+
+
+@pytest.fixture
+def replay(damp_command, monkeypatch):
+    """Replays into `out`, without drawing, and returns the metrics with what was printed."""
+    monkeypatch.setattr("damp_ros.replay.report.page.figures", lambda *_: {})
+
+    def run(bag, *options, status=0):
+        text = damp_command(
+            "replay",
+            bag,
+            "--model",
+            "satellite",
+            "--out",
+            "out",
+            "--overwrite",
+            *options,
+            status=status,
+        )
+        path = Path("out/metrics.json")
+        return (json.loads(path.read_text()) if path.exists() else {}) | {"text": text}
+
+    return run

@@ -1,11 +1,11 @@
 """Every reader of users' files, under the name of its folder in test/samples."""
 
-from damp_ros.evaluation.detection_files import Options, read_detections
-from damp_ros.evaluation.pose_files import read_poses
-from damp_ros.geometry.calibration_files import read_calibration
-from damp_ros.model.mesh_files import read_mesh
-from damp_ros.model.shape_files import read_library
-from damp_ros.model.urdf import read_urdf
+from damp_ros.bags.detection_files import Options, read_detections
+from damp_ros.geometry.files.calibration import read_calibration
+from damp_ros.model.files.meshes import read_mesh
+from damp_ros.model.files.shape_library import read_library
+from damp_ros.model.files.urdf_geometry import read_urdf
+from damp_ros.replay.scoring.pose_files import read_poses
 from support import ROOT
 
 SAMPLES = ROOT / "test" / "samples"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import angle_between, make_pose, random_rotation, transform, turn
+from damp_ros.replay.scoring.metrics import inside_95
 
 ROOT = Path(__file__).resolve().parents[1]
 CAMERA = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])

@@ -8,9 +8,10 @@ import pytest
 import yaml
 
 import damp_ros as damp
-from damp_ros.evaluation.bag_writer import make_typestore
-from damp_ros.evaluation.bags import Bag
-from damp_ros.pipeline.decode import pose_of
+from damp_ros.bags.reader import Bag
+from damp_ros.bags.writer import make_typestore
+from damp_ros.io.paths import shipped
+from damp_ros.pipeline.decode.header import pose_of
 from support import ROOT, assert_near, tumbling
 
 RELEASED = ROOT / "test" / "released"
@@ -30,7 +31,7 @@ FIELDS = {
 
 @pytest.mark.parametrize("name", FIELDS)
 def test_the_messages_fields_never_change(name):
-    lines = (damp.files.shipped("msg") / f"{name}.msg").read_text().splitlines()
+    lines = (shipped("msg") / f"{name}.msg").read_text().splitlines()
     words = (" ".join(line.partition("#")[0].split()) for line in lines)
     assert ", ".join(filter(None, words)) == FIELDS[name]
 

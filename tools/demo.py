@@ -11,7 +11,7 @@ from damp_ros.simulation.scenes import SCENES
 
 
 def live(scene: str, seconds: float) -> int:
-    from damp_ros.nodes.losses import profile_setting
+    from damp_ros.nodes.ros.lost_messages import profile_setting
 
     environment = os.environ | dict([profile_setting()])
 

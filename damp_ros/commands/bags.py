@@ -7,10 +7,10 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from damp_ros.commands.output import add_overwrite, add_storage, staged
-from damp_ros.errors import DampError
-from damp_ros.geometry.calibration_files import read_calibration
-from damp_ros.model.model_file import load_model
+from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
+from damp_ros.exceptions import DampError
+from damp_ros.geometry.files.calibration import read_calibration
+from damp_ros.model.files.read import load_model
 from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import REALISTIC, Faults
@@ -66,7 +66,7 @@ def _new_bag(options: argparse.Namespace) -> AbstractContextManager[Path]:
 
 
 def _simulate(options: argparse.Namespace) -> None:
-    from damp_ros.evaluation.bag_writer import BagWriter
+    from damp_ros.bags.writer import BagWriter
 
     if not 0.1 <= options.duration < 1e6 or options.seed < 0:
         raise DampError("the duration must be at least 0.1 s, and the seed 0 or more")
@@ -84,8 +84,8 @@ def _simulate(options: argparse.Namespace) -> None:
 
 
 def _convert(options: argparse.Namespace) -> None:
-    from damp_ros.evaluation.detection_files import Options, read_detections
-    from damp_ros.evaluation.detections import convert
+    from damp_ros.bags.detection_files import Options, read_detections
+    from damp_ros.bags.from_detections import convert
 
     if options.rate is not None and not 1e-6 < options.rate < 1e9:
         raise DampError("the rate must be positive")

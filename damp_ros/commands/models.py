@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from damp_ros import _kernel, files
-from damp_ros.commands.output import add_overwrite, check_free
-from damp_ros.errors import DampError
-from damp_ros.model import review
+from damp_ros import _kernel
+from damp_ros.commands.staged_output import add_overwrite, check_free
+from damp_ros.exceptions import DampError, warnings_to, within
+from damp_ros.io import parse
+from damp_ros.model import lint
 from damp_ros.model.category import FRAMES, build_category_model
-from damp_ros.model.mesh_files import MESH_SUFFIXES, UPRIGHT, read_mesh
+from damp_ros.model.files.meshes import MESH_SUFFIXES, UPRIGHT, read_mesh
+from damp_ros.model.files.read import UNITS, load_model, robot_model
+from damp_ros.model.files.shape_library import read_library
+from damp_ros.model.files.urdf_geometry import GEOMETRIES, read_urdf
+from damp_ros.model.files.urdf_model import read_description
+from damp_ros.model.files.write import save_model
 from damp_ros.model.model import Model
-from damp_ros.model.model_file import UNITS, load_model, robot_model
-from damp_ros.model.robot_model import read_description
-from damp_ros.model.saving import save_model
-from damp_ros.model.shape_files import read_library
 from damp_ros.model.surfaces import mesh_surface
-from damp_ros.model.urdf import GEOMETRIES, read_urdf
 
 
 def add_to(commands: Any) -> None:
@@ -106,13 +107,11 @@ def assignments(words: list[str]) -> dict[str, str]:
 
 
 def _describe(model: Model) -> None:
-    print(
-        *review.summary(model), *(f"warning: {line}" for line in review.warnings(model)), sep="\n"
-    )
+    print(*lint.summary(model), *(f"warning: {line}" for line in lint.warnings(model)), sep="\n")
 
 
 def _check(options: argparse.Namespace) -> None:
-    with files.warnings_to(lambda text: print(f"warning: {text}")):
+    with warnings_to(lambda text: print(f"warning: {text}")):
         _describe(load_model(options.model))
 
 
@@ -152,7 +151,7 @@ def _build(options: argparse.Namespace) -> None:
 
 
 def _positions(options: argparse.Namespace) -> dict[str, float]:
-    return {name: files.number(text, name) for name, text in assignments(options.joint).items()}
+    return {name: parse.number(text, name) for name, text in assignments(options.joint).items()}
 
 
 def _import(options: argparse.Namespace) -> None:
@@ -165,7 +164,7 @@ def _import(options: argparse.Namespace) -> None:
         packages, arguments = assignments(options.package), assignments(options.arg)
         how = packages, options.skip_missing, options.geometry, arguments, options.up
         if options.articulated:
-            with files.within(options.source):
+            with within(options.source):
                 model: Model = robot_model(read_description(options.source, None, *how))
         else:
             model = read_urdf(options.source, _positions(options), *how)

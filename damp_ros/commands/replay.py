@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from damp_ros.commands.models import assignments
-from damp_ros.commands.output import add_overwrite, add_storage, staged
+from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
 from damp_ros.config import Config
-from damp_ros.errors import DampError
-from damp_ros.parameters import make_config, read_parameters
+from damp_ros.config_files import make_config, read_parameters
+from damp_ros.exceptions import DampError
 
 if TYPE_CHECKING:
-    from damp_ros.evaluation.replay import Job
+    from damp_ros.replay.run import Job
 
 PASSED, FAILED, UNUSABLE = range(3)
 _LIMITS = {
@@ -107,7 +107,7 @@ def _config(source: str, options: argparse.Namespace) -> Config:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from damp_ros.evaluation.replay import OUTPUTS, Job
+    from damp_ros.replay.run import OUTPUTS, Job
 
     if not options.truth and any(getattr(options, name) is not None for name in _LIMITS):
         raise DampError("a threshold on the error needs --truth")
@@ -164,7 +164,7 @@ def _run(options: argparse.Namespace) -> int:
 
 
 def _attempt(job: Job) -> dict[str, Any]:
-    from damp_ros.evaluation.replay import replay
+    from damp_ros.replay.run import replay
 
     try:
         return replay(job)
@@ -173,7 +173,7 @@ def _attempt(job: Job) -> dict[str, Any]:
 
 
 def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None:
-    from damp_ros.evaluation.report import HEADLINES, figure_text, object_table
+    from damp_ros.replay.report.page import HEADLINES, figure_text, object_table
 
     if len(results) == 1:
         for key, label in HEADLINES.items():

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError, within
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import make_pose
 
@@ -59,5 +59,5 @@ class Calibration(NamedTuple):
 
     @property
     def rectified_from_raw(self) -> np.ndarray:
-        with files.within("the rectification matrix R"):
+        with within("the rectification matrix R"):
             return _kernel.rigid(make_pose(np.reshape(self.r, (3, 3)) if any(self.r) else None))

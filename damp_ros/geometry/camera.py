@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.primitives import as_array
+from damp_ros.io import parse
 
 _MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4, "fisheye": 4}
 
@@ -26,7 +27,7 @@ class Camera:
             raise DampError("the camera's focal length is not positive; calibrate the camera")
         if self.K[2, :2].any():
             raise DampError("the last row of K must be 0, 0, 1; is the matrix transposed?")
-        self.model = files.choice(model, _MOST_COEFFICIENTS, "distortion model")
+        self.model = parse.choice(model, _MOST_COEFFICIENTS, "distortion model")
         self.distortion = as_array([] if distortion is None else distortion, "distortion").ravel()
         most = _MOST_COEFFICIENTS[self.model]
         if self.distortion[most:].any() or not np.isfinite(self.distortion).all():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros._kernel import Kind
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 
 
 class Primitives:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.joints import Tree
-from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.kernel_model import Mechanics
 from damp_ros.model.model import Model
-from damp_ros.model.shell import PosedShell, Shell
+from damp_ros.model.surface_index import PosedShell, Shell
 from damp_ros.model.surfaces import Surface
 from damp_ros.model.symmetry import Symmetry
 

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import fit_points, transform
 from damp_ros.geometry.primitives import as_array
+from damp_ros.io import parse
 from damp_ros.model.model import Model
 
 FRAMES = ("library", "centroid", "aligned")
@@ -37,7 +38,7 @@ def build_category_model(
     library = _checked(shapes)
     if not 0 <= max_modes <= _kernel.MAX_MODES:
         raise DampError(f"max_modes must be between 0 and {_kernel.MAX_MODES}")
-    frame = files.choice(frame, FRAMES, "frame")
+    frame = parse.choice(frame, FRAMES, "frame")
     if frame != "library":
         library = _registered(library, turn=frame == "aligned")
     present = np.isfinite(library[..., 0])

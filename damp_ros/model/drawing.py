@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.model.model import Model
 from damp_ros.model.surfaces import parse_surface

@@ -10,10 +10,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError, warn, within
+from damp_ros.io import parse
+from damp_ros.io.names import Spellings
 from damp_ros.model.surfaces import parse_placement
-from damp_ros.names import Spellings
 
 _MOVING = ("revolute", "continuous", "prismatic")
 _TYPES = (*_MOVING, "fixed", "floating", "planar")
@@ -50,7 +51,7 @@ class Tree:
         joints = [_joint(element) for element in robot.findall("joint")]
         for kind, names in (("link", links), ("joint", [joint.name for joint in joints])):
             for name in (name for name, count in Counter(names).items() if count > 1):
-                files.warn(f"several {kind}s are named '{name}', and they are taken for one")
+                warn(f"several {kind}s are named '{name}', and they are taken for one")
             spellings = Spellings(f"{kind}s", "kept apart")
             for name in names:
                 spellings.key(name)
@@ -63,7 +64,7 @@ class Tree:
         for link in pending:
             for joint in below[link]:
                 if joint.child in reached:
-                    files.warn(f"left out the joint '{joint.name}', which closes a loop")
+                    warn(f"left out the joint '{joint.name}', which closes a loop")
                 else:
                     reached.add(joint.child)
                     pending.append(joint.child)
@@ -113,7 +114,7 @@ class Tree:
             leader, multiplier, offset = self._leaders.get(name, _FIXED)
             if (
                 multiplier
-                and abs(position) < files.LARGEST
+                and abs(position) < parse.LARGEST
                 and (leader == name or leader not in found)
             ):
                 found[leader] = (position - offset) / multiplier
@@ -150,12 +151,12 @@ class Tree:
         factor, offset = 1.0, 0.0
         for _ in range(len(self.moving) + 2):
             if joint.name in given or joint.mimic is None:
-                return Mimic(joint.name, *files.numbers([factor, offset], joint.name, 2).tolist())
+                return Mimic(joint.name, *parse.numbers([factor, offset], joint.name, 2).tolist())
             leader, multiplier, shift = joint.mimic
             factor, offset = factor * multiplier, offset + factor * shift
             if leader not in self.moving:
-                files.warn(f"the joint '{joint.name}' mimics '{leader}', which does not move")
-                return Mimic("", 0.0, files.number(offset, joint.name))
+                warn(f"the joint '{joint.name}' mimics '{leader}', which does not move")
+                return Mimic("", 0.0, parse.number(offset, joint.name))
             joint = self.moving[leader]
         raise DampError(f"the joint '{joint.name}' mimics itself through others; free one of them")
 
@@ -164,17 +165,17 @@ def child(element: Element, tag: str, attributes: Collection[str]) -> dict[str, 
     """The attributes of the one child with this tag, if there is one."""
     found = element.findall(tag)
     if len(found) > 1:
-        files.warn(f"a <{element.tag}> has {len(found)} <{tag}> elements, and the first is used")
+        warn(f"a <{element.tag}> has {len(found)} <{tag}> elements, and the first is used")
     entries = found[0].attrib if found else {}
     for name in sorted(entries.keys() - set(attributes)):
-        files.warn(f"the attribute '{name}' of <{tag}> is not used")
+        warn(f"the attribute '{name}' of <{tag}> is not used")
     return entries
 
 
 def warn_of_misspelt(element: Element, tags: Collection[str]) -> None:
     for tag in sorted({inner.tag for inner in element} - set(tags)):
         if near := difflib.get_close_matches(tag.lower(), tags, 1, 0.8):
-            files.warn(f"left out <{tag}>; did you mean <{near[0]}>?")
+            warn(f"left out <{tag}>; did you mean <{near[0]}>?")
 
 
 def origin(element: Element) -> np.ndarray:
@@ -184,20 +185,20 @@ def origin(element: Element) -> np.ndarray:
         return pose
     if "rpy" in given:
         raise DampError("an <origin> has both rpy and quat_xyzw; keep one")
-    xyzw = files.numbers(given["quat_xyzw"], "quat_xyzw", 4)
+    xyzw = parse.numbers(given["quat_xyzw"], "quat_xyzw", 4)
     return _kernel.pose_from_quaternion(pose[:3, 3], xyzw / (np.linalg.norm(xyzw) or 1))
 
 
 def _joint(element: Element) -> Joint:
     name = element.get("name", "")
-    with files.within(f"joint '{name}'"):
+    with within(f"joint '{name}'"):
         warn_of_misspelt(element, ("origin", "parent", "child", "axis", "limit", "mimic"))
         if (kind := element.get("type", "fixed").strip().lower()) not in _TYPES:
-            files.warn(f"the type '{kind}' is not supported, so the joint is taken as fixed")
+            warn(f"the type '{kind}' is not supported, so the joint is taken as fixed")
         ends = [child(element, end, ["link"]).get("link", "") for end in ("parent", "child")]
         axis, limits, mimic = np.zeros(3), (-np.inf, np.inf), None
         if kind in _MOVING:
-            axis = files.numbers(
+            axis = parse.numbers(
                 child(element, "axis", ["xyz"]).get("xyz", "1 0 0").split(), "axis", 3
             )
             axis /= np.linalg.norm(axis) or 1
@@ -205,7 +206,7 @@ def _joint(element: Element) -> Joint:
                 limits = _limit(limit, "lower", -np.inf), _limit(limit, "upper", np.inf)
             if copied := child(element, "mimic", Mimic._fields):
                 numbers = (
-                    files.number(copied.get(k, v), k) for k, v in (("multiplier", 1), ("offset", 0))
+                    parse.number(copied.get(k, v), k) for k, v in (("multiplier", 1), ("offset", 0))
                 )
                 mimic = Mimic(copied.get("joint", ""), *numbers)
         return Joint(name, kind, ends[0], ends[1], origin(element), axis, limits, mimic)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 
 MAX_TRIANGLES, MAX_POINTS = 5_000_000, 15_000_000
 NO_FACES = np.empty((0, 3), int)

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Ellipsoids, as_array
-from damp_ros.model import checks
-from damp_ros.model.mechanics import Mechanics
-from damp_ros.model.shell import Shell
+from damp_ros.model import validation
+from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.surface_index import Shell
 from damp_ros.model.surfaces import Surface, parse_surface
 from damp_ros.model.symmetry import Symmetry, declared, of_surfaces, parse_symmetry
 
@@ -70,35 +70,37 @@ class Model:
     ) -> None:
         self.name, self.confidence, self.tag_family = name, confidence, tag_family
         self.symmetries = None if symmetries is None else list(map(parse_symmetry, symmetries))
-        self.keypoints = checks.shaped(
+        self.keypoints = validation.shaped(
             np.empty((0, 3)) if keypoints is None else keypoints, "keypoints", -1, 3
         )
         count = len(self.keypoints)
-        self.ids = checks.shaped(range(count) if ids is None else ids, "ids", count).astype(
+        self.ids = validation.shaped(range(count) if ids is None else ids, "ids", count).astype(
             np.int64
         )
         self.names = [""] * count if names is None else list(names)
-        self.edges = checks.shaped(
+        self.edges = validation.shaped(
             edges if np.size(edges) else np.empty((0, 2)), "edges", -1, 2
         ).astype(int)
         self.surfaces = [s if isinstance(s, Surface) else parse_surface(dict(s)) for s in surfaces]
-        self.covariances = checks.covariances(covariances, "covariances", count)
-        self.residual_covariances = checks.covariances(
+        self.covariances = validation.covariances(covariances, "covariances", count)
+        self.residual_covariances = validation.covariances(
             residual_covariances, "residual_covariances", count
         )
         self.modes = (
             np.empty((0, count, 3))
             if modes is None
-            else checks.shaped(modes, "modes", -1, count, 3)
+            else validation.shaped(modes, "modes", -1, count, 3)
         )
         sigmas = as_array(sigma, "sigma")
         self.sigma = float(sigmas) if sigmas.ndim == 0 else 0.0
         if keypoint_sigmas is None:
             keypoint_sigmas = sigmas if sigmas.ndim else np.full(count, self.sigma)
-        self.keypoint_sigmas = checks.shaped(keypoint_sigmas, "sigma", count)
-        self.inertia = None if inertia is None else checks.inertia(inertia)
+        self.keypoint_sigmas = validation.shaped(keypoint_sigmas, "sigma", count)
+        self.inertia = None if inertia is None else validation.inertia(inertia)
         self.centre_of_mass = (
-            None if centre_of_mass is None else checks.shaped(centre_of_mass, "centre_of_mass", 3)
+            None
+            if centre_of_mass is None
+            else validation.shaped(centre_of_mass, "centre_of_mass", 3)
         )
         self._check()
 

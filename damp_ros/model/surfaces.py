@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from damp_ros import files
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError, warn
 from damp_ros.geometry.poses import pose_from_xyz_rpy
+from damp_ros.io import parse
+from damp_ros.io.paths import at_home
+from damp_ros.model.files.meshes import read_mesh
 from damp_ros.model.mesh import Mesh
-from damp_ros.model.mesh_files import read_mesh
 
 # The dimensions that each type needs, and how many numbers each has.
 DIMENSIONS: dict[str, dict[str, int]] = {
@@ -80,10 +81,10 @@ def _revolve(radii: np.ndarray, heights: np.ndarray, segments: int) -> Mesh:
 
 
 def parse_placement(entries: dict[str, Any], unit: float) -> np.ndarray:
-    xyz, rpy = (files.numbers(entries.get(key, (0, 0, 0)), key, 3) for key in ("xyz", "rpy"))
+    xyz, rpy = (parse.numbers(entries.get(key, (0, 0, 0)), key, 3) for key in ("xyz", "rpy"))
     if any(abs(angle) > _FULL_TURN or (abs(angle) > 4 and angle == round(angle)) for angle in rpy):
         shown = ", ".join(f"{angle:g}" for angle in rpy)
-        files.warn(f"rpy is in radians, but [{shown}] looks like degrees; multiply by 0.0174533")
+        warn(f"rpy is in radians, but [{shown}] looks like degrees; multiply by 0.0174533")
     return pose_from_xyz_rpy(unit * xyz, rpy)
 
 
@@ -91,26 +92,26 @@ def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path(), up: s
     """A surface from its entry in a model file, whose lengths are in `unit` metres."""
     common = ["type", "name", "xyz", "rpy", "two_sided"]
     anything = [*common, "file", "scale", *{key: 0 for keys in DIMENSIONS.values() for key in keys}]
-    kind = files.choice(
-        files.mapping(entry, anything, ["type"])["type"], DIMENSIONS, "surface type"
+    kind = parse.choice(
+        parse.mapping(entry, anything, ["type"])["type"], DIMENSIONS, "surface type"
     )
-    if kind == "cone" and "top_radius" in files.mapping(entry, anything):
+    if kind == "cone" and "top_radius" in parse.mapping(entry, anything):
         kind = "frustum"
     needed = list(DIMENSIONS[kind]) or ["file"]
-    entries = files.mapping(entry, common + needed + ["scale"] * (not DIMENSIONS[kind]), needed)
+    entries = parse.mapping(entry, common + needed + ["scale"] * (not DIMENSIONS[kind]), needed)
     pose = parse_placement(entries, unit)
-    two_sided = files.flag(entries.get("two_sided", kind == "plane"), "two_sided")
+    two_sided = parse.flag(entries.get("two_sided", kind == "plane"), "two_sided")
 
     if not DIMENSIONS[kind]:
-        scale = files.numbers(entries.get("scale", 1), "scale", -1)
+        scale = parse.numbers(entries.get("scale", 1), "scale", -1)
         if len(scale) not in (1, 3) or not scale.all():
             raise DampError("scale must be one number or three, and not zero")
-        mesh = read_mesh(folder / files.at_home(str(entries["file"]).replace("\\", "/")), unit, up)
+        mesh = read_mesh(folder / at_home(str(entries["file"]).replace("\\", "/")), unit, up)
         faces = mesh.faces if kind == "mesh" else mesh.faces[:0]
         return mesh_surface(Mesh(mesh.vertices * scale, faces), pose, two_sided)
     dimensions = {}
     for key, count in DIMENSIONS[kind].items():
-        values = unit * files.numbers(entries[key], key, count)
+        values = unit * parse.numbers(entries[key], key, count)
         if (values < 0).any() or (key != "top_radius" and not values.all()):
             raise DampError(f"{key} must be positive")
         dimensions[key] = values.tolist() if count > 1 else values.item()

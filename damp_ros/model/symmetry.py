@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import files
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import make_pose, turn
+from damp_ros.io import parse
 from damp_ros.model.surfaces import Surface
 
 _SIGNED_PERMUTATIONS = (
@@ -100,13 +100,13 @@ def _twist(rotation: np.ndarray, axis: np.ndarray) -> np.ndarray:
 
 
 def parse_symmetry(entry: object, unit: float = 1.0) -> dict[str, Any]:
-    given = files.mapping(entry, ("axis", "order", "xyz"), ("axis", "order"))
-    axis, order = files.numbers(given["axis"], "axis", 3), files.integer(given["order"], "order")
+    given = parse.mapping(entry, ("axis", "order", "xyz"), ("axis", "order"))
+    axis, order = parse.numbers(given["axis"], "axis", 3), parse.integer(given["order"], "order")
     if not np.linalg.norm(axis) > 1e-9:
         raise DampError("the axis has no length; give a direction, such as [0, 0, 1]")
     if not 0 <= order <= _MOST_TURNS // 2:
         raise DampError("order must be the number of equal poses in one turn, or 0 for any angle")
-    place = unit * files.numbers(given.get("xyz", [0, 0, 0]), "xyz", 3)
+    place = unit * parse.numbers(given.get("xyz", [0, 0, 0]), "xyz", 3)
     return {"axis": axis.tolist(), "order": order} | (
         {"xyz": place.tolist()} if place.any() else {}
     )

@@ -14,18 +14,18 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from damp_ros.config import Config
-from damp_ros.errors import DampError, NoDescription
-from damp_ros.nodes.description import Description
-from damp_ros.nodes.inputs import Inputs
-from damp_ros.nodes.outlets import Outlets
-from damp_ros.nodes.parameters import declare_config
-from damp_ros.nodes.resting import Resting
-from damp_ros.nodes.running import advertise, run
-from damp_ros.pipeline.catalogue import Catalogue, load_catalogue
-from damp_ros.pipeline.health import WARN, Health, Report
-from damp_ros.pipeline.instance import Output
+from damp_ros.exceptions import DampError, NoDescription
+from damp_ros.nodes.ros.parameters import declare_config
+from damp_ros.nodes.ros.publishers import Outlets
+from damp_ros.nodes.ros.robot_description import Description
+from damp_ros.nodes.ros.spin import advertise, run
+from damp_ros.nodes.ros.subscriptions import Inputs
+from damp_ros.nodes.ros.throttled_group import Resting
+from damp_ros.pipeline.diagnostics import WARN, Health, Report
+from damp_ros.pipeline.message_filter import CAMERA_WAIT
 from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline
-from damp_ros.pipeline.waiting import CAMERA_WAIT
+from damp_ros.pipeline.tracks.models import Catalogue, load_catalogue
+from damp_ros.pipeline.tracks.track import Output
 
 _TICK, _TICKS_PER_REPORT = 0.2, 5
 _LOG_PERIOD = 10.0  # seconds between two warnings of one cause

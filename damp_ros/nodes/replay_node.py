@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 from damp_ros.config import Config
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.nodes.pose_node import PoseNode
-from damp_ros.nodes.running import run
-from damp_ros.pipeline.catalogue import Catalogue
+from damp_ros.nodes.ros.spin import run
 from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
+from damp_ros.pipeline.tracks.models import Catalogue
 
 if TYPE_CHECKING:
-    from damp_ros.evaluation.bags import Record
+    from damp_ros.bags.reader import Record
 
 _PATIENCE = 3.5  # seconds to wait for a listener; Fast DDS announces itself every 3 s
 _OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estimates", "objects")
@@ -26,14 +26,14 @@ _OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estima
 
 class ReplayNode(PoseNode):
     def known_description(self) -> str | None:
-        from damp_ros.evaluation import topics  # here, so that `run` explains a missing rosbags
-        from damp_ros.nodes.playback import Playback
+        from damp_ros.bags import topic_selection  # here, so that `run` explains a missing rosbags
+        from damp_ros.nodes.ros.playback import Playback
 
         self._playback = Playback(self, {self.resolve_topic_name(name) for name in _OUTPUTS})
-        return topics.description(self._playback.bag)
+        return topic_selection.description(self._playback.bag)
 
     def connect(self, models: Catalogue, config: Config, supplied: Collection[str] = ()) -> None:
-        from damp_ros.evaluation import topics
+        from damp_ros.bags import topic_selection
 
         playback = self._playback
         frames = [  # a robot's own frames are not ours
@@ -41,17 +41,19 @@ class ReplayNode(PoseNode):
             for kind in models.kinds.values()
         ]
         playback.hold_back(frames, tags=config.tag_size > 0)
-        self._bag, self._feed_record = playback.bag, topics.feed
+        self._bag, self._feed_record = playback.bag, topic_selection.feed
         try:
-            self._kinds = topics.choose_inputs(
+            self._kinds = topic_selection.choose_inputs(
                 self._bag, models.models, self._as_remapped(config), ()
             )
-        except topics.NoInput as error:  # a detector that runs beside the bag may supply it
+        except (
+            topic_selection.NoInput
+        ) as error:  # a detector that runs beside the bag may supply it
             self.get_logger().warning(f"listening for measurements, because {error}")
             self._kinds = {}
         if self._kinds:  # static transforms may come from other nodes as well
             supplied = {*self._kinds.values(), *MEASUREMENTS} - {"tf_static"}
-            config = topics.with_topics(config, self._kinds)
+            config = topic_selection.with_topics(config, self._kinds)
         super().connect(models, config, supplied)
         self._started += _PATIENCE  # silence is no news until then
         playback.start(self._heard_by_anyone, _PATIENCE, self._on_record)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 
 
 class Dropped(DampError):

@@ -12,8 +12,8 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import Posed
-from damp_ros.pipeline.census import Count
-from damp_ros.pipeline.instance import Output
+from damp_ros.pipeline.tracks.frame_batch import Count
+from damp_ros.pipeline.tracks.track import Output
 from damp_ros.tracking.result import State
 
 STATE_CODES = {state: code for code, state in enumerate(State)}

@@ -9,24 +9,22 @@ from typing import Any
 import numpy as np
 
 from damp_ros.config import Config
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
-from damp_ros.pipeline import clouds, decode, images
-from damp_ros.pipeline.catalogue import UNCLAIMED, Catalogue
+from damp_ros.pipeline.decode import clouds, images, keypoints
+from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.pipeline.drops import Dropped, Drops
-from damp_ros.pipeline.edges import Edges
-from damp_ros.pipeline.instance import Moment, Output
-from damp_ros.pipeline.instances import STRAY, Instances
-from damp_ros.pipeline.joint_states import JointStates
-from damp_ros.pipeline.sensors import Routed, Sensors
-from damp_ros.pipeline.setup_checks import (
-    MILLIMETRES,
-    NO_DETECTIONS,
-)
-from damp_ros.pipeline.timeline import Timeline
-from damp_ros.pipeline.transforms import NoTransform, TransformBuffer
-from damp_ros.pipeline.waiting import DENSE, Data, Pending, Waiting
+from damp_ros.pipeline.measurements import Routed, Sensors
+from damp_ros.pipeline.message_filter import DENSE, Data, Pending, Waiting
+from damp_ros.pipeline.sensors.joint_states import JointStates
+from damp_ros.pipeline.sensors.setup_checks import MILLIMETRES, NO_DETECTIONS
+from damp_ros.pipeline.sensors.stamp_order import Timeline
+from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
+from damp_ros.pipeline.tracks.manager import STRAY, Instances
+from damp_ros.pipeline.tracks.models import UNCLAIMED, Catalogue
+from damp_ros.pipeline.tracks.tf_edges import Edges
+from damp_ros.pipeline.tracks.track import Moment, Output
 from damp_ros.tracking.measurements import (
     ImageKeypoints,
     Joints,
@@ -48,7 +46,7 @@ def input_types(config: Config) -> dict[str, str]:
         "joint_states": "sensor_msgs/msg/JointState",
     }
     if config.detector != "none":
-        types["detections"] = decode.DETECTORS[config.detector][0]
+        types["detections"] = keypoints.DETECTORS[config.detector][0]
     return types
 
 
@@ -156,19 +154,19 @@ class Pipeline:
         if kind == "depth":
             return [images.depth(message)]
         if kind != "detections":
-            return decode.keypoints(message, self.config)
-        found = decode.DETECTORS[self.config.detector][1](message, self.config)
+            return keypoints.keypoints(message, self.config)
+        found = keypoints.DETECTORS[self.config.detector][1](message, self.config)
         if not self._detected:  # after that, the object is just out of view
-            why = decode.why_nothing(message, self.config)
+            why = keypoints.why_nothing(message, self.config)
             if objects := [each for some in found for each in some.objects]:
                 routed, errors = self._route(objects)
                 self._detected, why = bool(routed), "" if routed else errors[0].detail
             if self._detected or message.detections or NO_DETECTIONS not in self.setup.warnings:
                 self.setup.warn(NO_DETECTIONS, why)
         # A detector says nothing of an object that it misses.
-        return found or [decode.Sightings(self.frame, [], False, True)] * bool(self.frame)
+        return found or [keypoints.Sightings(self.frame, [], False, True)] * bool(self.frame)
 
-    def _route(self, objects: Sequence[decode.Sighting]) -> tuple[Routed, list[Dropped]]:
+    def _route(self, objects: Sequence[keypoints.Sighting]) -> tuple[Routed, list[Dropped]]:
         routed, errors = [], []
         for each in objects:
             try:
@@ -189,18 +187,18 @@ class Pipeline:
     def _initial_pose(self, message: Any) -> None:
         pose = getattr(message.pose, "pose", message.pose)  # with or without a covariance
         self._guess = (
-            decode.nanoseconds(message.header.stamp),
+            nanoseconds(message.header.stamp),
             message.header.frame_id.lstrip("/"),
-            decode.pose_of(pose.position, pose.orientation),
+            pose_of(pose.position, pose.orientation),
         )
 
     def _queue(self, kind: str, topic: str, message: Any) -> None:
-        given = decode.nanoseconds(message.header.stamp)
+        given = nanoseconds(message.header.stamp)
         for data in self._decode(kind, message):
             stamp = given or self.transforms.latest(self.frame, data.frame)  # as in tf2
             source = kind, topic, data.frame, data.instance
             content = 0
-            if given and isinstance(data, decode.Sightings) and not data.whole:
+            if given and isinstance(data, keypoints.Sightings) and not data.whole:
                 unnamed = data.instance.rstrip("/") in ("", *self.catalogue.kinds)
                 content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
             pending = Pending(kind, topic, stamp, data)
@@ -216,10 +214,10 @@ class Pipeline:
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
         restarts = self.instances.outputs.restarts
-        if isinstance(data, decode.Sightings):
+        if isinstance(data, keypoints.Sightings):
             routed, errors = self._route(data.objects)
             if not routed and kind == "detections" and self.config.detector == "apriltag":
-                nothing = decode.Sighting("", np.empty((0, 2)))
+                nothing = keypoints.Sighting("", np.empty((0, 2)))
                 routed = [(default, nothing) for default in filter(None, [self.catalogue.default])]
             joints = self._joints_at(stamp, {kind.name for kind, _ in routed}, patient)
             found = self._sensors.detections(topic, stamp, data, routed, pose, self._pass_over)

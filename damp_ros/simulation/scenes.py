@@ -11,8 +11,8 @@ import numpy as np
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
 from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.model.files.read import load_model
 from damp_ros.model.model import Model
-from damp_ros.model.model_file import load_model
 from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults, look_at
 from damp_ros.simulation.traffic import CarDetector, on_the_road
 from damp_ros.simulation.tumbling import Tumbling

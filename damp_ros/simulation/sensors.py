@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import invert, make_pose
 from damp_ros.model.model import Model

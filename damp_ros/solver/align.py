@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.primitives import Rays
+from damp_ros.io import parse
 from damp_ros.solver import explicit, implicit
 from damp_ros.solver.problem import Alignment, Pair, Problem, make_problem
 from damp_ros.solver.starts import starts
@@ -39,7 +40,7 @@ def align(
     the resting body is kicked `trials` times and the lowest rest is returned. `record`, and the
     paper's constants from `damping` on, belong to the explicit integrator.
     """
-    integrator = files.choice(integrator, ("implicit", "explicit"), "integrator")
+    integrator = parse.choice(integrator, ("implicit", "explicit"), "integrator")
     if not all(value > 0 for value in (max_steps, damping, mass, stiffness, dt, tolerance)):
         raise DampError("max_steps, damping, mass, stiffness, dt and tolerance must be positive")
     if record and integrator != "explicit":

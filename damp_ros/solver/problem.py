@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import invert, make_pose
 from damp_ros.geometry.primitives import Ellipsoids, Lines, Points, Primitives, Rays, as_array
 

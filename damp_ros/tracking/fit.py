@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.kernel_model import Mechanics
 
 
 class Fit(_kernel.Fit):

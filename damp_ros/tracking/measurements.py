@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from damp_ros import _kernel, files
-from damp_ros.errors import DampError
+from damp_ros import _kernel
+from damp_ros.exceptions import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
-from damp_ros.model.shell import Shell
+from damp_ros.io import parse
+from damp_ros.model.surface_index import Shell
 
 CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
 # How a heat-map network's error grows as its score falls, measured on 12,000 images.
@@ -197,7 +198,7 @@ class Joints:
             self.positions = {str(name): float(value) for name, value in positions.items()}
         except (AttributeError, TypeError, ValueError):
             raise DampError("joints must map names to numbers, as in {'elbow': 1.2}") from None
-        self.sigma = None if sigma is None else files.number(sigma, "sigma")
+        self.sigma = None if sigma is None else parse.number(sigma, "sigma")
         if self.sigma is not None and self.sigma <= 0:
             raise DampError("sigma must be positive; leave it out if the joints are exact")
 

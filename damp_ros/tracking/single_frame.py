@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros.config import Config
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
-from damp_ros.model.mechanics import Mechanics
+from damp_ros.model.kernel_model import Mechanics
 from damp_ros.model.model import Model
-from damp_ros.tracking.clouds.frame import CloudFrame
-from damp_ros.tracking.clouds.lookout import Lookout
-from damp_ros.tracking.errors.model import ErrorModel
-from damp_ros.tracking.frame import Frame, admit_doubt, blindness, forgive_turns
-from damp_ros.tracking.joints.articulation import Articulation
-from damp_ros.tracking.keypoints.frame import KeypointFrame
-from damp_ros.tracking.keypoints.glance import at_a_glance
-from damp_ros.tracking.keypoints.one_view import admit_one_view
+from damp_ros.tracking.clouds.estimator import CloudFrame
+from damp_ros.tracking.clouds.relocalisation import Lookout
+from damp_ros.tracking.joints.belief import Articulation
+from damp_ros.tracking.keypoints.estimator import KeypointFrame
+from damp_ros.tracking.keypoints.fast_path import at_a_glance
+from damp_ros.tracking.keypoints.scale_ambiguity import admit_one_view
 from damp_ros.tracking.measurements import ImageKeypoints, Joints, Keypoints, Measurement
+from damp_ros.tracking.noise.sensor_noise import ErrorModel
+from damp_ros.tracking.proposal import Frame, admit_doubt, blindness, forgive_turns
 from damp_ros.tracking.result import Estimate
 
 Given = Measurement | Joints | Sequence[Measurement | Joints]

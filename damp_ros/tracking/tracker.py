@@ -11,27 +11,26 @@ from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.errors import DampError
+from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
-from damp_ros.tracking import acceptance
-from damp_ros.tracking.clouds.lookout import Lookout
-from damp_ros.tracking.errors.model import ErrorModel
+from damp_ros.tracking import gates
+from damp_ros.tracking.checks.planar_ambiguity import MirrorOdds
+from damp_ros.tracking.checks.recent_keypoints import Landmarks
+from damp_ros.tracking.checks.track_gate import Objections
+from damp_ros.tracking.clouds.relocalisation import Lookout
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.frame import Candidate, Frame, admit_doubt, blindness, forgive_turns
-from damp_ros.tracking.joints.articulation import Articulation
-from damp_ros.tracking.keypoints import labels
-from damp_ros.tracking.keypoints.reasons import REPEATED
+from damp_ros.tracking.joints.belief import Articulation
+from damp_ros.tracking.keypoints import relabelling
+from damp_ros.tracking.keypoints.rejections import REPEATED
 from damp_ros.tracking.measurements import Keypoints
-from damp_ros.tracking.motion.belief import Motion
-from damp_ros.tracking.motion.flight import Dynamics, dynamics_of
-from damp_ros.tracking.motion.landmarks import Landmarks
-from damp_ros.tracking.motion.mirror import MirrorOdds
-from damp_ros.tracking.motion.objections import Objections
-from damp_ros.tracking.motion.shape import Shape
-from damp_ros.tracking.motion.still import Still
-from damp_ros.tracking.motion.track import Start, Track, Update
-from damp_ros.tracking.motion.views import view_of
+from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
+from damp_ros.tracking.motion.history import Start, Track, Update
+from damp_ros.tracking.motion.keyframes import view_of
+from damp_ros.tracking.motion.motion_model import Motion
+from damp_ros.tracking.motion.static_pose import Still
+from damp_ros.tracking.noise.sensor_noise import ErrorModel
+from damp_ros.tracking.proposal import Candidate, Frame, admit_doubt, blindness, forgive_turns
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import (
     DEFAULTS,
@@ -42,6 +41,7 @@ from damp_ros.tracking.single_frame import (
     make_frame,
     mechanics,
 )
+from damp_ros.tracking.unknowns.shape import Shape
 
 Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the motion that it continues
 
@@ -150,14 +150,14 @@ class Tracker:
             if not isinstance(each, Keypoints):
                 continue
             if repeats:
-                seen[index] = labels.without_repeats(model, each, pose)
+                seen[index] = relabelling.without_repeats(model, each, pose)
             if self._symmetric and model.relabellings is not None:
-                seen[index] = labels.relabelled(model, seen[index], pose)
+                seen[index] = relabelling.relabelled(model, seen[index], pose)
             elif self._symmetric:
-                turned = turned or labels.turned(model, seen[index], pose)
+                turned = turned or relabelling.turned(model, seen[index], pose)
         frame = self._frame(stamp, seen, turned)
         if turned and len(model.symmetry.axes) and (fit := frame.settle(pose).fit):
-            frame = self._frame(stamp, seen, labels.untwisted(turned, fit.pose, pose))
+            frame = self._frame(stamp, seen, relabelling.untwisted(turned, fit.pose, pose))
         return frame
 
     def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
@@ -183,7 +183,7 @@ class Tracker:
         age = history[-1].age
         if age < _YOUNG or age % _YOUNG == 0 or self._objections.since < stamp:
             free = frame.solve(predicted.pose)
-            if free.fit and acceptance.continues(free.fit, predicted):
+            if free.fit and gates.continues(free.fit, predicted):
                 return free, predicted
         return frame.follow(predicted, shape.prior(predicted)), predicted
 
@@ -194,9 +194,9 @@ class Tracker:
         candidate = self._joints.judged(candidate) if self._joints else candidate
         if (fit := candidate.fit) is None:
             return candidate, predicted
-        if predicted is not None and not acceptance.complete(fit):
+        if predicted is not None and not gates.complete(fit):
             landmarks = self._landmarks.count(stamp, frame.keypoints, fit.inliers)
-            reason = acceptance.determined(predicted, self._last_complete or predicted, landmarks)
+            reason = gates.determined(predicted, self._last_complete or predicted, landmarks)
             return candidate.refused(reason) if reason else candidate, predicted
         if predicted and (reason := self._contradiction(frame, candidate, predicted)):
             self._objections.add(stamp, fit, must_agree=isinstance(predicted, Still))
@@ -210,7 +210,7 @@ class Tracker:
         overturned = self._mirror.overturned(candidate, self._errors.novelty)
         if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
             own = frame.settle(fit.pose).fit
-            if own and not acceptance.distinct(own, twin.fit.pose):  # face on, the two are one
+            if own and not gates.distinct(own, twin.fit.pose):  # face on, the two are one
                 self._mirror = MirrorOdds()
                 return candidate, predicted
             twin.alternative, self._shape = fit.pose, None
@@ -221,12 +221,12 @@ class Tracker:
     def _contradiction(self, frame: Frame, candidate: Candidate, predicted: Motion) -> str:
         fit = candidate.fit
         assert fit is not None
-        reason = "" if candidate.guided else acceptance.continues(fit, predicted)
+        reason = "" if candidate.guided else gates.continues(fit, predicted)
         if reason or not isinstance(predicted, Still):
             return reason
         evidence = fit.evidence(True)
         evidence.view = view_of(frame.model, predicted.pose, frame.eye)
-        return acceptance.stays(predicted.strain(evidence))
+        return gates.stays(predicted.strain(evidence))
 
     def _correct(
         self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
@@ -250,7 +250,7 @@ class Tracker:
             fit.hold(evidence, track.history[-1].motion.pose)  # a symmetric object's free axis
         motion = track.correct(stamp, predicted, evidence)
         self._objections.clear()
-        if acceptance.complete(fit):
+        if gates.complete(fit):
             self._last_complete, self._landmarks.complete_at = motion, stamp
         return motion
 

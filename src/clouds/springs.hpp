@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "clouds/assembly.hpp"
 #include "core/sensed.hpp"
+#include "surfaces/assembly.hpp"
 
 namespace damp {
 

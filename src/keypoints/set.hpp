@@ -7,8 +7,8 @@
 
 #include "core/sensed.hpp"
 #include "core/skeleton.hpp"
-#include "errors/residuals.hpp"
-#include "keypoints/consensus.hpp"
+#include "keypoints/nfa.hpp"
+#include "noise/residuals.hpp"
 
 namespace damp {
 

@@ -5,8 +5,8 @@
 // implies falls, and the springs that are left behind soften and then snap.
 #pragma once
 
-#include "errors/distributions.hpp"
 #include "keypoints/springs.hpp"
+#include "noise/distributions.hpp"
 
 namespace damp {
 

@@ -1,5 +1,5 @@
 // How the motion filter takes in evidence.
-#include "motion/filter.hpp"
+#include "motion/imm.hpp"
 
 namespace damp {
 namespace {

@@ -1,10 +1,10 @@
 // Surfaces, and what a cloud shows of them, for Python.
-#include "clouds/assembly.hpp"
 #include "clouds/crop.hpp"
-#include "clouds/ground.hpp"
 #include "clouds/neighbours.hpp"
-#include "clouds/voting.hpp"
+#include "clouds/ppf.hpp"
+#include "clouds/support_plane.hpp"
 #include "python/arrays.hpp"
+#include "surfaces/assembly.hpp"
 
 namespace damp {
 namespace {

@@ -1,9 +1,9 @@
 // Springs, and the settling of a body on them, for Python.
 #include "clouds/springs.hpp"
 #include "core/settle.hpp"
-#include "errors/score_curve.hpp"
 #include "geometry/lens.hpp"
 #include "keypoints/set.hpp"
+#include "noise/score_curve.hpp"
 #include "python/arrays.hpp"
 #include "solver/pairs.hpp"
 

@@ -1,10 +1,10 @@
 // Fits, what they teach of a sensor's errors, and the motion filter, for Python.
-#include "errors/autocorrelation.hpp"
-#include "errors/distributions.hpp"
 #include "fit/fit.hpp"
-#include "motion/filter.hpp"
-#include "motion/shape.hpp"
+#include "motion/imm.hpp"
+#include "noise/autocorrelation.hpp"
+#include "noise/distributions.hpp"
 #include "python/arrays.hpp"
+#include "unknowns/shape.hpp"
 
 namespace damp {
 namespace {

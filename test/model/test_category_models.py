@@ -6,7 +6,7 @@ import scipy.io
 
 import damp_ros as damp
 from damp_ros.geometry.poses import transform
-from damp_ros.model.shape_files import read_library
+from damp_ros.model.files.shape_library import read_library
 from damp_ros.simulation import cars
 from support import assert_near, random_pose
 

@@ -3,9 +3,9 @@ import pytest
 import trimesh
 
 import damp_ros as damp
+from damp_ros.model.files.meshes import read_mesh
+from damp_ros.model.files.urdf_geometry import read_urdf
 from damp_ros.model.mesh import Mesh
-from damp_ros.model.mesh_files import read_mesh
-from damp_ros.model.urdf import read_urdf
 from support import data
 
 SURFACES = [

@@ -10,7 +10,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 
-from damp_ros.nodes.running import message_class
+from damp_ros.nodes.ros.spin import message_class
 
 _NUMBERS = itertools.count()
 

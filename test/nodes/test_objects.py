@@ -6,7 +6,7 @@ from crowd import CRATE, at
 
 import damp_ros as damp
 from damp_ros.geometry.poses import transform
-from damp_ros.pipeline.decode import pose_of
+from damp_ros.pipeline.decode.header import pose_of
 from damp_ros.simulation.messages import TOPICS, keypoints_message
 from support import SATELLITE, assert_near
 

@@ -10,7 +10,7 @@ import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.msg import Keypoints2D, PoseEstimate
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.decode import nanoseconds, pose_of
+from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.simulation import messages
 from damp_ros.simulation.messages import TOPICS, camera_info_message, keypoints_message
 from damp_ros.simulation.scenes import Room

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
-from damp_ros.evaluation.bag_writer import BagWriter
-from damp_ros.pipeline.decode import nanoseconds, pose_of
+from damp_ros.bags.writer import BagWriter
+from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.simulation.messages import camera_info_message, tf_message
 from support import CAMERA, ROOT, assert_near, blocks, pixels_of, tumbling
 

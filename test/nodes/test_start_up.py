@@ -9,7 +9,7 @@ import yaml
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 
-from damp_ros.parameters import SETTINGS
+from damp_ros.config_files import SETTINGS
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.health import Health
-from damp_ros.pipeline.sketch import sketch
+from damp_ros.pipeline.diagnostics import Health
+from damp_ros.pipeline.marker_geometry import sketch
 from damp_ros.simulation.messages import (
     camera_info_message,
     cloud_message,

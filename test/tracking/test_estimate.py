@@ -3,7 +3,6 @@ import pytest
 from scipy.optimize import least_squares
 
 import damp_ros as damp
-from damp_ros.evaluation.metrics import inside_95, nees
 from damp_ros.geometry.poses import (
     difference,
     fit_points,
@@ -13,6 +12,7 @@ from damp_ros.geometry.poses import (
     transform,
     turn,
 )
+from damp_ros.replay.scoring.metrics import inside_95, nees
 from damp_ros.simulation.sensors import detector_errors, look_at
 from support import CAMERA, SATELLITE, assert_near, data, degrees, nudged, pixels_of, random_pose
 

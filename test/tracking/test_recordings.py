@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
-from damp_ros.evaluation.metrics import nees
 from damp_ros.geometry.poses import difference, make_pose
+from damp_ros.replay.scoring.metrics import nees
 from support import data, degrees
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
-from damp_ros.evaluation.metrics import inside_95
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
+from damp_ros.replay.scoring.metrics import inside_95
 from support import (
     CAMERA,
     SATELLITE,

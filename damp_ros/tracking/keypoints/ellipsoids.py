@@ -9,10 +9,10 @@ import numpy as np
 from damp_ros.geometry.poses import transform
 from damp_ros.model.model import Model
 from damp_ros.solver.problem import pair_springs
-from damp_ros.tracking.errors.model import Weighted
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.keypoints.targets import targets
+from damp_ros.tracking.keypoints.primitives import targets
 from damp_ros.tracking.measurements import ImageKeypoints
+from damp_ros.tracking.noise.sensor_noise import Weighted
 
 # Inside its ellipsoid a keypoint feels no force. A weak pull to the centres, with this share of the
 # Gaussian fit's stiffness, gives the dead zone one lowest point, so a warm start cannot stick.

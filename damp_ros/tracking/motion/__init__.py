@@ -1,1 +1,1 @@
-"""What a tracker carries from frame to frame: motion, timing, shape and mirror odds."""
+"""The motion models, the filter's history and the smoother."""

@@ -13,12 +13,12 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import angle_between, difference
-from damp_ros.tracking import acceptance
-from damp_ros.tracking.keypoints.frame import KeypointFrame
-from damp_ros.tracking.motion.belief import Motion
-from damp_ros.tracking.motion.flight import Flight
-from damp_ros.tracking.motion.still import Still
-from damp_ros.tracking.motion.track import Start, Update
+from damp_ros.tracking import gates
+from damp_ros.tracking.keypoints.estimator import KeypointFrame
+from damp_ros.tracking.motion.free_flight import Flight
+from damp_ros.tracking.motion.history import Start, Update
+from damp_ros.tracking.motion.motion_model import Motion
+from damp_ros.tracking.motion.static_pose import Still
 
 Described = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # as `Motion.describe` gives
 
@@ -111,7 +111,7 @@ class Smoother:
         """The motion with this evidence, and whether it goes on from the prediction."""
         if predicted is not None:
             motion = predicted.corrected(evidence)
-            if acceptance.explained(motion.innovation) and not acceptance.leaps(
+            if gates.explained(motion.innovation) and not gates.leaps(
                 difference(evidence.pose, predicted.pose), predicted, self._start.body.radius
             ):
                 return motion, True
@@ -152,7 +152,7 @@ def _joined(earlier: _kernel.Motion, later: _kernel.Motion | None) -> Described 
         shared += loadings[sensor] @ others[sensor].T * _BACKWARDS
     for size in 12, 6:  # at a sudden push the velocities differ, and only the poses are joined
         weights = np.linalg.inv((own + other)[:size, :size])
-        if acceptance.agree(gap[:size] @ weights @ gap[:size], size):
+        if gates.agree(gap[:size] @ weights @ gap[:size], size):
             gain = np.zeros((12, 12))
             gain[:, :size] = own[:, :size] @ weights
             rest = np.eye(12) - gain

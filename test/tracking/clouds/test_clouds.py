@@ -7,8 +7,8 @@ from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
-from damp_ros.tracking.clouds.noise import roughness
-from damp_ros.tracking.clouds.view import crop
+from damp_ros.tracking.clouds.crop import crop
+from damp_ros.tracking.noise.cloud_roughness import roughness
 from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
 
 ROBOT, SENSOR = damp.load_model("robot"), DepthCamera(160, 120, 180)

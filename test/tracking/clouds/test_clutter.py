@@ -11,9 +11,9 @@ import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
-from damp_ros.tracking.acceptance import Start
-from damp_ros.tracking.clouds.fitter import USUAL, Fitter
-from damp_ros.tracking.clouds.ground import Ground
+from damp_ros.tracking.clouds.icp import USUAL, Fitter
+from damp_ros.tracking.clouds.support_plane import Ground
+from damp_ros.tracking.gates import Start
 from support import assert_near, data, degrees
 
 

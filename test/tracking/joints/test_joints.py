@@ -5,7 +5,7 @@ from arm import ARM, BASE, arm_seen, joints_at, without
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.simulation.sensors import DepthCamera, Faults
-from damp_ros.tracking.joints.history import JointHistory
+from damp_ros.tracking.joints.interpolation import JointHistory
 from support import TABLE_CAMERA, assert_near, data, depth_of, nudged
 
 WHEEL = damp.load_model(

@@ -1,1 +1,0 @@
-"""Bag replay, metrics and reports."""

@@ -1,0 +1,25 @@
+"""Plays any bag that replay can read into the live graph."""
+
+from __future__ import annotations
+
+from rclpy.node import Node
+
+from damp_ros.nodes.ros.spin import run
+
+_PATIENCE = 10.0  # seconds to wait for a listener
+
+
+class Player(Node):
+    def __init__(self) -> None:
+        from damp_ros.nodes.ros.playback import (
+            Playback,  # here, so that `run` explains a missing rosbags
+        )
+
+        super().__init__("player")
+        playback = Playback(self)
+        outlets = playback.outlets.values()
+        playback.start(lambda: any(each.get_subscription_count() for each in outlets), _PATIENCE)
+
+
+def main() -> int:
+    return run(Player)

@@ -1,0 +1,1 @@
+"""The parts that the nodes are made of: subscriptions, publishers and parameters."""

@@ -1,0 +1,90 @@
+"""The node's publishers. Their messages are reused."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from damp_ros.config import Config
+from damp_ros.exceptions import DampError, within
+from damp_ros.io.paths import at_home
+from damp_ros.msg import PoseEstimate
+from damp_ros.nodes.ros.markers import Markers
+from damp_ros.nodes.ros.spin import advertise, message_class
+from damp_ros.pipeline import encode
+from damp_ros.pipeline.tracks.frame_batch import Count
+from damp_ros.pipeline.tracks.tf_edges import Edge
+from damp_ros.pipeline.tracks.track import Output
+
+
+class Outlets:
+    def __init__(self, node: Node, config: Config) -> None:
+        self._markers, self._file = Markers(node), config.static_transform_file
+        estimate = self._estimate = PoseEstimate()  # the pose topics share its header and pose
+        self._pose = PoseStamped(header=estimate.header, pose=estimate.pose.pose)
+        self._uncertain = PoseWithCovarianceStamped(header=estimate.header, pose=estimate.pose)
+        self._tf, self._joints = TFMessage(transforms=[TransformStamped()]), JointState()
+        self._send = {
+            topic: advertise(node, type(message), topic, 100).publish
+            for topic, message in (
+                *(("pose", self._pose), ("pose_with_covariance", self._uncertain)),
+                *(("estimate", estimate), ("/tf", self._tf), ("joint_estimates", self._joints)),
+            )
+        }
+        self._objects, self.missing = None, ""
+        try:
+            self._objects = advertise(node, message_class(encode.OBJECTS), "objects", 100)
+        except DampError as error:
+            self.missing = f"'objects' is not published: {error}"
+        self._calibration: Edge | None = None
+        self._written: Edge | None = None
+        if config.motion_model == "static":
+            node.create_service(Trigger, "static_transform", self._tell_calibration)
+
+    def publish(self, output: Output) -> None:
+        send = self._send
+        encode.estimate_pose(self._estimate, output)
+        if output.on_pose:
+            send["pose"](self._pose)
+        encode.estimate_rest(self._estimate, output)
+        if output.on_pose:
+            send["pose_with_covariance"](self._uncertain)
+            self._calibration = output.edge
+        if output.on_tf:
+            encode.transform(self._tf.transforms[0], output)
+            send["/tf"](self._tf)
+        if encode.joint_estimates(self._joints, output):
+            send["joint_estimates"](self._joints)
+        send["estimate"](self._estimate)
+        if self._markers.watched:
+            self._markers.publish(output)
+
+    @property
+    def objects_wanted(self) -> bool:
+        return self._objects is not None and self._objects.get_subscription_count() > 0
+
+    def publish_objects(self, count: Count) -> None:
+        if self._objects is not None:
+            self._objects.publish(encode.objects(lambda name: message_class(name)(), count))
+
+    def tick(self) -> None:
+        self._markers.look_for_viewers()
+
+    def save_calibration(self) -> None:
+        edge = self._calibration
+        if self._file and edge is not None and edge is not self._written:
+            path, self._written = at_home(self._file), edge
+            with within(f"static_transform_file '{path}'"):
+                (draft := Path(f"{path}.part")).write_text(edge.command() + "\n")
+                draft.replace(path)
+
+    def _tell_calibration(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        edge = self._calibration
+        response.success = edge is not None
+        response.message = "there is no pose yet" if edge is None else edge.command()
+        return response

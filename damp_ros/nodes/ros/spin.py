@@ -1,0 +1,95 @@
+"""How the nodes here start, connect and stop."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.publisher import Publisher, PublisherEventCallbacks
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
+
+from damp_ros import extras
+from damp_ros.exceptions import DampError, warnings_to
+
+_COUNTING = ("fastrtps", "cyclonedds", "connext", "zenoh")  # middleware with a message-lost event
+
+
+class Finished(Exception):
+    """Raised from a callback to end the process with an exit status."""
+
+
+def run(make_node: Callable[[], Node]) -> int:
+    """Spins a node until SIGINT or SIGTERM, which let the callback in progress finish."""
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: stop.append(number))
+    node = None
+    try:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise DampError(
+                f"ROS cannot read the arguments: {' '.join(str(error).split())}"
+            ) from None
+        with warnings_to(get_logger("damp_ros").warning):
+            node = make_node()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stop:
+            executor.spin_once()  # each node has a timer, so this returns often
+        return 0
+    except Finished as finished:
+        return int(finished.args[0])
+    except DampError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except ModuleNotFoundError as error:
+        print(f"error: {extras.explain(error)}", file=sys.stderr)
+        return 1
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+
+
+@cache
+def message_class(name: str) -> Any:
+    """The class of a type such as `sensor_msgs/msg/CameraInfo`. Only now is it imported."""
+    package, _, kind = name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise DampError(
+            f"the package {package} is missing; install it and source its workspace"
+        ) from None
+
+
+def advertise(node: Node, kind: Any, topic: str, qos: Any) -> Publisher:
+    """A publisher without rclpy's event handlers, which slow every turn of the executor."""
+    quiet = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, qos, event_callbacks=quiet)
+
+
+def subscribe(
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Any,
+    qos: Any,
+    count_lost: bool = False,
+    **options: Any,
+) -> Subscription:
+    """Likewise. Incompatible QoS is reported in diagnostics instead."""
+    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+    if count_lost and any(name in rclpy.get_rmw_implementation_identifier() for name in _COUNTING):
+        quiet.message_lost = lambda _: None
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, **options)

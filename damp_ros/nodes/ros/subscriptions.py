@@ -1,0 +1,202 @@
+"""The node's subscriptions, and what the ROS graph says when they are silent."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+from tf2_msgs.msg import TFMessage
+
+from damp_ros.exceptions import DampError
+from damp_ros.nodes.ros import lost_messages
+from damp_ros.nodes.ros.spin import message_class, subscribe
+from damp_ros.nodes.ros.throttled_group import Resting
+from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_DEPTHS = {"points": 5, "depth": 5, "joint_states": 1000}
+_OVERDUE = 3  # times the last gap between two clouds, or seconds
+_OVERRIDABLE = (
+    QoSPolicyKind.RELIABILITY,
+    QoSPolicyKind.DURABILITY,
+    QoSPolicyKind.HISTORY,
+    QoSPolicyKind.DEPTH,
+)
+
+
+class Inputs:
+    def __init__(
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        feed: Callable[[str, str, Any], None],
+        left_out: Collection[str],
+    ) -> None:
+        self._node, self._pipeline, self._feed = node, pipeline, feed
+        self._types = input_types(pipeline.config)
+        self._sensors: dict[tuple[str, str], Subscription] = {}  # by input and topic
+        self._latched: set[str] = set()
+        self._cloud_numbers: dict[str, int] = {}
+        self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
+        self._cloud_at: dict[str, float] = {}
+        # Each subscription slows every turn of the executor.
+        if not any(model.surfaces for model in pipeline.catalogue.models):
+            left_out = {*left_out, "depth", "mask"}
+        if not pipeline.joints:
+            left_out = {*left_out, "joint_states"}
+        for kind, message, topic, qos in (
+            ("tf_static", TFMessage, "/tf_static", LATCHED),
+            ("tf", TFMessage, "/tf", 100),
+            ("initial_pose", PoseWithCovarianceStamped, "initial_pose", 1),
+        ):
+            if kind not in left_out:
+                subscribe(node, message, topic, partial(feed, kind, topic), qos)
+        for kind in self._types:
+            for topic in () if kind in left_out else getattr(pipeline.config, f"{kind}_topics"):
+                self._sensors[kind, topic] = self._subscribe(kind, topic)
+        self._losses = {
+            key: lost_messages.LossCounter(node, subscription)
+            for key, subscription in self._sensors.items()
+            if key[0] in MEASUREMENTS
+        }
+
+    def _subscribe(self, kind: str, topic: str) -> Subscription:
+        config, cloud = self._pipeline.config, kind in DENSE
+        message = message_class(self._types[kind])
+        try:
+            return subscribe(
+                self._node,
+                message,
+                topic,
+                partial(self._newest_cloud if cloud else self._feed, kind, topic),
+                QoSProfile(
+                    depth=_DEPTHS.get(kind, config.queue_depth),
+                    reliability=ReliabilityPolicy[config.reliability.upper()],
+                ),
+                qos_overriding_options=QoSOverridingOptions(_OVERRIDABLE),
+                raw=cloud,
+                count_lost=kind in MEASUREMENTS,
+            )
+        except Exception as error:  # rclpy's errors for names and QoS share no base class
+            reason = " ".join(str(error).split())
+            raise DampError(
+                f"cannot subscribe to '{topic}' ({reason}); check the name and its qos_overrides"
+            ) from None
+
+    def _newest_cloud(self, kind: str, topic: str, data: bytes) -> None:
+        """Skips to the newest cloud or depth image, so that overload adds no latency."""
+        subscription = self._sensors[kind, topic]
+        now = time.monotonic()
+        gap, self._cloud_at[topic] = now - self._cloud_at.get(topic, now), now
+        self._overdue_at[topic] = now + _OVERDUE * max(gap, 1.0)
+        self._count_lost(kind, topic)
+        skipped, number = 0, self._cloud_numbers.get(topic)
+        number = None if number is None else number + 1
+        with subscription.handle:
+            while skipped < 100 and (
+                taken := subscription.handle.take_message(subscription.msg_type, True)
+            ):
+                # The publisher's numbering also shows the clouds that fell out of the queue.
+                latest = taken[1].get("publication_sequence_number")
+                alone = self._node.count_publishers(subscription.topic_name) == 1
+                skipped += latest - number if alone and latest and number and latest > number else 1
+                data, number = taken[0], latest
+        if number:
+            self._cloud_numbers[topic] = number
+        if skipped:
+            detail = "they arrive faster than they are fitted; lower cloud_points or the rate"
+            self._pipeline.drops.add("clouds skipped", detail, skipped)
+        self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
+
+    def rest_unused(self, resting: Resting) -> None:
+        """A topic of measurements rests until it has a publisher."""
+        for (kind, _), each in self._sensors.items():
+            if kind in (*MEASUREMENTS, "mask") and self._node.count_publishers(each.topic_name):
+                each.callback_group = self._node.default_callback_group
+            elif kind in (*MEASUREMENTS, "mask"):
+                resting.adopt(each)
+
+    def count_losses(self) -> None:
+        for key in self._losses:
+            self._count_lost(*key)
+
+    def _count_lost(self, kind: str, topic: str) -> None:
+        if count := self._losses[kind, topic].take():
+            name = self._sensors[kind, topic].topic_name
+            detail = f"on the way to {name}; {lost_messages.remedy(large=kind in DENSE)}"
+            self._pipeline.drops.add("messages lost", detail, count)
+            if topic in self._cloud_numbers:
+                self._cloud_numbers[topic] += count
+
+    def fetch_latched_calibrations(self) -> None:
+        """A CameraInfo that was sent once reaches only a subscriber that asks for old messages."""
+        for (kind, topic), subscription in self._sensors.items():
+            if kind == "camera_info" and topic not in self._latched:
+                for publisher in self._node.get_publishers_info_by_topic(subscription.topic_name):
+                    offered = publisher.qos_profile
+                    if (
+                        offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+                        and topic not in self._latched
+                    ):
+                        self._latched.add(topic)
+                        qos = QoSProfile(
+                            depth=16, durability=offered.durability, reliability=offered.reliability
+                        )
+                        subscribe(
+                            self._node, subscription.msg_type, topic, subscription.callback, qos
+                        )
+
+    def silence(self) -> str:
+        """Why no measurement arrives."""
+        measuring = {key: sub for key, sub in self._sensors.items() if key[0] in MEASUREMENTS}
+        causes = {self._why_silent(*key, sub): 0 for key, sub in measuring.items()}
+        topics = ", ".join(subscription.topic_name for subscription in measuring.values())
+        if not topics:
+            return "no measurement has come"
+        return (
+            "; ".join(filter(None, causes))
+            or f"no publisher on {topics}; start the detector, or remap a topic"
+        )
+
+    def starved_clouds(self) -> str:
+        """The same for cloud topics that have stopped or never begun, while other inputs may."""
+        starved = (
+            self._why_silent(kind, topic, subscription)
+            for (kind, topic), subscription in self._sensors.items()
+            if kind in DENSE and time.monotonic() > self._overdue_at.get(topic, 0)
+        )
+        return "; ".join(filter(None, starved))
+
+    def _why_silent(self, kind: str, topic: str, subscription: Subscription) -> str:
+        name = subscription.topic_name
+        for publisher in self._node.get_publishers_info_by_topic(name):
+            if publisher.topic_type != self._types[kind]:
+                return (
+                    f"wrong type on {name}: it carries "
+                    f"{publisher.topic_type}, not {self._types[kind]}"
+                )
+            verdict, detail = qos_check_compatible(publisher.qos_profile, subscription.qos_profile)
+            if verdict == QoSCompatibility.ERROR:
+                return (
+                    f"incompatible QoS on {name} ({detail.strip(' ;')}); change "
+                    "reliability or qos_overrides"
+                )
+            if kind in DENSE and time.monotonic() > self._overdue_at.get(topic, 0):
+                remedy = lost_messages.remedy(large=True)
+                return f"{name} has a publisher but delivers nothing; {remedy}"
+            return f"the publisher on {name} is silent"
+        return ""

@@ -1,0 +1,1 @@
+"""What places a measurement in space and time: cameras, TF, joints and stamps."""

@@ -1,0 +1,191 @@
+"""The calibration of each camera, as it arrives and changes, and its place in its frame."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from damp_ros.config import Config
+from damp_ros.exceptions import DampError, within
+from damp_ros.geometry.calibration import Calibration
+from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.files.calibration import read_calibration
+from damp_ros.geometry.poses import angle_between, invert, make_pose
+from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.sensors import camera_pairing
+from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
+
+AMBIGUOUS = "ambiguous CameraInfo"
+_MAX_CAMERAS = 64
+_IDENTITY = np.eye(4)
+_BODY_FROM_OPTICAL = make_pose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]))  # REP 103
+# How far TF may be from the ideal. Rigs verge, cameras tilt, and a URDF's baseline is nominal.
+_EXACT, _VERGED, _TILTED = map(math.radians, (10, 30, 60))
+_BASELINE_SHARE, _HOUSING = 0.5, 0.2
+
+
+_camera = lru_cache(maxsize=8)(Calibration.camera)  # a camera keeps its pixels' rays
+
+
+class NoCamera(DampError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one topic's pixels in one frame mean."""
+
+    calibration: Calibration
+    rectified: bool
+    camera: Camera
+    image_size: tuple[float, float]  # zeros if unknown
+    pose: np.ndarray | None  # of the camera in the frame, if it is not at the origin
+    optical_frame: str  # the frame that was meant, if this one is x-forward
+
+    def placed(self, frame_pose: np.ndarray | None) -> np.ndarray | None:
+        """The camera's pose, given its frame's. None is the identity."""
+        if self.pose is None or frame_pose is None:
+            return frame_pose if self.pose is None else self.pose
+        return frame_pose @ self.pose
+
+
+class Cameras:
+    """A calibration file serves every frame. So does a CameraInfo that names no frame."""
+
+    def __init__(self, config: Config, transforms: TransformBuffer) -> None:
+        self._transforms, self._revision = transforms, transforms.revision
+        self._fixed = bool(config.calibration_file)
+        self._calibrations: dict[tuple[str, str], Calibration] = {}  # by topic and frame
+        self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
+        self._views: dict[tuple[str, str, bool], View] = {}
+        self._partners: dict[str, str] = {}
+        self._topics = set() if self._fixed else set(config.camera_info_topics)
+        if self._fixed:
+            self._calibrations["", ""] = calibration = read_calibration(config.calibration_file)
+            with within(config.calibration_file):
+                calibration.camera(rectified=False)
+        else:
+            for topics in (
+                config.depth_topics,
+                config.detections_topics,
+                config.keypoints_2d_topics,
+            ):
+                self._partners |= camera_pairing.pair(topics, config.camera_info_topics)
+
+    def add(self, topic: str, message: Any) -> None:
+        key, calibration = (topic, message.header.frame_id.lstrip("/")), _decode(message)
+        old = self._calibrations.get(key)
+        if self._fixed or old == calibration:
+            return
+        self._calibrations[key] = calibration
+        swapped = old is not None and old.is_second != calibration.is_second
+        self._swaps[key] = self._swaps.get(key, 0) + 1 if swapped else 0
+        self._views.clear()
+        if len(self._calibrations) > _MAX_CAMERAS:
+            oldest = next(iter(self._calibrations))
+            del self._calibrations[oldest], self._swaps[oldest]
+        try:
+            calibration.camera(rectified=False)
+        except DampError as error:
+            raise Dropped("unusable CameraInfo", str(error)) from None
+
+    def view(self, topic: str, frame: str, rectified: bool) -> View:
+        if self._revision != self._transforms.revision or len(self._views) > _MAX_CAMERAS:
+            self._revision = self._transforms.revision
+            self._views.clear()
+        if (view := self._views.get((topic, frame, rectified))) is None:
+            calibration = self._calibration(topic, frame)
+            try:
+                camera = _camera(calibration, rectified)
+                pose = self._place(calibration, frame, rectified) if calibration.is_second else None
+            except NoCamera:
+                raise
+            except DampError as error:
+                raise Dropped("unusable CameraInfo", str(error)) from None
+            size, meant = calibration.image_size, self._optical_frame(frame)
+            view = View(calibration, rectified, camera, size, pose, meant)
+            self._views[topic, frame, rectified] = view
+        return view
+
+    def _calibration(self, topic: str, frame: str) -> Calibration:
+        """The paired topic's for this frame. Only if that has other frames do the rest count."""
+        partner, known = self._partners.get(topic), self._calibrations
+        if partner and not any(key[0] == partner for key in known):
+            raise NoCamera(f"none has arrived on '{partner}'; remap it, or set calibration_file")
+        keys = (
+            [key for key in ((partner, frame), (partner, "")) if key in known][:1]
+            or [key for key in known if key[1] == frame]
+            or [key for key in known if not key[1]]
+        )
+        if not keys:
+            others = f" (only for {', '.join(key[1] for key in known)})" if known else ""
+            raise NoCamera(
+                f"none has arrived for the frame '{frame}'{others}; remap camera_info, or set "
+                "calibration_file"
+            )
+        if len({known[key] for key in keys}) > 1 or self._swaps.get(keys[0], 0) > 1:
+            raise Dropped(
+                AMBIGUOUS,
+                f"several cameras have the frame '{frame}'; give each its own topics, and list "
+                "those in the same order in camera_info_topics and the keypoints' parameter",
+            )
+        return known[keys[0]]
+
+    def _place(self, second: Calibration, frame: str, rectified: bool) -> np.ndarray | None:
+        """A second camera lies at its baseline in the first one's frame, and at 0 in its own."""
+        shift = make_pose(None, second.baseline)
+        firsts = [c for key, c in self._calibrations.items() if key[1] == frame and not c.is_second]
+        if not firsts:
+            if self._has_frame_at(frame, -second.baseline):
+                return None
+            if not self._has_frame_at(frame, second.baseline):
+                if frame.lower().rfind("right") > frame.lower().rfind("left"):
+                    return None
+                if not rectified:  # raw pixels are K x, with no Tx
+                    for topic in self._topics - {topic for topic, _ in self._calibrations}:
+                        raise NoCamera(f"none has arrived on '{topic}', the other of a stereo pair")
+                    return None
+        if rectified:
+            return shift
+        raw_from_rectified = invert(firsts[0].rectified_from_raw) if firsts else _IDENTITY
+        return raw_from_rectified @ shift @ second.rectified_from_raw
+
+    def _has_frame_at(self, frame: str, place: np.ndarray) -> bool:
+        return any(
+            math.dist(other.pose[:3, 3], place) < _BASELINE_SHARE * math.hypot(*place)
+            and angle_between(other.pose, _IDENTITY) < _VERGED
+            for other in self._transforms.around(frame)
+        )
+
+    def _optical_frame(self, frame: str) -> str:
+        """The nearest frame on TF that is turned as this one's optical child would be."""
+        if re.search("optical(_frame|_link)?$", frame.lower()):
+            return ""
+        found = []
+        for name, pose, static, descendant in self._transforms.around(frame):
+            distance, named = math.hypot(*pose[:3, 3]), "optical" in name.lower()
+            exact = angle_between(pose, _BODY_FROM_OPTICAL) < _EXACT
+            pitched = -pose[1, 0] > math.cos(_VERGED) and pose[0, 2] > math.cos(_TILTED)
+            related = named or descendant
+            if distance < _HOUSING:
+                evident = (pitched and descendant and named) or (exact and static and related)
+            else:
+                evident = exact and descendant and named and static
+            if evident:
+                found.append((distance, name))
+        return min(found)[1] if found else ""
+
+
+def _decode(message: Any) -> Calibration:
+    """CameraInfo, whose matrices are in capitals in ROS 1."""
+    names = "kdrp" if hasattr(message, "k") else "KDRP"
+    k, d, r, p = (tuple(np.asarray(getattr(message, name), float).tolist()) for name in names)
+    roi = message.roi
+    window = (message.binning_x, message.binning_y), (roi.x_offset, roi.y_offset)
+    sizes = (message.width, message.height), (roi.width, roi.height)
+    return Calibration(k, d, message.distortion_model, r, p, *window, *sizes)

@@ -1,0 +1,1 @@
+"""Tracking several objects: data association, track management and what is published."""

@@ -1,0 +1,155 @@
+"""Which known object each detection shows, by where the objects should be.
+
+Keypoints that lie on a prediction are assigned first. The other detections are then fitted alone,
+and compared in space with the objects that are left: global nearest neighbour, in two rounds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from damp_ros.geometry.poses import transform
+from damp_ros.model.model import Model
+from damp_ros.pipeline.tracks.track import Instance
+from damp_ros.tracking.keypoints.ray_distances import Sights
+from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.result import Estimate
+
+# Lengths are in the model's radii. Keypoints lie on a prediction if their median gap is below this:
+_ON_IT = 0.3
+# Beside the uncertainties, two poses are of one object if they are this near. No two solids are
+# nearer than the first. The second holds where no id says otherwise.
+_SAME_PLACE, _NEARBY, _SAME_ANGLE = 0.6, 1.5, math.radians(60)
+_SIGMAS, _FASTEST = 3.0, 10.0  # a vague prediction reaches no farther than so many radii a second
+_PLAIN, _PLAIN_ANGLE = 0.3, math.radians(5)  # a match with less of the first gate, or this turn
+_TRUST = 0.5  # of the gate: how much better another object must fit than the one that an id names
+
+Costs = dict[tuple[int, int], float]  # by detection and object, and under 1
+
+
+class Forecast:
+    """Where the objects of one model should be at one instant. Each can be assigned once."""
+
+    def __init__(
+        self, model: Model, instances: Sequence[Instance], stamp: int, time: float
+    ) -> None:
+        expected = [(each, each.tracker.expected(time)) for each in instances]
+        known = [(each, *found) for each, found in expected if found]
+        self._model, self.instances = model, [each for each, _, _ in known]
+        self._poses = np.reshape([pose for _, pose, _ in known], (-1, 4, 4))
+        self._covariances = np.reshape([covariance for _, _, covariance in known], (-1, 6, 6))
+        self._reaches = [_FASTEST * abs(stamp - each.seen) / 1e9 for each in self.instances]
+        points = [transform(pose, each.keypoints) for each, pose, _ in known]
+        self._points = np.reshape(points, (len(known), len(model.keypoints), 3))
+        self._centres = self._points.sum(1) / max(len(model.keypoints), 1)
+        self._spans = np.linalg.norm(self._points - self._centres[:, None], axis=2).max(
+            1, initial=0
+        )
+
+    def assign(
+        self,
+        seen: Sequence[Keypoints],
+        ids: Sequence[str],
+        named: Sequence[Instance | None],
+        free: Callable[[Instance], bool],
+        fitted: Callable[[int], Estimate],
+    ) -> dict[int, tuple[Instance, bool]]:
+        """Each detection's object, and whether that is plain. `named` is where its id points."""
+        costs: Costs = {}
+        for row, each in enumerate(seen):
+            for column, cost in self._on_prediction(each):
+                if free(instance := self.instances[column]):
+                    costs[row, column] = cost - _TRUST * (instance is named[row])
+        chosen = _cheapest(costs)
+        plain = {pair for pair in chosen.items() if costs[pair] < _PLAIN}
+        taken, costs = set(chosen.values()), {}
+        rows = [row for row in range(len(seen)) if row not in chosen]
+        left = [
+            i for i, e in enumerate(self.instances if rows else ()) if i not in taken and free(e)
+        ]
+        for row in rows if left else ():
+            for column, cost in self._in_space(fitted(row), left, strict=bool(ids[row])):
+                costs[row, column] = cost - _TRUST * (self.instances[column] is named[row])
+        chosen |= _cheapest(costs)
+        for row, column in chosen.items():
+            if (row, column) not in plain and not ids[row] and self._expected(fitted(row), column):
+                plain.add((row, column))
+        return {
+            row: (self.instances[column], (row, column) in plain) for row, column in chosen.items()
+        }
+
+    def _on_prediction(self, seen: Keypoints) -> list[tuple[int, float]]:
+        model, sights = self._model, Sights(self._model, seen)
+        if not len(sights.rows):
+            return []
+        gate = _ON_IT * model.radius
+        near = sights.near(self._centres, 1.5 * self._spans + gate)
+        points = self._points[near, None]
+        if model.symmetry:
+            turned = model.symmetry.apply(model.symmetry.samples, model.keypoints)
+            points = np.reshape(
+                [transform(self._poses[i], turned) for i in near], (-1, *turned.shape)
+            )
+        gaps = np.sort(sights.gaps(points))[..., len(sights.rows) // 2].min(1) / gate
+        return [(i, gap) for i, gap in zip(near.tolist(), gaps.tolist(), strict=True) if gap < 1]
+
+    def _in_space(
+        self, found: Estimate, columns: list[int], strict: bool
+    ) -> list[tuple[int, float]]:
+        """It is `strict` if a detector has said by its id which object this is."""
+        if found.pose is None:
+            return []
+        costs, vague = self._costs(found, columns, _SAME_PLACE if strict else _NEARBY, _SAME_ANGLE)
+        costs[vague & strict] = np.inf
+        return [(i, cost) for i, cost in zip(columns, costs.tolist(), strict=True) if cost < 1]
+
+    def _expected(self, found: Estimate, column: int) -> bool:
+        return found.pose is None or self._costs(found, [column], 0.1, _PLAIN_ANGLE)[0][0] < 1
+
+    def _costs(
+        self, found: Estimate, columns: list[int], radii: float, angle: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Squared distances in units of the gate, and which predictions are too vague to use."""
+        assert found.pose is not None and found.covariance is not None
+        model, poses, covariances = self._model, self._poses[columns], self._covariances[columns]
+        spreads = _SIGMAS**2 * covariances[:, :3, :3]
+        reaches = np.take(self._reaches, columns) * model.radius
+        excess = np.linalg.eigvalsh(spreads)[:, 0] / np.maximum(reaches, 1e-9) ** 2
+        gates = spreads / np.maximum(excess, 1)[:, None, None]
+        if radii == _NEARBY:  # the track may be as far off as this fit, since errors last
+            gates += _SIGMAS**2 * found.covariance[:3, :3]
+        turns = np.einsum("nii->n", covariances[:, 3:, 3:] + found.covariance[3:, 3:])
+        angles = model.symmetry.angles(poses, found.pose) ** 2 / (angle**2 + _SIGMAS**2 * turns)
+        return _distances(found, poses, gates, radii * model.radius) + angles, excess > 1
+
+
+def is_twin(found: Estimate, model: Model, poses: Sequence[np.ndarray]) -> bool:
+    """Whether a detection shows again an object that is at one of these poses."""
+    costs = _distances(found, np.reshape(poses, (-1, 4, 4)), 0.0, _SAME_PLACE * model.radius)
+    return bool((costs < 1).any())
+
+
+def _distances(
+    found: Estimate, poses: np.ndarray, gates: np.ndarray | float, slack: float
+) -> np.ndarray:
+    assert found.pose is not None and found.covariance is not None
+    gates = gates + _SIGMAS**2 * found.covariance[:3, :3] + slack**2 * np.eye(3)
+    steps = poses[:, :3, 3] - found.pose[:3, 3]
+    return np.einsum("ni,ni->n", steps, (np.linalg.inv(gates) @ steps[..., None])[..., 0])
+
+
+def _cheapest(costs: Costs) -> dict[int, int]:
+    """The column of each row, by the Hungarian method where two rows want the same."""
+    best = dict(sorted(costs, key=costs.__getitem__, reverse=True))
+    if len(set(best.values())) == len(best):
+        return best
+    from scipy.optimize import linear_sum_assignment
+
+    pairs = np.array(list(costs))
+    table = np.ones(pairs.max(0) + 1)
+    table[pairs[:, 0], pairs[:, 1]] = list(costs.values())
+    found = zip(*(each.tolist() for each in linear_sum_assignment(table)), strict=True)
+    return {row: column for row, column in found if (row, column) in costs}

@@ -1,0 +1,127 @@
+"""The models that one node tracks, and which of them a detection belongs to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.config import Config
+from damp_ros.exceptions import DampError
+from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.model.files.read import load_model, tag_model
+from damp_ros.model.files.urdf_model import DESCRIPTION
+from damp_ros.model.model import Model
+from damp_ros.pipeline.decode.keypoints import Sighting
+from damp_ros.pipeline.drops import Dropped
+from damp_ros.tracking.tracker import Tracker
+
+UNCLAIMED = "detections of no model"
+
+
+class Kind(NamedTuple):
+    """A model, or a tag that is tracked alone."""
+
+    name: str
+    model: Model
+    frame: str  # of its first instance, and the start of the others'
+    prefix: str  # of its instances' names
+    lone_tag: bool = False
+
+    def instance(self, label: str) -> str:
+        return f"{self.prefix}/{label}" if self.prefix and label else self.prefix or label
+
+
+class Catalogue:
+    """`model` takes whatever none of the `others` claims."""
+
+    def __init__(self, config: Config, model: Model | None, others: Sequence[Model] = ()) -> None:
+        self._several = bool(others)
+        self._tag = tag_model(config.tag_size) if config.tag_size else None
+        self.kinds: dict[str, Kind] = {}
+        self._claims: dict[int, list[Kind]] = {}
+        for each in [model, *others] if model else others:
+            Tracker(each, config)  # a config that does not suit the model fails here, at start-up
+            named = config.object_frame if each is model or len(others) + bool(model) == 1 else ""
+            self._add(each, named, config.detector == "apriltag")
+        self.default = self.kinds[model.name] if model else None
+        self.models = [*(kind.model for kind in self.kinds.values()), *filter(None, [self._tag])]
+        self.name = ", ".join(each.name for each in self.models)
+
+    def _add(self, model: Model, frame: str, by_tags: bool) -> None:
+        own = model.tree.root if isinstance(model, ArticulatedModel) else _plain(model.name)
+        kind = Kind(model.name, model, frame or own, model.name * self._several)
+        for other in self.kinds.values():
+            if _plain(other.name).lower() == _plain(kind.name).lower() or other.frame == kind.frame:
+                raise DampError(
+                    f"the models '{other.name}' and '{kind.name}' share a name or a frame; "
+                    "give each its own"
+                )
+        self.kinds[kind.name] = kind
+        unnamed = set() if self._several else set((model.ids // 4).tolist())
+        for tag in (model.tags or unnamed) if by_tags else ():
+            if rival := self._claimant(model.tag_family, tag):
+                raise DampError(
+                    f"both '{rival.name}' and '{kind.name}' have the tag {tag}; give each its own, "
+                    "or its tag_family"
+                )
+            self._claims.setdefault(tag, []).append(kind)
+
+    def route(self, sighting: Sighting) -> tuple[Kind, Sighting]:
+        """Its kind, and itself with only the detector's id as its instance."""
+        if sighting.tag is not None:
+            return self._route_tag(sighting, *sighting.tag)
+        if not self._several and self.default:
+            return self.default, sighting
+        name, label = sighting.category, sighting.instance
+        if not name:
+            name, _, label = label.partition("/")
+        if kind := self.kinds.get(name) or self._spelt_like(name):
+            return kind, sighting._replace(instance=label)
+        only = len(self.kinds) == 1 and not (sighting.category or "/" in sighting.instance)
+        if kind := next(iter(self.kinds.values())) if only else self.default:
+            return kind, sighting
+        if not self.kinds:
+            raise Dropped("unknown model", "keypoints came, but there are only tags; set 'model'")
+        known = ", ".join(self.kinds)
+        if sighting.category:
+            raise Dropped(UNCLAIMED, f"the class '{name[:40]}' is none of {known}")
+        raise Dropped("unknown model", f"start '{name[:40]}' with one of {known}, and a slash")
+
+    def _route_tag(self, sighting: Sighting, family: str, tag: int) -> tuple[Kind, Sighting]:
+        if kind := self._claimant(family, tag):
+            return kind, sighting
+        if self._tag:
+            name = f"{_plain(family)}:{tag}"
+            return Kind(name, self._tag, name, name, True), sighting._replace(ids=np.arange(4))
+        if self.default and not self._several and _same(self.default.model.tag_family, family):
+            return self.default, sighting  # which counts its ids as unknown
+        raise Dropped(UNCLAIMED, f"no model has the tag {family}:{tag}; set tag_size to track it")
+
+    def _claimant(self, family: str, tag: int) -> Kind | None:
+        kinds = self._claims.get(tag, ())
+        return next((kind for kind in kinds if _same(kind.model.tag_family, family)), None)
+
+    def _spelt_like(self, name: str) -> Kind | None:
+        plain = _plain(name).lower()
+        return next((k for k in self.kinds.values() if _plain(k.name).lower() == plain), None)
+
+
+def load_catalogue(config: Config, description: str | None = None) -> Catalogue:
+    """With nothing to track in the config, the model is the robot's description."""
+    source = config.model or ("" if config.models or config.tag_size else DESCRIPTION)
+    model = load_model(source, description=description) if source else None
+    others = [load_model(each, description=description) for each in config.models]
+    return Catalogue(config, model, others)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\s", "_", name)
+
+
+def _same(family: str, other: str) -> bool:
+    """One that is not stated matches any. Parameters say 36h11 where messages say tag36h11."""
+    names = {each.lower().removeprefix("tag") for each in (family, other)}
+    return len(names) == 1 or "" in names

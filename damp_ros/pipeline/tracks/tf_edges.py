@@ -1,0 +1,55 @@
+"""Which edge of TF carries a pose, so that no frame gets two parents."""
+
+from __future__ import annotations
+
+import shlex
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.geometry.poses import invert
+from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
+
+Quaternion = tuple[float, float, float, float]
+
+
+class Edge(NamedTuple):
+    parent: str
+    child: str
+    pose: np.ndarray
+    quaternion_xyzw: Quaternion
+
+    def command(self) -> str:
+        """The line that publishes it for good."""
+        numbers = *self.pose[:3, 3], *self.quaternion_xyzw
+        names = "x", "y", "z", "qx", "qy", "qz", "qw"
+        options = " ".join(f"--{n} {value:.6f}" for n, value in zip(names, numbers, strict=True))
+        return (
+            f"ros2 run tf2_ros static_transform_publisher {options} "
+            f"--frame-id {shlex.quote(self.parent)} --child-frame-id {shlex.quote(self.child)}"
+        )
+
+
+class Edges:
+    def __init__(self, config: Config, transforms: TransformBuffer) -> None:
+        self._config, self._transforms = config, transforms
+        self.joining: set[tuple[str, str]] = set()  # our own edges, which come back to us on /tf
+
+    def of_object(self, frame: str, child: str, pose: np.ndarray, xyzw: Quaternion) -> Edge:
+        if not self._config.invert_tf:
+            return Edge(frame, child, pose, xyzw)
+        return Edge(child, frame, invert(pose), (-xyzw[0], -xyzw[1], -xyzw[2], xyzw[3]))
+
+    def of_robot(self, frame: str, link: str, pose: np.ndarray, stamp: int) -> Edge:
+        """Robot and sensor each have a tree of frames. One is hung on the other by its top."""
+        tops = self._transforms.top(frame), self._transforms.top(link)
+        if tops[0] == tops[1]:
+            return Edge(frame, f"{link}_estimated", pose, _kernel.quaternion_xyzw(pose))
+        parent, inner, top = frame, link, tops[1]
+        if self._config.invert_tf or self._config.motion_model == "static":
+            parent, inner, top, pose = link, frame, tops[0], invert(pose)
+        pose = pose @ self._transforms.lookup_or_latest(inner, top, stamp)
+        self.joining.add((parent, top))
+        return Edge(parent, top, pose, _kernel.quaternion_xyzw(pose))

@@ -1,0 +1,1 @@
+"""Runs a bag through the pipeline, and writes its results."""

@@ -1,0 +1,130 @@
+"""One bag through the node's pipeline, into a folder of results."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from tqdm import tqdm
+
+from damp_ros.bags.reader import Bag
+from damp_ros.bags.topic_selection import choose_inputs, description, feed, with_topics
+from damp_ros.config import Config
+from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.pipeline.tracks.models import load_catalogue
+from damp_ros.pipeline.tracks.track import Output
+from damp_ros.replay.report.page import write_report
+from damp_ros.replay.result_files import Records
+from damp_ros.replay.scoring.ground_truth import Truth, Truths
+from damp_ros.replay.scoring.scorer import Scoring
+from damp_ros.replay.smoothing import Smoothing
+from damp_ros.replay.summary import Findings
+
+OUTPUTS = (
+    "poses.tum",
+    "frames.csv",
+    "metrics.json",
+    "config.yaml",
+    "report.html",
+    "bag",
+    "joints.csv",
+    "static_transform.sh",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    bag: Path
+    config: Config
+    out: Path
+    truth: str = ""
+    truth_frame: str = ""
+    topics: tuple[str, ...] = ()
+    instance: str | None = None  # the one to score; by default the first that is seen
+    storage: str = ""  # of the bag of outputs, if one is wanted
+    smooth: bool = False
+    row: int = 0  # of its progress bar
+
+
+def replay(job: Job) -> dict[str, Any]:
+    """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
+    scoring, filtered = Scoring(job.instance), Scoring(job.instance) if job.smooth else None
+    with Bag(job.bag) as bag:
+        models = load_catalogue(job.config, description(bag))
+        inputs = choose_inputs(bag, models.models, job.config, job.topics)
+        pipeline = Pipeline(models, with_topics(job.config, inputs))
+        truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
+        job.out.mkdir(parents=True, exist_ok=True)
+        start = time.perf_counter()
+        results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
+        if job.smooth:
+            results = Smoothing[Truths](job.config).run(results)
+        census, findings = pipeline.instances.census, Findings()
+        census.wanted = bool(job.storage) and not job.smooth
+        with Records(job.out, job.storage, None if job.smooth else census.due) as records:
+            for output, truths in results:
+                error, main = scoring.add(output, truths), scoring.is_main(output)
+                records.add(output, main, error)
+                findings.add(output, main)
+        seconds = time.perf_counter() - start
+
+    metrics, reasons = scoring.metrics(pipeline.refused), findings.reasons
+    if filtered is not None:
+        metrics["filtered"] = filtered.metrics(pipeline.refused)
+    metrics |= findings.metrics(job.config)
+    notes = bag.problems + [
+        f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
+    ]
+    notes += pipeline.setup.warnings.values()
+    if reasons:
+        notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
+    if not len(scoring.columns()["time"]) and job.instance is not None:
+        notes.append(f"the instance '{job.instance}' never appears; frames.csv lists those that do")
+    if truth and metrics["scored"] < metrics["tracked"]:
+        share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
+        notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
+    metrics |= {
+        "instance": scoring.name,
+        "bag": str(job.bag),
+        "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
+        "frames_per_second": metrics["frames"] / seconds,
+        "damaged": any("metadata.yaml is missing" not in problem for problem in bag.problems),
+        "drops": dict(pipeline.drops.counts),
+        "notes": notes,
+    }
+    if line := metrics.get("static_transform"):
+        (job.out / "static_transform.sh").write_text(line + "\n")
+    (job.out / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
+    used = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in asdict(job.config).items()
+    }
+    (job.out / "config.yaml").write_text(
+        yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
+    )
+    write_report(job.out / "report.html", metrics, scoring, filtered)
+    return metrics
+
+
+def _with_truths(
+    stream: Iterator[Output], truth: Truth | None, scoring: Scoring | None
+) -> Iterator[tuple[Output, Truths]]:
+    for output in stream:
+        truths = truth.all_at(output.stamp, output.frame) if truth else {}
+        if scoring is not None:
+            scoring.add(output, truths)
+        yield output, truths
+
+
+def outputs(bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job) -> Iterator[Output]:
+    total = sum(bag.counts[topic] for topic in inputs)
+    for record in tqdm(
+        bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False
+    ):
+        yield from feed(pipeline, bag, record, inputs[record.topic])
+    yield from pipeline.flush()

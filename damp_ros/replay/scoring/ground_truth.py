@@ -1,0 +1,184 @@
+"""The true poses at each estimate's stamp, from a topic, TF or a TUM file, read as it is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.bags import topic_selection
+from damp_ros.bags.reader import Bag
+from damp_ros.exceptions import DampError
+from damp_ros.pipeline.decode.header import nanoseconds, pose_of
+from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
+from damp_ros.replay.scoring.pose_files import read_poses
+from damp_ros.simulation.messages import TRUTH_FRAME
+
+_POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped")
+_TYPES = (*_POSE_TYPES, "Detection3DArray")
+_LOOK_AHEAD = 2_000_000_000  # nanoseconds
+_TRUTH, ONLY = "<truth>", ""
+
+Truths = dict[str, np.ndarray]  # by name, or one under ONLY
+
+
+class _Sample(NamedTuple):
+    stamp: int
+    parent: str
+    child: str
+    pose: np.ndarray
+
+
+class _Stream:
+    def __init__(self, samples: Iterator[_Sample]) -> None:
+        self._samples, self.stamp = samples, -(2**63)
+        self.family, self.heard = "", dict[str, int]()  # the last stamp of each frame so prefixed
+
+    def advance(self, buffer: TransformBuffer, default_parent: str) -> bool:
+        sample = next(self._samples, None)
+        if sample is not None:
+            self.stamp = sample.stamp
+            if self.family and sample.child.startswith(self.family):
+                self.heard[sample.child] = sample.stamp
+            buffer.put(
+                sample.stamp,
+                sample.parent or default_parent,
+                sample.child,
+                sample.pose,
+                static=False,
+            )
+        return sample is not None
+
+
+class Truth:
+    """A TUM file has no frame, so it is taken to be in `file_frame`, or else in the estimates'."""
+
+    def __init__(self, source: str, bag: Bag, time_jump: float, file_frame: str = "") -> None:
+        self.complaint = ""  # why the last lookup failed
+        self._buffer, self._jump, self._asked = TransformBuffer(time_jump), 1e9 * time_jump, 0
+        self._child, self._poses = _TRUTH, _Stream(iter(()))
+        trees = topic_selection.tf_topics(bag)
+        fixed = list(_tf_samples(bag, [t for t, kind in trees.items() if kind == "tf_static"]))
+        self._last: tuple[tuple[int, str], Truths] = (0, ""), {}
+        self._fixed: list[str] = []
+        for sample in fixed:
+            self._buffer.put(*sample, static=True)
+        self._tf = _Stream(_tf_samples(bag, [t for t, kind in trees.items() if kind == "tf"]))
+
+        topic = topic_selection.find(bag, source)
+        if topic is not None and (source.startswith("/") or not Path(source).is_file()):
+            if not bag.types[topic].endswith(_TYPES) or not bag.counts[topic]:
+                found = f"carries {bag.types[topic]}" if bag.counts[topic] else "is empty"
+                raise DampError(
+                    f"the truth topic {topic} {found}; it needs one of: {', '.join(_TYPES)}"
+                )
+            self._poses = _Stream(_topic_samples(bag, topic))
+            if bag.types[topic].endswith(_TYPES[-1]):
+                self._poses.family = _TRUTH
+            elif topic == "/truth":  # a simulated bag has all its objects on TF
+                first = islice(_tf_samples(bag, list(trees)), 20)
+                if any(sample.child.startswith(f"{TRUTH_FRAME}_") for sample in first):
+                    self._tf.family = f"{TRUTH_FRAME}_"
+        elif Path(source).is_file():
+            poses = read_poses(Path(source))
+            self._poses = _Stream(_Sample(stamp, file_frame, _TRUTH, pose) for stamp, pose in poses)
+        else:
+            self._child, frames = source.lstrip("/"), set()
+            for sample in _tf_samples(bag, list(trees)):
+                frames |= {sample.parent, sample.child}
+                if self._child in frames:
+                    return
+            family = f"{self._child}_"
+            if any(frame.startswith(family) for frame in frames):
+                self._tf.family = family
+                self._fixed = [each.child for each in fixed if each.child.startswith(family)]
+                return
+            choices = [t for t, kind in bag.types.items() if kind.endswith(_TYPES)] + sorted(frames)
+            raise DampError(
+                f"the truth '{source}' is no topic, TF frame or file; the bag offers: "
+                f"{', '.join(choices) or 'none'}"
+            )
+
+    def at(self, stamp: int, frame: str) -> np.ndarray | None:
+        """The pose of a lone truth."""
+        return self.all_at(stamp, frame).get(ONLY)
+
+    def all_at(self, stamp: int, frame: str) -> Truths:
+        """The poses in `frame`. Stamps should come nearly in order."""
+        if self._last[0] != (stamp, frame):
+            self._rewind(stamp, frame)
+            several = self._poses.family or self._tf.family
+            self._last = (stamp, frame), (self._all if several else self._only)(stamp, frame)
+        return self._last[1]
+
+    def _rewind(self, stamp: int, frame: str) -> None:
+        poses, tf = self._poses, self._tf
+        if stamp < self._asked - self._jump:  # time jumped back, and the truth has that ahead of it
+            for stream in (poses, tf):
+                while stream.stamp >= self._asked - self._jump and stream.advance(
+                    self._buffer, frame
+                ):
+                    pass
+            self._buffer.restart(stamp)
+        self._asked = stamp
+
+    def _all(self, stamp: int, frame: str) -> Truths:
+        found, names = {}, list(self._fixed)
+        for stream in self._poses, self._tf:
+            while stream.stamp <= stamp + _LOOK_AHEAD and stream.advance(self._buffer, frame):
+                pass
+            stream.heard = {n: at for n, at in stream.heard.items() if at >= stamp - self._jump}
+            names += stream.heard
+        for name in names:
+            if (pose := self._look_up(stamp, frame, name)) is not None:
+                found[name.removeprefix(_TRUTH) or _TRUTH] = pose
+        return found
+
+    def _look_up(self, stamp: int, frame: str, child: str) -> np.ndarray | None:
+        try:
+            return self._buffer.lookup(frame, child, stamp)
+        except NoTransform as error:
+            self.complaint = str(error).partition(";")[0].replace(f"'{_TRUTH}'", "the truth")
+            return None
+
+    def _only(self, stamp: int, frame: str) -> Truths:
+        poses, tf = self._poses, self._tf
+        while poses.stamp < stamp and poses.advance(self._buffer, frame):
+            pass
+        while True:
+            if (pose := self._look_up(stamp, frame, self._child)) is not None:
+                return {ONLY: pose}
+            if tf.stamp > stamp + _LOOK_AHEAD or not tf.advance(self._buffer, frame):
+                return {}
+            while tf.stamp < stamp and tf.advance(self._buffer, frame):
+                pass
+
+
+def _tf_samples(bag: Bag, names: list[str]) -> Iterator[_Sample]:
+    for record in bag.records(names):
+        with suppress(DampError):
+            for each in bag.decode(record).transforms:
+                pose = pose_of(each.transform.translation, each.transform.rotation)
+                frames = each.header.frame_id.lstrip("/"), each.child_frame_id.lstrip("/")
+                yield _Sample(nanoseconds(each.header.stamp), *frames, pose)
+
+
+def _topic_samples(bag: Bag, topic: str) -> Iterator[_Sample]:
+    for record in bag.records([topic]):
+        with suppress(DampError):
+            message = bag.decode(record)
+            header = nanoseconds(message.header.stamp), message.header.frame_id.lstrip("/")
+            if hasattr(message, "transform"):
+                pose = pose_of(message.transform.translation, message.transform.rotation)
+                yield _Sample(*header, _TRUTH, pose)
+            elif hasattr(message, "pose"):
+                inner = getattr(message.pose, "pose", message.pose)
+                yield _Sample(*header, _TRUTH, pose_of(inner.position, inner.orientation))
+            for index, each in enumerate(getattr(message, "detections", ())):
+                inner = each.results[0].pose.pose if each.results else each.bbox.center
+                pose = pose_of(inner.position, inner.orientation)
+                yield _Sample(*header, f"{_TRUTH}{each.id or index}", pose)

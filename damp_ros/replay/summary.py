@@ -1,0 +1,54 @@
+"""What a replay has found out besides poses: a calibration, a body's mass, reasons for no pose."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from damp_ros.config import Config
+from damp_ros.pipeline.tracks.tf_edges import Edge
+from damp_ros.pipeline.tracks.track import Output
+from damp_ros.tracking.motion.free_flight import Flight
+from damp_ros.tracking.result import FILLED
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.reasons, self._estimates = Counter[str](), 0
+        self._calibration: Edge | None = None
+        self._flight: Flight | None = None
+        self._flying = [0, 0]  # updates that constant velocity and free flight explained
+
+    def add(self, output: Output, main: bool) -> None:
+        self._estimates += 1
+        self._calibration = output.edge if output.on_pose else self._calibration
+        if main and output.estimate.reason not in ("", FILLED) and len(self.reasons) < 1000:
+            self.reasons[output.estimate.reason] += 1
+        if main and (update := output.trace.update) and isinstance(update.motion, Flight):
+            self._flight = flight = update.motion
+            self._flying[flight.filter is flight.free] += 1
+
+    def metrics(self, config: Config) -> dict[str, Any]:
+        metrics: dict[str, Any] = {"estimates": self._estimates}
+        if self._calibration and config.motion_model == "static":
+            metrics["static_transform"] = self._calibration.command()
+        if self._flight is not None:
+            body, (pose, _, twist, _) = self._flight.dynamics(), self._flight.describe()
+            moments, axes = np.linalg.eigh(body.inertia)
+            arrays = {
+                "inertia": body.inertia,
+                "inertia_moments": moments,
+                "inertia_axes": axes.T,
+                "centre_of_mass_m": body.centre_of_mass,
+                "spin_deg_s": np.degrees(twist[3:] @ pose[:3, :3]),
+            }
+            metrics |= {name: value.round(5).tolist() for name, value in arrays.items()} | {
+                "spin_rate_deg_s": math.degrees(math.hypot(*twist[3:])),
+                "inertia_sigma": body.inertia_sigma,
+                "centre_of_mass_sigma_m": body.centre_sigma,
+                "free_flight_share": self._flying[1] / sum(self._flying),
+            }
+        return metrics

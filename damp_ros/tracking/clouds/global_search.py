@@ -1,0 +1,153 @@
+"""Finds an object in a cloud, with no guess."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.geometry.poses import invert, make_pose, transform
+from damp_ros.model.surface_index import Shell
+from damp_ros.solver.starts import spread_rotations
+from damp_ros.tracking import gates
+from damp_ros.tracking.clouds.crop import View, crop
+from damp_ros.tracking.clouds.icp import NARROW, WIDE, Fitter, Settled
+from damp_ros.tracking.clouds.relocalisation import Findings
+from damp_ros.tracking.clouds.support_plane import find_ground
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.gates import Start
+from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.unit_hints import extent
+
+_MOST_POINTS, _COSTLY_POINTS = 400_000, 20_000
+# Long pairs say most, but in clutter few of them lie on one object. Each round has so many
+# reference points and votes, and pairs up to such a share of the model's diameter.
+_ROUNDS = (800, 4e7, 1.0), (4000, 6e7, 0.45)
+_SHORTLIST, _PER_PLACE, _FINALISTS, _REPORTED = 120, 8, 12, 4
+_POOL = 30  # times as many poses are looked at as are wanted
+_COSETS, _POINTS, _STEPS = 4, 80, 16
+_APART = 0.2  # radians, or shares of the size, between two poses that count as different
+_NOT_FOUND = (
+    "the search found nothing in the cloud that is like the model; if it is there, give an "
+    "initial_pose or keypoints, or set cloud_region around it"
+)
+
+
+class Search:
+    """It shares nothing with a tracker, so any thread may run it."""
+
+    def __init__(self, fitter: Fitter, guess: np.ndarray | None) -> None:
+        self._guess = guess  # the starts around it are tried first
+        self.config, self.clouds = fitter.config, fitter.clouds
+        self._fitter = Fitter(fitter.model, fitter.model.rigid, self.clouds, self.config)
+        self.model = fitter.model.known_part()
+        self.mechanics = self.model.rigid
+
+    def __call__(self) -> Findings:
+        if self._guess is not None:
+            starts = [(self._guess, NARROW), (self._guess, WIDE), *self._fitter.around(self._guess)]
+            if poses := self._passed(self._fitter.compete(starts, Start.GUESSED)):
+                return Findings(poses, _NOT_FOUND, True)
+        view = self._view(_MOST_POINTS)
+        if len(view.rows) < gates.MIN_POINTS:
+            reason = f"too few cloud points: {len(view.rows)} usable in the region searched"
+            return Findings([], reason)
+        alone = self._alone(sample := view.subset(slice(3000)))
+        # In a cloud of the object alone, there is nothing to mistake for it.
+        origin = Start.GUESSED if alone is sample else Start.SEARCHED
+        settle = partial(self._fitter.settle, reach=NARROW, origin=origin)
+        tried = [] if alone is None else [*map(settle, self._turned(alone))]
+        if not view.labelled and not any(gates.clean(s) for t in tried for s in t.passed):
+            tried += map(settle, self._voted(view))
+        reason = tried[0].reason if tried and alone else _NOT_FOUND
+        return Findings(self._passed(tried), reason, len(view.rows) > _COSTLY_POINTS)
+
+    def _passed(self, tried: Sequence[Settled]) -> list[np.ndarray]:
+        found = [each for each in tried if not each.reason]
+        return self._best([each.fit.pose for each in found], [f.merit for f in found], _REPORTED)
+
+    def _view(self, limit: int) -> View:
+        """The fullest cloud's points in the region that is searched."""
+        region = np.reshape(self.config.cloud_region, (2, 3))
+        region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
+        limits = self.model.shell, np.eye(4), region, limit, self.config.cloud_viewpoint
+        return max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
+
+    def _alone(self, view: View) -> View | None:
+        """The object's points, if the view holds little else but the ground."""
+        size, options = self.model.shell.size, [view]
+        if view.eye is not None:
+            middle = np.median(view.points, axis=0)
+            before = middle + size * (view.eye - middle) / np.linalg.norm(view.eye - middle)
+            if ground := find_ground(view.points, before, view.eye, size):
+                options.append(view.subset(ground.clears(view.points)))
+        small = (v for v in options if len(v.rows) > 2 and extent(v.points, 90) < 1.4 * size)
+        return next(small, None)
+
+    def _turned(self, view: View) -> list[np.ndarray]:
+        """Short runs from many orientations. These need no normals, and so only a few points."""
+        shell = self.model.shell
+        reach = (3.0 if view.labelled else 0.6) * shell.size
+        springs = view.subset(slice(_POINTS)).springs(shell, reach, 0.05 * shell.size)
+        middle, poses = view.points.mean(0), []
+        for rotation in spread_rotations(_COSETS):
+            # The cloud's centre is that of the side which faces the sensor.
+            weights = np.ones(len(shell.samples))
+            if view.eye is not None:
+                weights = shell.exposure(shell.centre + (view.eye - middle) @ rotation) + 1e-9
+            centre = rotation @ (weights @ shell.samples / weights.sum())
+            poses.append(self._settled(springs, make_pose(rotation, middle - centre)))
+        scores = [-_distance(shell, view.points[:200], pose) for pose in poses]
+        return self._best(poses, scores, _FINALISTS // 2)
+
+    def _voted(self, view: View) -> list[np.ndarray]:
+        """Point pairs vote, the winners are screened by depth, and the best get a short run."""
+        shell = self.model.shell
+        table, step = shell.pairs
+        # In the cloud's own order, neighbours share the cache.
+        in_order = _kernel.gather(view.cloud.xyz, np.sort(view.rows), view.cloud.sensor_pose)
+        scene = _kernel.Survey(in_order, view.eye, step, 2 * shell.size)
+        winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
+        shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
+        points = scene.points
+        offset = points[:1].sum(0)  # single precision crops faster, but only near its origin
+        facets = PointCloud((points - offset).astype("f4"), sensor_pose=make_pose(None, offset))
+        box, poses = np.array([shell.low - step, shell.high + step]), []
+        for start in shortlist:
+            near = crop(facets, shell, start, box, _POINTS, False)._replace(eye=view.eye)
+            poses.append(
+                self._settled(near.springs(shell, 1.5 * step, step / 4), start, _STEPS // 2)
+            )
+        return self._best(poses, [table.agreement(scene, p, 0.7 * step) for p in poses], _FINALISTS)
+
+    def _settled(
+        self, springs: _kernel.SensedSprings, start: np.ndarray, steps: int = _STEPS
+    ) -> np.ndarray:
+        return Fit(self.mechanics, [springs], start, None, steps, 1.0, 0.0).pose
+
+    def _best(
+        self, poses: Sequence[np.ndarray], scores: Sequence[float], count: int
+    ) -> list[np.ndarray]:
+        """The highest-scoring poses that differ, of which only a few may be at one place."""
+        shell, best = self.model.shell, list[np.ndarray]()
+        order = np.argsort(-np.asarray(scores), kind="stable")[: _POOL * count]
+        ranked = np.reshape([poses[i] for i in order], (-1, 4, 4))
+        centres = (ranked[:, :3, :3] @ shell.centre + ranked[:, :3, 3]) / shell.size
+        crowding, left = np.zeros(len(ranked)), np.ones(len(ranked), bool)
+        while left.any() and len(best) < count:
+            best.append(ranked[first := left.argmax()])
+            gaps = np.linalg.norm(centres - centres[first], axis=1)
+            crowding += gaps < 3 * _APART
+            close = np.flatnonzero(left & (gaps < _APART))
+            left[close] = self.model.symmetry.angles(ranked[close], best[-1]) > _APART
+            left &= crowding < _PER_PLACE
+        return best
+
+
+def _distance(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
+    """From 0, if all the points lie on the surface, to 1, if none is near it."""
+    reach = 0.05 * shell.size
+    return float(np.mean(shell.distances(transform(invert(pose), points), reach) / reach))

@@ -1,0 +1,90 @@
+"""The floor, table or wall that shows around an object, and how the object would stand on it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.geometry.poses import make_pose, transform, turn
+from damp_ros.model.surface_index import Shell
+
+_POINTS, _SOLE_SAMPLES = 400, 2000
+COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
+# Shares of the model's size:
+_FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
+_MOST_TILT = math.radians(25)
+
+
+class Ground(NamedTuple):
+    """A plane whose normal points to the sensor's side."""
+
+    normal: np.ndarray
+    level: float  # its height along the normal
+    top: float  # the height at which its noise ends
+
+    def clears(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.normal > self.top
+
+    def local(self, pose: np.ndarray) -> Ground:
+        """The same plane, in the frame that has this pose."""
+        offset = float(self.normal @ pose[:3, 3])
+        return Ground(self.normal @ pose[:3, :3], self.level - offset, self.top - offset)
+
+    def under(self, shell: Shell, pose: np.ndarray) -> Footing | None:
+        """How the model would stand on the lowest side of its box, if it nearly does so."""
+        up = self.normal @ pose[:3, :3]
+        axis = int(np.abs(up).argmax())
+        upright = np.eye(3)[axis] * np.sign(up[axis])
+        half = (shell.high - shell.low) / 2
+        centre = transform(pose, shell.centre)
+        gap = centre @ self.normal - self.level - half[axis]
+        if up @ upright < math.cos(_MOST_TILT) or abs(gap) > _MOST_GAP * shell.size:
+            return None
+        if not _rests(shell, upright):
+            return None
+        sides = np.delete(np.diag(half), axis, 0)
+        feet = shell.centre - half * upright + np.vstack([sides, -sides])
+        rotation = pose[:3, :3] @ turn(np.cross(upright, up))
+        standing = make_pose(rotation, centre - gap * self.normal - rotation @ shell.centre)
+        return Footing(self, feet, standing, _UNEVENNESS * shell.size)
+
+
+class Footing(NamedTuple):
+    ground: Ground
+    feet: np.ndarray  # in the model's frame
+    pose: np.ndarray
+    sigma: float
+
+    def touches(self, pose: np.ndarray) -> bool:
+        heights = transform(pose, self.feet) @ self.ground.normal - self.ground.level
+        return bool(np.abs(heights).max() < 3 * self.sigma)
+
+    def springs(self, inflation: float) -> _kernel.SensedSprings:
+        normal, level, _ = self.ground
+        return _kernel.ground_springs(self.feet, normal, level, self.sigma, inflation)
+
+
+def _rests(shell: Shell, upright: np.ndarray) -> bool:
+    """Whether the model would stay so, with its middle above where it touches the ground.
+
+    A scanned object's axes are arbitrary, and a side of its box may touch it at only one point.
+    """
+    points = shell.spread(_SOLE_SAMPLES)[:, :3]
+    heights = points @ upright
+    sole = points[heights < heights.min() + _UNEVENNESS * shell.size]
+    across = np.delete(sole - points.mean(0), np.abs(upright).argmax(), 1)
+    return bool((across @ COMPASS.T).max(0).min() > 0)
+
+
+def find_ground(
+    points: np.ndarray, centre: np.ndarray, eye: np.ndarray, size: float, around: bool = True
+) -> Ground | None:
+    """The plane that lies behind `centre`, and if asked reaches `around` it, if there is one."""
+    found = _kernel.find_ground(points[:_POINTS], centre, eye, _FLATNESS * size, around)
+    if not found:
+        return None
+    normal, level, sigma = found
+    return Ground(normal, level, level + max(3.5 * sigma, 1e-3 * size))

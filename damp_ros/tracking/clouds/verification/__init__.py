@@ -1,0 +1,1 @@
+"""Hypothesis verification: whether a cloud bears a fitted pose out."""

@@ -1,0 +1,125 @@
+"""Finds joints that may be anywhere, by swinging each through its range from the root outwards."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from damp_ros.geometry.poses import invert, transform
+from damp_ros.model.articulated import Posed
+from damp_ros.tracking.keypoints.primitives import targets
+from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
+
+# From (postures, links, 4, 4) poses and a flag for each link that counts, a score for each posture.
+Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_POSITIONS, _BEAM, _SPREAD = 24, 10, 8
+_SAMPLES, _SCORED = 3000, 150  # a small link, such as a wrist, needs as many as a large one
+_NEAR = 0.1  # of the model's radius or size: how far off a link may be at the best position
+_CLOSE = 0.03  # the same, once a cloud has placed the base
+
+
+def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.ndarray:
+    """A beam search. It gives the coefficients from which a fit should start."""
+    robot, loose = model.robot, model.loose
+    beam = [np.zeros(len(loose)) if start is None else start]
+    for turn, mode in enumerate(model.unknown):
+        steps = np.linspace(*_room(model, mode), _POSITIONS)
+        tried = np.repeat(beam, _POSITIONS + 1, axis=0)
+        tried[:, mode] = np.concatenate([[each[mode], *steps] for each in beam])
+        links = np.array([robot.skeleton.posture(model.fitted(c), [], []).links for c in tried])
+        later = model.unknown[turn + 1 :]
+        counted = model.hanging(model.unknown[: turn + 1]) & ~model.hanging(later)
+        scores = score(links, counted) - 1e-3 * np.sum(tried**2, axis=1)
+        if np.ptp(scores) < 0.1 and later:  # only the links farther out can tell
+            beam = list(tried[:: len(beam)][: _POSITIONS + 1])
+        else:
+            beam = list(tried[np.argsort(-scores, kind="stable")[:_BEAM]])
+    return beam[0]
+
+
+def postures(model: Posed) -> np.ndarray:
+    """Rows of coefficients that spread the unknown joints evenly over their ranges."""
+    rows = np.zeros((_SPREAD, len(model.loose)))
+    for turn, mode in enumerate(model.unknown):
+        shares = (0.5 + np.arange(_SPREAD) * 0.618034 ** (turn + 1)) % 1
+        rows[:, mode] = np.interp(shares, (0, 1), _room(model, mode))
+    return rows
+
+
+def _room(model: Posed, mode: int) -> tuple[float, float]:
+    index, sigma, _ = model.loose[mode]
+    low, high = ((end - model.positions[index]) / sigma for end in model.robot.limits[index])
+    if high - low == math.inf:  # the widest sigma is that of one turn
+        return -(3**0.5), 3**0.5
+    return max(low, -3.0), min(high, 3.0)
+
+
+def by_keypoints(model: Posed, seen: Sequence[Keypoints], pose: np.ndarray) -> Scorer:
+    robot, inverse, groups = model.robot, invert(pose), []
+    for each in seen:
+        rows, used, _ = targets(model, each)
+        sensor = inverse if each.sensor_pose is None else inverse @ each.sensor_pose
+        if isinstance(each, ImageKeypoints):
+            groups.append(
+                (rows, sensor[:3, 3], each.camera.rays(each.seen[used]) @ sensor[:3, :3].T)
+            )
+        else:
+            groups.append((rows, transform(sensor, each.seen[used]), np.zeros((len(rows), 3))))
+    owners, points = np.array(robot.keypoint_links), robot.on_links[0]
+
+    def score(links: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(links))
+        for rows, origins, directions in groups:
+            offsets = _placed(links[:, owners[rows]], points[rows]) - origins
+            gaps = np.sum(offsets**2, 2) - np.sum(offsets * directions, 2) ** 2
+            total += (1 / (1 + gaps / (_NEAR * model.radius) ** 2)) @ counted[owners[rows]]
+        return total
+
+    return score
+
+
+def by_cloud(
+    model: Posed,
+    points: np.ndarray,
+    ends: np.ndarray,
+    eye: np.ndarray | None,
+    pose: np.ndarray,
+    rough: bool,
+) -> Scorer:
+    """Surface near `points` counts for a posture, and surface in front of all `ends` against it."""
+    from scipy.spatial import cKDTree
+
+    inverse, shell = invert(pose), model.shell
+    owners, on_links = shell.riders(_SAMPLES)
+    nearby, near = cKDTree(transform(inverse, points)), (_NEAR if rough else _CLOSE) * shell.size
+    if eye is not None and len(ends) > 1:
+        eye = transform(inverse, eye)
+        lines = transform(inverse, ends) - eye
+        ranges = np.append(np.linalg.norm(lines, axis=1), 0)
+        sights = cKDTree(lines / ranges[:-1, None])
+    else:
+        eye = None
+
+    def score(links: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(counted[owners])
+        rows = rows[:: len(rows) // _SCORED + 1]
+        poses, samples = links[:, owners[rows]], on_links[rows]
+        placed = _placed(poses, samples[:, :3])
+        gaps = nearby.query(placed, distance_upper_bound=near)[0].clip(0, near) / near
+        if eye is None:
+            return np.sum(1 - gaps**2, axis=1)
+        lines = placed - eye
+        reach = np.linalg.norm(lines, axis=2)
+        facing = np.einsum("pnij,nj,pni->pn", poses[..., :3, :3], samples[:, 3:], lines) < 0
+        width = near / max(math.hypot(*eye), shell.size)
+        beyond = ranges[sights.query(lines / reach[..., None], distance_upper_bound=width)[1]]
+        return np.sum(facing * (1 - gaps**2 - (gaps == 1) * (beyond > reach + near)), axis=1)
+
+    return score
+
+
+def _placed(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.einsum("pnij,nj->pni", poses[..., :3, :3], points) + poses[..., :3, 3]

@@ -1,0 +1,128 @@
+"""The motion model of a base that stands still. Its pose settles to a calibration."""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros._kernel import Evidence, Prior
+from damp_ros.geometry.poses import difference, invert, make_pose, turn
+from damp_ros.tracking.motion.keyframes import Lasting, Views
+
+_RECENT = 20.0  # frames in the running mean that is compared with all of them
+_TRUSTED_VIEWS = 2.0  # the frames' own covariances count as this many against the views' scatter
+_NEW_VIEW_DOUBT = 40.0  # times the variance that a new view may be off by, over the views so far
+# Times one cloud's variance. Its springs slide, so they must settle unbent by the prior's.
+_LOOSE = 10.0
+
+
+class _Sensor(NamedTuple):
+    views: Views
+    lasting: Lasting
+    recent: np.ndarray  # the running mean of the stiffness and force
+    frames: int
+
+
+class Still:
+    """Loads are kept for steps of the pivot from one fixed pose, in which they are linear."""
+
+    def __init__(self, body: _kernel.Body, pose: np.ndarray) -> None:
+        self._body, self._pivot = body, make_pose(None, body.pivot)
+        self._zero, self._step = pose @ self._pivot, np.zeros(6)
+        self._vague = np.diag(np.repeat([1e-6 / body.radius**2, 1e-2], 3))
+        self._covariance = self._slack = np.linalg.inv(self._vague)
+        self._sensors: dict[int, _Sensor] = {}
+        self._scatter, self._views = 1.0, 0.0  # the views' variance over what frames claim
+        self.pose, self.innovation = pose, 0.0
+
+    @property
+    def sigmas(self) -> tuple[float, float]:
+        variances = self._covariance.diagonal()
+        return math.sqrt(variances[:3].sum()), math.sqrt(variances[3:].sum())
+
+    def predicted(self, dt: float, jitter: float) -> Still:
+        return copy(self)
+
+    def elapsed(self, earlier: Evidence, evidence: Evidence) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def shift(self, step: np.ndarray) -> None:
+        self._zero = _moved(self._zero, step)
+        self.pose = _moved(self._zero, self._step) @ invert(self._pivot)
+
+    def prior(self) -> Prior:
+        return Prior(self._body, self.pose, self._covariance + self._slack)
+
+    def belief(self) -> Prior:
+        return Prior(self._body, self.pose, self._covariance)
+
+    def describe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        to_origin = np.eye(6)
+        to_origin[:3, 3:] = np.cross(np.eye(3), self.pose[:3, :3] @ self._body.pivot)
+        covariance = to_origin @ self._covariance @ to_origin.T
+        return self.pose.copy(), covariance, np.zeros(6), np.zeros((6, 6))
+
+    def strain(self, evidence: Evidence) -> float:
+        """The squared Mahalanobis distance of one frame from all before it."""
+        stiffnesses, forces, *_ = zip(*evidence.readings, strict=True)
+        stiffness, force = np.sum(stiffnesses, 0), np.sum(forces, 0)
+        new = all(each.views.is_new(evidence.view) for each in self._sensors.values())
+        scale = max(self._scatter, 1 + new * _NEW_VIEW_DOUBT / self._views)
+        return self._distance(stiffness, force + stiffness @ self._offset(evidence), scale)
+
+    def corrected(self, evidence: Evidence) -> Still:
+        """Its `innovation` is the distance of the recent frames from all of them."""
+        still, offset, look = copy(self), self._offset(evidence), evidence.view
+        still._sensors = dict(self._sensors)
+        for stiffness, pull, key, *lasting in evidence.readings:
+            if stiffness.trace() > 0:
+                load = np.append(stiffness, force := pull + stiffness @ offset)
+                last = still._sensors.get(key)
+                views = last.views if last else Views.none(len(look))
+                frames, recent = (last.frames + 1, last.recent) if last else (1, load)
+                recent = recent + (load - recent) / min(frames, _RECENT)
+                views = views.added(look, stiffness, force)
+                still._sensors[key] = _Sensor(views, Lasting(*lasting), recent, frames)
+        still._solve()
+        still.innovation = max(map(still._drift, still._sensors.values()), default=0.0)
+        return still
+
+    def _solve(self) -> None:
+        summaries = [each.views.summary(each.lasting) for each in self._sensors.values()]
+        total = sum((load / variance for load, variance, _ in summaries), np.zeros(43))
+        mean = sum((load for load, _, _ in summaries), np.zeros(43))
+        compliance = np.linalg.inv(total[:36].reshape(6, 6) + self._vague)
+        step = self._step = compliance @ total[36:42]
+        # Birge's ratio: views that scatter more than their frames claim widen the covariance.
+        energy = mean[42] - 2 * step @ mean[36:42] + step @ mean[:36].reshape(6, 6) @ step
+        self._views = max(sum(views for _, _, views in summaries), 1.0)
+        squares = energy / 6 * self._views / max(len(summaries), 1)
+        self._scatter = max((squares + _TRUSTED_VIEWS) / (self._views - 1 + _TRUSTED_VIEWS), 1.0)
+        self._covariance = self._scatter * (compliance + compliance.T) / 2
+        dense = [each.recent for each in self._sensors.values() if each.lasting.persistence == 1]
+        self._slack = np.zeros((6, 6))
+        if dense:
+            one_frame = np.linalg.inv(np.sum(dense, 0)[:36].reshape(6, 6) + self._vague)
+            self._slack = _LOOSE * self._scatter * one_frame
+        self.shift(np.zeros(6))
+
+    def _drift(self, sensor: _Sensor) -> float:
+        variance = max(sensor.lasting.of_mean(_RECENT), sensor.lasting.permanent)
+        load, scale = sensor.recent, self._scatter * variance
+        return self._distance(load[:36].reshape(6, 6), load[36:], scale)
+
+    def _distance(self, stiffness: np.ndarray, force: np.ndarray, scale: float) -> float:
+        pull = force - stiffness @ self._step
+        spread = scale * (stiffness + self._vague) + stiffness @ self._covariance @ stiffness
+        return float(pull @ np.linalg.solve(spread, pull))
+
+    def _offset(self, evidence: Evidence) -> np.ndarray:
+        return difference(evidence.pose @ self._pivot, self._zero)
+
+
+def _moved(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return make_pose(turn(step[3:]) @ pose[:3, :3], pose[:3, 3] + step[:3])

@@ -1,0 +1,237 @@
+"""What is known of each sensor's errors: their size, their shape, and how much of them lasts."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros import _kernel
+from damp_ros.config import Config
+from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.model import Model
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints, PointCloud
+from damp_ros.tracking.noise.score_curve import TABLE, ScoreCurve, ScoreLearner
+
+Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
+Key = tuple[type, str, int]  # a kind of measurement, a sensor's name, and its turn within a frame
+
+UNKNOWN: Noise = (0.0, 0.0)
+ELONGATION = 6.0  # depth and stereo cameras err this much more along the line of sight
+
+_NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints
+# Two spare degrees of freedom cannot show that noise is below these: pixels, and model radii.
+_FINEST_PIXELS, _FINEST_SHARE = 0.35, 1e-3
+_BASELINE = 0.05  # model radii between two viewpoints that count as different
+_PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
+_BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
+# Edges and hidden surfaces bias a cloud's fit, as if only so many points were independent. A
+# model's own error has about so many independent parts.
+INDEPENDENT_POINTS, _INDEPENDENT_SURFACES = 500, 12
+
+
+class Assumption(NamedTuple):
+    """One reading of a frame's errors. Fits under several compete."""
+
+    elongation: float = 1.0
+    stretch: int | None = None  # which stretched score curve, if the scores use part of their range
+    fresh: bool = False  # the noise has changed, so what was learnt of its size is void
+    coarse: float = 0.0  # if set, the noise is this share of the keypoints' spread
+
+
+def usual_sigma(seen: Keypoints) -> float:
+    """A good detector's noise. Nothing is usual for 3D keypoints, so theirs passes no test."""
+    return min(1.0, 0.0015 * seen.camera.K[0, 0]) if isinstance(seen, ImageKeypoints) else 1e-30
+
+
+def plain_springs(seen: ImageKeypoints, mechanics: Mechanics) -> _kernel.KeypointSprings:
+    """What `ErrorModel.weigh` gives for pixels of whose errors nothing is known."""
+    ids, pose, lens = seen.ids, seen.sensor_pose, seen.camera.lens
+    return _kernel.keypoint_springs(
+        mechanics.anchors, seen.seen, ids, None, pose, 0.0, 0.0, _FINEST_PIXELS, False, lens, 1.0
+    )
+
+
+def shared_cloud_error(model: Model) -> float:
+    """The square metres of error that all of a cloud's points share, by what the model admits.
+
+    A category's surface is its mean one. An instance differs mostly in size, which moves each side.
+    """
+    spread = 0.0 if model.covariances is None else np.einsum("nii->ni", model.covariances).mean()
+    return model.sigma**2 / _INDEPENDENT_SURFACES + float(spread) / _PAIRED
+
+
+@dataclass(slots=True, eq=False)
+class Weighted:
+    """A measurement's springs, and what they were weighted by."""
+
+    springs: _kernel.KeypointSprings
+    seen: Keypoints
+    key: Key
+    sigmas: np.ndarray | None  # each keypoint's sigma or covariance, up to a common scale
+    curve: ScoreCurve | None
+    elongation: float
+
+
+class _Sensor:
+    def __init__(self, slot: int) -> None:
+        self.slot = slot if slot < _BIASED_SENSORS else -1
+        self.noise: dict[float, Noise] = {}  # by elongation
+        self.scores, self.autocorrelation = ScoreLearner(), _kernel.Autocorrelation()
+        self._stamp, self._period, self._dof = -math.inf, 0.0, 0.0
+
+    def frames_since(self, stamp: float) -> float:
+        gap, self._stamp = stamp - self._stamp, max(stamp, self._stamp)
+        if not 0 < gap < math.inf:
+            return 1.0
+        period = self._period or gap
+        self._period = period + 0.1 * (gap - period)
+        return gap / period
+
+    def forget_noise(self) -> None:
+        self.noise.clear()
+        self._dof = 0.0
+
+    def learn_noise(
+        self, elongation: float, variance: float, dof: float, share: float, persistence: float
+    ) -> None:
+        """Frames that repeat each other's errors count as fewer."""
+        known, self._dof = self._dof, min(self._dof + dof, max(_NOISE_MEMORY, dof))
+        if elongation in self.noise:
+            variance += (self.noise[elongation][0] - variance) * known / (known + dof)
+        frames = self._dof / dof
+        repeated = share**2 * persistence ** (frames / 1.5)
+        independent = dof / (repeated + (1 - repeated) / frames)
+        self.noise[elongation] = variance, min(independent, _NOISE_MEMORY)
+
+
+class ErrorModel:
+    """One that has learnt nothing serves single frames."""
+
+    def __init__(self) -> None:
+        self.sensors: dict[Key, _Sensor] = {}
+        self.novelty = 1.0  # the share of an independent frame that the last keypoints were worth
+        self.several_views = False  # whether cameras of one name have been seen to take turns
+        self._eyes: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
+
+    def weigh(
+        self, seen: Sequence[Keypoints], mechanics: Mechanics, config: Config, assumed: Assumption
+    ) -> list[Weighted]:
+        weighted: list[Weighted] = []
+        for each in seen:
+            key = type(each), each.sensor, 0
+            if weighted:
+                key = *key[:2], sum(other.key[:2] == key[:2] for other in weighted)
+            sensor, curve = self.sensors.get(key), None
+            sigmas = None if each.sigma is None or isinstance(each.sigma, float) else each.sigma
+            if each.scores is not None:
+                known = sensor.scores.curve if sensor else TABLE
+                sigmas, curve = _by_scores(each.scores, sigmas, known, assumed, config.min_score)
+            if isinstance(each, ImageKeypoints):
+                lens, sigma, finest = each.camera.lens, config.pixel_sigma, _FINEST_PIXELS
+            else:
+                lens, sigma, finest = None, config.point_sigma, _FINEST_SHARE * mechanics.radius
+            if each.sigma is not None:
+                sigma = each.sigma if isinstance(each.sigma, float) else 1.0
+            if assumed.coarse and len(finite := each.seen[np.isfinite(each.seen).all(1)]):
+                sigma, sigmas = assumed.coarse * math.sqrt(finite.var(0).sum()), None
+            elongation, belief = 1.0 if lens else assumed.elongation, UNKNOWN
+            if sigma:
+                belief = sigma * sigma, CERTAIN
+            elif sensor and not assumed.fresh:
+                belief = sensor.noise.get(elongation, UNKNOWN)
+            springs = _kernel.keypoint_springs(
+                mechanics.anchors,
+                each.seen,
+                each.ids,
+                sigmas,
+                each.sensor_pose,
+                belief[0],
+                belief[1],
+                finest,
+                curve is not None or mechanics.category,
+                lens,
+                elongation,
+            )
+            weighted.append(Weighted(springs, each, key, sigmas, curve, elongation))
+        return weighted
+
+    def learn(
+        self,
+        stamp: float,
+        fit: Fit,
+        evidence: _kernel.Evidence,
+        index: int,
+        weighted: Weighted,
+        guided: bool,
+        fresh: bool,
+    ) -> None:
+        """Learns from one measurement of an accepted fit, and marks how much of its error lasts."""
+        springs, seen, key = weighted.springs, weighted.seen, weighted.key
+        curve, elongation = weighted.curve, weighted.elongation
+        variance, dof, _, model_share = fit.part(index)
+        if not springs.size:
+            return
+        sensor = self.sensors.get(key) or self._new_sensor(key)
+        own, spare, most, errors, share, persistence, permanent = sensor.autocorrelation.observe(
+            fit, index, springs, sensor.frames_since(stamp), curve is not None
+        )
+        self.novelty = (1 - share * persistence) / (1 + share * persistence)
+        if fit.mechanics.size_free:
+            self._watch_eye(seen.eye, _BASELINE * fit.mechanics.radius)
+        if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
+            sensor.forget_noise()
+        # The fit's own residuals are against a prediction that shares their error, and understate
+        # it. They serve if nothing else is left, or if the shape was free to take up the rest.
+        if dof < CERTAIN and spare > 1 and (guided or not fit.mechanics.modes):
+            sensor.learn_noise(elongation, own + 1e-24, spare, share, persistence)
+        elif 0 < dof < CERTAIN and (spare > 1 or not sensor.noise):
+            sensor.learn_noise(elongation, variance, dof, share, persistence)
+        if curve and spare > 1 and not isinstance(seen.sigma, np.ndarray):
+            sensor.scores.learn(curve, seen, errors, math.sqrt(variance), self.novelty)
+        if model_share:  # it lasts for ever, unless the residuals show more change than that
+            changing = (1 - share) * own / variance if spare > 1 else 0.0
+            if (known := min(model_share, 1 - changing)) > share:
+                share, persistence = known, 1 - (1 - persistence) * share / known
+            permanent = max(permanent, min(known * (_PAIRED if fit.mechanics.category else 1), 1))
+        evidence.set_lasting(index, sensor.slot, share, persistence, permanent)
+
+    def mark_clouds(self, fit: Fit, evidence: _kernel.Evidence, first: int, count: int) -> None:
+        """A cloud's points differ from frame to frame, so only their shared error lasts."""
+        for turn in range(count):
+            key, share = (PointCloud, "", turn), fit.part(first + turn)[3]
+            slot = (self.sensors.get(key) or self._new_sensor(key)).slot
+            evidence.set_lasting(first + turn, slot, share, 1.0, share)
+
+    def _watch_eye(self, eye: np.ndarray, baseline: float) -> None:
+        """A camera that moves does not jump away and straight back."""
+        place = eye.tolist()
+        gaps = [math.dist(place, earlier) for earlier in self._eyes]
+        if gaps and gaps[-1] > baseline + 2 * min(gaps):
+            self.several_views = True
+        self._eyes.append(place)
+
+    def _new_sensor(self, key: Key) -> _Sensor:
+        if len(self.sensors) >= _MOST_SENSORS:
+            self.sensors.popitem()
+        self.sensors[key] = _Sensor(len(self.sensors))
+        return self.sensors[key]
+
+
+def _by_scores(
+    scores: np.ndarray,
+    given: np.ndarray | None,
+    curve: ScoreCurve,
+    assumed: Assumption,
+    least: float,
+) -> tuple[np.ndarray, ScoreCurve]:
+    """Sigmas that were given keep their values, and scores only leave some out."""
+    sigmas, curve = curve.sigmas(scores, least)
+    if assumed.stretch is not None and (curves := curve.stretched(scores)):
+        sigmas, curve = curves[assumed.stretch].sigmas(scores, least)
+    return sigmas if given is None else np.where(np.isnan(sigmas), np.nan, given.T).T, curve

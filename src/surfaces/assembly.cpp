@@ -1,0 +1,66 @@
+#include "surfaces/assembly.hpp"
+
+namespace damp {
+
+Assembly::Assembly(std::vector<Part> all, std::optional<Posture> given)
+    : parts(std::move(all)), posture(std::move(given)) {
+  if (posture ? parts.empty() : parts.size() != 1) throw BadInput("parts need a posture");
+  for (size_t part = 0; part < parts.size(); ++part) {
+    if (posture && static_cast<size_t>(parts[part].link) >= posture->links.size())
+      throw BadInput("a part rides on a link that does not exist");
+    const Eigen::AlignedBox3d& own = parts[part].shell->box();
+    for (int corner = 0; corner < 8; ++corner)
+      box.extend(placement(part) * own.corner(Eigen::AlignedBox3d::CornerType(corner)));
+  }
+}
+
+Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye,
+                                  int label, int hinted_part, int hinted_patch, double gain) const {
+  if (!posture) return {parts.front().shell->nearest(x, reach, eye, label, hinted_patch, gain)};
+  const int count = static_cast<int>(parts.size());
+  int part;
+  const Shell::Cover cover = [&](const Vec3& point) {
+    const Vec3 placed = placement(part) * point;
+    for (int other = 0; other < count; ++other) {
+      const Shell& shell = *parts[other].shell;
+      if (other == part || !shell.solid()) continue;
+      const Vec3 local = placement(other).undo(placed);
+      if (shell.box().contains(local) && shell.buried(local, -1)) return true;
+    }
+    return false;
+  };
+  if (hinted_patch < 0) {  // the nearest box is the likeliest, and bounds the other searches
+    double least = kInfinity;
+    for (part = 0; part < count; ++part) {
+      const Eigen::AlignedBox3d& own = parts[part].shell->box();
+      const Vec3 local = placement(part).undo(x);
+      const double gap =
+          own.squaredExteriorDistance(local) + 1e-3 * (local - own.center()).squaredNorm();
+      if (gap < least) least = gap, hinted_part = part;
+    }
+  }
+  Found best{{{}, square(reach)}};
+  for (int turn = 0; turn < count; ++turn) {
+    part = (hinted_part + turn) % count;
+    const Shell& shell = *parts[part].shell;
+    const Vec3 local = placement(part).undo(x);
+    if (shell.box().squaredExteriorDistance(local) >= best.distance2) continue;
+    const auto from = eye ? std::optional(placement(part).undo(*eye)) : std::nullopt;
+    const Shell::Found found = shell.nearest(local, std::sqrt(best.distance2), from, label,
+                                             turn ? -1 : hinted_patch, gain, cover);
+    if (found.patch >= 0) best = {found, part};
+  }
+  return best;
+}
+
+double Assembly::cast(const Vec3& eye, const Vec3& direction) const {
+  if (!posture) return parts.front().shell->cast(eye, direction);
+  double range = kInfinity;
+  for (size_t part = 0; part < parts.size(); ++part) {
+    const Pose& pose = placement(part);
+    range = parts[part].shell->cast(pose.undo(eye), pose.rotation.transpose() * direction, range);
+  }
+  return range;
+}
+
+}  // namespace damp

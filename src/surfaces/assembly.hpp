@@ -1,0 +1,37 @@
+// The shells of a model's rigid parts, each placed by its link. No shell changes when a joint does.
+#pragma once
+
+#include "core/skeleton.hpp"
+#include "surfaces/part.hpp"
+
+namespace damp {
+
+class Assembly {
+ public:
+  struct Part {
+    std::shared_ptr<const Shell> shell;
+    int link;
+  };
+  struct Found : Shell::Found {  // its touch is in the part's frame
+    int part = 0;
+  };
+
+  // Without a posture there is one part, whose frame is the object's.
+  Assembly(std::vector<Part> parts, std::optional<Posture> posture);
+
+  // As a shell's, in the object's frame. Parts bury and hide one another.
+  Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
+                int hinted_part = 0, int hinted_patch = -1, double gain = 1) const;
+  double cast(const Vec3& eye, const Vec3& direction) const;
+
+  const Pose& placement(int part) const {
+    static const Pose unmoved;
+    return posture ? posture->links[parts[part].link] : unmoved;
+  }
+
+  std::vector<Part> parts;
+  std::optional<Posture> posture;
+  Eigen::AlignedBox3d box;  // at the posture that it was made with
+};
+
+}  // namespace damp
