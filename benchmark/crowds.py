@@ -17,7 +17,7 @@ from benchmark.harness import Row, Rows, megabytes, runs
 from damp_ros.geometry.poses import difference, invert, make_pose, transform, turn
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.track import Output
-from damp_ros.replay.scoring.scorer import Scoring
+from damp_ros.replay.scoring.scorer import Scorer
 from damp_ros.simulation.scenes import IMAGE_SIZE, Scene
 from damp_ros.simulation.sensors import REALISTIC, Drift, look_at
 from damp_ros.simulation.traffic import CarDetector
@@ -105,13 +105,13 @@ def ten_cars(effort: float) -> Rows:
     for yolo, name in (True, "one message an image"), (False, "one message a car"):
         switches, longest, tracked, errors = 0, 0, 0, []
         for seed in range(count):
-            feeder, scoring = _Feeder(car, Scene.camera, yolo), Scoring(None)
+            feeder, scorer = _Feeder(car, Scene.camera, yolo), Scorer(None)
             false = Counter[str]()
             for now, truth, found in _roundabouts(seed, runs(1000, max(effort, 0.2))):
                 for output in feeder.show(now, found):
-                    unmatched = scoring.add(output, truth) is None
+                    unmatched = scorer.add(output, truth) is None
                     false[output.child_frame] += unmatched and output.estimate.state == "tracking"
-            metrics = scoring.metrics(0)
+            metrics = scorer.metrics(0)
             switches, longest = (
                 switches + metrics["identity_switches"],
                 max(longest, *false.values()),

@@ -119,7 +119,9 @@ def range_drift(effort: float) -> Rows:
     """Drift is the change in the relative range error, from a car's first second to its last."""
     cars = recordings.scene("car", runs(20, effort), 10)
     found = Scores(cars.shots(), cars.tracked())
-    along = np.einsum("ij,ij->i", found.errors[:, :3], found.sights) / (found.sights**2).sum(1)
+    along = np.einsum("ij,ij->i", found.errors[:, :3], found.distances) / (found.distances**2).sum(
+        1
+    )
     tracks = np.split(along, np.cumsum([len(track) for track in cars.tracks])[:-1])
     drifts = [np.nanmean(each[-20:]) - np.nanmean(each[:20]) for each in tracks if len(each) >= 60]
     yield Row(

@@ -12,7 +12,7 @@ from benchmark.cases import tango, tumble
 from benchmark.harness import data
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.model.symmetry import Symmetry
-from damp_ros.pipeline.tracks.models import Kind
+from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.smoothing import Smoothing
 from damp_ros.simulation.scenes import SCENES
@@ -23,7 +23,7 @@ class Shot(NamedTuple):
     stamp: float
     seen: list[Any]
     truth: np.ndarray
-    eye: np.ndarray = np.zeros(3)  # where the sensor is
+    viewpoint: np.ndarray = np.zeros(3)  # where the sensor is
     guess: np.ndarray | None = None
     within: float = np.inf  # metres, for a pose to count as right
     symmetry: Symmetry = Symmetry()
@@ -44,7 +44,7 @@ class Recording(NamedTuple):
             yield from (tracker.update(shot.stamp, shot.seen) for shot in track)
 
     def smoothed(self) -> Iterator[damp.Estimate]:
-        kind = Kind("", self.model, "", "")
+        kind = ObjectClass("", self.model, "", "")
         for track in self.tracks:
             tracker, outputs = damp.Tracker(self.model, self.config), []
             tracker.reset(track[0].guess)

@@ -42,10 +42,10 @@ class Scores:
                 self.errors[row] = error = _error(result.pose, shot)
                 whole[row] = nees(error, result.covariance)
                 judged[row] = nees(error[list(axes)], result.covariance[np.ix_(axes, axes)])
-        self.sights = np.array([shot.truth[:3, 3] - shot.eye for shot in shots])
+        self.distances = np.array([shot.truth[:3, 3] - shot.viewpoint for shot in shots])
         self.degrees = np.degrees(np.linalg.norm(self.errors[:, 3:], axis=1))
         self.metres = np.linalg.norm(self.errors[:, :3], axis=1)
-        self.of_range = self.metres / np.linalg.norm(self.sights, axis=1).clip(1e-9)
+        self.of_range = self.metres / np.linalg.norm(self.distances, axis=1).clip(1e-9)
         self.right = (self.degrees <= RIGHT) & (self.metres <= [shot.within for shot in shots])
         wrong = np.isfinite(self.degrees) & ~self.right
         self.confidently_wrong = wrong & ~(whole <= chi2.ppf(0.999, 6))

@@ -38,6 +38,9 @@ class Body:
     modes: int
     def __init__(self, masses: ndarray, pivot: ndarray, modes: int, /) -> None: ...
     def jointed(self, lowest: ArrayLike, highest: ArrayLike, /) -> Body: ...
+    def moved(self, pose: ndarray, step: ndarray, /) -> ndarray: ...
+    def step(self, start: ndarray, end: ndarray, /) -> ndarray: ...
+    def origin_from_pivot(self, pose: ndarray, /) -> ndarray: ...
 
 class Joint:
     def __init__(
@@ -58,7 +61,7 @@ class Posture:
 class Skeleton:
     def __init__(self, joints: Sequence[Joint], /) -> None: ...
     def posture(
-        self, positions: Sequence[float], loose: Sequence[int], sigmas: Sequence[float], /
+        self, positions: Sequence[float], estimated: Sequence[int], sigmas: Sequence[float], /
     ) -> Posture: ...
 
 class PairSprings:
@@ -131,8 +134,8 @@ class Evidence:
     complete: bool
     view: ndarray
     # Each one's stiffness, force, sensor, and lasting share, persistence and permanent share.
-    readings: list[tuple[ndarray, ndarray, int, float, float, float]]
-    def set_lasting(
+    measurements: list[tuple[ndarray, ndarray, int, float, float, float]]
+    def set_correlation(
         self, index: int, sensor: int, share: float, persistence: float, permanent: float, /
     ) -> None: ...
 
@@ -140,7 +143,7 @@ class Fit:
     pose: ndarray
     shape: ndarray
     covariance: ndarray
-    blindness: ndarray
+    nullspace_covariance: ndarray
     unobservable: ndarray
     inliers: ndarray
     mirror: ndarray
@@ -190,7 +193,7 @@ class Motion:
     def flying(
         self, calmer: float, inertia: ndarray | None, centre: ndarray | None, centre_sigma: float, /
     ) -> Motion: ...
-    def relearning(self, pose: ndarray, /) -> Motion: ...
+    def relinearisation(self, pose: ndarray, /) -> Motion: ...
     def release(self) -> None: ...
     def restarted(self, pose: ndarray, /) -> Motion: ...
     # The inertia and the centre of mass, then their covariances.
@@ -229,15 +232,17 @@ class Assembly:
     def __init__(self, patches: ndarray, solids: ndarray, /) -> None: ...
     @staticmethod
     def of(rigid: Sequence[Assembly], links: Sequence[int], posture: Posture, /) -> Assembly: ...
-    def nearest(self, points: ndarray, reach: float, eye: ndarray | None = None) -> ndarray: ...
-    def cast(self, eye: ndarray, directions: ndarray, /) -> ndarray: ...
-    def cast_on(self, eye: ndarray, ends: ndarray, /) -> ndarray: ...
+    def nearest(
+        self, points: ndarray, reach: float, viewpoint: ndarray | None = None
+    ) -> ndarray: ...
+    def cast(self, viewpoint: ndarray, directions: ndarray, /) -> ndarray: ...
+    def cast_on(self, viewpoint: ndarray, ends: ndarray, /) -> ndarray: ...
 
 def cloud_springs(
     surfaces: Assembly,
     points: ndarray,
     labels: list[int],
-    eye: ndarray | None,
+    viewpoint: ndarray | None,
     reach: float,
     variance: float,
     dof: float,
@@ -262,27 +267,27 @@ def any_within(places: ndarray, points: ndarray, radius: float, /) -> ndarray: .
 def local_planes(places: ndarray, points: ndarray, count: int, /) -> ndarray: ...
 
 # The plane's normal, level and scatter, or nothing.
-def find_ground(
-    points: ndarray, centre: ndarray, eye: ndarray, flatness: float, around: bool, /
+def find_support_plane(
+    points: ndarray, centre: ndarray, viewpoint: ndarray, flatness: float, around: bool, /
 ) -> tuple[ndarray, float, float] | tuple[()]: ...
-def ground_springs(
+def contact_springs(
     feet: ndarray, normal: ndarray, level: float, sigma: float, inflation: float, /
 ) -> SensedSprings: ...
 def count_continuing(
     facets: ndarray, others: ndarray, radius: float, tolerance: float, /
 ) -> int: ...
 
-class Survey:
+class SceneSurfels:
     points: ndarray
     def __init__(
-        self, points: ndarray, eye: ndarray | None, step: float, diameter: float, /
+        self, points: ndarray, viewpoint: ndarray | None, step: float, diameter: float, /
     ) -> None: ...
 
-class PairTable:
+class PpfTable:
     def __init__(
         self, facets: ndarray, views: list[int], directions: ndarray, step: float, /
     ) -> None: ...
-    def agreement(self, scene: Survey, pose: ndarray, tolerance: float, /) -> float: ...
+    def agreement(self, scene: SceneSurfels, pose: ndarray, tolerance: float, /) -> float: ...
     def vote(
-        self, scene: Survey, references: int, votes: float, span: float, tolerance: float, /
+        self, scene: SceneSurfels, references: int, votes: float, span: float, tolerance: float, /
     ) -> tuple[list[ndarray], list[float]]: ...

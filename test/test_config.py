@@ -1,6 +1,7 @@
 import pytest
 
 import damp_ros as damp
+from damp_ros.io.paths import shipped
 
 
 def load(tmp_path, text, encoding="utf-8"):
@@ -50,7 +51,7 @@ def test_mistakes_are_named(tmp_path, text, words):
 
 @pytest.mark.parametrize("name", ["satellite", "car", "robot"])
 def test_shipped_configs_serve_any_node_name(name):
-    assert "\n/**:\n" in (damp.files.shipped("config") / f"{name}.yaml").read_text()
+    assert "\n/**:\n" in (shipped("config") / f"{name}.yaml").read_text()
     assert damp.load_config(name) != damp.Config()
 
 

@@ -141,7 +141,7 @@ class Bag(ExitStack):
             return self.enter_context(kind(file))
         except Exception as error:  # as above
             try:
-                reader = self.enter_context(kind(recovery.salvaged(file, self._folder)))
+                reader = self.enter_context(kind(recovery.recovered(file, self._folder)))
             except Exception:
                 self._note(f"{file.name} is damaged or not a recording ({error})")
                 return None

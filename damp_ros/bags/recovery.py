@@ -43,7 +43,7 @@ def unpacked(path: Path, folder: Path) -> Path:
     return folder / path.stem
 
 
-def salvaged(path: Path, folder: Path) -> Path:
+def recovered(path: Path, folder: Path) -> Path:
     copy = folder / f"salvaged_{path.name}"
     {".mcap": _mcap, ".db3": _sqlite, ".bag": _ros1}[path.suffix](path, copy)
     return copy

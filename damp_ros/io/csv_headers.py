@@ -89,8 +89,8 @@ def _headings(cells: list[str], names: Mapping[str, str], delimiter: str) -> lis
             word, unit = found[1], found[2].strip().removeprefix("in ")
         word = re.sub(r"[\s./_-]+", "_", word).strip("_")
         stem, _, suffix = word.rpartition("_")
-        readings = [(word, unit)] + [(stem.removesuffix("_in"), suffix)] * (suffix in ALL_UNITS)
-        known = ((n, u) for w, u in readings for n in names if re.fullmatch(names[n], w))
+        measurements = [(word, unit)] + [(stem.removesuffix("_in"), suffix)] * (suffix in ALL_UNITS)
+        known = ((n, u) for w, u in measurements for n in names if re.fullmatch(names[n], w))
         headings.append((*next(known, ("", "")), cell))
     return headings
 

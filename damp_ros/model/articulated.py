@@ -13,14 +13,14 @@ from damp_ros import _kernel
 from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.joints import Tree
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
-from damp_ros.model.surface_index import PosedShell, Shell
+from damp_ros.model.surface_index import PosedSurfaceIndex, SurfaceIndex
 from damp_ros.model.surfaces import Surface
 from damp_ros.model.symmetry import Symmetry
 
 
-class Loose(NamedTuple):
+class EstimatedJoint(NamedTuple):
     """A joint that is a freedom of the body, on a spring about its given position."""
 
     joint: int
@@ -78,18 +78,20 @@ class ArticulatedModel(Model):
         return self.tree.carried(self.joint_names)
 
     @cached_property
-    def parts(self) -> dict[int, Shell]:
+    def parts(self) -> dict[int, SurfaceIndex]:
         """One shell for all the surfaces that are fixed to each other, by the link that has it."""
         links, groups = self.skeleton.posture(self.rest, [], []).links, dict[int, list[int]]()
         for label, link in enumerate(self.surface_links):
             groups.setdefault(self.tree.carrier(link), []).append(label)
         return {
-            link: Shell([_moved(self.surfaces[i], invert(links[link])) for i in labels], labels)
+            link: SurfaceIndex(
+                [_moved(self.surfaces[i], invert(links[link])) for i in labels], labels
+            )
             for link, labels in groups.items()
         }
 
     @cached_property
-    def shell(self) -> Shell:
+    def shell(self) -> SurfaceIndex:
         return Posed(self, self.rest).shell
 
     @cached_property
@@ -97,13 +99,13 @@ class ArticulatedModel(Model):
         return Symmetry()
 
     @cached_property
-    def unposed(self) -> Mechanics:
+    def unposed(self) -> KernelModel:
         """Its anchors are in their links' frames. It turns about the root, wherever that is."""
         sigmas = self.keypoint_sigmas
         variation = sigmas[:, None, None] ** 2 * np.eye(3) if sigmas.any() else None
         outline = self.outline[:: len(self.outline) // 5000 + 1]
         parts = np.vstack([outline, -outline]), self.on_links[0], self.ids, self.modes, variation
-        return Mechanics(*parts, category=False)
+        return KernelModel(*parts, category=False)
 
 
 class Posed(Model):
@@ -113,14 +115,14 @@ class Posed(Model):
         self,
         robot: ArticulatedModel,
         positions: list[float],
-        loose: Sequence[Loose] = (),
-        parts: dict[int, Shell] | None = None,
+        estimated: Sequence[EstimatedJoint] = (),
+        parts: dict[int, SurfaceIndex] | None = None,
     ) -> None:
-        self.robot, self.positions, self.loose, self._parts = robot, positions, loose, parts
-        self.unknown = [mode for mode, each in enumerate(loose) if each.unknown]
-        sigmas = [each.sigma for each in loose]
-        self.posture = robot.skeleton.posture(positions, [each.joint for each in loose], sigmas)
-        rooms = [[(end - positions[i]) / s for end in robot.limits[i]] for i, s, _ in loose]
+        self.robot, self.positions, self.estimated, self._parts = robot, positions, estimated, parts
+        self.unknown = [mode for mode, each in enumerate(estimated) if each.unknown]
+        sigmas = [each.sigma for each in estimated]
+        self.posture = robot.skeleton.posture(positions, [each.joint for each in estimated], sigmas)
+        rooms = [[(end - positions[i]) / s for end in robot.limits[i]] for i, s, _ in estimated]
         self.rigid = robot.unposed.posed(robot.keypoint_links, self.posture, rooms)
         self.symmetry, self.radius = robot.symmetry, robot.radius
         self.tags = robot.tags
@@ -135,20 +137,22 @@ class Posed(Model):
         return getattr(self.robot, name)
 
     def moved(self, coefficients: np.ndarray | None) -> Model:
-        if coefficients is None or not self.loose:
+        if coefficients is None or not self.estimated:
             return self
         return Posed(self.robot, self.fitted(coefficients), parts=self._parts)
 
     def fitted(self, coefficients: np.ndarray) -> list[float]:
         """The joints' positions, by a fit's coefficients."""
         positions = list(self.positions)
-        for (index, sigma, _), coefficient in zip(self.loose, coefficients.tolist(), strict=True):
+        for (index, sigma, _), coefficient in zip(
+            self.estimated, coefficients.tolist(), strict=True
+        ):
             positions[index] += sigma * coefficient
         return positions
 
     def hanging(self, modes: Sequence[int]) -> np.ndarray:
         """A flag for each link that any of these loose joints moves."""
-        return np.logical_or.reduce(self.robot.carried[[self.loose[m].joint for m in modes]], 0)
+        return np.logical_or.reduce(self.robot.carried[[self.estimated[m].joint for m in modes]], 0)
 
     def known_part(self) -> Model:
         hanging = self.hanging(self.unknown)
@@ -170,8 +174,8 @@ class Posed(Model):
         return np.array([points.min(0), points.max(0)])
 
     @cached_property
-    def shell(self) -> PosedShell:
-        return PosedShell(self._parts or self.robot.parts, self.posture)
+    def shell(self) -> PosedSurfaceIndex:
+        return PosedSurfaceIndex(self._parts or self.robot.parts, self.posture)
 
 
 def _moved(surface: Surface, pose: np.ndarray) -> Surface:

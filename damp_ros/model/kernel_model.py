@@ -10,7 +10,7 @@ import numpy as np
 from damp_ros import _kernel
 
 
-class Mechanics:
+class KernelModel:
     """`variation` is how far each keypoint may be from where the `modes` put it.
 
     One camera sees a large far object as it sees a small near one. With `size_free`, the modes
@@ -54,7 +54,7 @@ class Mechanics:
             self._variation,
         )
 
-    def with_keypoints(self, keypoints: np.ndarray, ids: np.ndarray) -> Mechanics:
+    def with_keypoints(self, keypoints: np.ndarray, ids: np.ndarray) -> KernelModel:
         """Only for a rigid model."""
         moved, modes = copy(self), np.empty((len(keypoints), 0))
         moved.anchors = _kernel.Anchors(keypoints, ids.tolist(), modes, self._variation)
@@ -62,9 +62,9 @@ class Mechanics:
 
     def posed(
         self, links: list[int], posture: _kernel.Posture, rooms: Sequence[Sequence[float]]
-    ) -> Mechanics:
+    ) -> KernelModel:
         """With its keypoints on these links. `rooms` bound each loose joint's coefficient."""
-        posed = object.__new__(Mechanics)
+        posed = object.__new__(KernelModel)
         posed.__dict__ = self.__dict__ | {"anchors": self.anchors.posed(links, posture)}
         if rooms:
             lowest, highest = np.transpose(rooms)

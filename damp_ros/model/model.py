@@ -15,8 +15,8 @@ from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Ellipsoids, as_array
 from damp_ros.model import validation
-from damp_ros.model.kernel_model import Mechanics
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.kernel_model import KernelModel
+from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.model.surfaces import Surface, parse_surface
 from damp_ros.model.symmetry import Symmetry, declared, of_surfaces, parse_symmetry
 
@@ -218,8 +218,8 @@ class Model:
         return fronts if fronts.any() else None
 
     @cached_property
-    def shell(self) -> Shell:
-        return Shell(self.surfaces)
+    def shell(self) -> SurfaceIndex:
+        return SurfaceIndex(self.surfaces)
 
     @cached_property
     def symmetry(self) -> Symmetry:
@@ -249,15 +249,15 @@ class Model:
         return Ellipsoids(self.keypoints, np.linalg.inv(spread))
 
     @cached_property
-    def rigid(self) -> Mechanics:
+    def rigid(self) -> KernelModel:
         return self._mechanics(self.modes[:0], self.covariances)
 
     @cached_property
-    def flexible(self) -> Mechanics:
+    def flexible(self) -> KernelModel:
         return self._mechanics(self.modes, self.residual_covariances)
 
     @cached_property
-    def size_free(self) -> Mechanics:
+    def size_free(self) -> KernelModel:
         return self._mechanics(self.modes, self.residual_covariances, size_free=True)
 
     def _floored(self, covariances: np.ndarray | None) -> np.ndarray:
@@ -269,11 +269,11 @@ class Model:
 
     def _mechanics(
         self, modes: np.ndarray, variation: np.ndarray | None, size_free: bool = False
-    ) -> Mechanics:
+    ) -> KernelModel:
         category = self.covariances is not None or variation is not None
         variation = None if variation is None else self._floored(variation)
         if self.keypoint_sigmas.any():
             measured = self.keypoint_sigmas[:, None, None] ** 2 * np.eye(3)
             variation = measured if variation is None else variation + measured
         parts = self.outline, self.keypoints, self.ids, modes, variation
-        return Mechanics(*parts, category, size_free)
+        return KernelModel(*parts, category, size_free)

@@ -10,9 +10,9 @@ _FACETS, _MOST_FACETS, _VIEWS = 400, 900, 64
 _FINEST, _COARSEST = 0.04, 0.1  # a facet's width, as a share of the model's size
 
 
-def pair_table(
+def ppf_table(
     patches: _kernel.Assembly, samples: np.ndarray, size: float, area: float
-) -> tuple[_kernel.PairTable, float]:
+) -> tuple[_kernel.PpfTable, float]:
     """The table and its facets' width, from dense rows of a point and either normal."""
     step = min(max((area / _FACETS) ** 0.5, _FINEST * size), _COARSEST * size)
     while True:
@@ -22,7 +22,7 @@ def pair_table(
         step *= max(1.05, np.sqrt(len(facets) / _MOST_FACETS))
     central = np.argsort(np.linalg.norm(facets[:, :3] - facets[:, :3].mean(0), axis=1))
     bits = (views.astype(np.uint64) << np.arange(_VIEWS, dtype=np.uint64)).sum(1)
-    return _kernel.PairTable(facets[central], bits[central].tolist(), _directions(), step), step
+    return _kernel.PpfTable(facets[central], bits[central].tolist(), _directions(), step), step
 
 
 def _directions() -> np.ndarray:
@@ -56,8 +56,8 @@ def _outside(
     """Drops the facets that lie inside the model, and flags the views that show each other one."""
     views = facets[:, 3:] @ _directions().T > 0.2
     for index, direction in enumerate(_directions()):
-        eye = facets[:, :3].mean(0) + 20 * size * direction
-        lines = facets[views[:, index], :3] + 1e-3 * step * facets[views[:, index], 3:] - eye
-        views[views[:, index], index] = patches.cast(eye, lines) > 1 - 1e-9
+        viewpoint = facets[:, :3].mean(0) + 20 * size * direction
+        lines = facets[views[:, index], :3] + 1e-3 * step * facets[views[:, index], 3:] - viewpoint
+        views[views[:, index], index] = patches.cast(viewpoint, lines) > 1 - 1e-9
     shown = views.sum(1) > 1
     return facets[shown], views[shown]

@@ -14,7 +14,7 @@ from damp_ros import _kernel
 from damp_ros._kernel import Form
 from damp_ros.geometry.poses import transform
 from damp_ros.model.mesh import Mesh
-from damp_ros.model.ppf_table import pair_table
+from damp_ros.model.ppf_table import ppf_table
 from damp_ros.model.surfaces import Surface
 
 _SAMPLES, _DENSE_SAMPLES = 256, 5000
@@ -22,7 +22,7 @@ _NEIGHBOURS = 12
 _BLOCK = 8192  # triangles whose temporary arrays fit in the cache
 
 
-class Shell:
+class SurfaceIndex:
     whole = True  # whether the object ends where these surfaces do
 
     def __init__(self, surfaces: Sequence[Surface], labels: Sequence[int] = ()) -> None:
@@ -48,10 +48,10 @@ class Shell:
         return self._spread[count]
 
     @cached_property
-    def pairs(self) -> tuple[_kernel.PairTable, float]:
+    def pairs(self) -> tuple[_kernel.PpfTable, float]:
         """The table for point-pair voting, and the width of its facets."""
         samples = np.random.default_rng(0).permutation(self._sampled(_DENSE_SAMPLES)[0])
-        return pair_table(self.patches, samples, self.size, self.area)
+        return ppf_table(self.patches, samples, self.size, self.area)
 
     def _sampled(self, count: int) -> tuple[np.ndarray, float]:
         """Rows of a point and its normal, and the area that they are spread over."""
@@ -64,21 +64,21 @@ class Shell:
         gaps = points - self.patches.nearest(points, reach)[:, :3]
         return np.fmin(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)), reach)
 
-    def exposure(self, eye: np.ndarray) -> np.ndarray:
+    def exposure(self, viewpoint: np.ndarray) -> np.ndarray:
         """How large each sample looks from `eye`: zero if the object hides it, one if face on."""
-        sight = self.samples - eye
+        sight = self.samples - viewpoint
         ranges = np.linalg.norm(sight, axis=1)
         sight /= ranges[:, None]
-        visible = self.patches.cast(eye, sight) > ranges - 0.02 * self.size
+        visible = self.patches.cast(viewpoint, sight) > ranges - 0.02 * self.size
         return visible * np.abs(np.einsum("ij,ij->i", sight, self.normals))
 
 
-class PosedShell(Shell):
+class PosedSurfaceIndex(SurfaceIndex):
     """The shells of some links, where a posture puts them."""
 
     whole = False  # a real robot has a mount, a tool and cables that its description lacks
 
-    def __init__(self, parts: dict[int, Shell], posture: _kernel.Posture) -> None:
+    def __init__(self, parts: dict[int, SurfaceIndex], posture: _kernel.Posture) -> None:
         self._bound(_kernel.Assembly.of([s.patches for s in parts.values()], list(parts), posture))
         self._parts, self._links = parts, posture.links
         self.count = max(shell.count for shell in parts.values())

@@ -17,8 +17,8 @@ class Player(Node):
 
         super().__init__("player")
         playback = Playback(self)
-        outlets = playback.outlets.values()
-        playback.start(lambda: any(each.get_subscription_count() for each in outlets), _PATIENCE)
+        publishers = playback.publishers.values()
+        playback.start(lambda: any(each.get_subscription_count() for each in publishers), _PATIENCE)
 
 
 def main() -> int:

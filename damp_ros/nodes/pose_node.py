@@ -16,15 +16,15 @@ from std_srvs.srv import Trigger
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError, NoDescription
 from damp_ros.nodes.ros.parameters import declare_config
-from damp_ros.nodes.ros.publishers import Outlets
+from damp_ros.nodes.ros.publishers import Publishers
 from damp_ros.nodes.ros.robot_description import Description
 from damp_ros.nodes.ros.spin import advertise, run
-from damp_ros.nodes.ros.subscriptions import Inputs
-from damp_ros.nodes.ros.throttled_group import Resting
-from damp_ros.pipeline.diagnostics import WARN, Health, Report
+from damp_ros.nodes.ros.subscriptions import Subscriptions
+from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
+from damp_ros.pipeline.diagnostics import WARN, Diagnostics, Report
 from damp_ros.pipeline.message_filter import CAMERA_WAIT
 from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline
-from damp_ros.pipeline.tracks.models import Catalogue, load_catalogue
+from damp_ros.pipeline.tracks.models import ModelRegistry, load_models
 from damp_ros.pipeline.tracks.track import Output
 
 _TICK, _TICKS_PER_REPORT = 0.2, 5
@@ -35,10 +35,10 @@ class PoseNode(Node):
     def __init__(self) -> None:
         super().__init__("pose_node")
         config = self._config = declare_config(self)
-        self._resting = Resting()
+        self._throttled = ThrottledCallbackGroup()
         for service in self.services:  # those for parameters
-            self._resting.adopt(service)
-        self._outlets = Outlets(self, config)
+            self._throttled.add(service)
+        self._topics_out = Publishers(self, config)
         self._send_diagnostics = advertise(self, DiagnosticArray, "/diagnostics", 10).publish
         self._started = self._reported = self._heard = time.monotonic()
         self._ticks, self._logged = 0, dict[str, float]()
@@ -56,21 +56,23 @@ class PoseNode(Node):
         return None
 
     def _start(self, description: str | None) -> None:
-        catalogue = load_catalogue(self._config, description)
-        self.connect(catalogue, self._config)
+        registry = load_models(self._config, description)
+        self.connect(registry, self._config)
         self.create_service(Trigger, "reset", self._reset)
         self._ready = True
-        self.get_logger().info(f"ready to track '{catalogue.name}'")
-        if remark := self._outlets.missing:
+        self.get_logger().info(f"ready to track '{registry.name}'")
+        if remark := self._topics_out.missing:
             self.get_logger().info(remark)
 
-    def connect(self, models: Catalogue, config: Config, supplied: Collection[str] = ()) -> None:
+    def connect(
+        self, models: ModelRegistry, config: Config, supplied: Collection[str] = ()
+    ) -> None:
         """Subscribes to the inputs, but for those that are `supplied` through `step`."""
         self._live = not supplied
         searcher = ThreadPoolExecutor(1, "search") if self._live else None
         self.pipeline = Pipeline(models, config, searcher)
-        self._health = Health(self.pipeline)
-        self._inputs = Inputs(self, self.pipeline, self._feed, supplied)
+        self._diagnostics = Diagnostics(self.pipeline)
+        self._topics_in = Subscriptions(self, self.pipeline, self._feed, supplied)
 
     def _feed(self, kind: str, topic: str, message: Any) -> None:
         self.step(kind, self.pipeline.feed, kind, message, topic)
@@ -80,17 +82,17 @@ class PoseNode(Node):
         census = self.pipeline.instances.census
         try:
             for output in call(*arguments):
-                self._outlets.publish(output)
-                self._health.record(output)
+                self._topics_out.publish(output)
+                self._diagnostics.record(output)
             while census.due:
-                self._outlets.publish_objects(census.due.popleft())
-            census.wanted = self._outlets.objects_wanted
+                self._topics_out.publish_objects(census.due.popleft())
+            census.wanted = self._topics_out.objects_wanted
         except Exception as error:  # no message may end the node
             self.pipeline.drops.add("internal error", f"{error!r}; please report it")
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
         if kind in MEASUREMENTS:
-            self._health.inputs += 1
-            self._resting.tire()
+            self._diagnostics.inputs += 1
+            self._throttled.consume()
             self._heard = time.monotonic()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -100,7 +102,7 @@ class PoseNode(Node):
 
     def _tick(self) -> None:
         self._ticks += 1
-        self._resting.wake()
+        self._throttled.refill()
         due = self._ticks % _TICKS_PER_REPORT == 0
         if not self._ready:
             if self._description and due:
@@ -108,9 +110,9 @@ class PoseNode(Node):
                 logged = trouble if self._expecting else ""  # else it ends in an error
                 self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, logged), "")
             return
-        self._inputs.fetch_latched_calibrations()
-        self._inputs.rest_unused(self._resting)
-        self._outlets.tick()
+        self._topics_in.fetch_latched_calibrations()
+        self._topics_in.throttle_unused(self._throttled)
+        self._topics_out.tick()
         self.step("", self.pipeline.instances.take_up_search)
         silent = time.monotonic() - self._heard > CAMERA_WAIT + self.pipeline.config.transform_wait
         if silent and self._live:
@@ -121,7 +123,7 @@ class PoseNode(Node):
 
     def _save(self) -> None:
         try:
-            self._outlets.save_calibration()
+            self._topics_out.save_calibration()
         except DampError as error:
             self.get_logger().error(str(error), throttle_duration_sec=_LOG_PERIOD)
 
@@ -131,11 +133,13 @@ class PoseNode(Node):
 
     def _diagnose(self) -> None:
         now = time.monotonic()
-        self._inputs.count_losses()
-        silence = "" if self._health.inputs else self._inputs.silence()
-        report = self._health.report(now - self._reported, silence, self._inputs.starved_clouds())
+        self._topics_in.count_losses()
+        silence = "" if self._diagnostics.inputs else self._topics_in.silence()
+        report = self._diagnostics.report(
+            now - self._reported, silence, self._topics_in.starved_clouds()
+        )
         self._reported = now
-        self._send_report(report, self.pipeline.catalogue.name)
+        self._send_report(report, self.pipeline.registry.name)
 
     def _send_report(self, report: Report, subject: str) -> None:
         (level, message, values, warnings, trouble), now = report, time.monotonic()

@@ -15,7 +15,7 @@ from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.ros.spin import run
 from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
-from damp_ros.pipeline.tracks.models import Catalogue
+from damp_ros.pipeline.tracks.models import ModelRegistry
 
 if TYPE_CHECKING:
     from damp_ros.bags.reader import Record
@@ -32,7 +32,9 @@ class ReplayNode(PoseNode):
         self._playback = Playback(self, {self.resolve_topic_name(name) for name in _OUTPUTS})
         return topic_selection.description(self._playback.bag)
 
-    def connect(self, models: Catalogue, config: Config, supplied: Collection[str] = ()) -> None:
+    def connect(
+        self, models: ModelRegistry, config: Config, supplied: Collection[str] = ()
+    ) -> None:
         from damp_ros.bags import topic_selection
 
         playback = self._playback

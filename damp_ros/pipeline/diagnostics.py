@@ -35,7 +35,7 @@ class Report(NamedTuple):
     trouble: str  # the message without the standing warnings, unless all else is well
 
 
-class Health:
+class Diagnostics:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._reported: Counter[str] = Counter()

@@ -12,7 +12,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import Posed
-from damp_ros.pipeline.tracks.frame_batch import Count
+from damp_ros.pipeline.tracks.frame_batch import FrameBatch
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.tracking.result import State
 
@@ -95,7 +95,7 @@ def joint_estimates(message: Any, output: Output) -> bool:
     return True
 
 
-def objects(new: Callable[[str], Any], count: Count) -> Any:
+def objects(new: Callable[[str], Any], count: FrameBatch) -> Any:
     """Detection3DArray. `new` makes a blank message of a type."""
     message = new(OBJECTS)
     header(message.header, count.stamp, count.frame)

@@ -17,7 +17,7 @@ from damp_ros.tracking.result import Estimate
 _MOST_SPRINGS = 300
 
 
-class Sketch(NamedTuple):
+class MarkerGeometry(NamedTuple):
     """Lines are (N, 2, 3): from the model to the measurement."""
 
     edges: np.ndarray
@@ -26,7 +26,7 @@ class Sketch(NamedTuple):
     snapped: np.ndarray
 
 
-def sketch(model: Model, seen: Measurement, estimate: Estimate) -> Sketch:
+def marker_geometry(model: Model, seen: Measurement, estimate: Estimate) -> MarkerGeometry:
     pose = estimate.pose
     assert pose is not None
     keypoints = transform(pose, model.shaped(estimate.shape))
@@ -44,7 +44,7 @@ def sketch(model: Model, seen: Measurement, estimate: Estimate) -> Sketch:
         starts, ends = springs.ends(model.rigid.body, np.eye(4))
         held = estimate.inliers[used]
     lines = np.stack([starts, ends], axis=1)
-    return Sketch(
+    return MarkerGeometry(
         keypoints[model.rows(model.edges)],
         keypoints,
         lines[held][:_MOST_SPRINGS],

@@ -23,7 +23,7 @@ _CAUSES = {
     NoJoints: "no joint states",
 }
 
-Data = keypoints.Sightings | clouds.Scan | images.Depth
+Data = keypoints.Detections | clouds.Scan | images.Depth
 
 
 class Pending(NamedTuple):
@@ -37,7 +37,7 @@ class Pending(NamedTuple):
         return f"{self.topic} {self.data.frame}"
 
 
-class Waiting:
+class MessageFilter:
     """`process` is also told whether the measurement may still wait for what is optional."""
 
     def __init__(

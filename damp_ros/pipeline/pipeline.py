@@ -16,15 +16,15 @@ from damp_ros.pipeline.decode import clouds, images, keypoints
 from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.pipeline.drops import Dropped, Drops
 from damp_ros.pipeline.measurements import Routed, Sensors
-from damp_ros.pipeline.message_filter import DENSE, Data, Pending, Waiting
+from damp_ros.pipeline.message_filter import DENSE, Data, MessageFilter, Pending
 from damp_ros.pipeline.sensors.joint_states import JointStates
 from damp_ros.pipeline.sensors.setup_checks import MILLIMETRES, NO_DETECTIONS
-from damp_ros.pipeline.sensors.stamp_order import Timeline
+from damp_ros.pipeline.sensors.stamp_order import StampOrder
 from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
-from damp_ros.pipeline.tracks.manager import STRAY, Instances
-from damp_ros.pipeline.tracks.models import UNCLAIMED, Catalogue
-from damp_ros.pipeline.tracks.tf_edges import Edges
-from damp_ros.pipeline.tracks.track import Moment, Output
+from damp_ros.pipeline.tracks.manager import STRAY, TrackManager
+from damp_ros.pipeline.tracks.models import UNCLAIMED, ModelRegistry
+from damp_ros.pipeline.tracks.tf_edges import TfEdges
+from damp_ros.pipeline.tracks.track import FrameHeader, Output
 from damp_ros.tracking.measurements import (
     ImageKeypoints,
     Joints,
@@ -57,28 +57,30 @@ class Pipeline:
     """
 
     def __init__(
-        self, models: Model | Catalogue, config: Config, executor: Executor | None = None
+        self, models: Model | ModelRegistry, config: Config, executor: Executor | None = None
     ) -> None:
-        self.catalogue = models if isinstance(models, Catalogue) else Catalogue(config, models)
+        self.registry = (
+            models if isinstance(models, ModelRegistry) else ModelRegistry(config, models)
+        )
         self.config, self.drops = config, Drops()
         self.transforms = TransformBuffer(config.time_jump)
-        self._edges = Edges(config, self.transforms)
-        self._sensors = Sensors(self.catalogue, config, self.transforms)
+        self._edges = TfEdges(config, self.transforms)
+        self._sensors = Sensors(self.registry, config, self.transforms)
         self.cameras, self.setup = self._sensors.cameras, self._sensors.setup
-        self.instances = Instances(self.catalogue, config, self._edges, executor, self._pass_over)
+        self.instances = TrackManager(self.registry, config, self._edges, executor, self._pass_over)
         self.joints = {
             name: JointStates(kind.model, config.transform_wait)
-            for name, kind in self.catalogue.kinds.items()
+            for name, kind in self.registry.kinds.items()
             if isinstance(kind.model, ArticulatedModel)
         }
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
-        self._timeline: Timeline[Pending] = Timeline(config.time_jump, self.drops)
-        self._waiting = Waiting(config.transform_wait, self._process, self.refuse)
+        self._timeline: StampOrder[Pending] = StampOrder(config.time_jump, self.drops)
+        self._waiting = MessageFilter(config.transform_wait, self._process, self.refuse)
         self._guess: tuple[int, str, np.ndarray] | None = None
         self._epoch: int | None = None  # trackers count from here, to keep a float's precision
         self._last_tracked = self._refused = 0
         self._detected = False
-        for model in self.catalogue.models:
+        for model in self.registry.models:
             _ = model.surfaces and model.shell  # built now, not on the first cloud
 
     def feed(self, kind: str, message: Any, topic: str = "") -> list[Output]:
@@ -164,13 +166,13 @@ class Pipeline:
             if self._detected or message.detections or NO_DETECTIONS not in self.setup.warnings:
                 self.setup.warn(NO_DETECTIONS, why)
         # A detector says nothing of an object that it misses.
-        return found or [keypoints.Sightings(self.frame, [], False, True)] * bool(self.frame)
+        return found or [keypoints.Detections(self.frame, [], False, True)] * bool(self.frame)
 
-    def _route(self, objects: Sequence[keypoints.Sighting]) -> tuple[Routed, list[Dropped]]:
+    def _route(self, objects: Sequence[keypoints.Detection]) -> tuple[Routed, list[Dropped]]:
         routed, errors = [], []
         for each in objects:
             try:
-                routed.append(self.catalogue.route(each))
+                routed.append(self.registry.route(each))
             except Dropped as error:
                 errors.append(error)
         return routed, errors
@@ -198,8 +200,8 @@ class Pipeline:
             stamp = given or self.transforms.latest(self.frame, data.frame)  # as in tf2
             source = kind, topic, data.frame, data.instance
             content = 0
-            if given and isinstance(data, keypoints.Sightings) and not data.whole:
-                unnamed = data.instance.rstrip("/") in ("", *self.catalogue.kinds)
+            if given and isinstance(data, keypoints.Detections) and not data.whole:
+                unnamed = data.instance.rstrip("/") in ("", *self.registry.kinds)
                 content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
             pending = Pending(kind, topic, stamp, data)
             jumped, ready = self._timeline.admit(stamp, source, pending, content)
@@ -214,24 +216,24 @@ class Pipeline:
         lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
         pose = None if data.frame == self.frame else lookup(self.frame, data.frame, stamp)
         restarts = self.instances.outputs.restarts
-        if isinstance(data, keypoints.Sightings):
+        if isinstance(data, keypoints.Detections):
             routed, errors = self._route(data.objects)
             if not routed and kind == "detections" and self.config.detector == "apriltag":
-                nothing = keypoints.Sighting("", np.empty((0, 2)))
-                routed = [(default, nothing) for default in filter(None, [self.catalogue.default])]
+                nothing = keypoints.Detection("", np.empty((0, 2)))
+                routed = [(default, nothing) for default in filter(None, [self.registry.default])]
             joints = self._joints_at(stamp, {kind.name for kind, _ in routed}, patient)
             found = self._sensors.detections(topic, stamp, data, routed, pose, self._pass_over)
             silence = not routed and not any(len(each.seen) for each in data.objects)
             for error in () if silence else errors:
                 self._pass_over(error)
             outputs = self.instances.see(
-                self._moment(pending, joints), found, data.whole or silence
+                self._header(pending, joints), found, data.whole or silence
             )
         else:
             joints = self._joints_at(stamp, self.joints, patient)
             idle = kind == "depth" and patient and State.TRACKING not in self.instances.states()
             cloud = self._sensors.cloud(topic, stamp, data, pose, wait=idle)
-            outputs = self.instances.scan(self._moment(pending, joints), cloud)
+            outputs = self.instances.scan(self._header(pending, joints), cloud)
         if self.instances.outputs.restarts > restarts and self.config.motion_model == "static":
             self.drops.add("calibration restarted", "the camera or the object's base has moved")
         for output in outputs:
@@ -252,12 +254,12 @@ class Pipeline:
     def _joints_at(self, stamp: int, models: Collection[str], wait: bool) -> dict[str, Joints]:
         return {name: each.at(stamp, wait) for name, each in self.joints.items() if name in models}
 
-    def _moment(self, pending: Pending, joints: dict[str, Joints]) -> Moment:
+    def _header(self, pending: Pending, joints: dict[str, Joints]) -> FrameHeader:
         self._apply_guess()
         if self._epoch is None:
             self._epoch = pending.stamp
         time = (pending.stamp - self._epoch) / 1e9
-        return Moment(pending.stamp, time, self.frame, pending.sensor, joints)
+        return FrameHeader(pending.stamp, time, self.frame, pending.sensor, joints)
 
     def _take_note(self, output: Output, joints: Joints | None, frame: str) -> None:
         found, name = output.estimate, output.kind.name

@@ -13,7 +13,7 @@ import numpy as np
 
 from damp_ros.bags.writer import BagWriter
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.tracks.frame_batch import Count, Entry
+from damp_ros.pipeline.tracks.frame_batch import BatchEntry, FrameBatch
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.tracking.result import FILLED, State
 
@@ -32,8 +32,8 @@ def as_text(name: str) -> str:
     )
 
 
-class Records(ExitStack):
-    def __init__(self, folder: Path, storage: str, counts: deque[Count] | None) -> None:
+class ResultFiles(ExitStack):
+    def __init__(self, folder: Path, storage: str, counts: deque[FrameBatch] | None) -> None:
         super().__init__()
         self._tum = self.enter_context((folder / "poses.tum").open("w"))
         self._folder = folder
@@ -81,8 +81,10 @@ class Records(ExitStack):
         """Without the pipeline's counts, the outputs of one stamp make one."""
         own = self._own
         if self._counts is None and own and (output is None or output.stamp != own[0].stamp):
-            entries = [Entry.of(each) for each in own if each.edge is not None]
-            bag.write("objects", own[0].stamp, encode.objects(bag.new, Count(*own[0][:2], entries)))
+            entries = [BatchEntry.of(each) for each in own if each.edge is not None]
+            bag.write(
+                "objects", own[0].stamp, encode.objects(bag.new, FrameBatch(*own[0][:2], entries))
+            )
             own.clear()
         if self._counts is None and output is not None:
             own.append(output)

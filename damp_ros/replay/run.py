@@ -16,14 +16,14 @@ from damp_ros.bags.reader import Bag
 from damp_ros.bags.topic_selection import choose_inputs, description, feed, with_topics
 from damp_ros.config import Config
 from damp_ros.pipeline.pipeline import Pipeline
-from damp_ros.pipeline.tracks.models import load_catalogue
+from damp_ros.pipeline.tracks.models import load_models
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.report.page import write_report
-from damp_ros.replay.result_files import Records
+from damp_ros.replay.result_files import ResultFiles
 from damp_ros.replay.scoring.ground_truth import Truth, Truths
-from damp_ros.replay.scoring.scorer import Scoring
+from damp_ros.replay.scoring.scorer import Scorer
 from damp_ros.replay.smoothing import Smoothing
-from damp_ros.replay.summary import Findings
+from damp_ros.replay.summary import Summary
 
 OUTPUTS = (
     "poses.tum",
@@ -53,9 +53,9 @@ class Job:
 
 def replay(job: Job) -> dict[str, Any]:
     """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
-    scoring, filtered = Scoring(job.instance), Scoring(job.instance) if job.smooth else None
+    scorer, filtered = Scorer(job.instance), Scorer(job.instance) if job.smooth else None
     with Bag(job.bag) as bag:
-        models = load_catalogue(job.config, description(bag))
+        models = load_models(job.config, description(bag))
         inputs = choose_inputs(bag, models.models, job.config, job.topics)
         pipeline = Pipeline(models, with_topics(job.config, inputs))
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
@@ -64,32 +64,32 @@ def replay(job: Job) -> dict[str, Any]:
         results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
         if job.smooth:
             results = Smoothing[Truths](job.config).run(results)
-        census, findings = pipeline.instances.census, Findings()
+        census, summary = pipeline.instances.census, Summary()
         census.wanted = bool(job.storage) and not job.smooth
-        with Records(job.out, job.storage, None if job.smooth else census.due) as records:
+        with ResultFiles(job.out, job.storage, None if job.smooth else census.due) as records:
             for output, truths in results:
-                error, main = scoring.add(output, truths), scoring.is_main(output)
+                error, main = scorer.add(output, truths), scorer.is_main(output)
                 records.add(output, main, error)
-                findings.add(output, main)
+                summary.add(output, main)
         seconds = time.perf_counter() - start
 
-    metrics, reasons = scoring.metrics(pipeline.refused), findings.reasons
+    metrics, reasons = scorer.metrics(pipeline.refused), summary.reasons
     if filtered is not None:
         metrics["filtered"] = filtered.metrics(pipeline.refused)
-    metrics |= findings.metrics(job.config)
+    metrics |= summary.metrics(job.config)
     notes = bag.problems + [
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
     notes += pipeline.setup.warnings.values()
     if reasons:
         notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
-    if not len(scoring.columns()["time"]) and job.instance is not None:
+    if not len(scorer.columns()["time"]) and job.instance is not None:
         notes.append(f"the instance '{job.instance}' never appears; frames.csv lists those that do")
     if truth and metrics["scored"] < metrics["tracked"]:
         share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
         notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
     metrics |= {
-        "instance": scoring.name,
+        "instance": scorer.name,
         "bag": str(job.bag),
         "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
         "frames_per_second": metrics["frames"] / seconds,
@@ -107,17 +107,17 @@ def replay(job: Job) -> dict[str, Any]:
     (job.out / "config.yaml").write_text(
         yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
     )
-    write_report(job.out / "report.html", metrics, scoring, filtered)
+    write_report(job.out / "report.html", metrics, scorer, filtered)
     return metrics
 
 
 def _with_truths(
-    stream: Iterator[Output], truth: Truth | None, scoring: Scoring | None
+    stream: Iterator[Output], truth: Truth | None, scorer: Scorer | None
 ) -> Iterator[tuple[Output, Truths]]:
     for output in stream:
         truths = truth.all_at(output.stamp, output.frame) if truth else {}
-        if scoring is not None:
-            scoring.add(output, truths)
+        if scorer is not None:
+            scorer.add(output, truths)
         yield output, truths
 
 

@@ -15,10 +15,10 @@ from damp_ros.geometry.poses import difference, invert
 from damp_ros.pipeline.tracks.tf_edges import Edge
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.report.overlays import thinned
-from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointFrame
-from damp_ros.tracking.motion.history import Start
+from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
+from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother
-from damp_ros.tracking.proposal import admit_doubt, forgive_turns
+from damp_ros.tracking.proposal import add_second_hypothesis, project_out_symmetry
 from damp_ros.tracking.result import FILLED, State
 from damp_ros.tracking.tracker import Trace
 
@@ -30,8 +30,10 @@ _CLOUD_POINTS = 1500
 class Smoothing(Generic[Extra]):
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._held: list[tuple[Output, Extra, Start, Instant]] = []
-        self._smoothers: dict[Start, Smoother] = {}  # each run of each tracker has its own start
+        self._held: list[tuple[Output, Extra, MotionFactory, Instant]] = []
+        self._smoothers: dict[
+            MotionFactory, Smoother
+        ] = {}  # each run of each tracker has its own start
 
     def run(self, outputs: Iterable[tuple[Output, Extra]]) -> Iterator[tuple[Output, Extra]]:
         """Yields them in the same order."""
@@ -48,7 +50,7 @@ class Smoothing(Generic[Extra]):
         yield from self._release(len(self._held))
 
     def _release(self, count: int) -> Iterator[tuple[Output, Extra]]:
-        tracks: dict[Start, tuple[list[Instant], list[Instant]]] = {}
+        tracks: dict[MotionFactory, tuple[list[Instant], list[Instant]]] = {}
         for index, (_, _, start, instant) in enumerate(self._held):
             tracks.setdefault(start, ([], []))[index >= count].append(instant)
         for start, parts in tracks.items():
@@ -65,7 +67,7 @@ def _instant(output: Output) -> Instant:
     instant = Instant(trace.time, trace.update, ambiguity=output.estimate.ambiguity)
     if (
         trace.fit
-        and isinstance(trace.frame, KeypointFrame)
+        and isinstance(trace.frame, KeypointEstimator)
         and trace.fit.mirror_margin < MIRROR_MARGIN
     ):
         instant.frame, instant.mirror = trace.frame, trace.fit.mirror
@@ -79,12 +81,12 @@ def _revised(output: Output, instant: Instant) -> Output:
     covariance = covariance + _beyond_motion(output)
     found = replace(old, pose=pose, covariance=covariance, ambiguity=0.0, alternative=None)
     found.twist, found.twist_covariance = twist, twist_covariance
-    forgive_turns(found, output.kind.model)
+    project_out_symmetry(found, output.kind.model)
     if instant.update is None:
         found.state, found.reason = State.COASTING, FILLED
     elif 0 < instant.ambiguity < 1 and old.alternative is not None:
         other = old.alternative if instant.mirror is None else instant.mirror
-        admit_doubt(found, output.kind.model, other, math.log(1 / instant.ambiguity - 1))
+        add_second_hypothesis(found, output.kind.model, other, math.log(1 / instant.ambiguity - 1))
     xyzw, edge = _near(pose, output.quaternion_xyzw), output.edge
     if edge is not None and old.pose is not None:
         forwards = edge.parent == output.frame

@@ -11,15 +11,15 @@ import numpy as np
 from damp_ros.config import Config
 from damp_ros.pipeline.tracks.tf_edges import Edge
 from damp_ros.pipeline.tracks.track import Output
-from damp_ros.tracking.motion.free_flight import Flight
+from damp_ros.tracking.motion.free_flight import FreeFlight
 from damp_ros.tracking.result import FILLED
 
 
-class Findings:
+class Summary:
     def __init__(self) -> None:
         self.reasons, self._estimates = Counter[str](), 0
         self._calibration: Edge | None = None
-        self._flight: Flight | None = None
+        self._flight: FreeFlight | None = None
         self._flying = [0, 0]  # updates that constant velocity and free flight explained
 
     def add(self, output: Output, main: bool) -> None:
@@ -27,7 +27,7 @@ class Findings:
         self._calibration = output.edge if output.on_pose else self._calibration
         if main and output.estimate.reason not in ("", FILLED) and len(self.reasons) < 1000:
             self.reasons[output.estimate.reason] += 1
-        if main and (update := output.trace.update) and isinstance(update.motion, Flight):
+        if main and (update := output.trace.update) and isinstance(update.motion, FreeFlight):
             self._flight = flight = update.motion
             self._flying[flight.filter is flight.free] += 1
 

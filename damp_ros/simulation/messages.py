@@ -11,7 +11,7 @@ import numpy as np
 from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.pipeline import encode
-from damp_ros.simulation.scenes import SENSOR_FRAME, WORLD_FRAME, Frame, Scene
+from damp_ros.simulation.scenes import SENSOR_FRAME, WORLD_FRAME, Scene, SceneFrame
 
 New = Callable[[str], Any]  # makes a blank message of a type
 TRUTH_FRAME = "true"
@@ -28,7 +28,9 @@ TOPICS = {
 }
 
 
-def frame_messages(scene: Scene, frame: Frame, stamp: int, new: New) -> Iterator[tuple[str, Any]]:
+def frame_messages(
+    scene: Scene, frame: SceneFrame, stamp: int, new: New
+) -> Iterator[tuple[str, Any]]:
     """`truth` carries the first instance, and TF has a frame `true_<instance>` for each."""
     parent = SENSOR_FRAME if frame.world_from_camera is None else WORLD_FRAME
     edges = {f"{TRUTH_FRAME}_{name}".rstrip("_"): pose for name, pose in frame.truth.items()}

@@ -22,7 +22,7 @@ IMAGE_SIZE = (1280, 960)
 
 
 @dataclass
-class Frame:
+class SceneFrame:
     """One instant. Truth is in the world's frame if the camera has a pose, else in its own."""
 
     truth: dict[str, np.ndarray]  # by instance; the first stays in view throughout
@@ -49,10 +49,10 @@ class Scene:
     def _set_up(self) -> None:
         raise NotImplementedError
 
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> SceneFrame:
         raise NotImplementedError
 
-    def frames(self, seconds: float) -> Iterator[tuple[float, Frame]]:
+    def frames(self, seconds: float) -> Iterator[tuple[float, SceneFrame]]:
         for index in range(round(seconds * self.rate)):
             yield index / self.rate, self.at(index / self.rate)
 
@@ -76,15 +76,15 @@ class Satellite(Scene):
         self._points = self._model.keypoints + self._misplaced(len(self._model.keypoints))
         self._detector = Detector(self.rng, len(self._points), IMAGE_SIZE, self.faults)
 
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> SceneFrame:
         attitude, drift = self._body.at(time), np.sin(time / 900) * np.array([0.6, 0.4, 1])
         pose = make_pose(attitude, drift + np.array([0, 0, 4]) - attitude @ self.CENTRE_OF_MASS)
-        eye = invert(pose)[:3, 3]
-        behind = self._model.shell.patches.cast(eye, self._model.keypoints - eye) < 0.99
+        viewpoint = invert(pose)[:3, 3]
+        behind = self._model.shell.patches.cast(viewpoint, self._model.keypoints - viewpoint) < 0.99
         pixels = self.camera.project(transform(pose, self._points))
         if time % self._ORBIT >= self._ORBIT - self._ECLIPSE:
             pixels[:] = np.nan
-        return Frame({"": pose}, {"": self._detector.detect(time, pixels, behind)})
+        return SceneFrame({"": pose}, {"": self._detector.detect(time, pixels, behind)})
 
 
 class Traffic(Scene):
@@ -96,12 +96,12 @@ class Traffic(Scene):
     def _set_up(self) -> None:
         self._detector = CarDetector(self.rng, self.camera, IMAGE_SIZE, self.faults)
 
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> SceneFrame:
         ahead, sway = 12 * time, 0.3 * np.sin(time / 2)
         camera = look_at((ahead, sway, 3.2), (ahead + 14, 2 * sway, 1))
         truth, inverse = on_the_road(time, ahead), invert(camera)
         seen = self._detector.detect(time, {name: inverse @ pose for name, pose in truth.items()})
-        return Frame(truth, seen, world_from_camera=camera)
+        return SceneFrame(truth, seen, world_from_camera=camera)
 
 
 class Room(Scene):
@@ -145,12 +145,12 @@ class Room(Scene):
         place = (0.35 * np.sin(time / 1.7), 0.8 * np.sin(time / 2.5), 0)
         return make_pose(turn((0, 0, 0.4 + 1.2 * np.sin(time / 3))), place)
 
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> SceneFrame:
         pose = self.pose(time)
         ranges = self.sensor.ranges(self._real, invert(self.world_from_camera) @ pose)
         cloud = self.sensor.cloud(self.rng, np.minimum(ranges, self._room), self.faults)
         guess = pose @ make_pose(turn((0, 0, 0.1)), (0.04, -0.03, 0)) if time == 0 else None
-        return Frame({"": pose}, {}, cloud, self.world_from_camera, guess)
+        return SceneFrame({"": pose}, {}, cloud, self.world_from_camera, guess)
 
 
 class Workcell(Scene):
@@ -179,10 +179,10 @@ class Workcell(Scene):
     def pose(self, time: float) -> np.ndarray:
         return invert(look_at((1.6, 0.7, 1.0), (0.1, 0.1 * (time // 20 % 2), 0.4)))
 
-    def at(self, time: float) -> Frame:
+    def at(self, time: float) -> SceneFrame:
         pose, posed = self.pose(time), self.arm.posed(self.joints(time))
         pixels = self.camera.project(transform(pose, posed.keypoints + self._off))
-        frame = Frame({"": pose}, {"": self._detector.detect(time, pixels)})
+        frame = SceneFrame({"": pose}, {"": self._detector.detect(time, pixels)})
         ranges = np.minimum(*(self._sensor.ranges(each, pose) for each in (posed, self._cell)))
         metres = np.nan_to_num(self._sensor.cloud(self.rng, ranges, self.faults)[..., 2])
         frame.depth = np.round(1e3 * metres).astype(np.uint16)

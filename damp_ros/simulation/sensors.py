@@ -124,11 +124,11 @@ class Detector:
         return ids, found, scores
 
 
-def look_at(eye: Sequence[float], target: Sequence[float]) -> np.ndarray:
+def look_at(viewpoint: Sequence[float], target: Sequence[float]) -> np.ndarray:
     """The pose of an upright camera in a world whose z is up."""
-    forward = np.subtract(target, eye) / np.linalg.norm(np.subtract(target, eye))
+    forward = np.subtract(target, viewpoint) / np.linalg.norm(np.subtract(target, viewpoint))
     right = np.cross(forward, (0, 0, 1)) / np.hypot(*forward[:2])
-    return make_pose(np.column_stack([right, np.cross(forward, right), forward]), eye)
+    return make_pose(np.column_stack([right, np.cross(forward, right), forward]), viewpoint)
 
 
 class DepthCamera:

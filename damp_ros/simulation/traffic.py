@@ -65,7 +65,7 @@ class CarDetector:
 def _behind(points: np.ndarray, pose: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """Whether the lines to these points cross the box around a car."""
     inverse = invert(pose)
-    eye, lines = inverse[:3, 3], points @ inverse[:3, :3].T
-    ends = (np.array([shape.min(0), shape.max(0)]) - eye)[:, None] / (lines + 1e-12)
+    viewpoint, lines = inverse[:3, 3], points @ inverse[:3, :3].T
+    ends = (np.array([shape.min(0), shape.max(0)]) - viewpoint)[:, None] / (lines + 1e-12)
     entry, leaving = ends.min(0).max(1), ends.max(0).min(1)
     return (entry < leaving) & (entry > 0) & (entry < 1)

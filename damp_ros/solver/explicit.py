@@ -72,8 +72,8 @@ class _RigidBody:
         self._masses = constants.mass * problem.weights[:, None]
         self._damping = constants.damping
         self._radius = problem.body.radius
-        moment = (self._masses * self._arms).T @ self._arms
-        self._inertia = np.trace(moment) * np.eye(3) - moment
+        header = (self._masses * self._arms).T @ self._arms
+        self._inertia = np.trace(header) * np.eye(3) - header
         # Collinear points have no inertia about their line, and feel no torque about it.
         self._agility = np.linalg.pinv(self._inertia, 1e-10)
 
@@ -91,8 +91,8 @@ class _RigidBody:
         spinning = _cross_matrix(spin)
         drift = velocity + self._arms @ (rotation @ spinning).T
         damped = forces - self._damping * self._masses * drift
-        moment = (contacts - state[CENTRE]).T @ damped
-        torque = (moment - moment.T)[(1, 2, 0), (2, 0, 1)] @ rotation  # the sum of arm x force
+        header = (contacts - state[CENTRE]).T @ damped
+        torque = (header - header.T)[(1, 2, 0), (2, 0, 1)] @ rotation  # the sum of arm x force
         return np.concatenate(
             [
                 velocity,

@@ -8,21 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 
 
 class Fit(_kernel.Fit):
     """src/core/sensed.hpp and src/fit/fit.hpp define the statistics."""
 
     __slots__ = (
-        *("mechanics", "steps", "measured", "held", "constraints", "landmarks", "log_nfa"),
+        *(
+            "kernel_model",
+            "steps",
+            "measured",
+            "inlier_count",
+            "constraints",
+            "landmarks",
+            "log_nfa",
+        ),
         *("variance_ratio", "residual", "relative_residual", "prior_energy", "mirror_margin"),
         *("rotation_sigma", "free_directions"),
     )
 
     def __init__(
         self,
-        mechanics: Mechanics,
+        kernel_model: KernelModel,
         springs: Sequence[_kernel.SensedSprings],
         start: ArrayLike,
         prior: _kernel.Prior | None,
@@ -32,13 +40,13 @@ class Fit(_kernel.Fit):
         joints: np.ndarray | None = None,
     ) -> None:
         _kernel.Fit.__init__(
-            self, mechanics.body, springs, start, prior, max_steps, tolerance, slack, joints
+            self, kernel_model.body, springs, start, prior, max_steps, tolerance, slack, joints
         )
-        self.mechanics = mechanics
+        self.kernel_model = kernel_model
         (
             self.steps,
             self.measured,
-            self.held,
+            self.inlier_count,
             self.constraints,
             self.landmarks,
             self.log_nfa,

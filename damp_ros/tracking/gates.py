@@ -16,9 +16,9 @@ import numpy as np
 
 from damp_ros.geometry.poses import difference
 from damp_ros.model.model import Model
-from damp_ros.tracking.clouds.verification.score import Support
+from damp_ros.tracking.clouds.verification.score import Verification
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints
+from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints, sensor_origin
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import usual_sigma
 
@@ -63,14 +63,16 @@ FROM_BEHIND = (
 
 def complete(fit: Fit) -> bool:
     """Whether the frame fixes the pose as far as the model lets any frame."""
-    if fit.constraints < _CONSTRAINTS or fit.landmarks < min(_LANDMARKS, fit.mechanics.keypoints):
+    if fit.constraints < _CONSTRAINTS or fit.landmarks < min(
+        _LANDMARKS, fit.kernel_model.keypoints
+    ):
         return False
     return fit.landmarks > _LANDMARKS or fit.rotation_sigma < _IN_LINE_ANGLE
 
 
 def too_few(fit: Fit, equations: int) -> bool:
     """Whether the frame would be incomplete even if all of its keypoints held."""
-    all_held = fit.held == fit.measured
+    all_held = fit.inlier_count == fit.measured
     return equations < _CONSTRAINTS or (all_held and not complete(fit))
 
 
@@ -82,7 +84,7 @@ def keypoints_alone(fit: Fit, seen: Sequence[Keypoints]) -> str:
         return INCONSISTENT
     if (log_nfa := fit.log_nfa) < _SIGNIFICANT:
         return ""
-    if fit.held == fit.measured and (
+    if fit.inlier_count == fit.measured and (
         log_nfa < _SIGNIFICANT_IF_ALL_FIT
         or (log_nfa < _SIGNIFICANT_IF_NOISE_FITS and _noise_fits(fit, seen))
     ):
@@ -98,12 +100,14 @@ def tags_face_away(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
         return False
     balance, inliers, rotation = 0, fit.inliers, fit.pose[:3, :3]
     for each in seen:
-        held, inliers = inliers[: len(each.seen)], inliers[len(each.seen) :]
+        is_inlier, inliers = inliers[: len(each.seen)], inliers[len(each.seen) :]
         if isinstance(each, ImageKeypoints):
-            rows = model.rows(np.flatnonzero(held) if each.ids is None else each.ids[held])
-            views = (each.eye - fit.pose[:3, 3]) @ rotation - model.keypoints[rows]
-            heights = np.einsum("ij,ij->i", views, model.fronts[rows])
-            behind = heights < -_EDGE_ON * np.linalg.norm(views, axis=1)
+            rows = model.rows(
+                np.flatnonzero(is_inlier) if each.ids is None else each.ids[is_inlier]
+            )
+            crops = (sensor_origin(each) - fit.pose[:3, 3]) @ rotation - model.keypoints[rows]
+            heights = np.einsum("ij,ij->i", crops, model.fronts[rows])
+            behind = heights < -_EDGE_ON * np.linalg.norm(crops, axis=1)
             balance += int(behind.sum()) - int(np.sum(heights > 0))
     return balance > 0
 
@@ -123,7 +127,7 @@ def _noise_fits(fit: Fit, seen: Sequence[Keypoints]) -> bool:
     if fit.variance_ratio:
         return fit.variance_ratio * spare < limit
     worst = max(fit.part(i)[2] / usual_sigma(each) for i, each in enumerate(seen))
-    return worst**2 * fit.held < limit
+    return worst**2 * fit.inlier_count < limit
 
 
 def same_noise(fit: Fit) -> bool:
@@ -136,8 +140,8 @@ def same_noise(fit: Fit) -> bool:
 
 def conclusive(fit: Fit) -> bool:
     """Whether a fit from a guess is too good for a search to beat."""
-    close = fit.relative_residual < (_CLOSE_IF_VARIED if fit.mechanics.varies else _CLOSE)
-    significant = fit.log_nfa < _CONCLUSIVE and 4 * fit.held > 3 * fit.measured
+    close = fit.relative_residual < (_CLOSE_IF_VARIED if fit.kernel_model.varies else _CLOSE)
+    significant = fit.log_nfa < _CONCLUSIVE and 4 * fit.inlier_count > 3 * fit.measured
     return close and significant and same_noise(fit) and complete(fit)
 
 
@@ -146,24 +150,24 @@ def inside_gate(fit: Fit) -> bool:
 
 
 def mostly_held(fit: Fit) -> bool:
-    return 3 * fit.held >= 2 * fit.measured
+    return 3 * fit.inlier_count >= 2 * fit.measured
 
 
-def keypoints_guided(fit: Fit, searched: bool, rival: Fit | None = None) -> bool:
+def keypoints_guided(fit: Fit, searched: bool, other: Fit | None = None) -> bool:
     """Whether keypoints bear out a fit that the prediction pulled on.
 
     With over a third of them snapped, a search must first have found no clearly better `rival`.
     """
-    held, measured, log_nfa = fit.held, fit.measured, fit.log_nfa
+    is_inlier, measured, log_nfa = fit.inlier_count, fit.measured, fit.log_nfa
     # A lone keypoint proves nothing, but it can be checked against the prediction and known noise.
     checked = log_nfa < _SIGNIFICANT or fit.variance_ratio > 0
-    if not (held and checked and inside_gate(fit) and same_noise(fit)):
+    if not (is_inlier and checked and inside_gate(fit) and same_noise(fit)):
         return False
     if not searched:
         return mostly_held(fit)
-    if rival is not None and rival.log_nfa < log_nfa + _SIGNIFICANT - _GUESS_ODDS:
+    if other is not None and other.log_nfa < log_nfa + _SIGNIFICANT - _GUESS_ODDS:
         return False
-    return 2 * held >= measured or log_nfa < _CONCLUSIVE
+    return 2 * is_inlier >= measured or log_nfa < _CONCLUSIVE
 
 
 def outweighs_guess(log_odds: float) -> bool:
@@ -171,14 +175,14 @@ def outweighs_guess(log_odds: float) -> bool:
     return log_odds > _GUESS_ODDS
 
 
-def displaces(rival: Fit, best: Fit | None) -> bool:
+def displaces(other: Fit, best: Fit | None) -> bool:
     """Whether a fit under another assumption about the errors replaces the plain one.
 
     Each assumption is one more try, so with no plain fit it must clear a higher bar.
     """
-    if best is None and rival.held == rival.measured:
+    if best is None and other.inlier_count == other.measured:
         return True
-    return outweighs_guess((best.log_nfa if best else _SIGNIFICANT) - rival.log_nfa)
+    return outweighs_guess((best.log_nfa if best else _SIGNIFICANT) - other.log_nfa)
 
 
 def distinct(fit: Fit, pose: np.ndarray) -> bool:
@@ -211,7 +215,7 @@ def apart(fit: Fit, pose: np.ndarray, metres: float = 0.0, radians: float = 0.0)
     variances = fit.covariance.diagonal()
     for gap, limit, variance in (
         (step[3:], _FLIP_ANGLE, radians**2 + variances[3:].sum()),
-        (step[:3], _FLIP_RADII * fit.mechanics.radius, metres**2 + variances[:3].sum()),
+        (step[:3], _FLIP_RADII * fit.kernel_model.radius, metres**2 + variances[:3].sum()),
     ):
         if math.hypot(*gap) > limit + _FLIP_SIGMAS * math.sqrt(variance):
             return (
@@ -244,7 +248,7 @@ def explained(innovation: float) -> bool:
     return innovation < _RESTART_GATE
 
 
-class Start(IntEnum):
+class Initialisation(IntEnum):
     """Where a cloud's fit began. The less that vouches for a pose, the more tests it must pass."""
 
     PREDICTED = 0  # or placed by keypoints
@@ -254,82 +258,89 @@ class Start(IntEnum):
 
 # A cloud's errors are far from independent, so these are limits on shares, with no rate.
 MIN_POINTS = 12
-_MAX_SUNK, _MAX_OVERFLOW = 0.15, 0.6
+_MAX_PENETRATION, _MAX_CONTINUATION = 0.15, 0.6
 # An exact model casts an exact shadow. A rough one gets so much more for each unit of its misfit.
 _MAX_THROUGH, _MAX_THROUGH_IF_EXACT, _THROUGH_PER_MISFIT = 0.25, 0.03, 8.0
 _EDGE_BLUR = math.radians(1)  # the window in which a depth camera matches its images
 _MIN_AGREEING = 0.5
 _MIN_OUTLINE = 0.25  # a model that is sunk into a table agrees with it, but does not stand out
-_MIN_MERIT = {Start.GUESSED: 0.2, Start.SEARCHED: 0.6}
+_MIN_SCORE = {Initialisation.GUESSED: 0.2, Initialisation.SEARCHED: 0.6}
 _MOST_BLOCKED, _AS_BEFORE = 0.9, 0.8
 _CLEAN = 0.015  # of the size: no other start can beat a fit this close
 _STANDING_MISFIT, _VAGUE_ANGLE = 1.6, math.radians(3)
-STANDING_MERIT = 0.2  # most things that nearly stand on the ground do so
-_SAME_MERIT = 0.1  # a lead of so much gives odds of e to 1
+STANDING_BONUS = 0.2  # most things that nearly stand on the ground do so
+_SAME_SCORE = 0.1  # a lead of so much gives odds of e to 1
 
 _OTHER_LENGTH = "if it is the right one, correct the model or give it a sigma"
 
 
-def cloud(support: Support, min_coverage: float, start: Start, standing: bool) -> str:
+def cloud(
+    verification: Verification, min_coverage: float, start: Initialisation, standing: bool
+) -> str:
     """Whether a cloud bears a pose out. A model that is held `standing` cannot fit as closely."""
-    held, labelled = support.held, support.view.labelled
-    if (count := np.count_nonzero(held)) < max(MIN_POINTS, labelled * len(held) / 2):
+    is_inlier, labelled = verification.is_inlier, verification.crop.labelled
+    if (count := np.count_nonzero(is_inlier)) < max(MIN_POINTS, labelled * len(is_inlier) / 2):
         return f"too few cloud points on the object: {count} near the expected pose"
-    allowed = support.allowed * (_STANDING_MISFIT if standing else 1)
-    if support.noise > allowed and support.noise > math.hypot(allowed, 2 * support.sensor_noise):
+    allowed = verification.allowed * (_STANDING_MISFIT if standing else 1)
+    if verification.noise > allowed and verification.noise > math.hypot(
+        allowed, 2 * verification.sensor_noise
+    ):
         return (
-            f"the cloud does not fit the model: its points lie {support.noise:.3g} m from the "
+            f"the cloud does not fit the model: its points lie {verification.noise:.3g} m from the "
             "surface; if the object differs so much from its model, give the model a sigma"
         )
     if labelled:
         return ""
-    if support.sunk() > _MAX_SUNK:
+    if verification.plane_penetration() > _MAX_PENETRATION:
         return "the cloud does not fit the model: its best pose is sunk into a floor or wall"
-    if support.coverage < min_coverage:
-        return f"the cloud covers only {support.coverage:.0%} of the model's visible surface"
-    depths = support.depths
+    if verification.coverage < min_coverage:
+        return f"the cloud covers only {verification.coverage:.0%} of the model's visible surface"
+    depths = verification.depths
     if depths.through > _MAX_THROUGH or depths.agreeing < _MIN_AGREEING:
         return _seen_through(depths.inside + depths.through)
-    if start is Start.PREDICTED:
+    if start is Initialisation.PREDICTED:
         return ""
-    return _first_sighting(support, start, standing) or _outline(support)
+    return _first_sighting(verification, start, standing) or _outline(verification)
 
 
-def _first_sighting(support: Support, start: Start, standing: bool) -> str:
+def _first_sighting(verification: Verification, start: Initialisation, standing: bool) -> str:
     """Whether the fit is an object of its own, and like the model."""
-    if support.overflow > _MAX_OVERFLOW:
+    if verification.continuation > _MAX_CONTINUATION:
         return (
             "the fitted surface runs on past the model's edges, as a wall or a larger object would"
         )
-    if start is Start.GUESSED and clean(support):
+    if start is Initialisation.GUESSED and clean(verification):
         return ""
-    if not clean(support) and support.outline < _MIN_OUTLINE:
+    if not clean(verification) and verification.outline < _MIN_OUTLINE:
         return "the cloud does not fit the model: its best pose does not stand out from the rest"
-    if support.merit + (standing or support.standing) * STANDING_MERIT / 2 < _MIN_MERIT[start]:
+    if (
+        verification.score + (standing or verification.standing) * STANDING_BONUS / 2
+        < _MIN_SCORE[start]
+    ):
         return "the cloud does not fit the model: what it shows there is too unlike the model"
     return ""
 
 
-def _outline(support: Support) -> str:
+def _outline(verification: Verification) -> str:
     """Whether the object ends where the model does, no sooner and no later."""
-    metres, axis = support.mismatch
-    if metres and abs(metres) > _length_tolerance(support):
+    metres, axis = verification.mismatch
+    if metres and abs(metres) > _length_tolerance(verification):
         return (
             f"the object is {abs(metres):.2g} m {'longer' if metres > 0 else 'shorter'} than the "
             f"model along its {'xyz'[axis]} axis; {_OTHER_LENGTH}"
         )
-    through = support.shortfall
+    through = verification.silhouette_deficit
     if through > _MAX_THROUGH_IF_EXACT and (
-        through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * support.misfit
+        through > _MAX_THROUGH_IF_EXACT + _THROUGH_PER_MISFIT * verification.misfit
     ):
         return _seen_through(through)
     return ""
 
 
-def _length_tolerance(support: Support) -> float:
+def _length_tolerance(verification: Verification) -> float:
     """The sensor blurs edges, any model may be a little off, and a rough one more so."""
-    rough = _THROUGH_PER_MISFIT * support.misfit * support.size
-    return math.hypot(_EDGE_BLUR * support.range, 3 * support.allowed, rough)
+    rough = _THROUGH_PER_MISFIT * verification.misfit * verification.size
+    return math.hypot(_EDGE_BLUR * verification.range, 3 * verification.allowed, rough)
 
 
 def outvoted(earlier: Sequence[str]) -> str:
@@ -345,31 +356,33 @@ def _seen_through(share: float) -> str:
     return f"the sensor sees through {share:.0%} of the model at its best pose"
 
 
-def clean(support: Support) -> bool:
+def clean(verification: Verification) -> bool:
     """Whether a cloud's fit is too close to be a wrong minimum."""
-    if support.view.labelled:
+    if verification.crop.labelled:
         return True
-    _, _, inside, through, _ = support.depths
-    return support.noise < _CLEAN * support.size and inside + through < _MAX_THROUGH_IF_EXACT
+    _, _, inside, through, _ = verification.depths
+    return (
+        verification.noise < _CLEAN * verification.size and inside + through < _MAX_THROUGH_IF_EXACT
+    )
 
 
-def vague(fit: Fit, support: Support) -> bool:
+def vague(fit: Fit, verification: Verification) -> bool:
     """Whether a cloud fixes the rotation so loosely that the ground would say more."""
-    return fit.rotation_sigma > _VAGUE_ANGLE or len(support.held) < 100
+    return fit.rotation_sigma > _VAGUE_ANGLE or len(verification.is_inlier) < 100
 
 
 def moved(fit: Fit, start: np.ndarray) -> bool:
     """Whether a fit has left a start that had passed its tests, and so must pass them again."""
-    step, radius = difference(fit.pose, start), fit.mechanics.radius
+    step, radius = difference(fit.pose, start), fit.kernel_model.radius
     return math.hypot(*step[:3] / radius, *step[3:]) > _MOST_OPEN_ANGLE
 
 
-def merit_odds(best: float, rival: float) -> float:
+def score_odds(best: float, other: float) -> float:
     """The log of the odds for the better of two cloud fits that have both passed."""
-    return (best - rival) / _SAME_MERIT
+    return (best - other) / _SAME_SCORE
 
 
-def bystander(now: Support, earlier: Support) -> str:
+def bystander(now: Verification, earlier: Verification) -> str:
     """Whether the same thing stood there `earlier`, while the object was tracked elsewhere."""
     before, present = earlier.depths, now.depths
     if before.blocked < _MOST_BLOCKED and before.agreeing > _AS_BEFORE * present.agreeing:

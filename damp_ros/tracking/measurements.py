@@ -18,13 +18,18 @@ from damp_ros.exceptions import DampError
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.primitives import as_array
 from damp_ros.io import parse
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.surface_index import SurfaceIndex
 
 CERTAIN = 1e6  # the degrees of freedom of a sigma that the user gave
 # How a heat-map network's error grows as its score falls, measured on 12,000 images.
 SCORES = np.array([0.1, 0.35, 0.6, 0.75, 0.85, 0.95])
 LOG_SIGMAS = np.log(np.array([25, 6.6, 3.4, 2.3, 1.3, 0.9]) / 0.9)
 _ORIGIN = np.zeros(3)
+
+
+def sensor_origin(seen: Measurement) -> np.ndarray:
+    """Where the sensor is."""
+    return _ORIGIN if seen.sensor_pose is None else seen.sensor_pose[:3, 3]
 
 
 class Keypoints:
@@ -55,10 +60,7 @@ class Keypoints:
         self.sensor_pose = None if sensor_pose is None else _kernel.rigid(sensor_pose)
         self.sensor = sensor
 
-    @property
-    def eye(self) -> np.ndarray:
-        """Where the sensor is."""
-        return _ORIGIN if self.sensor_pose is None else self.sensor_pose[:3, 3]
+    eye = property(sensor_origin)
 
     def weighting(
         self, sigma: float, min_score: float, learnt: tuple[float, float]
@@ -114,10 +116,10 @@ class SpatialKeypoints(Keypoints):
         Keypoints.__init__(self, 3, xyz, ids, scores, sigma, sensor_pose, sensor)
 
 
-class Claim(NamedTuple):
+class OtherObject(NamedTuple):
     """Another object, whose points are not ours."""
 
-    shell: Shell
+    shell: SurfaceIndex
     pose: np.ndarray
     reach: float  # from its surface
     held: np.ndarray | None  # its inliers. Until it has been fitted, the nearer surface wins.
@@ -146,7 +148,7 @@ class PointCloud:
         )
         self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
         self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
-        self.claims: Sequence[Claim] = ()
+        self.claims: Sequence[OtherObject] = ()
 
 
 class DepthImage(PointCloud):

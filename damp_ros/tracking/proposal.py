@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import difference
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import Keypoints
@@ -53,20 +53,20 @@ class Candidate:
             0.0 if fit is None else fit.residual,
             self.steps,
             fit.unobservable if fit is not None and fit.free_directions else NO_DIRECTIONS,
-            fit.shape if fit is not None and fit.mechanics.modes else NOTHING,
+            fit.shape if fit is not None and fit.kernel_model.modes else NOTHING,
         )
 
 
-class Frame(Protocol):
+class Estimator(Protocol):
     """Proposes candidates. `acceptance` has passed each one that has a fit."""
 
     model: Model
     keypoints: Sequence[Keypoints]
-    mechanics: Mechanics
+    kernel_model: KernelModel
     sensor: object  # equal for frames from the same sensor; None without a measurement
 
     @property
-    def eye(self) -> np.ndarray:
+    def viewpoint(self) -> np.ndarray:
         """Where the first sensor is."""
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
@@ -85,13 +85,13 @@ class Frame(Protocol):
         """The keypoints that gave no spring, by cause."""
 
 
-def blindness(fit: Fit, model: Model) -> np.ndarray:
+def nullspace_covariance(fit: Fit, model: Model) -> np.ndarray:
     """The part of a fit's covariance that stands for free directions, unless they are declared."""
     declared = len(model.symmetry.axes) if model.symmetries else 0
-    return fit.blindness * (fit.free_directions > declared)
+    return fit.nullspace_covariance * (fit.free_directions > declared)
 
 
-def forgive_turns(estimate: Estimate, model: Model) -> None:
+def project_out_symmetry(estimate: Estimate, model: Model) -> None:
     """A turn about a declared axis is no error. Its variance becomes that of the tilt."""
     if not model.symmetries or estimate.pose is None or estimate.covariance is None:
         return
@@ -103,7 +103,9 @@ def forgive_turns(estimate: Estimate, model: Model) -> None:
     estimate.covariance = covariance + max(covariance[3:, 3:].trace() / 2, 1e-8) * turns.T @ turns
 
 
-def admit_doubt(estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float) -> None:
+def add_second_hypothesis(
+    estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float
+) -> None:
     """Reports a second pose that may be the true one, and widens the covariance towards it."""
     ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))
     if ambiguity > 1e-3 and estimate.pose is not None:

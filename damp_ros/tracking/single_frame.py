@@ -11,23 +11,34 @@ from numpy.typing import ArrayLike
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
-from damp_ros.tracking.clouds.estimator import CloudFrame
-from damp_ros.tracking.clouds.relocalisation import Lookout
-from damp_ros.tracking.joints.belief import Articulation
-from damp_ros.tracking.keypoints.estimator import KeypointFrame
-from damp_ros.tracking.keypoints.fast_path import at_a_glance
-from damp_ros.tracking.keypoints.scale_ambiguity import admit_one_view
-from damp_ros.tracking.measurements import ImageKeypoints, Joints, Keypoints, Measurement
-from damp_ros.tracking.noise.sensor_noise import ErrorModel
-from damp_ros.tracking.proposal import Frame, admit_doubt, blindness, forgive_turns
+from damp_ros.tracking.clouds.estimator import CloudEstimator
+from damp_ros.tracking.clouds.relocalisation import Relocaliser
+from damp_ros.tracking.joints.belief import JointBelief
+from damp_ros.tracking.keypoints.estimator import KeypointEstimator
+from damp_ros.tracking.keypoints.fast_path import fast_estimate
+from damp_ros.tracking.keypoints.scale_ambiguity import add_scale_ambiguity
+from damp_ros.tracking.measurements import (
+    ImageKeypoints,
+    Joints,
+    Keypoints,
+    Measurement,
+    sensor_origin,
+)
+from damp_ros.tracking.noise.sensor_noise import NoiseModel
+from damp_ros.tracking.proposal import (
+    Estimator,
+    add_second_hypothesis,
+    nullspace_covariance,
+    project_out_symmetry,
+)
 from damp_ros.tracking.result import Estimate
 
 Given = Measurement | Joints | Sequence[Measurement | Joints]
 
 DEFAULTS = Config()
-_NOTHING_LEARNT = ErrorModel()
+_NOTHING_LEARNT = NoiseModel()
 
 
 def estimate(
@@ -44,34 +55,38 @@ def estimate(
     if len(seen) > 1 and isinstance(last := seen[-1], np.ndarray):
         seen, initial = seen[:-1], last
     config = config or DEFAULTS
-    if len(seen) == 1 and (result := at_a_glance(model, seen[0], initial, config)):
+    if len(seen) == 1 and (result := fast_estimate(model, seen[0], initial, config)):
         return result
     if not isinstance(model, ArticulatedModel):
         return estimate_alone(make_frame(model, seen, config, _NOTHING_LEARNT), initial)
-    articulation = Articulation(model)
-    frame = jointed_frame(articulation, 0.0, seen, config, _NOTHING_LEARNT)
-    result = estimate_alone(frame, initial, articulation)
-    articulation.describe(result)
+    joint_belief = JointBelief(model)
+    frame = jointed_frame(joint_belief, 0.0, seen, config, _NOTHING_LEARNT)
+    result = estimate_alone(frame, initial, joint_belief)
+    joint_belief.describe(result)
     return result
 
 
 def estimate_alone(
-    frame: Frame, initial: ArrayLike | None, articulation: Articulation | None = None
+    frame: Estimator, initial: ArrayLike | None, joint_belief: JointBelief | None = None
 ) -> Estimate:
     candidate = frame.solve(initial)
-    if articulation is not None:
-        candidate = articulation.judged(candidate)
-    if (fit := candidate.fit) and articulation:
-        articulation.correct(fit)
+    if joint_belief is not None:
+        candidate = joint_belief.judged(candidate)
+    if (fit := candidate.fit) and joint_belief:
+        joint_belief.correct(fit)
     result = candidate.estimate(fit.pose, fit.covariance) if fit else candidate.estimate()
     result.skipped = frame.skipped()
     if fit and fit.free_directions and frame.model.symmetries:
-        result.covariance = fit.covariance - fit.blindness + blindness(fit, frame.model)
-    if frame.mechanics.size_free and fit:
-        admit_one_view(result, frame.mechanics, frame.keypoints[0].eye, fit.held)
-    forgive_turns(result, frame.model)
+        result.covariance = (
+            fit.covariance - fit.nullspace_covariance + nullspace_covariance(fit, frame.model)
+        )
+    if frame.kernel_model.size_free and fit:
+        add_scale_ambiguity(
+            result, frame.kernel_model, sensor_origin(frame.keypoints[0]), fit.inlier_count
+        )
+    project_out_symmetry(result, frame.model)
     if candidate.alternative is not None:
-        admit_doubt(result, frame.model, candidate.alternative, candidate.log_odds)
+        add_second_hypothesis(result, frame.model, candidate.alternative, candidate.log_odds)
     return result
 
 
@@ -79,13 +94,15 @@ def make_frame(
     model: Model,
     seen: Sequence[Any],
     config: Config,
-    errors: ErrorModel,
-    lookout: Lookout | None = None,
-) -> Frame:
+    errors: NoiseModel,
+    lookout: Relocaliser | None = None,
+) -> Estimator:
     if not isinstance(model, Model):
         raise DampError("the model must be a Model; make one with Model(...) or load_model(...)")
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
-        return KeypointFrame(model, seen, config, mechanics(model, config, seen, errors), errors)
+        return KeypointEstimator(
+            model, seen, config, kernel_model(model, config, seen, errors), errors
+        )
     flat = flattened(seen)
     if any(isinstance(one, Joints) for one in flat):
         raise DampError(f"the model '{model.name}' has no joints; load a URDF, or give no Joints")
@@ -95,24 +112,26 @@ def make_frame(
             "or Joints"
         )
     sparse = [one for one in flat if isinstance(one, Keypoints)]
-    keypoints = KeypointFrame(model, sparse, config, mechanics(model, config, flat, errors), errors)
+    keypoints = KeypointEstimator(
+        model, sparse, config, kernel_model(model, config, flat, errors), errors
+    )
     if len(sparse) == len(flat):
         return keypoints
-    return CloudFrame(keypoints, flat, config, lookout or Lookout())
+    return CloudEstimator(keypoints, flat, config, lookout or Relocaliser())
 
 
 def jointed_frame(
-    articulation: Articulation,
+    joint_belief: JointBelief,
     stamp: float,
     seen: Sequence[Any],
     config: Config,
-    errors: ErrorModel,
-    lookout: Lookout | None = None,
-) -> Frame:
+    errors: NoiseModel,
+    lookout: Relocaliser | None = None,
+) -> Estimator:
     """Joints pose the model, and the other measurements then see it as any other."""
     flat = flattened(seen)
     others = [one for one in flat if not isinstance(one, Joints)]
-    posed = articulation.pose(stamp, [one for one in flat if isinstance(one, Joints)], others)
+    posed = joint_belief.pose(stamp, [one for one in flat if isinstance(one, Joints)], others)
     return make_frame(posed, others, config, errors, lookout)
 
 
@@ -123,9 +142,9 @@ def flattened(seen: Sequence[Any]) -> list[Any]:
     return [one for group in groups for one in group if one is not None]
 
 
-def mechanics(
-    model: Model, config: Config, seen: Sequence[Measurement], errors: ErrorModel
-) -> Mechanics:
+def kernel_model(
+    model: Model, config: Config, seen: Sequence[Measurement], errors: NoiseModel
+) -> KernelModel:
     """The model as the configured method sees it, from these sensors and the earlier ones."""
     if len(model.modes) and config.category_method != "ellipsoids":
         seen = [each for each in seen if not isinstance(each, Keypoints) or len(each.seen)]

@@ -15,22 +15,28 @@ from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
-from damp_ros.tracking.checks.planar_ambiguity import MirrorOdds
-from damp_ros.tracking.checks.recent_keypoints import Landmarks
-from damp_ros.tracking.checks.track_gate import Objections
-from damp_ros.tracking.clouds.relocalisation import Lookout
+from damp_ros.tracking.checks.planar_ambiguity import PlanarAmbiguity
+from damp_ros.tracking.checks.recent_keypoints import RecentKeypoints
+from damp_ros.tracking.checks.track_gate import GateFailures
+from damp_ros.tracking.clouds.relocalisation import Relocaliser
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.joints.belief import Articulation
+from damp_ros.tracking.joints.belief import JointBelief
 from damp_ros.tracking.keypoints import relabelling
-from damp_ros.tracking.keypoints.rejections import REPEATED
+from damp_ros.tracking.keypoints.rejections import REPEATED_IDS
 from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
-from damp_ros.tracking.motion.history import Start, Track, Update
-from damp_ros.tracking.motion.keyframes import view_of
+from damp_ros.tracking.motion.history import FilterHistory, MotionFactory, Update
+from damp_ros.tracking.motion.keyframes import viewing_angles
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.motion.static_pose import Still
-from damp_ros.tracking.noise.sensor_noise import ErrorModel
-from damp_ros.tracking.proposal import Candidate, Frame, admit_doubt, blindness, forgive_turns
+from damp_ros.tracking.motion.static_pose import StaticPose
+from damp_ros.tracking.noise.sensor_noise import NoiseModel
+from damp_ros.tracking.proposal import (
+    Candidate,
+    Estimator,
+    add_second_hypothesis,
+    nullspace_covariance,
+    project_out_symmetry,
+)
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import (
     DEFAULTS,
@@ -38,8 +44,8 @@ from damp_ros.tracking.single_frame import (
     estimate_alone,
     flattened,
     jointed_frame,
+    kernel_model,
     make_frame,
-    mechanics,
 )
 from damp_ros.tracking.unknowns.shape import Shape
 
@@ -54,10 +60,10 @@ class Trace(NamedTuple):
     """How an estimate came about, for a smoother."""
 
     time: float
-    start: Start
+    start: MotionFactory
     predicted: Motion | None = None
     update: Update | None = None  # None if there was no fit
-    frame: Frame | None = None
+    frame: Estimator | None = None
     fit: Fit | None = None
 
 
@@ -76,18 +82,18 @@ class Tracker:
     def reset(self, initial: ArrayLike | None = None) -> None:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
         self._guess = None if initial is None else _kernel.rigid(initial)
-        self._errors = ErrorModel()
+        self._errors = NoiseModel()
         model = self._rigid = self.model
         self._symmetric = bool(model.symmetry)
         self.seen: list[Any] = []  # the last update's measurements, as it labelled them
-        self._joints = Articulation(model) if isinstance(model, ArticulatedModel) else None
-        first = mechanics(self.posed, self.config, [], self._errors)
-        self._track, self._mirror = Track(model, first.body, self.config), MirrorOdds()
-        self.lookout = Lookout(self.config.instance_timeout, self._executor)
+        self._joints = JointBelief(model) if isinstance(model, ArticulatedModel) else None
+        first = kernel_model(self.posed, self.config, [], self._errors)
+        self._track, self._mirror = FilterHistory(model, first.body, self.config), PlanarAmbiguity()
+        self.lookout = Relocaliser(self.config.instance_timeout, self._executor)
         self._shape: Shape | None = None
-        self._landmarks = Landmarks(self.config.coast_time)
+        self._landmarks = RecentKeypoints(self.config.coast_time)
         self._last_complete: Motion | None = None
-        self._keypoints_at, self._objections = -math.inf, Objections()
+        self._keypoints_at, self._objections = -math.inf, GateFailures()
         self.state, self.trace = State.SEARCHING, Trace(0.0, self._track.start)
 
     @property
@@ -118,8 +124,8 @@ class Tracker:
             estimate = estimate_alone(frame, track.history[0].motion.pose, self._joints)
         else:
             skipped, predicted = frame.skipped(), track.open(stamp, frame.sensor)
-            if predicted and frame.keypoints and (REPEATED in skipped or self._symmetric):
-                frame = self._labelled(stamp, frame, predicted.pose, REPEATED in skipped)
+            if predicted and frame.keypoints and (REPEATED_IDS in skipped or self._symmetric):
+                frame = self._labelled(stamp, frame, predicted.pose, REPEATED_IDS in skipped)
             estimate = self._advance(stamp, frame, predicted)
             estimate.skipped = skipped
             if stamp >= track.newest:
@@ -136,14 +142,16 @@ class Tracker:
         gap = min(max(stamp - history[-1].stamp, 0), 3600)
         return history[-1].motion.predicted(gap, 0).describe()[:2]
 
-    def _frame(self, stamp: float, seen: list[Any], model: Model | None = None) -> Frame:
+    def _frame(self, stamp: float, seen: list[Any], model: Model | None = None) -> Estimator:
         self.seen, shared = seen, (self.config, self._errors, self.lookout)
         if self._joints is not None:
             return jointed_frame(self._joints, stamp, seen, *shared)
         self._rigid = model or self.model
         return make_frame(self._rigid, seen, *shared)
 
-    def _labelled(self, stamp: float, frame: Frame, pose: np.ndarray, repeats: bool) -> Frame:
+    def _labelled(
+        self, stamp: float, frame: Estimator, pose: np.ndarray, repeats: bool
+    ) -> Estimator:
         """The same frame, with the keypoints' ids as the prediction would have them."""
         model, seen, turned = frame.model, list(self.seen), None
         for index, each in enumerate(seen):
@@ -160,7 +168,7 @@ class Tracker:
             frame = self._frame(stamp, seen, relabelling.untwisted(turned, fit.pose, pose))
         return frame
 
-    def _advance(self, stamp: float, frame: Frame, predicted: Motion | None) -> Estimate:
+    def _advance(self, stamp: float, frame: Estimator, predicted: Motion | None) -> Estimate:
         candidate, continued = self._propose(stamp, frame, predicted)
         candidate, continued = self._accept(stamp, frame, candidate, continued)
         if candidate.fit is None:
@@ -171,11 +179,11 @@ class Tracker:
         self.trace = Trace(stamp, track.start, predicted, track.history[-1], frame, candidate.fit)
         return self._report(frame, candidate, motion)
 
-    def _propose(self, stamp: float, frame: Frame, predicted: Motion | None) -> Proposal:
+    def _propose(self, stamp: float, frame: Estimator, predicted: Motion | None) -> Proposal:
         history, shape = self._track.history, self._shape
-        if predicted is None or (shape and shape.mechanics is not frame.mechanics):
+        if predicted is None or (shape and shape.kernel_model is not frame.kernel_model):
             if not history or stamp - history[-1].stamp > self.config.coast_time:
-                self._mirror = MirrorOdds()
+                self._mirror = PlanarAmbiguity()
             return frame.solve(history[-1].motion.pose if history else self._guess), None
         if shape is None:
             return frame.follow(predicted, predicted.prior()), predicted
@@ -188,7 +196,7 @@ class Tracker:
         return frame.follow(predicted, shape.prior(predicted)), predicted
 
     def _accept(
-        self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
+        self, stamp: float, frame: Estimator, candidate: Candidate, predicted: Motion | None
     ) -> Proposal:
         """Weighs a fit against the track."""
         candidate = self._joints.judged(candidate) if self._joints else candidate
@@ -199,10 +207,10 @@ class Tracker:
             reason = gates.determined(predicted, self._last_complete or predicted, landmarks)
             return candidate.refused(reason) if reason else candidate, predicted
         if predicted and (reason := self._contradiction(frame, candidate, predicted)):
-            self._objections.add(stamp, fit, must_agree=isinstance(predicted, Still))
+            self._objections.add(stamp, fit, must_agree=isinstance(predicted, StaticPose))
             if self._track.history[-1].age >= _SETTLED and not self._objections.upheld:
                 return candidate.refused(reason), predicted
-            predicted, self._mirror, self._shape = None, MirrorOdds(), None
+            predicted, self._mirror, self._shape = None, PlanarAmbiguity(), None
         if predicted is None:
             self._mirror.posture = None
         elif isinstance(frame.model, Posed) and self._mirror.ruled_out(frame.model):
@@ -211,38 +219,38 @@ class Tracker:
         if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
             own = frame.settle(fit.pose).fit
             if own and not gates.distinct(own, twin.fit.pose):  # face on, the two are one
-                self._mirror = MirrorOdds()
+                self._mirror = PlanarAmbiguity()
                 return candidate, predicted
             twin.alternative, self._shape = fit.pose, None
             self._mirror.log_odds *= -1
             return twin, None
         return candidate, predicted
 
-    def _contradiction(self, frame: Frame, candidate: Candidate, predicted: Motion) -> str:
+    def _contradiction(self, frame: Estimator, candidate: Candidate, predicted: Motion) -> str:
         fit = candidate.fit
         assert fit is not None
         reason = "" if candidate.guided else gates.continues(fit, predicted)
-        if reason or not isinstance(predicted, Still):
+        if reason or not isinstance(predicted, StaticPose):
             return reason
         evidence = fit.evidence(True)
-        evidence.view = view_of(frame.model, predicted.pose, frame.eye)
+        evidence.view = viewing_angles(frame.model, predicted.pose, frame.viewpoint)
         return gates.stays(predicted.strain(evidence))
 
     def _correct(
-        self, stamp: float, frame: Frame, candidate: Candidate, predicted: Motion | None
+        self, stamp: float, frame: Estimator, candidate: Candidate, predicted: Motion | None
     ) -> Motion:
         fit, track = candidate.fit, self._track
         assert fit is not None
         evidence = frame.evidence(stamp, candidate)
         if self.config.motion_model == "static":
-            evidence.view = view_of(frame.model, fit.pose, frame.eye)
+            evidence.view = viewing_angles(frame.model, fit.pose, frame.viewpoint)
         if self._joints is not None:
             self._joints.correct(fit)
         if predicted is not None:
             predicted = track.retimed(stamp, predicted, evidence)
-        if frame.mechanics.modes:
-            if self._shape is None or self._shape.mechanics is not frame.mechanics:
-                self._shape = Shape(frame.mechanics)
+        if frame.kernel_model.modes:
+            if self._shape is None or self._shape.kernel_model is not frame.kernel_model:
+                self._shape = Shape(frame.kernel_model)
             self._shape.correct(frame, fit, evidence, predicted)
         if frame.keypoints:
             self._keypoints_at = stamp
@@ -254,12 +262,16 @@ class Tracker:
             self._last_complete, self._landmarks.complete_at = motion, stamp
         return motion
 
-    def _report(self, frame: Frame, candidate: Candidate, motion: Motion) -> Estimate:
+    def _report(self, frame: Estimator, candidate: Candidate, motion: Motion) -> Estimate:
         estimate = self._describe(candidate, motion)
         if candidate.fit and candidate.fit.free_directions and not frame.keypoints:
-            estimate.covariance = estimate.covariance + blindness(candidate.fit, self.model)
+            estimate.covariance = estimate.covariance + nullspace_covariance(
+                candidate.fit, self.model
+            )
         if candidate.alternative is not None:
-            admit_doubt(estimate, self.model, candidate.alternative, self._mirror.log_odds)
+            add_second_hypothesis(
+                estimate, self.model, candidate.alternative, self._mirror.log_odds
+            )
         return estimate
 
     def _coast(self, stamp: float, refusal: Candidate, predicted: Motion | None) -> Estimate:
@@ -279,5 +291,5 @@ class Tracker:
             estimate.twist, estimate.twist_covariance = twist, twist_covariance
         if self._shape is not None:
             self._shape.describe(estimate, motion)
-        forgive_turns(estimate, self.model)
+        project_out_symmetry(estimate, self.model)
         return estimate

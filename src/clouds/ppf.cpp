@@ -67,8 +67,8 @@ std::vector<size_t> choose(const std::vector<double>& counts, size_t wanted) {
 
 }  // namespace
 
-PairTable::PairTable(std::vector<Facet> facets, std::vector<uint64_t> views,
-                     std::vector<Vec3> directions, double step)
+PpfTable::PpfTable(std::vector<Facet> facets, std::vector<uint64_t> views,
+                   std::vector<Vec3> directions, double step)
     : facets_(std::move(facets)),
       views_(std::move(views)),
       directions_(std::move(directions)),
@@ -97,7 +97,7 @@ PairTable::PairTable(std::vector<Facet> facets, std::vector<uint64_t> views,
   for (const auto& [bucket, entry] : pairs) entries_[--starts_[bucket]] = entry;
 }
 
-PairTable::Feature PairTable::feature(const Pose& local_from_frame, const Facet& second) const {
+PpfTable::Feature PpfTable::feature(const Pose& local_from_frame, const Facet& second) const {
   const Vec3 line = local_from_frame * second.point;
   const double length = line.norm();
   if (length < step_ || length > diameter_) return {-1, 0};
@@ -108,8 +108,8 @@ PairTable::Feature PairTable::feature(const Pose& local_from_frame, const Facet&
   return {bucket, turn_of(line.y(), line.z())};
 }
 
-std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double votes,
-                                  double span) const {
+std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, double votes,
+                                 double span) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
   Grid blocks(radius);
@@ -166,8 +166,8 @@ std::vector<Pose> PairTable::vote(const Survey& scene, size_t references, double
   return poses;
 }
 
-std::vector<Pose> PairTable::screen(const Survey& scene, const std::vector<Pose>& poses,
-                                    double tolerance) const {
+std::vector<Pose> PpfTable::screen(const SceneSurfels& scene, const std::vector<Pose>& poses,
+                                   double tolerance) const {
   constexpr size_t kStride = 5, kFewest = 600;
   std::vector<std::pair<double, size_t>> ranked;
   for (size_t i = 0; i < poses.size(); ++i)
@@ -179,19 +179,21 @@ std::vector<Pose> PairTable::screen(const Survey& scene, const std::vector<Pose>
   return kept;
 }
 
-double PairTable::agreement(const Survey& scene, const Pose& pose, double tolerance) const {
+double PpfTable::agreement(const SceneSurfels& scene, const Pose& pose, double tolerance) const {
   const std::vector<Facet> seen = shown(scene, pose, 1);
   const double share = scene.agreement(seen, tolerance);
-  if (!scene.eye || !(share > 0)) return share;
+  if (!scene.viewpoint || !(share > 0)) return share;
   std::vector<Vec3> whole;
   for (size_t i = 0; i < facets_.size(); i += 12) whole.push_back(pose * facets_[i].point);
   return share * scene.standing_out(seen, whole);
 }
 
-std::vector<Facet> PairTable::shown(const Survey& scene, const Pose& pose, size_t stride) const {
+std::vector<Facet> PpfTable::shown(const SceneSurfels& scene, const Pose& pose,
+                                   size_t stride) const {
   uint64_t view = ~uint64_t{0};
-  if (scene.eye && !facets_.empty()) {
-    const Vec3 toward = pose.rotation.transpose() * (*scene.eye - pose * facets_.front().point);
+  if (scene.viewpoint && !facets_.empty()) {
+    const Vec3 toward =
+        pose.rotation.transpose() * (*scene.viewpoint - pose * facets_.front().point);
     const auto nearest = std::max_element(
         directions_.begin(), directions_.end(),
         [&](const Vec3& a, const Vec3& b) { return a.dot(toward) < b.dot(toward); });

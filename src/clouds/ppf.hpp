@@ -11,22 +11,23 @@
 
 namespace damp {
 
-class PairTable {
+class PpfTable {
  public:
   // Bit i of a facet's `views` is set if it can be seen from the ith of the `directions`.
-  PairTable(std::vector<Facet> facets, std::vector<uint64_t> views, std::vector<Vec3> directions,
-            double step);
+  PpfTable(std::vector<Facet> facets, std::vector<uint64_t> views, std::vector<Vec3> directions,
+           double step);
 
   // The best poses for each of up to `references` facets of the scene. About `votes` are cast,
   // by pairs that are no longer than the share `span` of the model's diameter.
-  std::vector<Pose> vote(const Survey& scene, size_t references, double votes, double span) const;
+  std::vector<Pose> vote(const SceneSurfels& scene, size_t references, double votes,
+                         double span) const;
 
   // The best quarter of many poses, by a few facets of each.
-  std::vector<Pose> screen(const Survey& scene, const std::vector<Pose>& poses,
+  std::vector<Pose> screen(const SceneSurfels& scene, const std::vector<Pose>& poses,
                            double tolerance) const;
 
   // The scene's agreement with the side of the model that would be seen at this pose.
-  double agreement(const Survey& scene, const Pose& pose, double tolerance) const;
+  double agreement(const SceneSurfels& scene, const Pose& pose, double tolerance) const;
 
  private:
   struct Entry {
@@ -40,8 +41,8 @@ class PairTable {
 
   // Of a second facet, in a frame whose origin and x axis are the first.
   Feature feature(const Pose& local_from_frame, const Facet& second) const;
-  // Of every so many facets, those that the scene's eye would see, placed at the pose.
-  std::vector<Facet> shown(const Survey& scene, const Pose& pose, size_t stride) const;
+  // Of every so many facets, those that the scene's viewpoint would see, placed at the pose.
+  std::vector<Facet> shown(const SceneSurfels& scene, const Pose& pose, size_t stride) const;
 
   std::vector<Facet> facets_;
   std::vector<uint64_t> views_;

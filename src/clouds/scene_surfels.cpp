@@ -2,9 +2,9 @@
 
 namespace damp {
 
-Survey::Survey(const Table& points, const std::optional<Vec3>& viewpoint, double step,
-               double diameter)
-    : eye(viewpoint), step_(step), grid_(step), directions_(1) {
+SceneSurfels::SceneSurfels(const Table& points, const std::optional<Vec3>& viewpoint, double step,
+                           double diameter)
+    : viewpoint(viewpoint), step_(step), grid_(step), directions_(1) {
   // Moments are taken about a point of the scene, since a map's origin may be very far away.
   const Vec3 origin = points.rows() ? Vec3(points.data()) : Vec3::Zero();
   std::vector<Moments> moments;
@@ -19,22 +19,23 @@ Survey::Survey(const Table& points, const std::optional<Vec3>& viewpoint, double
     cells_.push_back({{origin + each.mean(), Vec3::Zero()}, Vec3::Zero()});
   find_normals(moments);
   find_background(diameter);
-  if (eye && points.rows()) map_ranges(points, owners);
+  if (viewpoint && points.rows()) map_ranges(points, owners);
   for (size_t i = 0; i < cells_.size(); ++i) {
     const Cell& cell = cells_[i];
     if (!cell.flat() || cell.background) continue;
     facets.push_back(cell.facet);
-    if (!eye) facets.push_back({cell.facet.point, -cell.facet.normal});
+    if (!viewpoint) facets.push_back({cell.facet.point, -cell.facet.normal});
     counts.resize(facets.size(), moments[i].count);
   }
 }
 
-void Survey::find_normals(const std::vector<Moments>& moments) {
+void SceneSurfels::find_normals(const std::vector<Moments>& moments) {
   const auto plane = [&](const Moments& patch, const Vec3& point) -> Vec3 {
     const Spectrum<3> axes = patch.axes();
     const bool flat = axes.values(1) > std::max(3 * axes.values(0), square(0.15 * step_));
     if (patch.count < 5 || !flat) return Vec3::Zero();
-    return (eye && axes.vectors.col(0).dot(*eye - point) < 0 ? -1 : 1) * axes.vectors.col(0);
+    return (viewpoint && axes.vectors.col(0).dot(*viewpoint - point) < 0 ? -1 : 1) *
+           axes.vectors.col(0);
   };
   for (size_t i = 0; i < cells_.size(); ++i) {
     Cell& cell = cells_[i];
@@ -54,7 +55,7 @@ void Survey::find_normals(const std::vector<Moments>& moments) {
 
 // Grows regions of cells that continue each other. Only those that keep to the region's direction
 // carry it further.
-void Survey::find_background(double diameter) {
+void SceneSurfels::find_background(double diameter) {
   const double parallel = std::cos(20 * kPi / 180);
   std::vector<int> taken_by(cells_.size(), -1), region;
   for (int seed = 0; seed < static_cast<int>(cells_.size()); ++seed) {
@@ -86,46 +87,46 @@ void Survey::find_background(double diameter) {
   }
 }
 
-void Survey::map_ranges(const Table& points, const std::vector<int>& owners) {
+void SceneSurfels::map_ranges(const Table& points, const std::vector<int>& owners) {
   std::vector<double> ranges;
-  for (const Cell& cell : cells_) ranges.push_back((cell.facet.point - *eye).norm());
+  for (const Cell& cell : cells_) ranges.push_back((cell.facet.point - *viewpoint).norm());
   const auto middle = ranges.begin() + ranges.size() / 2;
   std::nth_element(ranges.begin(), middle, ranges.end());
   directions_ = Grid(0.5 * step_ / std::max(*middle, step_));
   for (Eigen::Index i = 0; i < points.rows(); ++i) {
-    const Vec3 line = Vec3(&points(i, 0)) - *eye;
-    const Sight sight{static_cast<float>(line.norm()), owners[i]};
-    if (!(sight.range > 0)) continue;
-    const size_t direction = directions_.insert(directions_.key(line / sight.range));
-    if (direction == sights_.size()) sights_.push_back(sight);
-    if (sight.range < sights_[direction].range) sights_[direction] = sight;
+    const Vec3 line = Vec3(&points(i, 0)) - *viewpoint;
+    const Beam beam{static_cast<float>(line.norm()), owners[i]};
+    if (!(beam.range > 0)) continue;
+    const size_t direction = directions_.insert(directions_.key(line / beam.range));
+    if (direction == beams_.size()) beams_.push_back(beam);
+    if (beam.range < beams_[direction].range) beams_[direction] = beam;
   }
 }
 
-const Survey::Sight* Survey::sight_towards(const Vec3& line) const {
+const SceneSurfels::Beam* SceneSurfels::beam_towards(const Vec3& line) const {
   const int direction = directions_.find(directions_.key(line.normalized()));
-  return direction < 0 ? nullptr : &sights_[direction];
+  return direction < 0 ? nullptr : &beams_[direction];
 }
 
-double Survey::agreement(const std::vector<Facet>& seen, double tolerance) const {
+double SceneSurfels::agreement(const std::vector<Facet>& seen, double tolerance) const {
   double sum = 0, open = 1e-9, total = 1e-9;
   for (const Facet& facet : seen) {
-    if (!eye) {
+    if (!viewpoint) {
       const int cell = grid_.find(grid_.key(facet.point));
       sum += cell >= 0 && !cells_[cell].background;
       open = ++total;
       continue;
     }
-    const Vec3 line = facet.point - *eye;
+    const Vec3 line = facet.point - *viewpoint;
     const double range = line.norm(), facing = -facet.normal.dot(line) / range;
     if (!(facing > 0.1)) continue;
     total += facing;
-    const Sight* sight = sight_towards(line);
-    const double gap = sight ? sight->range - range : 0;
-    if (gap < -4 * step_ && !cells_[sight->cell].background) continue;  // something hides it
+    const Beam* beam = beam_towards(line);
+    const double gap = beam ? beam->range - range : 0;
+    if (gap < -4 * step_ && !cells_[beam->cell].background) continue;  // something hides it
     open += facing;
-    if (!sight) continue;
-    const Cell& cell = cells_[sight->cell];
+    if (!beam) continue;
+    const Cell& cell = cells_[beam->cell];
     const double height = facet.normal.dot(cell.facet.point - facet.point) / tolerance;
     if (gap * std::max(facing, 0.5) > 2 * tolerance) {
       sum -= facing;
@@ -137,14 +138,15 @@ double Survey::agreement(const std::vector<Facet>& seen, double tolerance) const
   return sum / std::sqrt(open * total);
 }
 
-double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const {
+double SceneSurfels::standing_out(const std::vector<Facet>& seen,
+                                  const std::vector<Vec3>& whole) const {
   constexpr int kSides = 16;
-  const Vec3 forward = (seen.front().point - *eye).normalized();
+  const Vec3 forward = (seen.front().point - *viewpoint).normalized();
   const Vec3 right = forward.unitOrthogonal(), up = forward.cross(right);
   std::vector<Vec2> image;
   image.reserve(seen.size());
   for (const Facet& facet : seen) {
-    const Vec3 line = facet.point - *eye;
+    const Vec3 line = facet.point - *viewpoint;
     image.push_back(Vec2(line.dot(right), line.dot(up)) / line.dot(forward));
   }
   double edges = 0;
@@ -157,13 +159,12 @@ double Survey::standing_out(const std::vector<Facet>& seen, const std::vector<Ve
       const double out = image[i].dot(outward);
       if (out > farthest) farthest = out, outermost = i;
     }
-    const Vec3 line = seen[outermost].point - *eye;
-    const Sight* sight =
-        sight_towards(line + 1.5 * step_ * (outward.x() * right + outward.y() * up));
-    const double gap = sight ? (sight->range - line.norm()) / (2 * step_) : 0;
-    const Cell* ground = sight && cells_[sight->cell].background ? &cells_[sight->cell] : nullptr;
+    const Vec3 line = seen[outermost].point - *viewpoint;
+    const Beam* beam = beam_towards(line + 1.5 * step_ * (outward.x() * right + outward.y() * up));
+    const double gap = beam ? (beam->range - line.norm()) / (2 * step_) : 0;
+    const Cell* ground = beam && cells_[beam->cell].background ? &cells_[beam->cell] : nullptr;
     // Something in front, no return, or the table that it stands on says nothing either way.
-    edges += gap > 1 ? 1 : !sight || gap < -1 || ground ? 0.5 : 0;
+    edges += gap > 1 ? 1 : !beam || gap < -1 || ground ? 0.5 : 0;
     if (!ground || gap < -2) continue;
     sunk.push_back(std::count_if(whole.begin(), whole.end(), [&](const Vec3& point) {
       return ground->smooth_normal.dot(point - ground->facet.point) < -step_;

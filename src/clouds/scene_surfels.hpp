@@ -8,20 +8,22 @@
 
 namespace damp {
 
-class Survey {
+class SceneSurfels {
  public:
   // A facet is a `step` across. A plane that is wider than `diameter` cannot be the object's.
-  Survey(const Table& points, const std::optional<Vec3>& eye, double step, double diameter);
+  SceneSurfels(const Table& points, const std::optional<Vec3>& viewpoint, double step,
+               double diameter);
 
   // How well the scene bears out a model: the share of its `seen` facets that the scene shows
   // within `tolerance`, less the share that it sees through.
   double agreement(const std::vector<Facet>& seen, double tolerance) const;
   // From 0 to 1: whether the scene falls away at the model's outline, and it is not in the ground.
-  // `whole` is a sample of all its sides. It needs an eye.
+  // `whole` is a sample of all its sides. It needs a viewpoint.
   double standing_out(const std::vector<Facet>& seen, const std::vector<Vec3>& whole) const;
 
-  const std::optional<Vec3> eye;
-  // All but those of wide planes. They face the eye; without one, each is listed both ways round.
+  const std::optional<Vec3> viewpoint;
+  // All but those of wide planes. They face the viewpoint; without one, each is listed both ways
+  // round.
   std::vector<Facet> facets;
   std::vector<double> counts;  // of the points in each
 
@@ -34,7 +36,7 @@ class Survey {
 
     bool flat() const { return !facet.normal.isZero(); }
   };
-  struct Sight {
+  struct Beam {
     float range;
     int cell;
   };
@@ -42,13 +44,13 @@ class Survey {
   void find_normals(const std::vector<Moments>& moments);
   void find_background(double diameter);
   void map_ranges(const Table& points, const std::vector<int>& owners);
-  const Sight* sight_towards(const Vec3& line) const;
+  const Beam* beam_towards(const Vec3& line) const;
 
   double step_;
   Grid grid_, directions_;
   std::vector<Cell> cells_;
   std::vector<int> neighbours_;
-  std::vector<Sight> sights_;  // the nearest point in each cell of `directions_`
+  std::vector<Beam> beams_;  // the nearest point in each cell of `directions_`
 };
 
 }  // namespace damp

@@ -11,12 +11,12 @@ namespace {
 class CloudSprings : public SensedSprings {
  public:
   CloudSprings(Assembly surfaces, const Table& points, const std::vector<int>& labels,
-               std::optional<Vec3> eye, double reach, const CloudErrors& errors)
+               std::optional<Vec3> viewpoint, double reach, const CloudErrors& errors)
       : SensedSprings(points.rows(), errors.belief),
         surfaces_(std::move(surfaces)),
         frames_(surfaces_.parts.size()),
         springs_(rows),
-        eye_(eye),
+        viewpoint_(viewpoint),
         first_reach_(reach),
         errors_(errors) {
     for (size_t i = 0; i < rows; ++i) {
@@ -83,18 +83,18 @@ class CloudSprings : public SensedSprings {
   }
 
   void pull(const State& state) override {
-    Strands strands(load);
+    JacobianRows jacobian(load);
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
       if (spring.weight == 0) continue;
       const double root = std::sqrt(spring.weight);
       const Vec3 gradient = root * (frames_[spring.part].rotation * spring.touch.normal);
-      strands.add(gradient, spring.point - state.position, root * gap(spring));
+      jacobian.add(gradient, spring.point - state.position, root * gap(spring));
       if (!state.shape.size()) continue;
       const Vec3 local = state.rotation.transpose() * gradient, x = state.to_object(spring.point);
       const int link = surfaces_.parts[spring.part].link;
       for (int mode = 0; mode < state.shape.size(); ++mode) {
-        strands.along_mode(mode) =
+        jacobian.along_mode(mode) =
             jointed() ? local.dot(surfaces_.posture->motion(link, mode, x)) : 0;
       }
     }
@@ -158,14 +158,14 @@ class CloudSprings : public SensedSprings {
   }
 
   void attach(const State& state) {
-    std::optional<Vec3> eye;
-    if (eye_) eye = state.to_object(*eye_);
+    std::optional<Vec3> viewpoint;
+    if (viewpoint_) viewpoint = state.to_object(*viewpoint_);
     for (size_t i = 0; i < active_; ++i) {
       Spring& spring = springs_[i];
       if (!stays(spring)) {
         const Assembly::Found found =
-            surfaces_.nearest(state.to_object(spring.point), reach_, eye, spring.label, spring.part,
-                              spring.patch, kGain);
+            surfaces_.nearest(state.to_object(spring.point), reach_, viewpoint, spring.label,
+                              spring.part, spring.patch, kGain);
         spring.part = found.part;
         spring.patch = found.patch;
         if (found.patch >= 0) spring.touch = found.touch;
@@ -177,7 +177,8 @@ class CloudSprings : public SensedSprings {
       const Vec3 offset = on_part(spring) - spring.touch.point;
       spring.length = offset.norm();
       const bool behind =
-          eye_ && (frames_[spring.part].rotation * normal).dot(*eye_ - spring.point) < 0;
+          viewpoint_ &&
+          (frames_[spring.part].rotation * normal).dot(*viewpoint_ - spring.point) < 0;
       spring.height = (behind ? -1 : 1) * normal.dot(offset);
       // Past an edge the spring pulls towards the edge, not along the normal.
       if (patch_of(spring).form != Form::Surfel && spring.length > 1e-6 * reach_)
@@ -230,7 +231,7 @@ class CloudSprings : public SensedSprings {
   std::vector<Pose> frames_, last_frames_;  // of its parts, in the fixed frame
   std::vector<Spring> springs_;
   std::vector<double> lengths_;
-  std::optional<Vec3> eye_;
+  std::optional<Vec3> viewpoint_;
   double first_reach_, reach_ = 0, variance_ = 0, own_variance_ = 0;
   const CloudErrors errors_;
   State last_;
@@ -243,9 +244,10 @@ class CloudSprings : public SensedSprings {
 
 std::unique_ptr<SensedSprings> cloud_springs(Assembly surfaces, const Table& points,
                                              const std::vector<int>& labels,
-                                             std::optional<Vec3> eye, double reach,
+                                             std::optional<Vec3> viewpoint, double reach,
                                              const CloudErrors& errors) {
-  return std::make_unique<CloudSprings>(std::move(surfaces), points, labels, eye, reach, errors);
+  return std::make_unique<CloudSprings>(std::move(surfaces), points, labels, viewpoint, reach,
+                                        errors);
 }
 
 }  // namespace damp

@@ -17,10 +17,10 @@ struct CloudErrors {
   double shared_ratio, shared_variance;
 };
 
-// `labels` names each point's surface, or is empty. `eye` is where the points were seen from.
+// `labels` names each point's surface, or is empty. `viewpoint` is where the points were seen from.
 std::unique_ptr<SensedSprings> cloud_springs(Assembly surfaces, const Table& points,
                                              const std::vector<int>& labels,
-                                             std::optional<Vec3> eye, double reach,
+                                             std::optional<Vec3> viewpoint, double reach,
                                              const CloudErrors& errors);
 
 }  // namespace damp

@@ -26,9 +26,9 @@ bool surrounds(const std::vector<Vec3>& offsets, const Vec3& normal) {
   return 3 * widest <= 2 * kSectors;
 }
 
-class GroundSprings : public SensedSprings {
+class ContactSprings : public SensedSprings {
  public:
-  GroundSprings(std::vector<Vec3> feet, const Ground& ground, double inflation)
+  ContactSprings(std::vector<Vec3> feet, const SupportPlane& ground, double inflation)
       : SensedSprings(0, {}),
         feet_(std::move(feet)),
         ground_(ground),
@@ -42,10 +42,10 @@ class GroundSprings : public SensedSprings {
   }
 
   void pull(const State& state) override {
-    Strands strands(load);
+    JacobianRows jacobian(load);
     for (const Vec3& foot : feet_) {
-      strands.add(root_ * ground_.normal, state.lever(foot), root_ * height(foot, state));
-      for (int mode = 0; mode < state.shape.size(); ++mode) strands.along_mode(mode) = 0;
+      jacobian.add(root_ * ground_.normal, state.lever(foot), root_ * height(foot, state));
+      for (int mode = 0; mode < state.shape.size(); ++mode) jacobian.along_mode(mode) = 0;
     }
   }
 
@@ -62,19 +62,20 @@ class GroundSprings : public SensedSprings {
   }
 
   const std::vector<Vec3> feet_;
-  const Ground ground_;
+  const SupportPlane ground_;
   const double inflation_, root_;
 };
 
 }  // namespace
 
-std::unique_ptr<SensedSprings> ground_springs(std::vector<Vec3> feet, const Ground& ground,
-                                              double inflation) {
-  return std::make_unique<GroundSprings>(std::move(feet), ground, inflation);
+std::unique_ptr<SensedSprings> contact_springs(std::vector<Vec3> feet, const SupportPlane& ground,
+                                               double inflation) {
+  return std::make_unique<ContactSprings>(std::move(feet), ground, inflation);
 }
 
-std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const Vec3& eye,
-                                  double flatness, bool around) {
+std::optional<SupportPlane> find_support_plane(const Table& points, const Vec3& centre,
+                                               const Vec3& viewpoint, double flatness,
+                                               bool around) {
   if (points.rows() < kLeastPoints) return {};
   std::vector<Facet> seeds;
   std::vector<double> variances;
@@ -88,7 +89,7 @@ std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const
   std::nth_element(variances.begin(), variances.begin() + kSeeds / 3, variances.end());
   const double tolerance = std::max(3 * std::sqrt(variances[kSeeds / 3]), flatness);
 
-  std::optional<Ground> best;
+  std::optional<SupportPlane> best;
   size_t most = std::max<size_t>(kLeastPoints, kLeastShare * points.rows()) - 1;
   std::vector<Vec3> near;
   for (Facet plane : seeds) {
@@ -109,7 +110,7 @@ std::optional<Ground> find_ground(const Table& points, const Vec3& centre, const
       plane = {moments.mean(), axes.vectors.col(0)};
       variance = std::max(axes.values(0), 0.0);
     }
-    if (plane.normal.dot(eye - centre - plane.point) < 0) plane.normal *= -1;
+    if (plane.normal.dot(viewpoint - centre - plane.point) < 0) plane.normal *= -1;
     const double clearance = -plane.normal.dot(plane.point);
     if (near.size() > most && clearance > tolerance && (!around || surrounds(near, plane.normal))) {
       most = near.size();

@@ -34,8 +34,8 @@ using Mat23 = Eigen::Matrix<double, 2, 3>;
 using Table = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 // The degrees of freedom are the pivot's position, a turn about the frame's fixed axes, and the
-// shape coefficients or loose joints. Their number is bounded so that nothing is allocated during a
-// step.
+// shape coefficients or estimated joints. Their number is bounded so that nothing is allocated
+// during a step.
 constexpr int kMaxModes = 20;
 constexpr int kMaxFreedom = 6 + kMaxModes;
 using Vector = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxFreedom, 1>;

@@ -40,7 +40,7 @@ Body::Body(const Table& masses, const Vec3& pivot, int modes) : pivot(pivot), mo
 
 Body Body::jointed(const Vector& lowest, const Vector& highest) const {
   if (lowest.size() > kMaxModes || lowest.size() != highest.size())
-    throw BadInput("too many loose joints");
+    throw BadInput("too many estimated joints");
   Body body = *this;
   body.modes = static_cast<int>(lowest.size());
   body.lowest = lowest;

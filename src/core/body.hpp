@@ -33,7 +33,7 @@ struct Body {
   Mat3 inertia;  // per unit mass, floored so that collinear points can still be turned
   double radius;
   int modes;
-  Vector lowest, highest;  // the coefficients' limits, if they are loose joints
+  Vector lowest, highest;  // the coefficients' limits, if they are estimated joints
 
   Body(const Table& masses, const Vec3& pivot, int modes);
   Body jointed(const Vector& lowest, const Vector& highest) const;

@@ -3,20 +3,20 @@
 namespace damp {
 
 Posture::Posture(std::shared_ptr<const Skeleton> skeleton, std::vector<double> positions,
-                 std::vector<int> loose, std::vector<double> sigmas)
+                 std::vector<int> estimated, std::vector<double> sigmas)
     : links(skeleton->size() + 1),
       skeleton_(std::move(skeleton)),
       positions_(std::move(positions)),
-      loose_(std::move(loose)),
+      estimated_(std::move(estimated)),
       sigmas_(std::move(sigmas)),
-      twists_(links.size() * loose_.size(), Vec6::Zero()) {
-  if (loose_.size() > kMaxModes || sigmas_.size() != loose_.size())
-    throw BadInput("each loose joint needs a sigma, and there may be 20");
-  move(Vector::Zero(loose_.size()));
+      twists_(links.size() * estimated_.size(), Vec6::Zero()) {
+  if (estimated_.size() > kMaxModes || sigmas_.size() != estimated_.size())
+    throw BadInput("each estimated joint needs a sigma, and there may be 20");
+  move(Vector::Zero(estimated_.size()));
 }
 
 void Posture::move(const Vector& shape) {
-  const int modes = static_cast<int>(loose_.size());
+  const int modes = static_cast<int>(estimated_.size());
   if (shape.size() != modes) throw BadInput("the body's freedoms are not these joints");
   for (size_t i = 0; i < skeleton_->size(); ++i) {
     const Joint& joint = (*skeleton_)[i];
@@ -27,7 +27,7 @@ void Posture::move(const Vector& shape) {
     double position = positions_.at(joint.variable);
     const Vec3 axis = link.rotation * joint.axis;
     for (int mode = 0; mode < modes; ++mode) {
-      if (loose_[mode] != joint.variable) continue;
+      if (estimated_[mode] != joint.variable) continue;
       position += sigmas_[mode] * shape(mode);
       const Vec3 rate = joint.multiplier * sigmas_[mode] * axis;
       twists[mode].head<3>() += joint.slides ? rate : link.translation.cross(rate);

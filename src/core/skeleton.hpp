@@ -17,18 +17,18 @@ struct Joint {
 };
 using Skeleton = std::vector<Joint>;
 
-// The `loose` variables are further freedoms of the body. Each takes the place of a shape
+// The `estimated` variables are further freedoms of the body. Each takes the place of a shape
 // coefficient, which counts in `sigmas` from the given position.
 class Posture {
  public:
   Posture(std::shared_ptr<const Skeleton> skeleton, std::vector<double> positions,
-          std::vector<int> loose, std::vector<double> sigmas);
+          std::vector<int> estimated, std::vector<double> sigmas);
 
-  bool rigid() const { return loose_.empty(); }
+  bool rigid() const { return estimated_.empty(); }
   void move(const Vector& shape);
   // How a point of a link, in the root's frame, moves with one coefficient.
   Vec3 motion(int link, int mode, const Vec3& point) const {
-    const Vec6& twist = twists_[link * loose_.size() + mode];
+    const Vec6& twist = twists_[link * estimated_.size() + mode];
     return twist.head<3>() + twist.tail<3>().cross(point);
   }
 
@@ -37,9 +37,9 @@ class Posture {
  private:
   std::shared_ptr<const Skeleton> skeleton_;
   std::vector<double> positions_;
-  std::vector<int> loose_;
+  std::vector<int> estimated_;
   std::vector<double> sigmas_;
-  std::vector<Vec6> twists_;  // for each link, one for each loose variable
+  std::vector<Vec6> twists_;  // for each link, one for each estimated variable
 };
 
 }  // namespace damp

@@ -49,7 +49,7 @@ static inline void dots(const double* columns, int stride, const double* other, 
     sums[j] = partial[j][0] + partial[j][1] + (partial[j][2] + partial[j][3]);
 }
 
-DAMP_WIDE void Strands::flush() {
+DAMP_WIDE void JacobianRows::flush() {
   for (; count_ % 4; ++count_) {
     for (int i = 0; i <= freedom_; ++i) rows_(count_, i) = 0;
   }

@@ -5,7 +5,8 @@
 
 namespace damp {
 
-// Near one state, the energy after a step is: energy - 2 force.step + step.stiffness.step
+// The normal equations. Near one state, the energy after a step is:
+// energy - 2 force.step + step.stiffness.step
 struct Load {
   Matrix stiffness;
   Vector force;
@@ -36,12 +37,12 @@ inline Vec6 wrench(const Vec3& force, const Vec3& lever) {
 }
 
 // Sums one-dimensional springs into a load. They are batched so that the sums vectorise.
-class Strands {
+class JacobianRows {
  public:
-  explicit Strands(Load& load) : load_(load), freedom_(static_cast<int>(load.force.size())) {}
-  ~Strands() { flush(); }
+  explicit JacobianRows(Load& load) : load_(load), freedom_(static_cast<int>(load.force.size())) {}
+  ~JacobianRows() { flush(); }
 
-  // A strand at `lever` whose stretch grows by `gradient` per unit of that point's motion.
+  // A row at `lever` whose stretch grows by `gradient` per unit of that point's motion.
   void add(const Vec3& gradient, const Vec3& lever, double stretch) {
     if (count_ == kBatch) flush();
     const Vec6 row = wrench(gradient, lever);
@@ -49,7 +50,7 @@ class Strands {
     for (int i = 0; i < 6; ++i) rows_(count_, 1 + i) = row(i);
     ++count_;
   }
-  // How the last strand stretches with a shape coefficient. The caller must set each.
+  // How the last row stretches with a shape coefficient. The caller must set each.
   double& along_mode(int mode) { return rows_(count_ - 1, 7 + mode); }
 
  private:

@@ -92,27 +92,27 @@ void Fit::find_covariance(double slack) {
       free_.push_back(direction);
       const Vec6 motion = product(to_origin, direction);
       unobservable.push_back(motion.normalized());
-      blindness += outer(10 * radius_ * motion);
+      nullspace_covariance += outer(10 * radius_ * motion);
     }
   }
   rotation_sigma = std::sqrt(covariance(3, 3) + covariance(4, 4) + covariance(5, 5));
-  covariance = propagated(to_origin, covariance) + blindness;
+  covariance = propagated(to_origin, covariance) + nullspace_covariance;
 }
 
 Evidence Fit::evidence(bool complete) const {
   Evidence evidence{loaded, {}, complete};
   const auto add = [&](const Load& load) {
-    evidence.readings.push_back({load.rigid_stiffness(), load.rigid_force()});
+    evidence.measurements.push_back({load.rigid_stiffness(), load.rigid_force()});
   };
   for (const Load& load : loads) {
     if (!joint_variances.size()) {
       add(load);
       continue;
     }
-    Load loose = load;  // the joints follow the pose, as far as their own springs let them
-    loose.stiffness.diagonal().tail(joint_variances.size()).array() += 1;
-    loose.force.tail(joint_variances.size()) -= loaded.shape;
-    add(loose.marginal(0, 6));
+    Load jointed = load;  // the joints follow the pose, as far as their own springs let them
+    jointed.stiffness.diagonal().tail(joint_variances.size()).array() += 1;
+    jointed.force.tail(joint_variances.size()) -= loaded.shape;
+    add(jointed.marginal(0, 6));
   }
   return evidence;
 }
@@ -123,7 +123,7 @@ void Fit::hold(Evidence& evidence, const Pose& pose) const {
   Mat6 stiffness = Mat6::Zero();
   for (const Vec6& direction : free_)
     stiffness += total_.mean_stiffness() * outer(product(mass_, direction));
-  evidence.readings.push_back({stiffness, product(stiffness, offset)});
+  evidence.measurements.push_back({stiffness, product(stiffness, offset)});
 }
 
 int Fit::resettle(const Body& body, std::vector<Springs*> sets, double share, double inflation) {
@@ -137,7 +137,7 @@ int Fit::resettle(const Body& body, std::vector<Springs*> sets, double share, do
     load.soften(inflation);
     total_ += load;
   }
-  covariance = (covariance - blindness) * inflation + blindness;
+  covariance = (covariance - nullspace_covariance) * inflation + nullspace_covariance;
   return rest.steps;
 }
 

@@ -14,7 +14,7 @@ class Fit {
       int max_steps, double tolerance, double slack);
 
   Evidence evidence(bool complete) const;
-  // Adds a reading that keeps the unobservable directions where they are in `pose`.
+  // Adds a measurement that keeps the unobservable directions where they are in `pose`.
   void hold(Evidence& evidence, const Pose& pose) const;
   // Settles a rigid body again on other springs, with a `share` of this fit's stiffness holding it
   // here. The result is taken to have `inflation` times the variance. Returns the steps taken.
@@ -34,12 +34,12 @@ class Fit {
   int steps;
   double prior_energy;
   double rotation_sigma;  // in the directions that are observable
-  // From the measurements alone, about the object's origin. `blindness` is the part of the
-  // covariance that stands in for the unobservable directions.
-  Mat6 covariance, blindness = Mat6::Zero();
+  // From the measurements alone, about the object's origin. `nullspace_covariance` is the part of
+  // the covariance that stands in for the unobservable directions.
+  Mat6 covariance, nullspace_covariance = Mat6::Zero();
   std::vector<Vec6> unobservable;
   Mirror mirror;
-  Vector joint_variances;  // of the loose joints' coefficients, each of which began with 1
+  Vector joint_variances;  // of the estimated joints' coefficients, each of which began with 1
 
  private:
   static constexpr int kLandmarks = 4;

@@ -26,21 +26,21 @@ Vec2 Lens::project(const Vec3& point) const {
   return focal_ * (tilt_ * bent.homogeneous()).hnormalized() + centre_;
 }
 
-bool Lens::unbend(Vec2 flat, Sight& sight) const {
+bool Lens::unbend(Vec2 flat, PixelRay& ray) const {
   Mat2 bend;
   if (!undistort((untilt_ * flat.homogeneous()).hnormalized(), flat, bend)) return false;
   // Next to a pole of the rational model, a pixel would claim a precision that no lens has.
   const Mat2 slope = focal_ * bend * std::min(1.0, 4 / bend.norm());
-  if (!fisheye_) return aim(flat, slope, sight);
+  if (!fisheye_) return aim(flat, slope, ray);
   const double angle = std::max(flat.norm(), 1e-12), sine = std::sin(angle);
   const Vec2 out = flat.norm() > 0 ? flat.normalized() : Vec2::UnitX();
   const Vec2 around(-out.y(), out.x());
-  sight.direction << sine * out, std::cos(angle);
-  sight.axis = sight.direction;
-  sight.gradient << std::cos(angle) * out * out.transpose() +
-                        angle / sine * around * around.transpose(),
+  ray.direction << sine * out, std::cos(angle);
+  ray.axis = ray.direction;
+  ray.gradient << std::cos(angle) * out * out.transpose() +
+                      angle / sine * around * around.transpose(),
       -sine * out;
-  sight.gradient = slope * sight.gradient;
+  ray.gradient = slope * ray.gradient;
   return true;
 }
 

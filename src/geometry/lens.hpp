@@ -8,7 +8,7 @@
 namespace damp {
 
 // A pixel as a ray. A point p near it lands (gradient p) / (axis . p) pixels away.
-struct Sight {
+struct PixelRay {
   Vec3 direction, axis;
   Mat23 gradient;
 };
@@ -21,21 +21,21 @@ class Lens {
   Vec2 project(const Vec3& point) const;
 
   // False if no ray within the model's range lands on the pixel.
-  bool unproject(const Vec2& pixel, Sight& sight) const {
+  bool unproject(const Vec2& pixel, PixelRay& ray) const {
     const Vec2 flat = unfocal_ * (pixel - centre_);
-    return ideal_ ? aim(flat, focal_, sight) : unbend(flat, sight);
+    return ideal_ ? aim(flat, focal_, ray) : unbend(flat, ray);
   }
 
  private:
   // Through a point at a depth of one, whose motion moves the pixel by `slope`.
-  static bool aim(const Vec2& flat, const Mat2& slope, Sight& sight) {
-    sight.direction << flat.x(), flat.y(), 1;
-    sight.axis << 0, 0, 1;
-    sight.gradient.leftCols<2>() = slope;
-    sight.gradient.col(2) = -slope * flat;
+  static bool aim(const Vec2& flat, const Mat2& slope, PixelRay& ray) {
+    ray.direction << flat.x(), flat.y(), 1;
+    ray.axis << 0, 0, 1;
+    ray.gradient.leftCols<2>() = slope;
+    ray.gradient.col(2) = -slope * flat;
     return flat.squaredNorm() < 1e6;
   }
-  bool unbend(Vec2 flat, Sight& sight) const;
+  bool unbend(Vec2 flat, PixelRay& ray) const;
 
   // The radial factor at a squared radius, and its derivative by that.
   Vec2 radial(double r2) const;

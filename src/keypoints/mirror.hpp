@@ -7,7 +7,7 @@ namespace damp {
 
 struct Mirror {
   Pose pose;
-  double margin = kInfinity;  // how much more energy it holds; infinite if it is no rival
+  double margin = kInfinity;  // how much more energy it holds; infinite if it is no competitor
 };
 
 // `load` is that of all the `sets` at `state`. They are left stretched to the mirror pose.

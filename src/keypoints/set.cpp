@@ -114,11 +114,11 @@ void KeypointSet::pool_noise_with(const std::vector<SensedSprings*>& sets) {
 std::unique_ptr<KeypointSet> pixel_springs(std::shared_ptr<const Anchors> anchors,
                                            const Detections& detections, const Lens& lens) {
   return match<2>(std::move(anchors), detections, [&](auto& spring) {
-    Sight sight;
-    if (!lens.unproject(spring.seen, sight)) return false;
-    spring.gradient = sight.gradient;
-    spring.target = sight.direction;
-    spring.axis = sight.axis;
+    PixelRay ray;
+    if (!lens.unproject(spring.seen, ray)) return false;
+    spring.gradient = ray.gradient;
+    spring.target = ray.direction;
+    spring.axis = ray.axis;
     return true;
   });
 }

@@ -31,7 +31,7 @@ struct Anchors {
   std::vector<Mat3> covariances;  // how far the object may be from its model
   std::unordered_map<int64_t, int> index;
   bool in_order = true;  // the ids are 0, 1, 2 and so on
-  // Only if some joints are loose:
+  // Only if some joints are estimated:
   std::optional<Posture> posture;
   std::vector<int> links;
   std::vector<Vec3> on_links;

@@ -87,10 +87,10 @@ class KeypointSprings final : public KeypointSet {
     return consensus(6 / N);
   }
 
-  void pull(const State& state) override { add_strands(state); }
+  void pull(const State& state) override { add_rows(state); }
 
-  DAMP_WIDE void add_strands(const State& state) {
-    Strands strands(load);
+  DAMP_WIDE void add_rows(const State& state) {
+    JacobianRows jacobian(load);
     const double usual = springs_.empty() ? 0 : springs_[0].weight, usual_root = std::sqrt(usual);
     for (const Spring& spring : springs_) {
       if (spring.weight == 0) continue;
@@ -100,11 +100,11 @@ class KeypointSprings final : public KeypointSet {
 #pragma GCC unroll 3
       for (int k = 0; k < N; ++k) {
         const Vec3 gradient = slope.row(k);
-        strands.add(gradient, spring.lever, stretch(k));
+        jacobian.add(gradient, spring.lever, stretch(k));
         if (!state.shape.size()) continue;
         const Vec3 local = state.rotation.transpose() * gradient;
         for (int mode = 0; mode < state.shape.size(); ++mode)
-          strands.along_mode(mode) = local.dot(motion(spring, mode));
+          jacobian.along_mode(mode) = local.dot(motion(spring, mode));
       }
     }
   }
@@ -116,7 +116,7 @@ class KeypointSprings final : public KeypointSet {
 
  private:
   static constexpr int kSample = 24;
-  static constexpr double kLooser = 4;  // a rival may fit less closely, and hold more
+  static constexpr double kLooser = 4;  // a competitor may fit less closely, and hold more
 
   void place(Spring& spring, const Vec3& anchor, const State& state) const {
     spring.lever = state.lever(anchor);

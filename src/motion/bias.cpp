@@ -3,8 +3,8 @@
 namespace damp {
 namespace {
 
-// The weight of a reading in the usual stiffness. A glimpse of one or two keypoints is not usual.
-constexpr double kCompleteWeight = 0.2, kGlimpseWeight = 0.02;
+// The weight of a measurement in the usual stiffness. A frame of one or two keypoints is not usual.
+constexpr double kCompleteWeight = 0.2, kPartialWeight = 0.02;
 // The summed squares of the relative changes that are put off. A smaller bias matters less.
 constexpr double kTolerance = 0.05;
 constexpr double kKink = 0.1;  // below this, the square of a change stands in for its size
@@ -12,11 +12,13 @@ constexpr double kKink = 0.1;  // below this, the square of a change stands in f
 // one frame counts for, and how fast the white variance follows.
 constexpr double kChanceUndone = 0.2, kMostUndone = 3, kWhiteningRate = 0.05;
 
-double share_of(const Reading& reading) { return std::clamp(reading.lasting.share, 1e-3, 0.995); }
+double share_of(const Linearised& measurement) {
+  return std::clamp(measurement.lasting.share, 1e-3, 0.995);
+}
 
 }  // namespace
 
-Bias::Bias(const Reading& first, double radius)
+Bias::Bias(const Linearised& first, double radius)
     : sensor(first.sensor), radius_(radius), permanent_(first.lasting.permanent) {
   usual_ = floored(first.stiffness);
   information_ = usual_ / share_of(first);
@@ -32,38 +34,39 @@ Mat6 Bias::floored(const Mat6& stiffness) const {
 
 // Keypoints may jump together, which moves the pose and leaves no residual. The filter then follows
 // noise as if it were motion, and each innovation undoes the last. Mehra's test looks for that.
-void Bias::check_whiteness(const Reading& reading, const Vec6& predicted) {
-  const Vec6 pull = reading.force - product(reading.stiffness, predicted);
-  const double white = 1 - share_of(reading) + extra_white_;
+void Bias::check_whiteness(const Linearised& measurement, const Vec6& predicted) {
+  const Vec6 pull = measurement.force - product(measurement.stiffness, predicted);
+  const double white = 1 - share_of(measurement) + extra_white_;
   const double undone =
       std::clamp(-pull.dot(last_innovation_) / (6 * white), -kMostUndone, kMostUndone);
   extra_white_ = std::max(extra_white_ + kWhiteningRate * white * (undone - kChanceUndone), 0.0);
-  last_innovation_ = product(inverse(floored(reading.stiffness)), pull);
+  last_innovation_ = product(inverse(floored(measurement.stiffness)), pull);
 }
 
 // Other keypoints have other errors, so in a direction whose stiffness is not the usual, the
 // lasting share is new too. With d = (usual - stiffness) / (usual + stiffness), the new share of
 // the variance is white + lasting (1 + kink) d^2 / (d^2 + kink). This is its inverse, for matrices.
-Reading Bias::white_part(const Reading& reading) const {
-  const double lasting = share_of(reading), white = 1 - lasting + extra_white_;
+Linearised Bias::white_part(const Linearised& measurement) const {
+  const double lasting = share_of(measurement), white = 1 - lasting + extra_white_;
   const double most = white + lasting * (1 + kKink), pole = white * kKink / most;
-  const Mat6 stiffness = floored(reading.stiffness), sum = usual_ + stiffness;
+  const Mat6 stiffness = floored(measurement.stiffness), sum = usual_ + stiffness;
   const Mat6 squared = propagated(usual_ - stiffness, inverse(sum));
   const Mat6 gain =
       (Mat6::Identity() + (kKink - pole) * product(sum, inverse(Mat6(squared + pole * sum)))) /
       most;
-  const Mat6 scaled = product(gain, reading.stiffness);
-  return {(scaled + scaled.transpose()) / 2, product(gain, reading.force)};
+  const Mat6 scaled = product(gain, measurement.stiffness);
+  return {(scaled + scaled.transpose()) / 2, product(gain, measurement.force)};
 }
 
-std::optional<Revision> Bias::revise(const Reading& reading, bool complete) {
+std::optional<Revision> Bias::revise(const Linearised& measurement, bool complete) {
   idle = 0;
-  permanent_ = reading.lasting.permanent;
-  usual_ += (complete ? kCompleteWeight : kGlimpseWeight) * (floored(reading.stiffness) - usual_);
+  permanent_ = measurement.lasting.permanent;
+  usual_ +=
+      (complete ? kCompleteWeight : kPartialWeight) * (floored(measurement.stiffness) - usual_);
   if (!block) return std::nullopt;
-  const Mat6 change = usual_ / share_of(reading) - information_;
+  const Mat6 change = usual_ / share_of(measurement) - information_;
   const Mat6 relative = product(change, covariance);
-  if (inner(relative, relative.transpose()) < std::min(kTolerance / share_of(reading), 3.0))
+  if (inner(relative, relative.transpose()) < std::min(kTolerance / share_of(measurement), 3.0))
     return std::nullopt;
   const Revision revision{change, change - std::max(relative.trace() / 6, 0.0) * information_};
   information_ += change;

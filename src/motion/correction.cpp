@@ -16,9 +16,9 @@ constexpr double kWaking = 12;  // innovation energy at which the next livelier 
 }  // namespace
 
 std::pair<double, double> Motion::elapsed(const Evidence& earlier, const Evidence& evidence) const {
-  const Reading before = earlier.total(), now = evidence.total();
-  const auto rest = [](const Reading& reading) {
-    return product(inverse(damped(reading.stiffness)), reading.force);
+  const Linearised before = earlier.total(), now = evidence.total();
+  const auto rest = [](const Linearised& measurement) {
+    return product(inverse(damped(measurement.stiffness)), measurement.force);
   };
   const Vec6 step = state.placed(evidence.state.pose()) - state.placed(earlier.state.pose());
   const Vec6 pull = product(now.stiffness, velocity_);
@@ -33,12 +33,12 @@ Motion Motion::corrected(const Evidence& evidence) const {
   next.state = state.placed(evidence.state.pose());
   const Vec6 away = state - next.state;
   std::vector<Correction> corrections;
-  double unstrained = 0;  // the energy if each reading had its own way
-  for (const Reading& reading : evidence.readings) {
-    if (!(reading.stiffness.trace() > 0)) continue;
-    const Vec6 bias = reading.lasting.persistence * mean_bias(reading.sensor);
-    corrections.push_back(next.prepare(reading, evidence.complete, away + bias));
-    const Reading& white = corrections.back().white;
+  double unstrained = 0;  // the energy if each measurement had its own way
+  for (const Linearised& measurement : evidence.measurements) {
+    if (!(measurement.stiffness.trace() > 0)) continue;
+    const Vec6 bias = measurement.lasting.persistence * mean_bias(measurement.sensor);
+    corrections.push_back(next.prepare(measurement, evidence.complete, away + bias));
+    const Linearised& white = corrections.back().white;
     unstrained -= white.force.dot(product(inverse(damped(white.stiffness)), white.force));
   }
 
@@ -106,26 +106,27 @@ Vec6 Motion::mean_bias(int sensor) const {
   return Vec6::Zero();
 }
 
-Motion::Correction Motion::prepare(const Reading& reading, bool complete, const Vec6& predicted) {
+Motion::Correction Motion::prepare(const Linearised& measurement, bool complete,
+                                   const Vec6& predicted) {
   Correction correction;
-  correction.white = reading;
-  if (reading.sensor < 0) return correction;
+  correction.white = measurement;
+  if (measurement.sensor < 0) return correction;
   auto bias = std::find_if(biases_.begin(), biases_.end(),
-                           [&](const Bias& each) { return each.sensor == reading.sensor; });
-  if (bias == biases_.end()) bias = biases_.emplace(bias, reading, radius_);
-  if (bias->block == blocks_ - 1 && !bias->matters(reading)) {  // only the last block can go
+                           [&](const Bias& each) { return each.sensor == measurement.sensor; });
+  if (bias == biases_.end()) bias = biases_.emplace(bias, measurement, radius_);
+  if (bias->block == blocks_ - 1 && !bias->matters(measurement)) {  // only the last block can go
     --blocks_;
     bias->block = 0;
-  } else if (!bias->block && bias->matters(reading)) {
+  } else if (!bias->block && bias->matters(measurement)) {
     bias->block = blocks_++;
     correction.fresh = true;
   }
   correction.block = bias->block;
-  correction.persistence = reading.lasting.persistence;
+  correction.persistence = measurement.lasting.persistence;
   correction.drift = bias->covariance;
-  if (bias->block && !correction.fresh && complete) bias->check_whiteness(reading, predicted);
-  if (bias->block) correction.white = bias->white_part(reading);
-  correction.revision = bias->revise(reading, complete);
+  if (bias->block && !correction.fresh && complete) bias->check_whiteness(measurement, predicted);
+  if (bias->block) correction.white = bias->white_part(measurement);
+  correction.revision = bias->revise(measurement, complete);
   correction.prior = bias->covariance;
   return correction;
 }

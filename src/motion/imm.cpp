@@ -48,7 +48,7 @@ Motion Motion::flying(double calmer, const std::optional<Mat3>& inertia,
   return next;
 }
 
-Motion Motion::relearning(const Pose& pose) const {
+Motion Motion::relinearisation(const Pose& pose) const {
   Motion next = restarted(pose);
   next.levels_.clear();
   next.start(first_doubts());

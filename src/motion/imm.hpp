@@ -29,7 +29,7 @@ class Motion {
   Motion restarted(const Pose& pose) const;
 
   // Knows as little as at first, but stays linear about the body that has been learnt.
-  Motion relearning(const Pose& pose) const;
+  Motion relinearisation(const Pose& pose) const;
   // Lets that body follow the estimate again.
   void release() { held_ = false, mix(); }
 
@@ -93,13 +93,13 @@ class Motion {
     double share;
     Gaussian offset;
   };
-  // One reading, as each filter takes it.
+  // One measurement, as each filter takes it.
   struct Correction {
-    Reading white;
+    Linearised white;
     int block = 0;  // of its bias, if that is in the state
     bool fresh = false;
     double persistence = 0;
-    Mat6 drift, prior;  // the bias's covariance before and after this reading
+    Mat6 drift, prior;  // the bias's covariance before and after this measurement
     std::optional<Revision> revision;
   };
 
@@ -111,7 +111,7 @@ class Motion {
   void add_noise(Gaussian& offset, double scale) const;
   Vec6 mean_of(int block) const;
   Vec6 mean_bias(int sensor) const;
-  Correction prepare(const Reading& reading, bool complete, const Vec6& predicted);
+  Correction prepare(const Linearised& measurement, bool complete, const Vec6& predicted);
   Gaussian::Innovation apply(const Correction& correction, Gaussian& offset) const;
   void follow_lag(const std::vector<Correction>& corrections, const Vec6& moved);
   void hide_bias();

@@ -27,7 +27,7 @@ Autocorrelation::Autocorrelation() : keypoints_(kKeypoints) {
   variance_ = share_;
 }
 
-Lasting Autocorrelation::observe(const Residuals& residuals, double frames) {
+CorrelatedNoise Autocorrelation::observe(const Residuals& residuals, double frames) {
   Each kept = persistence_;
   if (frames > 1.5) kept = (static_cast<float>(frames) * persistence_.log()).exp();
   if (residuals.dof > 0.9 && residuals.squares < kInfinity) {

@@ -18,7 +18,7 @@ class Autocorrelation {
   Autocorrelation();
 
   // `frames` is the time since the last residuals, in the sensor's usual periods.
-  Lasting observe(const Residuals& residuals, double frames);
+  CorrelatedNoise observe(const Residuals& residuals, double frames);
 
  private:
   static constexpr int kModels = 80, kKeypoints = 48;

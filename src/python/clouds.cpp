@@ -56,8 +56,8 @@ void bind_surfaces(py::module_& module) {
 
   py::class_<Assembly>(module, "Assembly")
       .def(py::init([](const Array& patches, const Array& solids) {
-        return Assembly({{std::make_shared<Shell>(to_patches(patches), to_patches(solids)), 0}},
-                        {});
+        return Assembly(
+            {{std::make_shared<SurfaceIndex>(to_patches(patches), to_patches(solids)), 0}}, {});
       }))
       // Puts rigid ones on links.
       .def_static("of",
@@ -73,9 +73,10 @@ void bind_surfaces(py::module_& module) {
           [](const Assembly& all) { return py::make_tuple(all.box.min(), all.box.max()); })
       .def(
           "nearest",
-          [](const Assembly& all, const Array& points, double reach, std::optional<Vec3> eye) {
+          [](const Assembly& all, const Array& points, double reach,
+             std::optional<Vec3> viewpoint) {
             return map_rows<3, 6>(points, [&](const Vec3& x) {
-              const Assembly::Found found = all.nearest(x, reach, eye);
+              const Assembly::Found found = all.nearest(x, reach, viewpoint);
               Vec6 row = Vec6::Constant(std::nan(""));
               if (found.patch < 0) return row;
               row.head<3>() = all.placement(found.part) * found.touch.point;
@@ -83,14 +84,16 @@ void bind_surfaces(py::module_& module) {
               return row;
             });
           },
-          py::arg("points"), py::arg("reach"), py::arg("eye") = py::none())
+          py::arg("points"), py::arg("reach"), py::arg("viewpoint") = py::none())
       .def("cast",
-           [](const Assembly& all, const Vec3& eye, const Array& directions) {
-             return map_rows<3, 1>(directions, [&](const Vec3& ray) { return all.cast(eye, ray); });
+           [](const Assembly& all, const Vec3& viewpoint, const Array& directions) {
+             return map_rows<3, 1>(directions,
+                                   [&](const Vec3& ray) { return all.cast(viewpoint, ray); });
            })
-      // Carries the lines from the eye to some points on beyond them.
-      .def("cast_on", [](const Assembly& all, const Vec3& eye, const Array& ends) {
-        return map_rows<3, 1>(ends, [&](const Vec3& end) { return all.cast(end, end - eye); });
+      // Carries the lines from the viewpoint to some points on beyond them.
+      .def("cast_on", [](const Assembly& all, const Vec3& viewpoint, const Array& ends) {
+        return map_rows<3, 1>(ends,
+                              [&](const Vec3& end) { return all.cast(end, end - viewpoint); });
       });
 }
 
@@ -130,15 +133,15 @@ void bind_points(py::module_& module) {
     });
   });
 
-  module.def("find_ground", [](const Array& points, const Vec3& centre, const Vec3& eye,
-                               double flatness, bool around) {
-    const auto found = find_ground(to_points(points), centre, eye, flatness, around);
+  module.def("find_support_plane", [](const Array& points, const Vec3& centre,
+                                      const Vec3& viewpoint, double flatness, bool around) {
+    const auto found = find_support_plane(to_points(points), centre, viewpoint, flatness, around);
     return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
   });
 
-  module.def("ground_springs", [](std::vector<Vec3> feet, const Vec3& normal, double level,
-                                  double sigma, double inflation) {
-    return ground_springs(std::move(feet), {normal, level, sigma}, inflation);
+  module.def("contact_springs", [](std::vector<Vec3> feet, const Vec3& normal, double level,
+                                   double sigma, double inflation) {
+    return contact_springs(std::move(feet), {normal, level, sigma}, inflation);
   });
 
   module.def("count_continuing",
@@ -152,32 +155,32 @@ void bind_points(py::module_& module) {
 
 // A search may run beside the node's own thread, so its long steps let go of the interpreter.
 void bind_search(py::module_& module) {
-  py::class_<Survey>(module, "Survey")
-      .def(py::init(
-          [](const Array& points, const std::optional<Vec3>& eye, double step, double diameter) {
-            const Table table = to_points(points);
-            py::gil_scoped_release released;
-            return std::make_unique<Survey>(table, eye, step, diameter);
-          }))
-      .def_property_readonly("points", [](const Survey& survey) {
-        Array points = new_array(survey.facets.size(), 3);
+  py::class_<SceneSurfels>(module, "SceneSurfels")
+      .def(py::init([](const Array& points, const std::optional<Vec3>& viewpoint, double step,
+                       double diameter) {
+        const Table table = to_points(points);
+        py::gil_scoped_release released;
+        return std::make_unique<SceneSurfels>(table, viewpoint, step, diameter);
+      }))
+      .def_property_readonly("points", [](const SceneSurfels& scene) {
+        Array points = new_array(scene.facets.size(), 3);
         double* out = points.mutable_data();
-        for (const Facet& facet : survey.facets) out = std::copy_n(facet.point.data(), 3, out);
+        for (const Facet& facet : scene.facets) out = std::copy_n(facet.point.data(), 3, out);
         return points;
       });
 
-  py::class_<PairTable>(module, "PairTable")
+  py::class_<PpfTable>(module, "PpfTable")
       .def(py::init([](const Array& facets, std::vector<uint64_t> views,
                        std::vector<Vec3> directions, double step) {
         std::vector<Facet> listed = to_facets(facets);
         py::gil_scoped_release released;
-        return std::make_unique<PairTable>(std::move(listed), std::move(views),
-                                           std::move(directions), step);
+        return std::make_unique<PpfTable>(std::move(listed), std::move(views),
+                                          std::move(directions), step);
       }))
-      .def("agreement", &PairTable::agreement)
+      .def("agreement", &PpfTable::agreement)
       // The poses that win, and the scene's agreement with each.
-      .def("vote", [](const PairTable& table, const Survey& scene, size_t references, double votes,
-                      double span, double tolerance) {
+      .def("vote", [](const PpfTable& table, const SceneSurfels& scene, size_t references,
+                      double votes, double span, double tolerance) {
         std::vector<Pose> poses;
         std::vector<double> scores;
         {

@@ -49,9 +49,9 @@ void bind_skeleton(py::module_& module) {
   };
   py::class_<Held>(module, "Skeleton")
       .def(py::init([](Skeleton joints) { return Held{std::make_shared<Skeleton>(joints)}; }))
-      .def("posture", [](const Held& held, std::vector<double> positions, std::vector<int> loose,
-                         std::vector<double> sigmas) {
-        return Posture(held.joints, std::move(positions), std::move(loose), std::move(sigmas));
+      .def("posture", [](const Held& held, std::vector<double> positions,
+                         std::vector<int> estimated, std::vector<double> sigmas) {
+        return Posture(held.joints, std::move(positions), std::move(estimated), std::move(sigmas));
       });
   py::class_<Posture>(module, "Posture").def_property_readonly("links", [](const Posture& posture) {
     Array poses = new_array(posture.links.size(), 16);
@@ -126,10 +126,10 @@ void bind_sensed(py::module_& module) {
 
   module.def("cloud_springs",
              [](const Assembly& surfaces, const Array& points, const std::vector<int>& labels,
-                const std::optional<Vec3>& eye, double reach, double variance, double dof,
+                const std::optional<Vec3>& viewpoint, double reach, double variance, double dof,
                 double roughest, double shared_ratio, double shared_variance) {
                require_columns(points, 3);
-               return cloud_springs(surfaces, points.cast<Table>(), labels, eye, reach,
+               return cloud_springs(surfaces, points.cast<Table>(), labels, viewpoint, reach,
                                     {{variance, dof}, roughest, shared_ratio, shared_variance});
              });
 }
@@ -140,6 +140,12 @@ void bind_fitting(py::module_& module) {
   py::class_<Body>(module, "Body")
       .def(py::init<const Table&, const Vec3&, int>())
       .def("jointed", py::overload_cast<const Vector&, const Vector&>(&Body::jointed, py::const_))
+      .def("moved", [](const Body& body, const Pose& pose,
+                       const Vec6& step) { return body.at(pose).moved(step).pose(); })
+      .def("step", [](const Body& body, const Pose& from,
+                      const Pose& to) { return Vec6((body.at(to) - body.at(from)).head<6>()); })
+      .def("origin_from_pivot",
+           [](const Body& body, const Pose& pose) { return body.at(pose).origin_from_pivot(); })
       .def_readonly("pivot", &Body::pivot)
       .def_readonly("radius", &Body::radius)
       .def_readonly("modes", &Body::modes);

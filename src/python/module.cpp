@@ -37,8 +37,8 @@ void bind_lens(py::module_& module) {
            })
       .def("unproject", [](const Lens& lens, const Array& pixels) {
         return map_rows<2, 3>(pixels, [&](const Vec2& pixel) -> Vec3 {
-          Sight sight;
-          if (lens.unproject(pixel, sight)) return sight.direction.normalized();
+          PixelRay ray;
+          if (lens.unproject(pixel, ray)) return ray.direction.normalized();
           return Vec3::Constant(std::nan(""));
         });
       });

@@ -52,7 +52,7 @@ void bind_fit(py::module_& module) {
            })
       .def_readonly("covariance", &Fit::covariance)
       .def_readonly("joint_variances", &Fit::joint_variances)
-      .def_readonly("blindness", &Fit::blindness)
+      .def_readonly("nullspace_covariance", &Fit::nullspace_covariance)
       .def_property_readonly("pose", [](const Fit& fit) { return fit.state.pose(); })
       .def_property_readonly("shape", [](const Fit& fit) { return fit.state.shape; })
       .def_property_readonly("mirror", [](const Fit& fit) { return fit.mirror.pose; })
@@ -79,7 +79,7 @@ void bind_errors(py::module_& module) {
       .def("observe", [](Autocorrelation& learner, const Fit& fit, size_t index,
                          KeypointSet& springs, double frames, bool each) {
         const Residuals left = fit.residuals(index, springs, each);
-        const Lasting lasting = learner.observe(left, frames);
+        const CorrelatedNoise lasting = learner.observe(left, frames);
         py::object errors = py::none();
         if (each) errors = Array(left.errors.size(), left.errors.data());
         const Noise own{left.dof > 0 ? left.squares / left.dof : 0, left.dof};
@@ -92,19 +92,19 @@ void bind_errors(py::module_& module) {
       .def_readonly("complete", &Evidence::complete)
       .def_property_readonly("pose", [](const Evidence& e) { return e.state.pose(); })
       .def_property_readonly(
-          "readings",
+          "measurements",
           [](const Evidence& evidence) {
             py::list rows;
-            for (const auto& [stiffness, force, sensor, lasting] : evidence.readings) {
+            for (const auto& [stiffness, force, sensor, lasting] : evidence.measurements) {
               rows.append(py::make_tuple(stiffness, force, sensor, lasting.share,
                                          lasting.persistence, lasting.permanent));
             }
             return rows;
           })
-      .def("set_lasting", [](Evidence& evidence, size_t index, int sensor, double share,
-                             double persistence, double permanent) {
-        evidence.readings.at(index).sensor = sensor;
-        evidence.readings[index].lasting = {share, persistence, permanent};
+      .def("set_correlation", [](Evidence& evidence, size_t index, int sensor, double share,
+                                 double persistence, double permanent) {
+        evidence.measurements.at(index).sensor = sensor;
+        evidence.measurements[index].lasting = {share, persistence, permanent};
       });
 }
 
@@ -112,7 +112,7 @@ void bind_motion(py::module_& module) {
   py::class_<Motion>(module, "Motion")
       .def(py::init<const Body&, double, double, const Pose&>())
       .def("flying", &Motion::flying)
-      .def("relearning", &Motion::relearning)
+      .def("relinearisation", &Motion::relinearisation)
       .def_property_readonly("rung", &Motion::rung)
       .def_readwrite("frugal", &Motion::frugal)
       .def("release", &Motion::release)

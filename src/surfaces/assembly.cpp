@@ -14,15 +14,16 @@ Assembly::Assembly(std::vector<Part> all, std::optional<Posture> given)
   }
 }
 
-Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye,
+Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint,
                                   int label, int hinted_part, int hinted_patch, double gain) const {
-  if (!posture) return {parts.front().shell->nearest(x, reach, eye, label, hinted_patch, gain)};
+  if (!posture)
+    return {parts.front().shell->nearest(x, reach, viewpoint, label, hinted_patch, gain)};
   const int count = static_cast<int>(parts.size());
   int part;
-  const Shell::Cover cover = [&](const Vec3& point) {
+  const SurfaceIndex::Cover cover = [&](const Vec3& point) {
     const Vec3 placed = placement(part) * point;
     for (int other = 0; other < count; ++other) {
-      const Shell& shell = *parts[other].shell;
+      const SurfaceIndex& shell = *parts[other].shell;
       if (other == part || !shell.solid()) continue;
       const Vec3 local = placement(other).undo(placed);
       if (shell.box().contains(local) && shell.buried(local, -1)) return true;
@@ -42,23 +43,24 @@ Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::option
   Found best{{{}, square(reach)}};
   for (int turn = 0; turn < count; ++turn) {
     part = (hinted_part + turn) % count;
-    const Shell& shell = *parts[part].shell;
+    const SurfaceIndex& shell = *parts[part].shell;
     const Vec3 local = placement(part).undo(x);
     if (shell.box().squaredExteriorDistance(local) >= best.distance2) continue;
-    const auto from = eye ? std::optional(placement(part).undo(*eye)) : std::nullopt;
-    const Shell::Found found = shell.nearest(local, std::sqrt(best.distance2), from, label,
-                                             turn ? -1 : hinted_patch, gain, cover);
+    const auto from = viewpoint ? std::optional(placement(part).undo(*viewpoint)) : std::nullopt;
+    const SurfaceIndex::Found found = shell.nearest(local, std::sqrt(best.distance2), from, label,
+                                                    turn ? -1 : hinted_patch, gain, cover);
     if (found.patch >= 0) best = {found, part};
   }
   return best;
 }
 
-double Assembly::cast(const Vec3& eye, const Vec3& direction) const {
-  if (!posture) return parts.front().shell->cast(eye, direction);
+double Assembly::cast(const Vec3& viewpoint, const Vec3& direction) const {
+  if (!posture) return parts.front().shell->cast(viewpoint, direction);
   double range = kInfinity;
   for (size_t part = 0; part < parts.size(); ++part) {
     const Pose& pose = placement(part);
-    range = parts[part].shell->cast(pose.undo(eye), pose.rotation.transpose() * direction, range);
+    range =
+        parts[part].shell->cast(pose.undo(viewpoint), pose.rotation.transpose() * direction, range);
   }
   return range;
 }

@@ -9,10 +9,10 @@ namespace damp {
 class Assembly {
  public:
   struct Part {
-    std::shared_ptr<const Shell> shell;
+    std::shared_ptr<const SurfaceIndex> shell;
     int link;
   };
-  struct Found : Shell::Found {  // its touch is in the part's frame
+  struct Found : SurfaceIndex::Found {  // its touch is in the part's frame
     int part = 0;
   };
 
@@ -20,9 +20,9 @@ class Assembly {
   Assembly(std::vector<Part> parts, std::optional<Posture> posture);
 
   // As a shell's, in the object's frame. Parts bury and hide one another.
-  Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
+  Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint, int label = -1,
                 int hinted_part = 0, int hinted_patch = -1, double gain = 1) const;
-  double cast(const Vec3& eye, const Vec3& direction) const;
+  double cast(const Vec3& viewpoint, const Vec3& direction) const;
 
   const Pose& placement(int part) const {
     static const Pose unmoved;

@@ -2,7 +2,7 @@
 
 namespace damp {
 
-Tree::Tree(int count, const std::function<Box(int)>& box_of) {
+Bvh::Bvh(int count, const std::function<Box(int)>& box_of) {
   for (int i = 0; i < count; ++i) box_.extend(box_of(i));
   centre_ = box_.center();
   scale_ = 2 / std::max(box_.diagonal().norm(), 1e-30);
@@ -13,7 +13,7 @@ Tree::Tree(int count, const std::function<Box(int)>& box_of) {
 }
 
 // Splits across the longest side, near the median, so that the leaves come out full.
-Tree::Centre* Tree::halve(Centre* begin, Centre* end) {
+Bvh::Centre* Bvh::halve(Centre* begin, Centre* end) {
   const auto count = end - begin;
   if (count <= 4) return end;
   Eigen::AlignedBox3f spread;
@@ -26,7 +26,7 @@ Tree::Centre* Tree::halve(Centre* begin, Centre* end) {
   return middle;
 }
 
-int Tree::grow(Centre* begin, Centre* end, const std::function<Box(int)>& box_of) {
+int Bvh::grow(Centre* begin, Centre* end, const std::function<Box(int)>& box_of) {
   const int index = static_cast<int>(nodes_.size());
   nodes_.emplace_back();
   Centre* middle = halve(begin, end);

@@ -8,11 +8,11 @@
 
 namespace damp {
 
-class Tree {
+class Bvh {
  public:
   using Box = Eigen::AlignedBox3d;
 
-  Tree(int count, const std::function<Box(int)>& box_of);
+  Bvh(int count, const std::function<Box(int)>& box_of);
 
   const Box& box() const { return box_; }
 
@@ -31,12 +31,12 @@ class Tree {
 
   // Visits every item whose box the ray enters before `range`. The visits lower that.
   template <class Visit>
-  void along(const Vec3& eye, const Vec3& direction, const double& range, Visit visit) const {
-    // From a distant eye the rounding would exceed the padding, so the ray starts close by.
+  void along(const Vec3& viewpoint, const Vec3& direction, const double& range, Visit visit) const {
+    // From a distant viewpoint the rounding would exceed the padding, so the ray starts close by.
     const double length = direction.norm();
     const Vec3 unit = direction / length;
-    const double skipped = std::max(unit.dot(centre_ - eye) - 2 / scale_, 0.0);
-    const Eigen::Array3f from = to_local(eye + skipped * unit);
+    const double skipped = std::max(unit.dot(centre_ - viewpoint) - 2 / scale_, 0.0);
+    const Eigen::Array3f from = to_local(viewpoint + skipped * unit);
     const Eigen::Array3f pace = unit.array().inverse().min(1e30).max(-1e30).cast<float>();
     const auto entries = [&](const Node& node) {
       Four enter = Four::Zero(), leave = Four::Constant(kNever);

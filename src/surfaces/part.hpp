@@ -9,7 +9,7 @@
 
 namespace damp {
 
-class Shell {
+class SurfaceIndex {
  public:
   struct Found {
     Touch touch;
@@ -21,16 +21,16 @@ class Shell {
 
   // Where primitives overlap, the parts of patches that lie inside one of the `solids` do not
   // count.
-  Shell(std::vector<Patch> all, std::vector<Patch> solids);
+  SurfaceIndex(std::vector<Patch> all, std::vector<Patch> solids);
 
-  // The nearest point within `reach` that faces `eye`, if there is an eye, and that belongs to
-  // `label`, unless that is negative. `hint` is a patch to try first. A patch may be passed over
-  // unless it would cut the distance to the share `gain`.
-  Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& eye, int label = -1,
+  // The nearest point within `reach` that faces `viewpoint`, if there is a viewpoint, and that
+  // belongs to `label`, unless that is negative. `hint` is a patch to try first. A patch may be
+  // passed over unless it would cut the distance to the share `gain`.
+  Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint, int label = -1,
                 int hint = -1, double gain = 1, const Cover& cover = {}) const;
 
   // How far along the ray the first patch is hit, or `range` if none is before that.
-  double cast(const Vec3& eye, const Vec3& direction, double range = kInfinity) const;
+  double cast(const Vec3& viewpoint, const Vec3& direction, double range = kInfinity) const;
 
   bool solid() const { return !solids_.empty(); }
   // Whether a solid other than that of `label` holds the point.
@@ -42,7 +42,7 @@ class Shell {
 
  private:
   std::vector<Patch> solids_;
-  Tree tree_;
+  Bvh tree_;
 };
 
 }  // namespace damp

@@ -44,14 +44,14 @@ Touch Patch::nearest(const Vec3& x) const {
           (2 * size.z() * out + (size.x() - size.y()) * axis).normalized()};
 }
 
-Vec3 Patch::to_near_side(const Vec3& x, const Vec3& eye) const {
-  const Vec3 toward =
-      form == Form::Frustum ? radial(eye - origin, axes.col(2)) : Vec3((eye - origin).normalized());
+Vec3 Patch::to_near_side(const Vec3& x, const Vec3& viewpoint) const {
+  const Vec3 toward = form == Form::Frustum ? radial(viewpoint - origin, axes.col(2))
+                                            : Vec3((viewpoint - origin).normalized());
   return x - 2 * std::min(0.0, toward.dot(x - origin)) * toward;
 }
 
-double Patch::cast(const Vec3& eye, const Vec3& direction) const {
-  const Vec3 offset = eye - origin;
+double Patch::cast(const Vec3& viewpoint, const Vec3& direction) const {
+  const Vec3 offset = viewpoint - origin;
   if (flat()) {
     const double range = -axes.col(2).dot(offset) / axes.col(2).dot(direction);
     const Vec3 hit = offset + range * direction;

@@ -34,11 +34,11 @@ struct Patch {
 
   Touch nearest(const Vec3& x) const;
 
-  // Reflects a point behind a curved patch to its near side, as seen from `eye`.
-  Vec3 to_near_side(const Vec3& x, const Vec3& eye) const;
+  // Reflects a point behind a curved patch to its near side, as seen from `viewpoint`.
+  Vec3 to_near_side(const Vec3& x, const Vec3& viewpoint) const;
 
   // How far along the ray it is first hit; infinite if it is missed.
-  double cast(const Vec3& eye, const Vec3& direction) const;
+  double cast(const Vec3& viewpoint, const Vec3& direction) const;
 
  private:
   Vec3 barycentric(const Vec3& offset) const;

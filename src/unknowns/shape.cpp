@@ -43,7 +43,7 @@ Load Shape::restated(Load load, const Vector& fitted) const {
 
 Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Prior* predicted) {
   const Vector before = mean, fitted = evidence.state.shape;
-  if (fitted.size() != modes_ || loads.size() != evidence.readings.size() || loads.empty())
+  if (fitted.size() != modes_ || loads.size() != evidence.measurements.size() || loads.empty())
     throw BadInput("the fit is not one of this shape");
   Load total(6 + modes_);
   for (const Load& load : loads) total += load;
@@ -63,7 +63,7 @@ Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Pr
   }
   Load own = total.marginal(6, modes_);
   own.force += product(own.stiffness, mean);
-  const Reading& first = evidence.readings.front();
+  const Linearised& first = evidence.measurements.front();
   Average& average = sensors_.try_emplace(first.sensor, Average{own}).first->second;
   average.frames = std::min(average.frames + 1, kFrames);
   average.independent = std::min(1 / first.lasting.permanent, average.frames);
@@ -83,8 +83,8 @@ Vec6 Shape::correct(const std::vector<Load>& loads, Evidence& evidence, const Pr
     Load load = restated(loads[i], fitted);
     load.stiffness.bottomRightCorner(modes_, modes_) += information_;
     load = load.marginal(0, 6);
-    evidence.readings[i].stiffness = load.rigid_stiffness();
-    evidence.readings[i].force = load.rigid_force();
+    evidence.measurements[i].stiffness = load.rigid_stiffness();
+    evidence.measurements[i].force = load.rigid_force();
   }
   return product(part(to_fit_, 0, 6, 6, modes_), Vector(mean - before));
 }

@@ -72,8 +72,10 @@ def test_a_saved_or_pickled_robot_still_moves(load, tmp_path):
 def test_moving_a_joint_builds_no_search_tree_and_links_hide_each_other():
     parts, posed = dict(ARM.parts), ARM.posed(joints_at(2))
     frozen = damp.Model(surfaces=posed.surfaces)
-    eye, rays = np.array([2.0, 0.3, 0.8]), posed.outline[::7] - (2, 0.3, 0.801)
-    assert np.allclose(posed.shell.patches.cast(eye, rays), frozen.shell.patches.cast(eye, rays))
+    viewpoint, rays = np.array([2.0, 0.3, 0.8]), posed.outline[::7] - (2, 0.3, 0.801)
+    assert np.allclose(
+        posed.shell.patches.cast(viewpoint, rays), frozen.shell.patches.cast(viewpoint, rays)
+    )
     assert all(ARM.parts[link] is shell for link, shell in parts.items())
 
 

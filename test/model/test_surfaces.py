@@ -50,13 +50,13 @@ def test_the_nearest_point_agrees_with_a_fine_mesh(rng, entry):
 
 @each_surface
 def test_rays_stop_where_they_first_touch(rng, entry):
-    shell, eye = placed(entry).shell, np.array([1.0, 3, 2])
-    directions = rng.normal(0, 0.4, (200, 3)) - eye
-    ranges = shell.patches.cast(eye, directions)
+    shell, viewpoint = placed(entry).shell, np.array([1.0, 3, 2])
+    directions = rng.normal(0, 0.4, (200, 3)) - viewpoint
+    ranges = shell.patches.cast(viewpoint, directions)
     hit = np.isfinite(ranges)
     assert 20 < hit.sum() < 200
-    assert shell.distances(eye + ranges[hit, None] * directions[hit], 1).max() < 1e-6
-    normals = shell.patches.nearest(eye + ranges[hit, None] * directions[hit], 1)[:, 3:]
+    assert shell.distances(viewpoint + ranges[hit, None] * directions[hit], 1).max() < 1e-6
+    normals = shell.patches.nearest(viewpoint + ranges[hit, None] * directions[hit], 1)[:, 3:]
     assert entry["type"] == "plane" or (np.einsum("ij,ij->i", normals, directions[hit]) < 0).all()
 
 
@@ -71,10 +71,10 @@ def test_a_shell_answers_as_the_best_of_its_parts(rng, count, size, centre, away
     nearest = np.min([each.distances(points, np.inf) for each in parts], 0)
     assert np.allclose(whole.distances(points, np.inf), nearest, rtol=1e-12, atol=0)
     corners = places + 0.124999 * size * np.array([1, -1, 0])
-    for eye in (*points[:5], corners[0] + [0, 0, size * away]):
-        first = np.min([each.patches.cast(eye, corners - eye) for each in parts], 0)
+    for viewpoint in (*points[:5], corners[0] + [0, 0, size * away]):
+        first = np.min([each.patches.cast(viewpoint, corners - viewpoint) for each in parts], 0)
         assert (first < 1 + 1e-6).all()
-        assert np.array_equal(whole.patches.cast(eye, corners - eye), first)
+        assert np.array_equal(whole.patches.cast(viewpoint, corners - viewpoint), first)
 
 
 def test_winding_is_told_apart():

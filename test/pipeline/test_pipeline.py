@@ -7,8 +7,9 @@ import pytest
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.diagnostics import Health
-from damp_ros.pipeline.marker_geometry import sketch
+from damp_ros.pipeline.decode.header import pose_of
+from damp_ros.pipeline.diagnostics import Diagnostics
+from damp_ros.pipeline.marker_geometry import marker_geometry
 from damp_ros.simulation.messages import (
     camera_info_message,
     cloud_message,
@@ -28,7 +29,7 @@ def test_quaternions_keep_their_sign_through_whole_turns(new):
 
 def test_camera_info_may_come_late_or_change(new):
     rig, zoomed = Rig(new, calibrated=False), damp.Camera(CAMERA.K * [[2], [2], [1]])
-    assert rig.see(0) == [] and "no CameraInfo" in Health(rig.pipeline).report(1, "").message
+    assert rig.see(0) == [] and "no CameraInfo" in Diagnostics(rig.pipeline).report(1, "").message
     assert_tracks(rig.calibrate(), tumbling(0))
     rig.calibrate(zoomed)
     assert_tracks(rig.see(0.1, pixels_of(tumbling(0.1), camera=zoomed)), tumbling(0.1))
@@ -122,7 +123,7 @@ def test_a_missing_transform_is_reported_and_never_taken_for_identity(new):
     assert [rig.see(time) for time in (0, 0.2, 0.4)] == [[]] * 3 and rig.drops == {
         "no transform": 1
     }
-    assert "'cam' to 'world'" in Health(rig.pipeline).report(1, "").message
+    assert "'cam' to 'world'" in Diagnostics(rig.pipeline).report(1, "").message
     assert rig.pipeline.flush() == [] and rig.pipeline.refused == 3
 
 
@@ -213,7 +214,7 @@ def test_tf_can_be_inverted_or_turned_off(new):
     encode.transform(message, Rig(new, invert_tf=True).see(0)[0])
     assert (message.header.frame_id, message.child_frame_id) == ("satellite", "cam")
     assert_near(
-        damp.pipeline.decode.pose_of(message.transform.translation, message.transform.rotation),
+        pose_of(message.transform.translation, message.transform.rotation),
         invert(tumbling(0)),
         0.01,
         1e-3,
@@ -225,7 +226,7 @@ def test_the_sketch_tells_springs_from_snapped_ones(new):
     pixels = pixels_of(tumbling(0))
     pixels[4] += 90
     [output] = Rig(new).see(0, pixels)
-    drawn = sketch(SATELLITE, output.measurement, output.estimate)
+    drawn = marker_geometry(SATELLITE, output.measurement, output.estimate)
     assert len(drawn.springs) == 10 and np.allclose(
         CAMERA.project(drawn.snapped[:, 1]), pixels[4], atol=1e-3
     )
@@ -301,7 +302,7 @@ def test_a_detector_that_yields_nothing_gets_a_cause_until_it_does(
     rig = Rig(new, detector=detector, yolo_class="sat")
     assert detections(1, name, keypoints, 0) == []
     rig.feed("detections", Plain(header=header(2), detections=[]))
-    assert re.search(words, Health(rig.pipeline).report(1, "").message)
+    assert re.search(words, Diagnostics(rig.pipeline).report(1, "").message)
     assert detections(3, "sat", 4, 4)
     detections(4, name, keypoints, 0)
     assert not rig.pipeline.setup.warnings

@@ -7,7 +7,7 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, turn
-from damp_ros.pipeline.diagnostics import Health
+from damp_ros.pipeline.diagnostics import Diagnostics
 from damp_ros.replay import smoothing
 from rig import Rig
 from support import SATELLITE, assert_near, coverage, degrees, mean_degrees, pixels_of, tumbling
@@ -93,6 +93,6 @@ def test_the_other_scenes_do_not_lose(damp_command, scene):
 
 def test_diagnostics_name_the_motion(new):
     rig = Rig(new, SATELLITE, motion_model="free_flight")
-    health = Health(rig.pipeline)
+    health = Diagnostics(rig.pipeline)
     health.record(*rig.see(1))
     assert health.report(1, "").values["motion"] == "free_flight"

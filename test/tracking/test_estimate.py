@@ -192,8 +192,8 @@ def test_collinear_keypoints_leave_one_direction_unobservable(seeded, width):
 
 def test_two_keypoints_in_each_of_three_cameras_suffice(rng):
     truth, seen = random_pose(rng, 0.1), []
-    for index, eye in enumerate([(4, 0, 1), (0, 4, 1), (-3, -3, 2)]):
-        camera, ids = look_at(eye, (0, 0, 0)), [index, index + 6]
+    for index, viewpoint in enumerate([(4, 0, 1), (0, 4, 1), (-3, -3, 2)]):
+        camera, ids = look_at(viewpoint, (0, 0, 0)), [index, index + 6]
         seen.append(measure(pixels_of(invert(camera) @ truth)[ids], ids=ids, sensor_pose=camera))
     assert_near(damp.estimate(SATELLITE, seen).pose, truth)
 

@@ -15,7 +15,7 @@ from damp_ros.model.articulated import ArticulatedModel, Posed
 from damp_ros.model.model import Model
 from damp_ros.nodes.ros.spin import advertise
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.marker_geometry import sketch
+from damp_ros.pipeline.marker_geometry import marker_geometry
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.tracking.result import State
 
@@ -44,7 +44,7 @@ class Markers:
         ):
             return
         self._sent[output.instance] = time.monotonic()
-        drawn = sketch(output.model, output.measurement, output.estimate)
+        drawn = marker_geometry(output.model, output.measurement, output.estimate)
         colour = _BLUE if output.estimate.state is State.TRACKING else _GREY
         ends = np.concatenate([drawn.springs, drawn.snapped])[:, 1]
         model, surfaces = output.model, []

@@ -40,14 +40,14 @@ class Playback:
         if self._rate <= 0:
             raise DampError("rate must be positive")
         self.bag = Bag(at_home(str(node.declare_parameter("bag", "", loose).value)))
-        self.outlets: dict[str, Any] = {}
+        self.publishers: dict[str, Any] = {}
         for topic, name in self.bag.types.items():
             with suppress(
                 DampError, AttributeError
             ):  # a type that is not installed has no listener
                 qos = LATCHED if topic.endswith(("tf_static", "robot_description")) else 100
                 if topic.strip("/") != "clock" and topic not in outputs:
-                    self.outlets[topic] = node.create_publisher(message_class(name), topic, qos)
+                    self.publishers[topic] = node.create_publisher(message_class(name), topic, qos)
         self._earlier_run = any(topic in self.bag.types for topic in outputs)
         self._stale: re.Pattern[str] | None = None
         self._clock = node.create_publisher(Clock, "/clock", 10)
@@ -101,8 +101,8 @@ class Playback:
                 clock, last = Clock(), record.time
                 clock.clock.sec, clock.clock.nanosec = divmod(record.time, 10**9)
                 self._clock.publish(clock)
-            if record.topic in self.outlets:
-                self.outlets[record.topic].publish(self._message(record))
+            if record.topic in self.publishers:
+                self.publishers[record.topic].publish(self._message(record))
             on_record(record)
             count += 1
         return count

@@ -17,12 +17,12 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.tracks.frame_batch import Count
+from damp_ros.pipeline.tracks.frame_batch import FrameBatch
 from damp_ros.pipeline.tracks.tf_edges import Edge
 from damp_ros.pipeline.tracks.track import Output
 
 
-class Outlets:
+class Publishers:
     def __init__(self, node: Node, config: Config) -> None:
         self._markers, self._file = Markers(node), config.static_transform_file
         estimate = self._estimate = PoseEstimate()  # the pose topics share its header and pose
@@ -68,7 +68,7 @@ class Outlets:
     def objects_wanted(self) -> bool:
         return self._objects is not None and self._objects.get_subscription_count() > 0
 
-    def publish_objects(self, count: Count) -> None:
+    def publish_objects(self, count: FrameBatch) -> None:
         if self._objects is not None:
             self._objects.publish(encode.objects(lambda name: message_class(name)(), count))
 

@@ -24,7 +24,7 @@ from tf2_msgs.msg import TFMessage
 from damp_ros.exceptions import DampError
 from damp_ros.nodes.ros import lost_messages
 from damp_ros.nodes.ros.spin import message_class, subscribe
-from damp_ros.nodes.ros.throttled_group import Resting
+from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
 from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -38,7 +38,7 @@ _OVERRIDABLE = (
 )
 
 
-class Inputs:
+class Subscriptions:
     def __init__(
         self,
         node: Node,
@@ -54,7 +54,7 @@ class Inputs:
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
         # Each subscription slows every turn of the executor.
-        if not any(model.surfaces for model in pipeline.catalogue.models):
+        if not any(model.surfaces for model in pipeline.registry.models):
             left_out = {*left_out, "depth", "mask"}
         if not pipeline.joints:
             left_out = {*left_out, "joint_states"}
@@ -122,13 +122,13 @@ class Inputs:
             self._pipeline.drops.add("clouds skipped", detail, skipped)
         self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
 
-    def rest_unused(self, resting: Resting) -> None:
+    def throttle_unused(self, throttled: ThrottledCallbackGroup) -> None:
         """A topic of measurements rests until it has a publisher."""
         for (kind, _), each in self._sensors.items():
             if kind in (*MEASUREMENTS, "mask") and self._node.count_publishers(each.topic_name):
                 each.callback_group = self._node.default_callback_group
             elif kind in (*MEASUREMENTS, "mask"):
-                resting.adopt(each)
+                throttled.add(each)
 
     def count_losses(self) -> None:
         for key in self._losses:

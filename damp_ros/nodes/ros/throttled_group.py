@@ -7,21 +7,21 @@ from typing import Any
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
 
-class Resting(MutuallyExclusiveCallbackGroup):
-    """Its members are heard for two measurements after a `wake`. Otherwise their messages queue."""
+class ThrottledCallbackGroup(MutuallyExclusiveCallbackGroup):
+    """Its members are heard for two measurements after a `refill`. Otherwise their messages queue."""
 
     def __init__(self) -> None:
         super().__init__()
         self._turns = 2
 
-    def adopt(self, entity: Any) -> None:
+    def add(self, entity: Any) -> None:
         self.add_entity(entity)
         entity.callback_group = self
 
-    def wake(self) -> None:
+    def refill(self) -> None:
         self._turns = 2
 
-    def tire(self) -> None:
+    def consume(self) -> None:
         self._turns -= 1
 
     def can_execute(self, entity: Any) -> bool:

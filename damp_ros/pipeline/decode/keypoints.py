@@ -13,7 +13,7 @@ from damp_ros.pipeline.drops import Dropped
 MAX_KEYPOINTS, _MAX_DETECTIONS = 10_000, 2500
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     """Keypoints of one object: pixels if `seen` has two columns, else points."""
 
     instance: str
@@ -25,9 +25,9 @@ class Sighting(NamedTuple):
     tag: tuple[str, int] | None = None  # its family and id
 
 
-class Sightings(NamedTuple):
+class Detections(NamedTuple):
     frame: str
-    objects: list[Sighting]
+    objects: list[Detection]
     rectified: bool
     whole: bool  # whether these are all that the image shows
 
@@ -36,7 +36,7 @@ class Sightings(NamedTuple):
         return "" if self.whole or not self.objects else self.objects[0].instance
 
 
-def keypoints(message: Any, config: Config) -> list[Sightings]:
+def keypoints(message: Any, config: Config) -> list[Detections]:
     """Keypoints2D or Keypoints3D."""
     width, name = (2, "pixels") if hasattr(message, "pixels") else (3, "points")
     values = getattr(message, name)
@@ -58,15 +58,15 @@ def keypoints(message: Any, config: Config) -> list[Sightings]:
     columns = column("ids"), column("scores"), column("covariances", width, width)
     if columns[2] is not None and not columns[2].any():  # zeros mean unknown throughout ROS
         columns = *columns[:2], None
-    objects = [Sighting(message.instance, seen, *columns)]
-    return [Sightings(frame_name(message.header.frame_id), objects, config.rectified, False)]
+    objects = [Detection(message.instance, seen, *columns)]
+    return [Detections(frame_name(message.header.frame_id), objects, config.rectified, False)]
 
 
-def apriltags(message: Any, config: Config) -> list[Sightings]:
+def apriltags(message: Any, config: Config) -> list[Detections]:
     """apriltag_msgs/AprilTagDetectionArray. Corner k of tag n has the id 4n + k."""
     _bounded(4 * len(message.detections), "")
     objects = [
-        Sighting(
+        Detection(
             "",
             np.array([(corner.x, corner.y) for corner in tag.corners], float).reshape(-1, 2),
             np.arange(4 * tag.id, 4 * tag.id + 4),
@@ -74,12 +74,12 @@ def apriltags(message: Any, config: Config) -> list[Sightings]:
         )
         for tag in message.detections
     ]
-    return [Sightings(frame_name(message.header.frame_id), objects, True, True)]
+    return [Detections(frame_name(message.header.frame_id), objects, True, True)]
 
 
-def yolo(message: Any, config: Config) -> list[Sightings]:
+def yolo(message: Any, config: Config) -> list[Detections]:
     """yolo_msgs/DetectionArray, with the best first. Its keypoints' ids start at 1."""
-    by_frame: dict[str, list[Sighting]] = {}
+    by_frame: dict[str, list[Detection]] = {}
     ranked = sorted(message.detections, key=lambda detection: -detection.score)
     for detection in ranked[:_MAX_DETECTIONS]:
         if config.yolo_class not in ("", detection.class_name):
@@ -95,10 +95,10 @@ def yolo(message: Any, config: Config) -> list[Sightings]:
             seen = np.array([(k.point.x, k.point.y) for k in found], float).reshape(-1, 2)
         if _bounded(len(found), detection.id):
             ids, scores = np.array([k.id - 1 for k in found]), np.array([k.score for k in found])
-            sighting = Sighting(detection.id, seen, ids, scores, None, detection.class_name)
-            by_frame.setdefault(frame_name(frame or message.header.frame_id), []).append(sighting)
+            detection = Detection(detection.id, seen, ids, scores, None, detection.class_name)
+            by_frame.setdefault(frame_name(frame or message.header.frame_id), []).append(detection)
     whole = len(by_frame) == 1
-    return [Sightings(frame, some, config.rectified, whole) for frame, some in by_frame.items()]
+    return [Detections(frame, some, config.rectified, whole) for frame, some in by_frame.items()]
 
 
 def why_nothing(message: Any, config: Config) -> str:

@@ -16,7 +16,7 @@ from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Points
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
-from damp_ros.pipeline.sensors.cameras import View
+from damp_ros.pipeline.sensors.cameras import CameraSetup
 from damp_ros.solver.align import align
 from damp_ros.tracking.keypoints.primitives import targets
 from damp_ros.tracking.measurements import ImageKeypoints
@@ -41,14 +41,14 @@ class _Trial(NamedTuple):
     spread: float
 
 
-class RivalCameras:
+class CalibrationHypotheses:
     """`other_image` and `scale` say whether the raw or rectified image, or another size, won."""
 
-    def __init__(self, model: Model, view: View) -> None:
-        self._model, self._view, self._frames = model, view, -1
+    def __init__(self, model: Model, setup: CameraSetup) -> None:
+        self._model, self._view, self._frames = model, setup, -1
         self.other_image, self.scale = False, SAME
-        own = view.camera
-        width, height = view.image_size
+        own = setup.camera
+        width, height = setup.image_size
         scales = [(scale, scale) for scale in _SCALES]
         scales += [
             (side / width, side / height) for side in _SQUARES if width != height and width * height
@@ -57,16 +57,16 @@ class RivalCameras:
             s: Camera(own.K * [[s[0]], [s[1]], [1]], own.distortion, own.model) for s in scales
         }
         with suppress(DampError):  # the calibration need not describe the image that is not used
-            other = view.calibration.camera(not view.rectified)
+            other = setup.calibration.camera(not setup.rectified)
             if other.distortion.any() or own.distortion.any() or (other.K != own.K).any():
                 self._cameras[SAME] = other
         self._trials = {scale: deque[_Trial](maxlen=_FRAMES) for scale in self._cameras}
         self._left = dict.fromkeys(self._cameras, 1.0)
         self._turns = cycle(self._cameras)
 
-    def serves(self, view: View) -> bool:
+    def serves(self, setup: CameraSetup) -> bool:
         mine = self._view
-        return view is mine or (view.calibration, view.rectified) == (
+        return setup is mine or (setup.calibration, setup.rectified) == (
             mine.calibration,
             mine.rectified,
         )
@@ -121,8 +121,8 @@ def _share_left(trials: deque[_Trial], tries: int) -> float:
         near = (i for i in views if math.dist(trial.centre, trials[i].centre) < trial.spread / 2)
         views.setdefault(next(near, index), []).append(trial.residuals)
     dof = sum(trial.dof for trial in trials)
-    sums = [len(view) * np.sum(np.mean(view, 0) ** 2, (1, 2)) for view in views.values()]
-    own, rival = np.sum(sums, 0) + dof * _FINEST**2
-    share, independent = float(rival / own), dof / len(trials) * min(len(views), _MOST_VIEWS)
+    sums = [len(setup) * np.sum(np.mean(setup, 0) ** 2, (1, 2)) for setup in views.values()]
+    own, other = np.sum(sums, 0) + dof * _FINEST**2
+    share, independent = float(other / own), dof / len(trials) * min(len(views), _MOST_VIEWS)
     chance = tries * min(share, 1) ** ((independent - 1) / 2)
     return share if share < 1 / _LEAST_GAIN and chance < _RATE else 1.0

@@ -37,7 +37,7 @@ class NoCamera(DampError):
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class CameraSetup:
     """What one topic's pixels in one frame mean."""
 
     calibration: Calibration
@@ -62,7 +62,7 @@ class Cameras:
         self._fixed = bool(config.calibration_file)
         self._calibrations: dict[tuple[str, str], Calibration] = {}  # by topic and frame
         self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
-        self._views: dict[tuple[str, str, bool], View] = {}
+        self._views: dict[tuple[str, str, bool], CameraSetup] = {}
         self._partners: dict[str, str] = {}
         self._topics = set() if self._fixed else set(config.camera_info_topics)
         if self._fixed:
@@ -94,11 +94,11 @@ class Cameras:
         except DampError as error:
             raise Dropped("unusable CameraInfo", str(error)) from None
 
-    def view(self, topic: str, frame: str, rectified: bool) -> View:
+    def setup(self, topic: str, frame: str, rectified: bool) -> CameraSetup:
         if self._revision != self._transforms.revision or len(self._views) > _MAX_CAMERAS:
             self._revision = self._transforms.revision
             self._views.clear()
-        if (view := self._views.get((topic, frame, rectified))) is None:
+        if (setup := self._views.get((topic, frame, rectified))) is None:
             calibration = self._calibration(topic, frame)
             try:
                 camera = _camera(calibration, rectified)
@@ -108,9 +108,9 @@ class Cameras:
             except DampError as error:
                 raise Dropped("unusable CameraInfo", str(error)) from None
             size, meant = calibration.image_size, self._optical_frame(frame)
-            view = View(calibration, rectified, camera, size, pose, meant)
-            self._views[topic, frame, rectified] = view
-        return view
+            setup = CameraSetup(calibration, rectified, camera, size, pose, meant)
+            self._views[topic, frame, rectified] = setup
+        return setup
 
     def _calibration(self, topic: str, frame: str) -> Calibration:
         """The paired topic's for this frame. Only if that has other frames do the rest count."""

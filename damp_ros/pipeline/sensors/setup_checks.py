@@ -12,8 +12,8 @@ from damp_ros.model import lint
 from damp_ros.model.model import Model
 from damp_ros.pipeline.decode.images import Depth
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.sensors.calibration_hypotheses import SAME, RivalCameras
-from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, View
+from damp_ros.pipeline.sensors.calibration_hypotheses import SAME, CalibrationHypotheses
+from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, CameraSetup
 from damp_ros.tracking.measurements import ImageKeypoints
 
 MILLIMETRES, IMAGE_SIZE = "model may be in millimetres", "pixels do not suit the image"
@@ -28,7 +28,7 @@ _SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropp
 class SetupChecks:
     def __init__(self, models: Sequence[Model], config: Config) -> None:
         self._warnings: dict[tuple[str, str], str] = {}  # that stand, by cause and sensor
-        self._rivals: dict[str, RivalCameras] = {}
+        self._hypotheses: dict[str, CalibrationHypotheses] = {}
         self._last: tuple[object, ImageKeypoints] | None = None
         self._at_odds: set[str] = set()
         for model in models:
@@ -51,30 +51,32 @@ class SetupChecks:
             self._warnings.pop((cause, sensor), None)
 
     def check(
-        self, image: object, frame: str, model: Model, view: View, seen: ImageKeypoints
+        self, image: object, frame: str, model: Model, setup: CameraSetup, seen: ImageKeypoints
     ) -> None:
         """Raises `Dropped` if these pixels can only give a wrong pose."""
-        _check_optical(frame, view)
+        _check_optical(frame, setup)
         if image is not None:
-            self._compare_topics((image, frame, view.calibration), seen)
+            self._compare_topics((image, frame, setup.calibration), seen)
         key = f"{seen.sensor} {model.name}"
-        outside = _share_outside(view, seen.seen)
-        rivals = self._rivals.get(key)
-        if rivals is None or not rivals.serves(view):
-            if len(self._rivals) >= _MAX_SENSORS:
-                self._rivals.clear()
+        outside = _share_outside(setup, seen.seen)
+        hypotheses = self._hypotheses.get(key)
+        if hypotheses is None or not hypotheses.serves(setup):
+            if len(self._hypotheses) >= _MAX_SENSORS:
+                self._hypotheses.clear()
                 self._warnings = {
                     at: text
                     for at, text in self._warnings.items()
                     if at[0] not in (RECTIFIED, IMAGE_SIZE)
                 }
-            rivals = self._rivals[key] = RivalCameras(model, view)
-        if due := rivals.due(in_doubt=rivals.other_image or (IMAGE_SIZE, key) in self._warnings):
-            rivals.compare(seen, due)
-            self.warn(RECTIFIED, _other_image(frame, view, rivals), key)
-            self.warn(IMAGE_SIZE, _other_size(frame, view, rivals, outside), key)
-        if outside == 1 or (outside and rivals.scale != SAME):
-            raise Dropped(IMAGE_SIZE, _other_size(frame, view, rivals, 1))
+            hypotheses = self._hypotheses[key] = CalibrationHypotheses(model, setup)
+        if due := hypotheses.due(
+            in_doubt=hypotheses.other_image or (IMAGE_SIZE, key) in self._warnings
+        ):
+            hypotheses.compare(seen, due)
+            self.warn(RECTIFIED, _other_image(frame, setup, hypotheses), key)
+            self.warn(IMAGE_SIZE, _other_size(frame, setup, hypotheses, outside), key)
+        if outside == 1 or (outside and hypotheses.scale != SAME):
+            raise Dropped(IMAGE_SIZE, _other_size(frame, setup, hypotheses, 1))
 
     def _compare_topics(self, image: object, seen: ImageKeypoints) -> None:
         """Two detectors on one image agree. Two cameras that got one calibration do not."""
@@ -92,9 +94,9 @@ class SetupChecks:
             )
 
 
-def check_depth_image(depth: Depth, view: View) -> None:
-    _check_optical(depth.frame, view)
-    (height, width), size = depth.image.shape, view.image_size
+def check_depth_image(depth: Depth, setup: CameraSetup) -> None:
+    _check_optical(depth.frame, setup)
+    (height, width), size = depth.image.shape, setup.image_size
     if all(size) and math.dist(size, (width, height)) > 1:
         raise Dropped(
             "unusable image",
@@ -103,11 +105,11 @@ def check_depth_image(depth: Depth, view: View) -> None:
         )
 
 
-def _check_optical(frame: str, view: View) -> None:
-    if view.optical_frame:
+def _check_optical(frame: str, setup: CameraSetup) -> None:
+    if setup.optical_frame:
         raise Dropped(
             "not an optical frame",
-            f"'{frame}' has x forward; stamp pixels and CameraInfo with '{view.optical_frame}'",
+            f"'{frame}' has x forward; stamp pixels and CameraInfo with '{setup.optical_frame}'",
         )
 
 
@@ -122,11 +124,11 @@ def _shifted(first: ImageKeypoints, second: ImageKeypoints) -> bool:
     return bool(np.linalg.norm(shift) > _DISPARITY + 2 * scatter)
 
 
-def _share_outside(view: View, pixels: np.ndarray) -> float:
+def _share_outside(setup: CameraSetup, pixels: np.ndarray) -> float:
     """The share of the pixels outside the image. Normalised ones are refused."""
     if len(pixels) < 3:
         return 0.0
-    size = view.image_size if all(view.image_size) else (np.inf, np.inf)
+    size = setup.image_size if all(setup.image_size) else (np.inf, np.inf)
     across, down = pixels.T.tolist()  # after a node's idle wait, NumPy's reductions are slower
     if _NORMALISED < max(across) <= size[0] and max(down) <= size[1] and min(across + down) >= -1:
         return 0.0
@@ -134,36 +136,38 @@ def _share_outside(view: View, pixels: np.ndarray) -> float:
     pixels = pixels[np.isfinite(pixels).all(1) & ~placeholders]
     if len(pixels) < 3:
         return 0.0
-    if np.abs(pixels).max() <= _NORMALISED and view.camera.K[0, 0] > _LEAST_FOCAL_LENGTH:
+    if np.abs(pixels).max() <= _NORMALISED and setup.camera.K[0, 0] > _LEAST_FOCAL_LENGTH:
         raise Dropped(
             "normalised pixels", "all lie between 0 and 1; multiply by the image's width and height"
         )
-    return float(((pixels > size) | (pixels < 0)).any(1).mean()) if all(view.image_size) else 0.0
+    return float(((pixels > size) | (pixels < 0)).any(1).mean()) if all(setup.image_size) else 0.0
 
 
-def _other_image(frame: str, view: View, rivals: RivalCameras) -> str:
-    if not rivals.other_image:
+def _other_image(frame: str, setup: CameraSetup, hypotheses: CalibrationHypotheses) -> str:
+    if not hypotheses.other_image:
         return ""
-    image, setting = ("raw", "false") if view.rectified else ("rectified", "true")
+    image, setting = ("raw", "false") if setup.rectified else ("rectified", "true")
     return (
         f"the pixels of '{frame}' fit the {image} image much better; set 'rectified: {setting}', "
         "or give the detector the other image, as AprilTags need"
     )
 
 
-def _other_size(frame: str, view: View, rivals: RivalCameras, outside: float) -> str:
-    width, height = view.image_size
+def _other_size(
+    frame: str, setup: CameraSetup, hypotheses: CalibrationHypotheses, outside: float
+) -> str:
+    width, height = setup.image_size
     size = f"{width:.0f}x{height:.0f} " if width and height else ""
-    if rivals.scale != SAME:
+    if hypotheses.scale != SAME:
         return (
-            f"those of '{frame}' fit an image {rivals.scale[0]:.2g} times as wide and "
-            f"{rivals.scale[1]:.2g} times as high as the calibrated {size}one much better; "
+            f"those of '{frame}' fit an image {hypotheses.scale[0]:.2g} times as wide and "
+            f"{hypotheses.scale[1]:.2g} times as high as the calibrated {size}one much better; "
             f"{_SAME_SIZE}"
         )
     if outside > 0.5:
         return f"most of those of '{frame}' lie outside its {size}image; {_SAME_SIZE}"
-    if size and not any(view.calibration.crop):
-        ratios = 2 * view.camera.K[:2, 2] / view.image_size
+    if size and not any(setup.calibration.crop):
+        ratios = 2 * setup.camera.K[:2, 2] / setup.image_size
         if ratios.min() > _OFF_CENTRE or 0 < ratios.max() < 1 / _OFF_CENTRE:
             return (
                 f"the principal point of '{frame}' is far from the centre of its {size}image; "

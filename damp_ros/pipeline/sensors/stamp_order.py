@@ -9,10 +9,10 @@ from damp_ros.pipeline.drops import Drops
 
 Item = TypeVar("Item")
 _MAX_SOURCES, _MAX_SUSPECTS = 4096, 256
-REPEATED = "repeated stamp", "stamp each message with the time of its measurement"
+REPEATED_STAMP = "repeated stamp", "stamp each message with the time of its measurement"
 
 
-class Timeline(Generic[Item]):
+class StampOrder(Generic[Item]):
     """One very old stamp is a stray. Two in a row from a source that was ahead are a jump."""
 
     def __init__(self, time_jump: float, drops: Drops) -> None:
@@ -33,7 +33,7 @@ class Timeline(Generic[Item]):
         last = self._last.get(source)
         contents = self._contents.get(source, set()) if stamp == last else set()
         if stamp == last and (content in contents or not content or len(contents) > _MAX_SOURCES):
-            self._drops.add(*REPEATED)
+            self._drops.add(*REPEATED_STAMP)
             return False, []
         if content:
             if len(self._contents) >= _MAX_SOURCES:

@@ -13,8 +13,8 @@ import numpy as np
 
 from damp_ros.geometry.poses import transform
 from damp_ros.model.model import Model
-from damp_ros.pipeline.tracks.track import Instance
-from damp_ros.tracking.keypoints.ray_distances import Sights
+from damp_ros.pipeline.tracks.track import Track
+from damp_ros.tracking.keypoints.ray_distances import RayDistances
 from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.result import Estimate
 
@@ -30,12 +30,10 @@ _TRUST = 0.5  # of the gate: how much better another object must fit than the on
 Costs = dict[tuple[int, int], float]  # by detection and object, and under 1
 
 
-class Forecast:
+class Predictions:
     """Where the objects of one model should be at one instant. Each can be assigned once."""
 
-    def __init__(
-        self, model: Model, instances: Sequence[Instance], stamp: int, time: float
-    ) -> None:
+    def __init__(self, model: Model, instances: Sequence[Track], stamp: int, time: float) -> None:
         expected = [(each, each.tracker.expected(time)) for each in instances]
         known = [(each, *found) for each, found in expected if found]
         self._model, self.instances = model, [each for each, _, _ in known]
@@ -53,10 +51,10 @@ class Forecast:
         self,
         seen: Sequence[Keypoints],
         ids: Sequence[str],
-        named: Sequence[Instance | None],
-        free: Callable[[Instance], bool],
+        named: Sequence[Track | None],
+        free: Callable[[Track], bool],
         fitted: Callable[[int], Estimate],
-    ) -> dict[int, tuple[Instance, bool]]:
+    ) -> dict[int, tuple[Track, bool]]:
         """Each detection's object, and whether that is plain. `named` is where its id points."""
         costs: Costs = {}
         for row, each in enumerate(seen):
@@ -82,18 +80,18 @@ class Forecast:
         }
 
     def _on_prediction(self, seen: Keypoints) -> list[tuple[int, float]]:
-        model, sights = self._model, Sights(self._model, seen)
-        if not len(sights.rows):
+        model, distances = self._model, RayDistances(self._model, seen)
+        if not len(distances.rows):
             return []
         gate = _ON_IT * model.radius
-        near = sights.near(self._centres, 1.5 * self._spans + gate)
+        near = distances.near(self._centres, 1.5 * self._spans + gate)
         points = self._points[near, None]
         if model.symmetry:
             turned = model.symmetry.apply(model.symmetry.samples, model.keypoints)
             points = np.reshape(
                 [transform(self._poses[i], turned) for i in near], (-1, *turned.shape)
             )
-        gaps = np.sort(sights.gaps(points))[..., len(sights.rows) // 2].min(1) / gate
+        gaps = np.sort(distances.gaps(points))[..., len(distances.rows) // 2].min(1) / gate
         return [(i, gap) for i, gap in zip(near.tolist(), gaps.tolist(), strict=True) if gap < 1]
 
     def _in_space(

@@ -7,47 +7,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros.pipeline.tracks.lifecycle import Roster
-from damp_ros.pipeline.tracks.track import Instance, Moment, Output
+from damp_ros.pipeline.tracks.lifecycle import TrackLifecycle
+from damp_ros.pipeline.tracks.track import FrameHeader, Output, Track
 
 
-class Entry(NamedTuple):
+class BatchEntry(NamedTuple):
     output: Output  # the object's last
     pose: np.ndarray
     covariance: np.ndarray
 
     @staticmethod
-    def of(output: Output) -> Entry:
+    def of(output: Output) -> BatchEntry:
         assert output.estimate.pose is not None and output.estimate.covariance is not None
-        return Entry(output, output.estimate.pose, output.estimate.covariance)
+        return BatchEntry(output, output.estimate.pose, output.estimate.covariance)
 
 
-class Count(NamedTuple):
+class FrameBatch(NamedTuple):
     stamp: int
     frame: str
-    entries: list[Entry]
+    entries: list[BatchEntry]
 
 
-class Census:
+class FrameBatcher:
     """Keypoint messages show one object each, so a count is due once the usual ones have come."""
 
-    def __init__(self, roster: Roster) -> None:
+    def __init__(self, roster: TrackLifecycle) -> None:
         self.wanted = False
-        self.due: deque[Count] = deque(maxlen=64)
+        self.due: deque[FrameBatch] = deque(maxlen=64)
         self._roster = roster
-        self._moment: Moment | None = None
-        self._last: dict[Instance, tuple[str, Output]] = {}  # good outputs, with their sensors
-        self._awaited: set[Instance] = set()
+        self._header: FrameHeader | None = None
+        self._last: dict[Track, tuple[str, Output]] = {}  # good outputs, with their sensors
+        self._awaited: set[Track] = set()
         self._changed = False
 
-    def begin(self, moment: Moment) -> None:
-        last = self._moment
-        if self.wanted and (not last or (last.stamp, last.sensor) != (moment.stamp, moment.sensor)):
+    def begin(self, header: FrameHeader) -> None:
+        last = self._header
+        if self.wanted and (not last or (last.stamp, last.sensor) != (header.stamp, header.sensor)):
             self.close()
-            self._moment, self._changed = moment, True
-            self._awaited = {i for i, (sensor, _) in self._last.items() if sensor == moment.sensor}
+            self._header, self._changed = header, True
+            self._awaited = {i for i, (sensor, _) in self._last.items() if sensor == header.sensor}
 
-    def add(self, instance: Instance, output: Output, sensor: str) -> None:
+    def add(self, instance: Track, output: Output, sensor: str) -> None:
         if not self.wanted:
             return
         self._awaited.discard(instance)
@@ -57,7 +57,7 @@ class Census:
         elif self._last.get(instance, ("",))[0] == sensor:
             del self._last[instance]
 
-    def forget(self, instance: Instance) -> None:
+    def forget(self, instance: Track) -> None:
         self._last.pop(instance, None)
         self._awaited.discard(instance)
 
@@ -71,18 +71,18 @@ class Census:
 
     def close(self) -> None:
         """What another sensor tracks is predicted to this stamp."""
-        if not (self._changed and (moment := self._moment)):
+        if not (self._changed and (header := self._header)):
             return
         self._changed, entries = False, []
         for instance, (sensor, output) in list(self._last.items()):
-            age = moment.stamp - output.stamp
-            if age and (sensor == moment.sensor or age > self._roster.patience(instance)):
+            age = header.stamp - output.stamp
+            if age and (sensor == header.sensor or age > self._roster.patience(instance)):
                 del self._last[instance]
-            elif age and (expected := instance.tracker.expected(moment.time)):
-                entries.append(Entry(output, *expected))
+            elif age and (expected := instance.tracker.expected(header.time)):
+                entries.append(BatchEntry(output, *expected))
             else:
-                entries.append(Entry.of(output))
-        self.due.append(Count(moment.stamp, moment.frame, entries))
+                entries.append(BatchEntry.of(output))
+        self.due.append(FrameBatch(header.stamp, header.frame, entries))
 
     def clear(self) -> None:
-        self._moment, self._last, self._awaited = None, {}, set()
+        self._header, self._last, self._awaited = None, {}, set()

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 from damp_ros.config import Config
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.tracks.models import Kind
-from damp_ros.pipeline.tracks.track import Instance, Moment
+from damp_ros.pipeline.tracks.models import ObjectClass
+from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import Tracker
 
@@ -21,12 +21,12 @@ _MOST_SENSORS = 256
 
 
 @dataclass(eq=False, slots=True)
-class Group:
+class ClassTracks:
     """The objects of one kind."""
 
-    members: dict[str, Instance] = field(default_factory=dict)  # by label
-    by_id: dict[str, Instance] = field(default_factory=dict)  # that a detector last gave them
-    numbered: set[Instance] = field(default_factory=set)  # they came with no id, beside another
+    members: dict[str, Track] = field(default_factory=dict)  # by label
+    by_id: dict[str, Track] = field(default_factory=dict)  # that a detector last gave them
+    numbered: set[Track] = field(default_factory=set)  # they came with no id, beside another
     crowded: bool = False  # whether one of those was ever confirmed
 
 
@@ -37,31 +37,31 @@ class _Pace:
     period: int = 0
 
 
-class Roster:
+class TrackLifecycle:
     def __init__(
-        self, config: Config, executor: Executor | None, on_removal: Callable[[Instance], None]
+        self, config: Config, executor: Executor | None, on_removal: Callable[[Track], None]
     ) -> None:
         self._config, self._executor, self._on_removal = config, executor, on_removal
         self._unsearched = replace(config, cloud_search=False)
         self._timeout, self._numbers = round(1e9 * config.instance_timeout), itertools.count(1)
-        self.groups: dict[str, Group] = {}
-        self._frames: dict[str, Instance] = {}
+        self.groups: dict[str, ClassTracks] = {}
+        self._frames: dict[str, Track] = {}
         self._paces: dict[str, _Pace] = {}  # by sensor
 
-    def __iter__(self) -> Iterator[Instance]:
+    def __iter__(self) -> Iterator[Track]:
         return iter(self._frames.values())
 
     def period(self, sensor: str) -> int:
         """Nanoseconds between its last frames."""
         return self._paces[sensor].period if sensor in self._paces else 0
 
-    def begin(self, moment: Moment, familiar: bool) -> None:
+    def begin(self, header: FrameHeader, familiar: bool) -> None:
         """Forgets what is gone. A long gap is one slow frame if the same objects follow it."""
-        stamp, pace = moment.stamp, self._paces.get(moment.sensor)
+        stamp, pace = header.stamp, self._paces.get(header.sensor)
         if pace is None:
             if len(self._paces) >= _MOST_SENSORS:
                 self._paces.clear()
-            self._paces[moment.sensor] = _Pace(stamp, stamp)
+            self._paces[header.sensor] = _Pace(stamp, stamp)
         elif stamp == pace.stamp:
             return
         else:
@@ -72,7 +72,7 @@ class Roster:
         for each in [each for each in self if self._gone(each, stamp)]:
             self.remove(each)
 
-    def _gone(self, instance: Instance, stamp: int) -> bool:
+    def _gone(self, instance: Track, stamp: int) -> bool:
         unseen = stamp - instance.seen
         if unseen <= _MISSED_FRAMES * self.period(instance.sensor):
             return False
@@ -83,15 +83,17 @@ class Roster:
         only = not (instance.label or group.crowded or instance.kind.lone_tag)
         return unseen > self._timeout and not only
 
-    def admit(self, kind: Kind, wanted: str, moment: Moment, numbered: bool = False) -> Instance:
+    def admit(
+        self, kind: ObjectClass, wanted: str, header: FrameHeader, numbered: bool = False
+    ) -> Track:
         if len(self._frames) >= self._config.max_instances:
             idle = (e for e in self if e.tracker.state in (State.SEARCHING, State.LOST))
-            late = (e for e in self if moment.stamp - e.seen > self.patience(e))
+            late = (e for e in self if header.stamp - e.seen > self.patience(e))
             if (evicted := next(idle, None) or next(late, None)) is None:
                 name = kind.instance(wanted)
                 raise Dropped("too many instances", f"'{name}' does not fit; raise max_instances")
             self.remove(evicted)
-        group, label = self.groups.setdefault(kind.name, Group()), wanted
+        group, label = self.groups.setdefault(kind.name, ClassTracks()), wanted
         while label in group.members or (numbered and (not label or label in group.by_id)):
             label = f"{wanted}_{next(self._numbers)}" if wanted else str(next(self._numbers))
         child = f"{kind.frame}_{re.sub(r'[^A-Za-z0-9_/.-]', '_', label)}" if label else kind.frame
@@ -99,33 +101,33 @@ class Roster:
             child += "_"
         config = self._unsearched if label else self._config  # a search cannot tell them apart
         tracker = Tracker(kind.model, config, executor=self._executor)
-        instance = Instance(kind, label, child, tracker, moment.stamp, moment.sensor)
+        instance = Track(kind, label, child, tracker, header.stamp, header.sensor)
         group.members[label] = self._frames[child] = instance
         if numbered:
             group.numbered.add(instance)
         return instance
 
-    def patience(self, instance: Instance) -> float:
+    def patience(self, instance: Track) -> float:
         """Nanoseconds without a pose until it is lost, even if no message says so."""
         return max(1e9 * self._config.coast_time, 1.5 * self.period(instance.sensor))
 
-    def identify(self, instance: Instance, given: str, moment: Moment) -> None:
+    def identify(self, instance: Track, given: str, header: FrameHeader) -> None:
         """Notes a detector's id. If a new one lasts, it becomes the object's label."""
         group = self.groups[instance.kind.name]
-        last, since = instance.ids.get(moment.sensor, ("", 0))
+        last, since = instance.ids.get(header.sensor, ("", 0))
         if given != last:
             if group.by_id.get(last) is instance:
                 del group.by_id[last]
             if len(instance.ids) >= _MOST_SENSORS:
                 self._forget_ids(instance)
-            instance.ids[moment.sensor] = given, moment.stamp
-        elif moment.stamp - since > self._timeout and given not in group.members:
+            instance.ids[header.sensor] = given, header.stamp
+        elif header.stamp - since > self._timeout and given not in group.members:
             outdated = group.by_id.get(instance.label) is not instance  # no other sensor uses it
             label = given if outdated else instance.label
             group.members[label], instance.label = group.members.pop(instance.label), label
         group.by_id[given] = instance
 
-    def remove(self, instance: Instance) -> None:
+    def remove(self, instance: Track) -> None:
         group = self.groups[instance.kind.name]
         self._forget_ids(instance)
         del group.members[instance.label], self._frames[instance.child_frame]
@@ -134,7 +136,7 @@ class Roster:
             del self.groups[instance.kind.name]
         self._on_removal(instance)
 
-    def _forget_ids(self, instance: Instance) -> None:
+    def _forget_ids(self, instance: Track) -> None:
         by_id = self.groups[instance.kind.name].by_id
         for given, _ in instance.ids.values():
             if by_id.get(given) is instance:

@@ -14,14 +14,14 @@ from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.files.read import load_model, tag_model
 from damp_ros.model.files.urdf_model import DESCRIPTION
 from damp_ros.model.model import Model
-from damp_ros.pipeline.decode.keypoints import Sighting
+from damp_ros.pipeline.decode.keypoints import Detection
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.tracking.tracker import Tracker
 
 UNCLAIMED = "detections of no model"
 
 
-class Kind(NamedTuple):
+class ObjectClass(NamedTuple):
     """A model, or a tag that is tracked alone."""
 
     name: str
@@ -34,14 +34,14 @@ class Kind(NamedTuple):
         return f"{self.prefix}/{label}" if self.prefix and label else self.prefix or label
 
 
-class Catalogue:
+class ModelRegistry:
     """`model` takes whatever none of the `others` claims."""
 
     def __init__(self, config: Config, model: Model | None, others: Sequence[Model] = ()) -> None:
         self._several = bool(others)
         self._tag = tag_model(config.tag_size) if config.tag_size else None
-        self.kinds: dict[str, Kind] = {}
-        self._claims: dict[int, list[Kind]] = {}
+        self.kinds: dict[str, ObjectClass] = {}
+        self._claims: dict[int, list[ObjectClass]] = {}
         for each in [model, *others] if model else others:
             Tracker(each, config)  # a config that does not suit the model fails here, at start-up
             named = config.object_frame if each is model or len(others) + bool(model) == 1 else ""
@@ -52,7 +52,7 @@ class Catalogue:
 
     def _add(self, model: Model, frame: str, by_tags: bool) -> None:
         own = model.tree.root if isinstance(model, ArticulatedModel) else _plain(model.name)
-        kind = Kind(model.name, model, frame or own, model.name * self._several)
+        kind = ObjectClass(model.name, model, frame or own, model.name * self._several)
         for other in self.kinds.values():
             if _plain(other.name).lower() == _plain(kind.name).lower() or other.frame == kind.frame:
                 raise DampError(
@@ -62,59 +62,63 @@ class Catalogue:
         self.kinds[kind.name] = kind
         unnamed = set() if self._several else set((model.ids // 4).tolist())
         for tag in (model.tags or unnamed) if by_tags else ():
-            if rival := self._claimant(model.tag_family, tag):
+            if owner := self._claimant(model.tag_family, tag):
                 raise DampError(
-                    f"both '{rival.name}' and '{kind.name}' have the tag {tag}; give each its own, "
+                    f"both '{owner.name}' and '{kind.name}' have the tag {tag}; give each its own, "
                     "or its tag_family"
                 )
             self._claims.setdefault(tag, []).append(kind)
 
-    def route(self, sighting: Sighting) -> tuple[Kind, Sighting]:
+    def route(self, detection: Detection) -> tuple[ObjectClass, Detection]:
         """Its kind, and itself with only the detector's id as its instance."""
-        if sighting.tag is not None:
-            return self._route_tag(sighting, *sighting.tag)
+        if detection.tag is not None:
+            return self._route_tag(detection, *detection.tag)
         if not self._several and self.default:
-            return self.default, sighting
-        name, label = sighting.category, sighting.instance
+            return self.default, detection
+        name, label = detection.category, detection.instance
         if not name:
             name, _, label = label.partition("/")
         if kind := self.kinds.get(name) or self._spelt_like(name):
-            return kind, sighting._replace(instance=label)
-        only = len(self.kinds) == 1 and not (sighting.category or "/" in sighting.instance)
+            return kind, detection._replace(instance=label)
+        only = len(self.kinds) == 1 and not (detection.category or "/" in detection.instance)
         if kind := next(iter(self.kinds.values())) if only else self.default:
-            return kind, sighting
+            return kind, detection
         if not self.kinds:
             raise Dropped("unknown model", "keypoints came, but there are only tags; set 'model'")
         known = ", ".join(self.kinds)
-        if sighting.category:
+        if detection.category:
             raise Dropped(UNCLAIMED, f"the class '{name[:40]}' is none of {known}")
         raise Dropped("unknown model", f"start '{name[:40]}' with one of {known}, and a slash")
 
-    def _route_tag(self, sighting: Sighting, family: str, tag: int) -> tuple[Kind, Sighting]:
+    def _route_tag(
+        self, detection: Detection, family: str, tag: int
+    ) -> tuple[ObjectClass, Detection]:
         if kind := self._claimant(family, tag):
-            return kind, sighting
+            return kind, detection
         if self._tag:
             name = f"{_plain(family)}:{tag}"
-            return Kind(name, self._tag, name, name, True), sighting._replace(ids=np.arange(4))
+            return ObjectClass(name, self._tag, name, name, True), detection._replace(
+                ids=np.arange(4)
+            )
         if self.default and not self._several and _same(self.default.model.tag_family, family):
-            return self.default, sighting  # which counts its ids as unknown
+            return self.default, detection  # which counts its ids as unknown
         raise Dropped(UNCLAIMED, f"no model has the tag {family}:{tag}; set tag_size to track it")
 
-    def _claimant(self, family: str, tag: int) -> Kind | None:
+    def _claimant(self, family: str, tag: int) -> ObjectClass | None:
         kinds = self._claims.get(tag, ())
         return next((kind for kind in kinds if _same(kind.model.tag_family, family)), None)
 
-    def _spelt_like(self, name: str) -> Kind | None:
+    def _spelt_like(self, name: str) -> ObjectClass | None:
         plain = _plain(name).lower()
         return next((k for k in self.kinds.values() if _plain(k.name).lower() == plain), None)
 
 
-def load_catalogue(config: Config, description: str | None = None) -> Catalogue:
+def load_models(config: Config, description: str | None = None) -> ModelRegistry:
     """With nothing to track in the config, the model is the robot's description."""
     source = config.model or ("" if config.models or config.tag_size else DESCRIPTION)
     model = load_model(source, description=description) if source else None
     others = [load_model(each, description=description) for each in config.models]
-    return Catalogue(config, model, others)
+    return ModelRegistry(config, model, others)
 
 
 def _plain(name: str) -> str:

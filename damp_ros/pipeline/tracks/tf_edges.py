@@ -32,7 +32,7 @@ class Edge(NamedTuple):
         )
 
 
-class Edges:
+class TfEdges:
     def __init__(self, config: Config, transforms: TransformBuffer) -> None:
         self._config, self._transforms = config, transforms
         self.joining: set[tuple[str, str]] = set()  # our own edges, which come back to us on /tf

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros.model.model import Model
-from damp_ros.pipeline.tracks.models import Kind
+from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.tf_edges import Edge, Quaternion
 from damp_ros.tracking.measurements import Joints, Measurement
 from damp_ros.tracking.result import NOTHING, Estimate
 from damp_ros.tracking.tracker import Trace, Tracker
 
 
-class Moment(NamedTuple):
+class FrameHeader(NamedTuple):
     """One image or cloud."""
 
     stamp: int  # nanoseconds
@@ -38,13 +38,13 @@ class Output(NamedTuple):
     on_tf: bool
     edge: Edge | None  # the pose as TF would carry it, if it is a good one
     model: Model  # with any joints where they were
-    kind: Kind
+    kind: ObjectClass
     trace: Trace
 
 
 @dataclass(eq=False, slots=True)
-class Instance:
-    kind: Kind
+class Track:
+    kind: ObjectClass
     label: str
     child_frame: str
     tracker: Tracker
@@ -68,5 +68,5 @@ class Instance:
             return model.shaped(self.shape)
         return (model if model.symmetry else self.tracker.posed).keypoints
 
-    def found_in(self, moment: Moment) -> bool:
-        return self.seen == moment.stamp and self.sensor == moment.sensor and self.hits > 0
+    def found_in(self, header: FrameHeader) -> bool:
+        return self.seen == header.stamp and self.sensor == header.sensor and self.hits > 0

@@ -103,8 +103,8 @@ def draw(axes: Any, output: Output) -> None:
 
     keypoints, surface = project(model.shaped(found.shape)), np.empty((0, 2))
     if model.surfaces and (isinstance(seen, PointCloud) or not len(found.shape)):
-        samples, eye = model.shell.spread(4000)[:, :3], invert(pose)[:3, 3]
-        surface = project(samples[model.shell.patches.cast(eye, samples - eye) > 0.995])
+        samples, viewpoint = model.shell.spread(4000)[:, :3], invert(pose)[:3, 3]
+        surface = project(samples[model.shell.patches.cast(viewpoint, samples - viewpoint) > 0.995])
     if isinstance(seen, PointCloud):
         ranges, span = np.linalg.norm(seen.xyz, axis=1), 2 * model.radius
         limits = {"vmin": math.hypot(*centre) - 3 * span, "vmax": math.hypot(*centre) + span}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from damp_ros.replay.report.plots import figures
-from damp_ros.replay.scoring.scorer import Scoring
+from damp_ros.replay.scoring.scorer import Scorer
 
 HEADLINES = {
     "frames": "Frames",
@@ -48,7 +48,7 @@ def object_table(metrics: dict[str, Any]) -> list[list[str]]:
 
 
 def write_report(
-    path: Path, metrics: dict[str, Any], scoring: Scoring, filtered: Scoring | None
+    path: Path, metrics: dict[str, Any], scorer: Scorer, filtered: Scorer | None
 ) -> None:
     title = escape(f"damp_ros replay of {Path(metrics['bag']).name}")
     cards = "".join(
@@ -73,9 +73,9 @@ def write_report(
             f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
         )
     drawn = figures(
-        scoring.columns(), scoring.series.origin, filtered.columns() if filtered else None
+        scorer.columns(), scorer.series.origin, filtered.columns() if filtered else None
     )
-    if overlays := scoring.overlays.figure():
+    if overlays := scorer.overlays.figure():
         drawn = {"The model over its measurements": overlays} | drawn
     for heading, figure in drawn.items():
         image = BytesIO()

@@ -32,7 +32,7 @@ def figures(
         scored = np.isfinite(shown["error"]).any()
         drawn["Errors inside their 3σ bands" if scored else "3σ bands"] = _errors(shown, before)
         drawn["Trajectory"] = _trajectory(shown, origin)
-    return drawn | {"States, inliers and solve time": _health(shown)}
+    return drawn | {"States, inliers and solve time": _diagnostics(shown)}
 
 
 def _errors(shown: dict[str, np.ndarray], filtered: dict[str, np.ndarray] | None) -> Figure:
@@ -79,7 +79,7 @@ def _trajectory(shown: dict[str, np.ndarray], origin: np.ndarray) -> Figure:
     return figure
 
 
-def _health(shown: dict[str, np.ndarray]) -> Figure:
+def _diagnostics(shown: dict[str, np.ndarray]) -> Figure:
     figure, time = Figure(figsize=(11, 5.5)), shown["time"]
     states, counts, timing = figure.subplots(3, 1, sharex=True)
     states.scatter(

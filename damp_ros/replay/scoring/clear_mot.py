@@ -15,7 +15,7 @@ from damp_ros.tracking.result import State
 _ACROSS, _ALONG = 1.0, 0.25
 
 
-class Matching:
+class ClearMot:
     def __init__(self) -> None:
         self.switches = self.false_frames = 0
         self.truth_of: dict[str, str] = {}  # by TF frame

@@ -10,7 +10,7 @@ import numpy as np
 from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.report.overlays import Overlays
 from damp_ros.replay.scoring.bop_errors import SurfaceErrors
-from damp_ros.replay.scoring.clear_mot import Matching
+from damp_ros.replay.scoring.clear_mot import ClearMot
 from damp_ros.replay.scoring.ground_truth import ONLY, Truths
 from damp_ros.replay.scoring.metrics import Series, summarise
 from damp_ros.tracking.result import State
@@ -18,12 +18,12 @@ from damp_ros.tracking.result import State
 _MOST_LISTED = 200
 
 
-class Scoring:
+class Scorer:
     """The main object is the one called `wanted`, or else the first. A lone truth is its own."""
 
     def __init__(self, wanted: str | None) -> None:
         self.name, self._main = wanted, ""
-        self.series, self.overlays, self._matching = Series(), Overlays(), Matching()
+        self.series, self.overlays, self._matching = Series(), Overlays(), ClearMot()
         self._owners: dict[str, tuple[int, str]] = {}  # a number and a name, by TF frame
         self._surfaces, self._several_truths = cache(SurfaceErrors), False
 

@@ -12,7 +12,7 @@ _CERTAIN, _OVERTURNED = 15.0, -0.5  # logs of the odds against the mirror pose
 _VARIED = 0.3  # of the radius, by which a keypoint moves between two unlike postures
 
 
-class MirrorOdds:
+class PlanarAmbiguity:
     def __init__(self) -> None:
         self.log_odds = self._earlier = 0.0  # with and without the newest frame's lasting error
         self._turn: np.ndarray | None = None  # from the track to its mirror, when last compared

@@ -10,7 +10,7 @@ import numpy as np
 from damp_ros.tracking.measurements import Keypoints
 
 
-class Landmarks:
+class RecentKeypoints:
     def __init__(self, memory: float) -> None:
         self._memory = memory  # seconds
         self._held: dict[int, float] = {}  # the last stamp of each id

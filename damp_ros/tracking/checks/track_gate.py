@@ -10,7 +10,7 @@ from damp_ros.tracking import gates
 from damp_ros.tracking.fit import Fit
 
 
-class Objections:
+class GateFailures:
     def __init__(self) -> None:
         self.clear()
 

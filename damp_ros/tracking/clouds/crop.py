@@ -10,43 +10,45 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
-from damp_ros.model.surface_index import Shell
-from damp_ros.tracking.clouds.support_plane import Footing, Ground, find_ground
+from damp_ros.model.surface_index import SurfaceIndex
+from damp_ros.tracking.clouds.support_plane import ContactPrior, SupportPlane, find_support_plane
 from damp_ros.tracking.measurements import CERTAIN, PointCloud
 from damp_ros.tracking.noise.sensor_noise import INDEPENDENT_POINTS
 from damp_ros.tracking.unit_hints import extent, unit_hint
 
-_SIGHT_LINES, _SIGHT_RADIUS = 1500, 1.15  # the radius is a share of the size
+_BEAMS, _BEAM_RADIUS = 1500, 1.15  # the radius is a share of the size
 _FARTHEST_GROUND = 3.0  # times the size
 _STRAYS = 0.05
 
 
-class View(NamedTuple):
+class Crop(NamedTuple):
     """Some rows of a cloud, in an order in which any leading part is a fair sample."""
 
     cloud: PointCloud
     rows: np.ndarray
     points: np.ndarray  # in the tracking frame
-    sighted: np.ndarray  # rows whose line of sight passes near the object
-    eye: np.ndarray | None  # where the points were seen from, if that tells which side they are on
-    ground: Ground | None = None  # the plane whose points have been dropped
+    beams: np.ndarray  # rows whose line of sight passes near the object
+    viewpoint: (
+        np.ndarray | None
+    )  # where the points were seen from, if that tells which side they are on
+    ground: SupportPlane | None = None  # the plane whose points have been dropped
 
     @property
     def labelled(self) -> bool:
         return self.cloud.labels is not None
 
-    def subset(self, keep: np.ndarray | slice) -> View:
+    def subset(self, keep: np.ndarray | slice) -> Crop:
         points = self.points[keep] if isinstance(keep, slice) else self.points.compress(keep, 0)
         return self._replace(rows=self.rows[keep], points=points)
 
-    def sight_ends(self, count: int | None = None) -> np.ndarray:
+    def beam_ends(self, count: int | None = None) -> np.ndarray:
         """Where the first of the sighted lines end, in the tracking frame."""
-        return _kernel.gather(self.cloud.xyz, self.sighted[:count], self.cloud.sensor_pose)
+        return _kernel.gather(self.cloud.xyz, self.beams[:count], self.cloud.sensor_pose)
 
     def springs(
         self,
-        shell: Shell,
-        reach: float,
+        shell: SurfaceIndex,
+        max_distance: float,
         roughest: float,
         sigma: float = 0.0,
         shared_variance: float = 0.0,
@@ -59,8 +61,8 @@ class View(NamedTuple):
             shell.patches,
             self.points,
             labels,
-            self.eye,
-            reach,
+            self.viewpoint,
+            max_distance,
             *belief,
             roughest,
             1 / INDEPENDENT_POINTS,
@@ -68,94 +70,104 @@ class View(NamedTuple):
         )
 
 
-def crop(
-    cloud: PointCloud, shell: Shell, pose: np.ndarray, box: np.ndarray, limit: int, one_eye: bool
-) -> View:
+def crop_cloud(
+    cloud: PointCloud,
+    shell: SurfaceIndex,
+    pose: np.ndarray,
+    box: np.ndarray,
+    limit: int,
+    one_viewpoint: bool,
+) -> Crop:
     """Up to `limit` points from between the two corners of a box that is placed at `pose`."""
     box_from_sensor = invert(pose) @ cloud.sensor_pose
     centre = (shell.centre - box_from_sensor[:3, 3]) @ box_from_sensor[:3, :3]
     most = limit if cloud.labels is None else len(cloud.xyz)  # the background must not use it up
-    limits = box_from_sensor, box[0], box[1], most, centre, _SIGHT_RADIUS * shell.size, _SIGHT_LINES
-    rows, sighted = _kernel.crop(cloud.xyz, *limits)
+    limits = box_from_sensor, box[0], box[1], most, centre, _BEAM_RADIUS * shell.size, _BEAMS
+    rows, beams = _kernel.crop(cloud.xyz, *limits)
     if cloud.wanted is not None:
         rows = cloud.wanted[_kernel.crop(cloud.xyz[cloud.wanted], *limits)[0]]
     if cloud.labels is not None:
         labels = cloud.labels[rows]
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
-    eye = cloud.sensor_pose[:3, 3] if one_eye and cloud.labels is None else None
-    view = View(cloud, rows, _kernel.gather(cloud.xyz, rows, cloud.sensor_pose), sighted, eye)
-    return _unclaimed(view, shell, pose) if cloud.claims and len(rows) else view
+    viewpoint = cloud.sensor_pose[:3, 3] if one_viewpoint and cloud.labels is None else None
+    crop = Crop(cloud, rows, _kernel.gather(cloud.xyz, rows, cloud.sensor_pose), beams, viewpoint)
+    return _unclaimed(crop, shell, pose) if cloud.claims and len(rows) else crop
 
 
-def _unclaimed(view: View, shell: Shell, pose: np.ndarray) -> View:
-    taken = np.zeros(len(view.rows), bool)
-    for other, its_pose, reach, held in view.cloud.claims:
-        local = transform(invert(its_pose), view.points)
-        near = np.flatnonzero(np.abs(local - other.centre).max(1) < other.size + reach)
-        limits = np.full(len(near), reach)
-        if held is None:
-            limits = shell.distances(transform(invert(pose), view.points[near]), reach)
+def _unclaimed(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> Crop:
+    taken = np.zeros(len(crop.rows), bool)
+    for other, its_pose, max_distance, is_inlier in crop.cloud.claims:
+        local = transform(invert(its_pose), crop.points)
+        near = np.flatnonzero(np.abs(local - other.centre).max(1) < other.size + max_distance)
+        limits = np.full(len(near), max_distance)
+        if is_inlier is None:
+            limits = shell.distances(transform(invert(pose), crop.points[near]), max_distance)
         else:
-            taken |= held[view.rows]
-        taken[near] |= other.distances(local[near], reach) < limits
-    return view.subset(~taken)
+            taken |= is_inlier[crop.rows]
+        taken[near] |= other.distances(local[near], max_distance) < limits
+    return crop.subset(~taken)
 
 
-def without_ground(view: View, shell: Shell, pose: np.ndarray, reach: float) -> View:
+def without_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray, max_distance: float) -> Crop:
     """Drops the floor, table or wall that shows around the object, and all behind it.
 
     Also drops what has served only to show that plane, and is out of the springs' reach.
     """
     from_centre = make_pose(None, -shell.centre) @ invert(pose)
-    local = np.abs(from_centre[:3, :3] @ view.points.T + from_centre[:3, 3:])
+    local = np.abs(from_centre[:3, :3] @ crop.points.T + from_centre[:3, 3:])
     outside = (local - (shell.high - shell.centre)[:, None]).max(0)
-    kept, ground = outside < max(2 * reach, 0.25 * shell.size), None
-    if view.eye is not None:
-        around = view.points.compress(outside > min(reach, 0.2 * shell.size), 0)
-        ground = find_ground(around, transform(pose, shell.centre), view.eye, shell.size)
+    kept, ground = outside < max(2 * max_distance, 0.25 * shell.size), None
+    if crop.viewpoint is not None:
+        around = crop.points.compress(outside > min(max_distance, 0.2 * shell.size), 0)
+        ground = find_support_plane(
+            around, transform(pose, shell.centre), crop.viewpoint, shell.size
+        )
     if ground is None:
-        return view.subset(kept)
-    return view.subset(kept & ground.clears(view.points))._replace(ground=ground)
+        return crop.subset(kept)
+    return crop.subset(kept & ground.clears(crop.points))._replace(ground=ground)
 
 
-def find_footing(
-    views: Sequence[View], shell: Shell, pose: np.ndarray, far: bool
-) -> Footing | None:
+def find_contact(
+    crops: Sequence[Crop], shell: SurfaceIndex, pose: np.ndarray, far: bool
+) -> ContactPrior | None:
     """How the model would stand on the ground around it, or else on that which shows `far` off.
 
     A lidar cannot see the road under a car that is close to it.
     """
-    farther = (_distant_ground(view, shell, pose) for view in views if far)
-    grounds = filter(None, chain((view.ground for view in views), farther))
+    farther = (_distant_ground(crop, shell, pose) for crop in crops if far)
+    grounds = filter(None, chain((crop.ground for crop in crops), farther))
     return next(filter(None, (ground.under(shell, pose) for ground in grounds)), None)
 
 
-def _distant_ground(view: View, shell: Shell, pose: np.ndarray) -> Ground | None:
-    if view.eye is None:
+def _distant_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> SupportPlane | None:
+    if crop.viewpoint is None:
         return None
     far = _FARTHEST_GROUND * shell.size
     box = np.array([shell.low - far, shell.high + far])
-    points = crop(view.cloud, shell, pose, box, _SIGHT_LINES, True).points
+    points = crop_cloud(crop.cloud, shell, pose, box, _BEAMS, True).points
     outside = shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
     centre = transform(pose, shell.centre)
-    if (ground := find_ground(points[outside], centre, view.eye, shell.size, False)) is None:
+    if (
+        ground := find_support_plane(points[outside], centre, crop.viewpoint, shell.size, False)
+    ) is None:
         return None
     # If it ran on under the object, it would hide what lies below it there.
-    depths = ground.level - view.sight_ends() @ ground.normal
+    depths = ground.level - crop.beam_ends() @ ground.normal
     return ground if np.sum(depths > ground.top - ground.level) <= _STRAYS * len(depths) else None
 
 
-def units_hint(cloud: PointCloud, shell: Shell) -> str:
+def units_hint(cloud: PointCloud, shell: SurfaceIndex) -> str:
     """A remark if the cloud is far too small for the model, or far too large and coarse."""
     everywhere = np.outer((-1e12, 1e12), np.ones(3))
-    points = crop(cloud, shell, np.eye(4), everywhere, 300, False).points
+    points = crop_cloud(cloud, shell, np.eye(4), everywhere, 300, False).points
     if len(points) < 3:
         return ""
     size = extent(points, 90)
     if size > 30 * shell.size:  # so is a room, but there the points lie close together
         box = np.outer((-shell.size, shell.size), np.ones(3))
         counts = [
-            len(crop(cloud, shell, make_pose(None, p), box, 50, False).rows) for p in points[:3]
+            len(crop_cloud(cloud, shell, make_pose(None, p), box, 50, False).rows)
+            for p in points[:3]
         ]
         if max(counts) == 50:
             return ""

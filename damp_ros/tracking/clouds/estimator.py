@@ -15,43 +15,43 @@ from damp_ros.config import Config
 from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
 from damp_ros.tracking.clouds.crop import units_hint
-from damp_ros.tracking.clouds.global_search import Search
-from damp_ros.tracking.clouds.icp import NARROW, NARROWEST, USUAL, WIDE, Fitter, Settled, better
-from damp_ros.tracking.clouds.relocalisation import Lookout
-from damp_ros.tracking.gates import Start
-from damp_ros.tracking.keypoints.estimator import KeypointFrame
+from damp_ros.tracking.clouds.global_search import GlobalSearch
+from damp_ros.tracking.clouds.icp import NARROW, NARROWEST, USUAL, WIDE, Icp, IcpResult, better
+from damp_ros.tracking.clouds.relocalisation import Relocaliser
+from damp_ros.tracking.gates import Initialisation
+from damp_ros.tracking.keypoints.estimator import KeypointEstimator
 from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.proposal import Candidate
 
 
-class CloudFrame:
+class CloudEstimator:
     def __init__(
         self,
-        keypoints: KeypointFrame,
+        keypoints: KeypointEstimator,
         all_seen: Sequence[Measurement],
         config: Config,
-        lookout: Lookout,
+        lookout: Relocaliser,
     ) -> None:
         self._sparse, self._all, self._config, self._lookout = keypoints, all_seen, config, lookout
         self.model, self.keypoints = keypoints.model, keypoints.keypoints
-        self.mechanics = keypoints.mechanics
+        self.kernel_model = keypoints.kernel_model
         self.sensor: object = keypoints.sensor or PointCloud
         self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
-        self._fitter = Fitter(self.model, self.mechanics, self._clouds, config, keypoints.springs)
+        self._icp = Icp(self.model, self.kernel_model, self._clouds, config, keypoints.springs)
 
     @property
-    def eye(self) -> np.ndarray:
+    def viewpoint(self) -> np.ndarray:
         return self._clouds[0].sensor_pose[:3, 3]
 
     def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""
         if self.model.surfaces:
             size, (metres, radians) = self.model.shell.size, predicted.sigmas
-            reach = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
-            vouched = bool(self.keypoints) or self._lookout.vouched(close=reach < USUAL)
-            origin = Start.PREDICTED if vouched else Start.GUESSED
-            settled = self._fitter.settle(predicted.pose, reach, origin, prior)
+            max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
+            vouched = bool(self.keypoints) or self._lookout.vouched(close=max_distance < USUAL)
+            origin = Initialisation.PREDICTED if vouched else Initialisation.GUESSED
+            settled = self._icp.settle(predicted.pose, max_distance, origin, prior)
             settled = settled if vouched else self._ours(settled)
             if not settled.reason and gates.inside_gate(settled.fit):
                 return self._candidate([settled], guided=True)
@@ -65,7 +65,7 @@ class CloudFrame:
         return self._solve(initial, around=True)
 
     def settle(self, start: np.ndarray) -> Candidate:
-        return self._candidate([self._fitter.settle(start, USUAL, Start.PREDICTED)])
+        return self._candidate([self._icp.settle(start, USUAL, Initialisation.PREDICTED)])
 
     def evidence(self, stamp: float, candidate: Candidate) -> _kernel.Evidence:
         assert candidate.fit is not None
@@ -93,7 +93,7 @@ class CloudFrame:
         reason = "cloud_search is off, so give an initial_pose or keypoints"
         if self._config.cloud_search and not seeded and all(each.reason for each in tried):
             unexplored = guess if around and self._lookout.missed else None
-            poses, reason, _ = self._lookout.findings(Search(self._fitter, unexplored))
+            poses, reason, _ = self._lookout.findings(GlobalSearch(self._icp, unexplored))
             last = np.eye(4) if guess is None else guess
             tried += [self._take_up(self.model.symmetry.nearest(pose, last)) for pose in poses]
         if passed := [each for each in tried if not each.reason]:
@@ -104,7 +104,7 @@ class CloudFrame:
             sparse, self._refuse(reason + units_hint(self._clouds[0], self.model.shell))
         )
 
-    def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[Settled]:
+    def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[IcpResult]:
         """While the object stays away, most starts are left to the search, which may run apart."""
         lookout, starts = self._lookout, [(guess, USUAL)]
         vouched = seeded or lookout.by_keypoints
@@ -112,35 +112,35 @@ class CloudFrame:
             starts += [(guess, NARROW), (guess, WIDE)]
         if lookout.snapshot is not None:  # it may be back where it was
             starts.append((lookout.snapshot.pose, NARROW))
-        further = self._fitter.around(guess) if thorough and around and not vouched else ()
-        origin = Start.PREDICTED if vouched else Start.GUESSED
-        tried = self._fitter.compete(chain(starts, further), origin)
+        further = self._icp.around(guess) if thorough and around and not vouched else ()
+        origin = Initialisation.PREDICTED if vouched else Initialisation.GUESSED
+        tried = self._icp.compete(chain(starts, further), origin)
         return tried if vouched else [self._ours(each) for each in tried]
 
-    def _take_up(self, found: np.ndarray) -> Settled:
+    def _take_up(self, found: np.ndarray) -> IcpResult:
         """A search has found this pose, though perhaps in an earlier cloud."""
-        settled = self._fitter.settle(found, NARROWEST, Start.GUESSED)
+        settled = self._icp.settle(found, NARROWEST, Initialisation.GUESSED)
         if settled.reason or gates.moved(settled.fit, found):
-            settled = better(self._fitter.settle(found, USUAL, Start.GUESSED), settled)
+            settled = better(self._icp.settle(found, USUAL, Initialisation.GUESSED), settled)
         return self._ours(settled)
 
-    def _ours(self, settled: Settled) -> Settled:
+    def _ours(self, settled: IcpResult) -> IcpResult:
         reason = settled.reason or hypotheses.stood_by(settled, self.model, self._lookout.snapshot)
         return replace(settled, reason=reason)
 
-    def _candidate(self, ranked: Sequence[Settled], guided: bool = False) -> Candidate:
+    def _candidate(self, ranked: Sequence[IcpResult], guided: bool = False) -> Candidate:
         """The first, with the second as its alternative."""
         best = ranked[0]
         if best.reason:
             return self._refuse(best.reason)
-        fit, held = best.fit, [each.view.rows[each.held] for each in best.supports]
-        inliers = self._inliers(fit.inliers, held)
+        fit, is_inlier = best.fit, [each.crop.rows[each.is_inlier] for each in best.verifications]
+        inliers = self._inliers(fit.inliers, is_inlier)
         candidate = Candidate(
-            fit, inliers, fit.measured, best.steps, "", guided, len(held) + best.grounded
+            fit, inliers, fit.measured, best.steps, "", guided, len(is_inlier) + best.grounded
         )
         if len(ranked) > 1:
             candidate.alternative = ranked[1].fit.pose
-            candidate.log_odds = max(gates.merit_odds(best.merit, ranked[1].merit), 0.0)
+            candidate.log_odds = max(gates.score_odds(best.score, ranked[1].score), 0.0)
         return candidate
 
     def _inliers(

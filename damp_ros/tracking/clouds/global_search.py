@@ -10,15 +10,15 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.solver.starts import spread_rotations
 from damp_ros.tracking import gates
-from damp_ros.tracking.clouds.crop import View, crop
-from damp_ros.tracking.clouds.icp import NARROW, WIDE, Fitter, Settled
-from damp_ros.tracking.clouds.relocalisation import Findings
-from damp_ros.tracking.clouds.support_plane import find_ground
+from damp_ros.tracking.clouds.crop import Crop, crop_cloud
+from damp_ros.tracking.clouds.icp import NARROW, WIDE, Icp, IcpResult
+from damp_ros.tracking.clouds.relocalisation import SearchResult
+from damp_ros.tracking.clouds.support_plane import find_support_plane
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.gates import Start
+from damp_ros.tracking.gates import Initialisation
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.unit_hints import extent
 
@@ -36,80 +36,82 @@ _NOT_FOUND = (
 )
 
 
-class Search:
+class GlobalSearch:
     """It shares nothing with a tracker, so any thread may run it."""
 
-    def __init__(self, fitter: Fitter, guess: np.ndarray | None) -> None:
+    def __init__(self, icp: Icp, guess: np.ndarray | None) -> None:
         self._guess = guess  # the starts around it are tried first
-        self.config, self.clouds = fitter.config, fitter.clouds
-        self._fitter = Fitter(fitter.model, fitter.model.rigid, self.clouds, self.config)
-        self.model = fitter.model.known_part()
-        self.mechanics = self.model.rigid
+        self.config, self.clouds = icp.config, icp.clouds
+        self._icp = Icp(icp.model, icp.model.rigid, self.clouds, self.config)
+        self.model = icp.model.known_part()
+        self.kernel_model = self.model.rigid
 
-    def __call__(self) -> Findings:
+    def __call__(self) -> SearchResult:
         if self._guess is not None:
-            starts = [(self._guess, NARROW), (self._guess, WIDE), *self._fitter.around(self._guess)]
-            if poses := self._passed(self._fitter.compete(starts, Start.GUESSED)):
-                return Findings(poses, _NOT_FOUND, True)
-        view = self._view(_MOST_POINTS)
-        if len(view.rows) < gates.MIN_POINTS:
-            reason = f"too few cloud points: {len(view.rows)} usable in the region searched"
-            return Findings([], reason)
-        alone = self._alone(sample := view.subset(slice(3000)))
+            starts = [(self._guess, NARROW), (self._guess, WIDE), *self._icp.around(self._guess)]
+            if poses := self._passed(self._icp.compete(starts, Initialisation.GUESSED)):
+                return SearchResult(poses, _NOT_FOUND, True)
+        crop = self._view(_MOST_POINTS)
+        if len(crop.rows) < gates.MIN_POINTS:
+            reason = f"too few cloud points: {len(crop.rows)} usable in the region searched"
+            return SearchResult([], reason)
+        alone = self._alone(sample := crop.subset(slice(3000)))
         # In a cloud of the object alone, there is nothing to mistake for it.
-        origin = Start.GUESSED if alone is sample else Start.SEARCHED
-        settle = partial(self._fitter.settle, reach=NARROW, origin=origin)
+        origin = Initialisation.GUESSED if alone is sample else Initialisation.SEARCHED
+        settle = partial(self._icp.settle, max_distance=NARROW, origin=origin)
         tried = [] if alone is None else [*map(settle, self._turned(alone))]
-        if not view.labelled and not any(gates.clean(s) for t in tried for s in t.passed):
-            tried += map(settle, self._voted(view))
+        if not crop.labelled and not any(gates.clean(s) for t in tried for s in t.passed):
+            tried += map(settle, self._voted(crop))
         reason = tried[0].reason if tried and alone else _NOT_FOUND
-        return Findings(self._passed(tried), reason, len(view.rows) > _COSTLY_POINTS)
+        return SearchResult(self._passed(tried), reason, len(crop.rows) > _COSTLY_POINTS)
 
-    def _passed(self, tried: Sequence[Settled]) -> list[np.ndarray]:
+    def _passed(self, tried: Sequence[IcpResult]) -> list[np.ndarray]:
         found = [each for each in tried if not each.reason]
-        return self._best([each.fit.pose for each in found], [f.merit for f in found], _REPORTED)
+        return self._best([each.fit.pose for each in found], [f.score for f in found], _REPORTED)
 
-    def _view(self, limit: int) -> View:
+    def _view(self, limit: int) -> Crop:
         """The fullest cloud's points in the region that is searched."""
         region = np.reshape(self.config.cloud_region, (2, 3))
         region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
         limits = self.model.shell, np.eye(4), region, limit, self.config.cloud_viewpoint
-        return max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
+        return max((crop_cloud(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
 
-    def _alone(self, view: View) -> View | None:
+    def _alone(self, crop: Crop) -> Crop | None:
         """The object's points, if the view holds little else but the ground."""
-        size, options = self.model.shell.size, [view]
-        if view.eye is not None:
-            middle = np.median(view.points, axis=0)
-            before = middle + size * (view.eye - middle) / np.linalg.norm(view.eye - middle)
-            if ground := find_ground(view.points, before, view.eye, size):
-                options.append(view.subset(ground.clears(view.points)))
+        size, options = self.model.shell.size, [crop]
+        if crop.viewpoint is not None:
+            middle = np.median(crop.points, axis=0)
+            before = middle + size * (crop.viewpoint - middle) / np.linalg.norm(
+                crop.viewpoint - middle
+            )
+            if ground := find_support_plane(crop.points, before, crop.viewpoint, size):
+                options.append(crop.subset(ground.clears(crop.points)))
         small = (v for v in options if len(v.rows) > 2 and extent(v.points, 90) < 1.4 * size)
         return next(small, None)
 
-    def _turned(self, view: View) -> list[np.ndarray]:
+    def _turned(self, crop: Crop) -> list[np.ndarray]:
         """Short runs from many orientations. These need no normals, and so only a few points."""
         shell = self.model.shell
-        reach = (3.0 if view.labelled else 0.6) * shell.size
-        springs = view.subset(slice(_POINTS)).springs(shell, reach, 0.05 * shell.size)
-        middle, poses = view.points.mean(0), []
+        max_distance = (3.0 if crop.labelled else 0.6) * shell.size
+        springs = crop.subset(slice(_POINTS)).springs(shell, max_distance, 0.05 * shell.size)
+        middle, poses = crop.points.mean(0), []
         for rotation in spread_rotations(_COSETS):
             # The cloud's centre is that of the side which faces the sensor.
             weights = np.ones(len(shell.samples))
-            if view.eye is not None:
-                weights = shell.exposure(shell.centre + (view.eye - middle) @ rotation) + 1e-9
+            if crop.viewpoint is not None:
+                weights = shell.exposure(shell.centre + (crop.viewpoint - middle) @ rotation) + 1e-9
             centre = rotation @ (weights @ shell.samples / weights.sum())
             poses.append(self._settled(springs, make_pose(rotation, middle - centre)))
-        scores = [-_distance(shell, view.points[:200], pose) for pose in poses]
+        scores = [-_distance(shell, crop.points[:200], pose) for pose in poses]
         return self._best(poses, scores, _FINALISTS // 2)
 
-    def _voted(self, view: View) -> list[np.ndarray]:
+    def _voted(self, crop: Crop) -> list[np.ndarray]:
         """Point pairs vote, the winners are screened by depth, and the best get a short run."""
         shell = self.model.shell
         table, step = shell.pairs
         # In the cloud's own order, neighbours share the cache.
-        in_order = _kernel.gather(view.cloud.xyz, np.sort(view.rows), view.cloud.sensor_pose)
-        scene = _kernel.Survey(in_order, view.eye, step, 2 * shell.size)
+        in_order = _kernel.gather(crop.cloud.xyz, np.sort(crop.rows), crop.cloud.sensor_pose)
+        scene = _kernel.SceneSurfels(in_order, crop.viewpoint, step, 2 * shell.size)
         winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
         shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
         points = scene.points
@@ -117,7 +119,9 @@ class Search:
         facets = PointCloud((points - offset).astype("f4"), sensor_pose=make_pose(None, offset))
         box, poses = np.array([shell.low - step, shell.high + step]), []
         for start in shortlist:
-            near = crop(facets, shell, start, box, _POINTS, False)._replace(eye=view.eye)
+            near = crop_cloud(facets, shell, start, box, _POINTS, False)._replace(
+                viewpoint=crop.viewpoint
+            )
             poses.append(
                 self._settled(near.springs(shell, 1.5 * step, step / 4), start, _STEPS // 2)
             )
@@ -126,7 +130,7 @@ class Search:
     def _settled(
         self, springs: _kernel.SensedSprings, start: np.ndarray, steps: int = _STEPS
     ) -> np.ndarray:
-        return Fit(self.mechanics, [springs], start, None, steps, 1.0, 0.0).pose
+        return Fit(self.kernel_model, [springs], start, None, steps, 1.0, 0.0).pose
 
     def _best(
         self, poses: Sequence[np.ndarray], scores: Sequence[float], count: int
@@ -147,7 +151,9 @@ class Search:
         return best
 
 
-def _distance(shell: Shell, points: np.ndarray, pose: np.ndarray) -> float:
+def _distance(shell: SurfaceIndex, points: np.ndarray, pose: np.ndarray) -> float:
     """From 0, if all the points lie on the surface, to 1, if none is near it."""
-    reach = 0.05 * shell.size
-    return float(np.mean(shell.distances(transform(invert(pose), points), reach) / reach))
+    max_distance = 0.05 * shell.size
+    return float(
+        np.mean(shell.distances(transform(invert(pose), points), max_distance) / max_distance)
+    )

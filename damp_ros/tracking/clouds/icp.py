@@ -12,14 +12,14 @@ from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.geometry.poses import angle_between, difference, make_pose, transform
 from damp_ros.model.articulated import Posed
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.tracking import gates
-from damp_ros.tracking.clouds.crop import View, crop, find_footing, without_ground
-from damp_ros.tracking.clouds.verification.score import Support
+from damp_ros.tracking.clouds.crop import Crop, crop_cloud, find_contact, without_ground
+from damp_ros.tracking.clouds.verification.score import Verification
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.gates import Start
+from damp_ros.tracking.gates import Initialisation
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.noise.sensor_noise import shared_cloud_error
@@ -36,65 +36,76 @@ _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
 
 @dataclass(eq=False)
-class Settled:
+class IcpResult:
     """A fit, the clouds that bear it out, and otherwise the reason why none does."""
 
     fit: Fit
     steps: int
-    supports: list[Support]
+    verifications: list[Verification]
     grounded: bool  # whether the ground pulled on it too
-    passed: list[Support]
+    passed: list[Verification]
     reason: str
 
     @property
-    def merit(self) -> float:
-        supports = [each for each in self.passed or self.supports if each.held.any()]
-        standing = any(each.standing for each in supports)  # on ground that shows close by
-        best = max((each.merit for each in supports), default=-math.inf)
-        return best + standing * gates.STANDING_MERIT
+    def score(self) -> float:
+        verifications = [each for each in self.passed or self.verifications if each.is_inlier.any()]
+        standing = any(each.standing for each in verifications)  # on ground that shows close by
+        best = max((each.score for each in verifications), default=-math.inf)
+        return best + standing * gates.STANDING_BONUS
 
 
-def better(first: Settled, second: Settled) -> Settled:
+def better(first: IcpResult, second: IcpResult) -> IcpResult:
     if bool(first.reason) != bool(second.reason):
         return second if first.reason else first
-    return max(first, second, key=lambda each: each.merit)
+    return max(first, second, key=lambda each: each.score)
 
 
-class Fitter:
+class Icp:
     """`sparse` are the springs of any keypoints, which pull on the same body."""
 
     def __init__(
         self,
         model: Model,
-        mechanics: Mechanics,
+        kernel_model: KernelModel,
         clouds: Sequence[PointCloud],
         config: Config,
         sparse: Sequence[_kernel.SensedSprings] = (),
     ) -> None:
-        self.model, self.mechanics, self.clouds, self.config = model, mechanics, clouds, config
+        self.model, self.kernel_model, self.clouds, self.config = (
+            model,
+            kernel_model,
+            clouds,
+            config,
+        )
         self._sparse = sparse
 
     def settle(
-        self, start: np.ndarray, reach: float, origin: Start, prior: _kernel.Prior | None = None
-    ) -> Settled:
+        self,
+        start: np.ndarray,
+        max_distance: float,
+        origin: Initialisation,
+        prior: _kernel.Prior | None = None,
+    ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
         shell = self.model.shell
-        reach = max(reach * shell.size, 5 * self.config.cloud_sigma)
-        free = self._judged(start, reach, origin, prior)
-        if self._sparse or not gates.vague(free.fit, free.supports[0]):
+        max_distance = max(max_distance * shell.size, 5 * self.config.cloud_sigma)
+        free = self._judged(start, max_distance, origin, prior)
+        if self._sparse or not gates.vague(free.fit, free.verifications[0]):
             return free
-        views = [each.view for each in free.supports]
+        crops = [each.crop for each in free.verifications]
         # A prediction says more of the tilt than distant ground does.
-        if (footing := find_footing(views, shell, start, far=prior is None)) is None:
+        if (contact := find_contact(crops, shell, start, far=prior is None)) is None:
             return free
-        springs = footing.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
-        return better(free, self._judged(footing.pose, reach, origin, prior, [springs]))
+        springs = contact.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
+        return better(free, self._judged(contact.pose, max_distance, origin, prior, [springs]))
 
-    def compete(self, starts: Iterable[tuple[np.ndarray, float]], origin: Start) -> list[Settled]:
+    def compete(
+        self, starts: Iterable[tuple[np.ndarray, float]], origin: Initialisation
+    ) -> list[IcpResult]:
         """Settles from each pose with its reach, until a fit is clean."""
-        tried: list[Settled] = []
-        for start, reach in starts:
-            tried.append(settled := self._outvoted(self.settle(start, reach, origin), tried))
+        tried: list[IcpResult] = []
+        for start, max_distance in starts:
+            tried.append(settled := self._outvoted(self.settle(start, max_distance, origin), tried))
             if any(map(gates.clean, settled.passed)):
                 return [settled]
         return tried
@@ -104,7 +115,7 @@ class Fitter:
         for shift in _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)]):
             yield make_pose(None, shift) @ guess, 2 * NARROW
 
-    def _outvoted(self, settled: Settled, earlier: Sequence[Settled]) -> Settled:
+    def _outvoted(self, settled: IcpResult, earlier: Sequence[IcpResult]) -> IcpResult:
         if settled.reason:
             return settled
         fit, nearest = settled.fit, self.model.symmetry.nearest
@@ -119,11 +130,11 @@ class Fitter:
     def _judged(
         self,
         start: np.ndarray,
-        reach: float,
-        origin: Start,
+        max_distance: float,
+        origin: Initialisation,
         prior: _kernel.Prior | None,
-        footing: Sequence[_kernel.SensedSprings] = (),
-    ) -> Settled:
+        contact: Sequence[_kernel.SensedSprings] = (),
+    ) -> IcpResult:
         shell, pose, steps = self.model.shell, start, 0
         narrow = max(NARROW * shell.size, 5 * self.config.cloud_sigma)
         joints, sweeps = None, 0
@@ -131,33 +142,40 @@ class Fitter:
             sweeps = 1 if prior else 2  # the first fit mends a rough start for the second sweep
         for turn in range(3):
             joints = self._swept(pose, joints, turn + 1 < sweeps) if turn < sweeps else joints
-            fit, views = self._fit(pose, joints, reach, prior, footing)
+            fit, crops = self._fit(pose, joints, max_distance, prior, contact)
             if len(fit.joint_variances):
                 joints = fit.shape
                 shell = self.model.moved(joints).shell
             travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
             # A body that travels far has left its crop behind. A wide crop holds mostly clutter.
-            if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(reach, 0.2 * shell.size):
-                diluted = fit.held < fit.measured / 2 and reach > narrow
+            if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(
+                max_distance, 0.2 * shell.size
+            ):
+                diluted = fit.inlier_count < fit.measured / 2 and max_distance > narrow
                 if not diluted and turn + 1 >= sweeps:
                     break
-                reach = narrow if diluted else reach
-        if origin is Start.GUESSED and self._strayed(start, pose):
-            origin = Start.SEARCHED
+                max_distance = narrow if diluted else max_distance
+        if origin is Initialisation.GUESSED and self._strayed(start, pose):
+            origin = Initialisation.SEARCHED
 
-        supports, inliers = [], fit.inliers
+        verifications, inliers = [], fit.inliers
         admitted = math.sqrt(shared_cloud_error(self.model))
-        first = len(inliers) - sum(len(view.rows) for view in views)
-        for index, view in enumerate(views, len(self._sparse)):
-            held, first = inliers[first : first + len(view.rows)], first + len(view.rows)
+        first = len(inliers) - sum(len(crop.rows) for crop in crops)
+        for index, crop in enumerate(crops, len(self._sparse)):
+            is_inlier, first = inliers[first : first + len(crop.rows)], first + len(crop.rows)
             noise = math.sqrt(fit.part(index)[0])
-            supports.append(Support(view, held, pose, shell, noise, self._allowed(view), admitted))
+            verifications.append(
+                Verification(crop, is_inlier, pose, shell, noise, self._allowed(crop), admitted)
+            )
         reasons = [
-            gates.cloud(s, self.config.cloud_min_coverage, origin, bool(footing)) for s in supports
+            gates.cloud(s, self.config.cloud_min_coverage, origin, bool(contact))
+            for s in verifications
         ]
         # One cloud is enough: another sensor may be looking away.
-        passed = [each for each, reason in zip(supports, reasons, strict=True) if not reason]
-        return Settled(fit, steps, supports, bool(footing), passed, "" if passed else reasons[0])
+        passed = [each for each, reason in zip(verifications, reasons, strict=True) if not reason]
+        return IcpResult(
+            fit, steps, verifications, bool(contact), passed, "" if passed else reasons[0]
+        )
 
     def _strayed(self, start: np.ndarray, pose: np.ndarray) -> bool:
         shell, turned = self.model.shell, angle_between(pose, start)
@@ -166,39 +184,41 @@ class Fitter:
         moved = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
         return bool(max(moved / shell.size, turned) > _STRAYED)
 
-    def _allowed(self, view: View) -> float:
-        usual = _MISFIT * self.model.shell.size * (4 if view.labelled else 1)
+    def _allowed(self, crop: Crop) -> float:
+        usual = _MISFIT * self.model.shell.size * (4 if crop.labelled else 1)
         return math.hypot(2 * self.config.cloud_sigma or usual, 2 * self.model.sigma)
 
     def _fit(
         self,
         start: np.ndarray,
         joints: np.ndarray | None,
-        reach: float,
+        max_distance: float,
         prior: _kernel.Prior | None,
-        footing: Sequence[_kernel.SensedSprings],
-    ) -> tuple[Fit, list[View]]:
+        contact: Sequence[_kernel.SensedSprings],
+    ) -> tuple[Fit, list[Crop]]:
         shell, errors = self.model.shell, (self.config.cloud_sigma, shared_cloud_error(self.model))
         placed = self.model.moved(joints).shell
-        views = [self._view(cloud, placed, start, reach) for cloud in self.clouds]
-        dense = [view.springs(shell, reach, self._allowed(view), *errors) for view in views]
-        springs, slack = [*self._sparse, *dense, *footing], 1e-9 if self._sparse else _SLACK
+        crops = [self._view(cloud, placed, start, max_distance) for cloud in self.clouds]
+        dense = [crop.springs(shell, max_distance, self._allowed(crop), *errors) for crop in crops]
+        springs, slack = [*self._sparse, *dense, *contact], 1e-9 if self._sparse else _SLACK
         limits = _MAX_STEPS, _TOLERANCE, slack
-        return Fit(self.mechanics, springs, start, prior, *limits, joints), views
+        return Fit(self.kernel_model, springs, start, prior, *limits, joints), crops
 
     def _swept(self, pose: np.ndarray, joints: np.ndarray | None, rough: bool) -> np.ndarray:
         model, shell = self.model, self.model.shell
         assert isinstance(model, Posed)
         box = np.array([shell.low - shell.size, shell.high + shell.size])
         limits = shell, pose, box, _SWEPT_POINTS, self.config.cloud_viewpoint
-        view = max((crop(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
-        ends = np.vstack([view.sight_ends(), view.points])
-        points = without_ground(view, shell, pose, shell.size).points
-        return sweep(model, by_cloud(model, points, ends, view.eye, pose, rough), joints)
+        crop = max((crop_cloud(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
+        ends = np.vstack([crop.beam_ends(), crop.points])
+        points = without_ground(crop, shell, pose, shell.size).points
+        return sweep(model, by_cloud(model, points, ends, crop.viewpoint, pose, rough), joints)
 
-    def _view(self, cloud: PointCloud, shell: Shell, pose: np.ndarray, reach: float) -> View:
+    def _view(
+        self, cloud: PointCloud, shell: SurfaceIndex, pose: np.ndarray, max_distance: float
+    ) -> Crop:
         most = self.config.cloud_points
-        margin = max(2 * reach, _SURROUNDINGS * shell.size)
+        margin = max(2 * max_distance, _SURROUNDINGS * shell.size)
         box = np.array([shell.low - margin, shell.high + margin])
-        view = crop(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)
-        return without_ground(view, shell, pose, reach).subset(slice(most))
+        crop = crop_cloud(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)
+        return without_ground(crop, shell, pose, max_distance).subset(slice(most))

@@ -16,7 +16,7 @@ _SNAPSHOT_PERIOD, _SNAPSHOT_POINTS = 0.25, 50_000
 _STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divides an image's width
 
 
-class Findings(NamedTuple):
+class SearchResult(NamedTuple):
     poses: list[np.ndarray]  # the best first
     reason: str  # why there is none
     costly: bool = False
@@ -30,14 +30,14 @@ class Snapshot(NamedTuple):
     pose: np.ndarray
 
 
-class Lookout:
+class Relocaliser:
     """With an `executor`, searches run there, and a later frame takes up what they find."""
 
     def __init__(self, memory: float = 0.0, executor: Executor | None = None) -> None:
         self._memory, self._executor = memory, executor
         self._snapshot: Snapshot | None = None
-        self._running: Future[Findings] | None = None
-        self._findings = Findings([], "searching the cloud")
+        self._running: Future[SearchResult] | None = None
+        self._findings = SearchResult([], "searching the cloud")
         self._searched_at, self._rested = -math.inf, 0
         self.stamp = 0.0  # of the current frame
         self.missed = False  # whether a cloud has failed since the last good one
@@ -61,7 +61,7 @@ class Lookout:
         last = self._snapshot
         return last if last and self.stamp - last.stamp < self._memory else None
 
-    def findings(self, search: Callable[[], Findings]) -> Findings:
+    def findings(self, search: Callable[[], SearchResult]) -> SearchResult:
         """The newest ones. `search` is started if one is due."""
         self._rested += 1
         if self._running is not None:
@@ -84,7 +84,7 @@ class Lookout:
         if self._running is not None:
             self._running.cancel()
         self._running, self.missed = None, False
-        self._findings = Findings([], "searching the cloud")
+        self._findings = SearchResult([], "searching the cloud")
         if self._snapshot is None or self.stamp - self._snapshot.stamp >= _SNAPSHOT_PERIOD:
             stride = next((s for s in _STRIDES if len(cloud.xyz) <= s * _SNAPSHOT_POINTS), 809)
             copy = PointCloud(cloud.xyz[::stride].copy(), sensor_pose=cloud.sensor_pose)

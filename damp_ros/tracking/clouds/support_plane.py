@@ -9,7 +9,7 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose, transform, turn
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.surface_index import SurfaceIndex
 
 _POINTS, _SOLE_SAMPLES = 400, 2000
 COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
@@ -18,7 +18,7 @@ _FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
 _MOST_TILT = math.radians(25)
 
 
-class Ground(NamedTuple):
+class SupportPlane(NamedTuple):
     """A plane whose normal points to the sensor's side."""
 
     normal: np.ndarray
@@ -28,12 +28,12 @@ class Ground(NamedTuple):
     def clears(self, points: np.ndarray) -> np.ndarray:
         return points @ self.normal > self.top
 
-    def local(self, pose: np.ndarray) -> Ground:
+    def local(self, pose: np.ndarray) -> SupportPlane:
         """The same plane, in the frame that has this pose."""
         offset = float(self.normal @ pose[:3, 3])
-        return Ground(self.normal @ pose[:3, :3], self.level - offset, self.top - offset)
+        return SupportPlane(self.normal @ pose[:3, :3], self.level - offset, self.top - offset)
 
-    def under(self, shell: Shell, pose: np.ndarray) -> Footing | None:
+    def under(self, shell: SurfaceIndex, pose: np.ndarray) -> ContactPrior | None:
         """How the model would stand on the lowest side of its box, if it nearly does so."""
         up = self.normal @ pose[:3, :3]
         axis = int(np.abs(up).argmax())
@@ -49,11 +49,11 @@ class Ground(NamedTuple):
         feet = shell.centre - half * upright + np.vstack([sides, -sides])
         rotation = pose[:3, :3] @ turn(np.cross(upright, up))
         standing = make_pose(rotation, centre - gap * self.normal - rotation @ shell.centre)
-        return Footing(self, feet, standing, _UNEVENNESS * shell.size)
+        return ContactPrior(self, feet, standing, _UNEVENNESS * shell.size)
 
 
-class Footing(NamedTuple):
-    ground: Ground
+class ContactPrior(NamedTuple):
+    ground: SupportPlane
     feet: np.ndarray  # in the model's frame
     pose: np.ndarray
     sigma: float
@@ -64,10 +64,10 @@ class Footing(NamedTuple):
 
     def springs(self, inflation: float) -> _kernel.SensedSprings:
         normal, level, _ = self.ground
-        return _kernel.ground_springs(self.feet, normal, level, self.sigma, inflation)
+        return _kernel.contact_springs(self.feet, normal, level, self.sigma, inflation)
 
 
-def _rests(shell: Shell, upright: np.ndarray) -> bool:
+def _rests(shell: SurfaceIndex, upright: np.ndarray) -> bool:
     """Whether the model would stay so, with its middle above where it touches the ground.
 
     A scanned object's axes are arbitrary, and a side of its box may touch it at only one point.
@@ -79,12 +79,14 @@ def _rests(shell: Shell, upright: np.ndarray) -> bool:
     return bool((across @ COMPASS.T).max(0).min() > 0)
 
 
-def find_ground(
-    points: np.ndarray, centre: np.ndarray, eye: np.ndarray, size: float, around: bool = True
-) -> Ground | None:
+def find_support_plane(
+    points: np.ndarray, centre: np.ndarray, viewpoint: np.ndarray, size: float, around: bool = True
+) -> SupportPlane | None:
     """The plane that lies behind `centre`, and if asked reaches `around` it, if there is one."""
-    found = _kernel.find_ground(points[:_POINTS], centre, eye, _FLATNESS * size, around)
+    found = _kernel.find_support_plane(
+        points[:_POINTS], centre, viewpoint, _FLATNESS * size, around
+    )
     if not found:
         return None
     normal, level, sigma = found
-    return Ground(normal, level, level + max(3.5 * sigma, 1e-3 * size))
+    return SupportPlane(normal, level, level + max(3.5 * sigma, 1e-3 * size))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from damp_ros import _kernel
-from damp_ros.model.articulated import ArticulatedModel, Loose, Posed
+from damp_ros.model.articulated import ArticulatedModel, EstimatedJoint, Posed
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.interpolation import JointHistory, usable
 from damp_ros.tracking.measurements import Joints, Keypoints, PointCloud
@@ -19,7 +19,7 @@ _SPEED = 0.3  # each second, by which an unmeasured joint's sigma grows
 _FREE, _UNKNOWN = 0.06, 0.1  # sigmas at which it is reported as free, and is searched for
 
 
-class Articulation:
+class JointBelief:
     def __init__(self, model: ArticulatedModel) -> None:
         self._model, self._history = model, JointHistory(model)
         self._spans, self._widest, self._positions = list[float](), list[float](), list[float]()
@@ -35,7 +35,7 @@ class Articulation:
         riders = {Keypoints: model.keypoint_links, PointCloud: model.surface_links}
         self._shown = {kind: model.carried[:, links].sum(1) > 0 for kind, links in riders.items()}
         self._measured: dict[str, float] = {}
-        self._open: list[Loose] = []
+        self._open: list[EstimatedJoint] = []
         self._strays, self.posed = 0, Posed(model, model.rest)
 
     def pose(self, stamp: float, joints: Sequence[Joints], others: Sequence[object]) -> Posed:
@@ -52,7 +52,7 @@ class Articulation:
             self._history.add(stamp, given)
         if self._history and len(given) < len(model.joint_names):
             given = self._history.at(stamp, model.joint_names, _AHEAD) | given
-        self._measured, loose = given, []
+        self._measured, estimated = given, []
         for index, name in enumerate(model.joint_names):
             if name in given:
                 self._positions[index], self._stamps[index] = given[name], stamp
@@ -63,11 +63,13 @@ class Articulation:
                 self._stamps[index] = stamp
             if (name in sigmas or name not in given) and self._is_shown(index, others):
                 sigma = max(self._sigmas[index], 1e-3 * self._spans[index] * (name not in given))
-                loose.append(Loose(index, sigma, sigma > _UNKNOWN * self._spans[index]))
-        self._open = [each for each in loose if model.joint_names[each.joint] not in given]
-        if len(loose) > _kernel.MAX_MODES:  # the best known ones are taken to be exact
-            loose = sorted(sorted(loose, key=lambda each: -each.sigma)[: _kernel.MAX_MODES])
-        self.posed = Posed(model, list(self._positions), loose)
+                estimated.append(
+                    EstimatedJoint(index, sigma, sigma > _UNKNOWN * self._spans[index])
+                )
+        self._open = [each for each in estimated if model.joint_names[each.joint] not in given]
+        if len(estimated) > _kernel.MAX_MODES:  # the best known ones are taken to be exact
+            estimated = sorted(sorted(estimated, key=lambda each: -each.sigma)[: _kernel.MAX_MODES])
+        self.posed = Posed(model, list(self._positions), estimated)
         return self.posed
 
     def judged(self, candidate: Candidate) -> Candidate:
@@ -79,10 +81,10 @@ class Articulation:
         )
 
     def correct(self, fit: Fit) -> None:
-        if not (posed := self.posed).loose:
+        if not (posed := self.posed).estimated:
             return
         self._positions = posed.fitted(fit.shape)
-        for (index, sigma, _), share in zip(posed.loose, fit.joint_variances, strict=True):
+        for (index, sigma, _), share in zip(posed.estimated, fit.joint_variances, strict=True):
             self._sigmas[index] = sigma * math.sqrt(min(share, 1.0))
             if self._model.tree.moving[self._model.joint_names[index]].type == "continuous":
                 self._positions[index] = math.remainder(self._positions[index], math.tau)
@@ -93,7 +95,7 @@ class Articulation:
         estimate.joints = dict(zip(names, self._positions, strict=True))
         if self._strays:
             estimate.skipped["joints that the model lacks"] = self._strays
-        if len(measured) == len(names) and not self.posed.loose:
+        if len(measured) == len(names) and not self.posed.estimated:
             return
         free = []
         for name, sigma, span in zip(names, self._sigmas, self._spans, strict=True):

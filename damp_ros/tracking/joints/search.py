@@ -23,8 +23,8 @@ _CLOSE = 0.03  # the same, once a cloud has placed the base
 
 def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.ndarray:
     """A beam search. It gives the coefficients from which a fit should start."""
-    robot, loose = model.robot, model.loose
-    beam = [np.zeros(len(loose)) if start is None else start]
+    robot, estimated = model.robot, model.estimated
+    beam = [np.zeros(len(estimated)) if start is None else start]
     for turn, mode in enumerate(model.unknown):
         steps = np.linspace(*_room(model, mode), _POSITIONS)
         tried = np.repeat(beam, _POSITIONS + 1, axis=0)
@@ -42,7 +42,7 @@ def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.nd
 
 def postures(model: Posed) -> np.ndarray:
     """Rows of coefficients that spread the unknown joints evenly over their ranges."""
-    rows = np.zeros((_SPREAD, len(model.loose)))
+    rows = np.zeros((_SPREAD, len(model.estimated)))
     for turn, mode in enumerate(model.unknown):
         shares = (0.5 + np.arange(_SPREAD) * 0.618034 ** (turn + 1)) % 1
         rows[:, mode] = np.interp(shares, (0, 1), _room(model, mode))
@@ -50,7 +50,7 @@ def postures(model: Posed) -> np.ndarray:
 
 
 def _room(model: Posed, mode: int) -> tuple[float, float]:
-    index, sigma, _ = model.loose[mode]
+    index, sigma, _ = model.estimated[mode]
     low, high = ((end - model.positions[index]) / sigma for end in model.robot.limits[index])
     if high - low == math.inf:  # the widest sigma is that of one turn
         return -(3**0.5), 3**0.5
@@ -85,7 +85,7 @@ def by_cloud(
     model: Posed,
     points: np.ndarray,
     ends: np.ndarray,
-    eye: np.ndarray | None,
+    viewpoint: np.ndarray | None,
     pose: np.ndarray,
     rough: bool,
 ) -> Scorer:
@@ -95,13 +95,13 @@ def by_cloud(
     inverse, shell = invert(pose), model.shell
     owners, on_links = shell.riders(_SAMPLES)
     nearby, near = cKDTree(transform(inverse, points)), (_NEAR if rough else _CLOSE) * shell.size
-    if eye is not None and len(ends) > 1:
-        eye = transform(inverse, eye)
-        lines = transform(inverse, ends) - eye
+    if viewpoint is not None and len(ends) > 1:
+        viewpoint = transform(inverse, viewpoint)
+        lines = transform(inverse, ends) - viewpoint
         ranges = np.append(np.linalg.norm(lines, axis=1), 0)
-        sights = cKDTree(lines / ranges[:-1, None])
+        distances = cKDTree(lines / ranges[:-1, None])
     else:
-        eye = None
+        viewpoint = None
 
     def score(links: np.ndarray, counted: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(counted[owners])
@@ -109,13 +109,13 @@ def by_cloud(
         poses, samples = links[:, owners[rows]], on_links[rows]
         placed = _placed(poses, samples[:, :3])
         gaps = nearby.query(placed, distance_upper_bound=near)[0].clip(0, near) / near
-        if eye is None:
+        if viewpoint is None:
             return np.sum(1 - gaps**2, axis=1)
-        lines = placed - eye
+        lines = placed - viewpoint
         reach = np.linalg.norm(lines, axis=2)
         facing = np.einsum("pnij,nj,pni->pn", poses[..., :3, :3], samples[:, 3:], lines) < 0
-        width = near / max(math.hypot(*eye), shell.size)
-        beyond = ranges[sights.query(lines / reach[..., None], distance_upper_bound=width)[1]]
+        width = near / max(math.hypot(*viewpoint), shell.size)
+        beyond = ranges[distances.query(lines / reach[..., None], distance_upper_bound=width)[1]]
         return np.sum(facing * (1 - gaps**2 - (gaps == 1) * (beyond > reach + near)), axis=1)
 
     return score

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.model.articulated import Posed
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
 from damp_ros.tracking.fit import Fit
@@ -19,9 +19,9 @@ from damp_ros.tracking.joints.search import by_keypoints, postures, sweep
 from damp_ros.tracking.keypoints import rejections
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.initial_poses import plain_starts
-from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
+from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints, sensor_origin
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.noise.sensor_noise import ELONGATION, Assumption, ErrorModel
+from damp_ros.tracking.noise.sensor_noise import ELONGATION, Assumption, NoiseModel
 from damp_ros.tracking.proposal import Candidate
 
 MAX_STEPS = 40
@@ -34,23 +34,23 @@ MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not wo
 _PLAIN, _ANNEALED = Assumption(), [Assumption(coarse=share) for share in (0.2, 0.01, 0.0002)]
 
 
-class KeypointFrame:
+class KeypointEstimator:
     def __init__(
         self,
         model: Model,
         keypoints: Sequence[Keypoints],
         config: Config,
-        mechanics: Mechanics,
-        errors: ErrorModel,
+        kernel_model: KernelModel,
+        errors: NoiseModel,
     ) -> None:
-        self.model, self.keypoints, self.mechanics = model, keypoints, mechanics
+        self.model, self.keypoints, self.kernel_model = model, keypoints, kernel_model
         self.errors, self._config, self._steps = errors, config, 0
         self._assume(_PLAIN)
         self.sensor: object = self._weighted[0].key if keypoints else None
 
     @property
-    def eye(self) -> np.ndarray:
-        return self.keypoints[0].eye
+    def viewpoint(self) -> np.ndarray:
+        return sensor_origin(self.keypoints[0])
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
         return self._best_assumption(self._solve, initial)
@@ -81,7 +81,7 @@ class KeypointFrame:
 
     def _assume(self, assumed: Assumption) -> None:
         self._assumed = assumed
-        self._weighted = self.errors.weigh(self.keypoints, self.mechanics, self._config, assumed)
+        self._weighted = self.errors.weigh(self.keypoints, self.kernel_model, self._config, assumed)
         self.springs = [each.springs for each in self._weighted]
 
     def _best_assumption(self, method: Callable[..., Candidate], *arguments: object) -> Candidate:
@@ -89,12 +89,12 @@ class KeypointFrame:
         if self._assumed is not _PLAIN:
             self._assume(_PLAIN)
         best = method(*arguments)
-        for other in self._other_assumptions(best):
+        for assumed in self._other_assumptions(best):
             kept = self._assumed, self._weighted, self.springs
-            self._assume(other)
-            rival = method(*arguments)
-            if rival.fit and gates.displaces(rival.fit, best.fit):
-                best = rival
+            self._assume(assumed)
+            other = method(*arguments)
+            if other.fit and gates.displaces(other.fit, best.fit):
+                best = other
             else:
                 self._assumed, self._weighted, self.springs = kept
         return best
@@ -104,7 +104,7 @@ class KeypointFrame:
         for seen in self.keypoints:
             if isinstance(seen, SpatialKeypoints) and not self._noise_has_a_shape():
                 others = [Assumption(elongation=ELONGATION)]
-        if plain.guided or (plain.fit and plain.fit.held == plain.fit.measured):
+        if plain.guided or (plain.fit and plain.fit.inlier_count == plain.fit.measured):
             return others
         for each in self._weighted:
             if each.curve is None or (plain.fit and each.curve.learnt):
@@ -116,7 +116,7 @@ class KeypointFrame:
     def _noise_has_a_shape(self) -> bool:
         """Whether it was given, or cannot be told from a category's."""
         given = any(each.sigma is not None for each in self.keypoints)
-        return given or self._config.point_sigma > 0 or self.mechanics.category
+        return given or self._config.point_sigma > 0 or self.kernel_model.category
 
     def _follow(self, pose: np.ndarray, prior: _kernel.Prior) -> Candidate:
         fit = self._fit(pose, prior)
@@ -125,11 +125,11 @@ class KeypointFrame:
         kept = self._assumed, self._weighted, self.springs
         if not (gates.same_noise(fit) and gates.mostly_held(fit)):
             self._assume(self._assumed._replace(fresh=True))
-        rival = self._solve(pose)
-        if gates.keypoints_guided(fit, searched=True, rival=rival.fit):
+        other = self._solve(pose)
+        if gates.keypoints_guided(fit, searched=True, other=other.fit):
             self._assumed, self._weighted, self.springs = kept
             return self._accept(fit, guided=True)
-        return rival
+        return other
 
     def _solve(self, initial: np.ndarray | None) -> Candidate:
         """Settles from the guess. Unless that is conclusive, RANSAC's starts compete with it."""
@@ -138,7 +138,7 @@ class KeypointFrame:
             return self._unmirror(warm, guessed=True)
         if sum(springs.size for springs in self.springs) < 3:
             return self._refuse(None)
-        body = self.mechanics.body
+        body = self.kernel_model.body
         starts = _kernel.ransac(self.springs, body, _STARTS, _MIN_SAMPLES, _MAX_SAMPLES)
         fits: list[Fit] = []
         for start in starts or plain_starts(self.model, self.keypoints):
@@ -155,7 +155,7 @@ class KeypointFrame:
 
     def _fit(self, start: np.ndarray, prior: _kernel.Prior | None = None) -> Fit:
         model = self.model
-        if not (isinstance(model, Posed) and model.loose):
+        if not (isinstance(model, Posed) and model.estimated):
             return self._settle(self.springs, start, prior)
         swept = None
         if model.unknown:
@@ -163,15 +163,21 @@ class KeypointFrame:
         best = self._settle(self.springs, start, prior, swept)
         # The start may fit either side of a loose joint, and the other side then snaps.
         for joints in (swept, *(postures(model) if model.unknown and prior is None else ())):
-            if best.held == best.measured and (prior or gates.conclusive(best)):
+            if best.inlier_count == best.measured and (prior or gates.conclusive(best)):
                 break
             pose = start
             for assumed in _ANNEALED:
-                weighted = self.errors.weigh(self.keypoints, self.mechanics, self._config, assumed)
+                weighted = self.errors.weigh(
+                    self.keypoints, self.kernel_model, self._config, assumed
+                )
                 rough = self._settle([each.springs for each in weighted], pose, prior, joints)
                 pose, joints = rough.pose, rough.shape
             fit = self._settle(self.springs, pose, prior, joints)
-            as_close = fit.held > best.held and fit.variance_ratio and gates.conclusive(fit)
+            as_close = (
+                fit.inlier_count > best.inlier_count
+                and fit.variance_ratio
+                and gates.conclusive(fit)
+            )
             best = fit if as_close or fit.log_nfa < best.log_nfa else best
         return best
 
@@ -182,8 +188,8 @@ class KeypointFrame:
         prior: _kernel.Prior | None,
         joints: np.ndarray | None = None,
     ) -> Fit:
-        tolerance = _CATEGORY_TOLERANCE if self.mechanics.category else TOLERANCE
-        fit = Fit(self.mechanics, springs, start, prior, MAX_STEPS, tolerance, SLACK, joints)
+        tolerance = _CATEGORY_TOLERANCE if self.kernel_model.category else TOLERANCE
+        fit = Fit(self.kernel_model, springs, start, prior, MAX_STEPS, tolerance, SLACK, joints)
         self._steps += fit.steps
         return fit
 
@@ -203,7 +209,9 @@ class KeypointFrame:
         if self._objection(twin) or not gates.distinct(fit, twin.pose):
             return self._accept(fit)
         log_odds = twin.log_nfa - fit.log_nfa
-        if twin.held == fit.held:  # the likelihood ratio, with the noise estimated for each
+        if (
+            twin.inlier_count == fit.inlier_count
+        ):  # the likelihood ratio, with the noise estimated for each
             pairs = [(twin.part(i), fit.part(i)) for i in range(len(self.springs))]
             log_odds = sum(b[1] / 2 * math.log(a[0] / b[0]) for a, b in pairs if b[0]) / len(pairs)
         if gates.outweighs_guess(-log_odds) if guessed else log_odds < 0:
@@ -213,10 +221,10 @@ class KeypointFrame:
         return candidate
 
     def _accept(self, fit: Fit, guided: bool = False) -> Candidate:
-        mechanics = self.mechanics
+        kernel_model = self.kernel_model
         if guided and self._from_behind(fit):
             return self._refuse(fit)
-        if mechanics.category and not mechanics.modes and gates.complete(fit):
+        if kernel_model.category and not kernel_model.modes and gates.complete(fit):
             self._steps += fit_ellipsoids(fit, self.model, self._weighted)
         return Candidate(fit, fit.inliers, fit.measured, self._steps, "", guided)
 

@@ -1,6 +1,6 @@
 """A short cut for the commonest call: plain pixels of a rigid object, which fit conclusively.
 
-A `KeypointFrame` would accept the same pose, but building one takes longer than the fit.
+A `KeypointEstimator` would accept the same pose, but building one takes longer than the fit.
 """
 
 from __future__ import annotations
@@ -21,24 +21,29 @@ _FEW, _SAMPLES = 32, 6  # with no guess, so few keypoints get a short RANSAC fir
 _TRACKING = State.TRACKING
 
 
-def at_a_glance(
+def fast_estimate(
     model: Model, seen: object, initial: ArrayLike | None, config: Config
 ) -> Estimate | None:
     if type(seen) is not ImageKeypoints or type(model) is not Model:
         return None
-    mechanics = model.rigid
-    if seen.scores is not None or seen.sigma is not None or config.pixel_sigma or mechanics.varies:
+    kernel_model = model.rigid
+    if (
+        seen.scores is not None
+        or seen.sigma is not None
+        or config.pixel_sigma
+        or kernel_model.varies
+    ):
         return None
     if model.fronts is not None or model.symmetries or config.category_method != "auto":
         return None
     if initial is None and len(seen.seen) > _FEW:
         return None
-    springs = [plain_springs(seen, mechanics)]
+    springs = [plain_springs(seen, kernel_model)]
     if initial is None:
-        if not (starts := _kernel.ransac(springs, mechanics.body, 1, _SAMPLES, _SAMPLES)):
+        if not (starts := _kernel.ransac(springs, kernel_model.body, 1, _SAMPLES, _SAMPLES)):
             return None
         initial = starts[0]
-    fit = Fit(mechanics, springs, initial, None, MAX_STEPS, TOLERANCE, SLACK)
+    fit = Fit(kernel_model, springs, initial, None, MAX_STEPS, TOLERANCE, SLACK)
     count = fit.measured
     if fit.free_directions or fit.mirror_margin <= MIRROR_MARGIN or count < len(seen.seen):
         return None

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from damp_ros.model.model import Model
-from damp_ros.tracking.measurements import ImageKeypoints, Keypoints
+from damp_ros.tracking.measurements import ImageKeypoints, Keypoints, sensor_origin
 
 _HIDDEN = 0.12  # of the best score
 
 
-class Sights:
+class RayDistances:
     """The usable keypoints, as rays or points. `points` below are (..., model's keypoints, 3)."""
 
     def __init__(self, model: Model, seen: Keypoints) -> None:
@@ -24,7 +24,7 @@ class Sights:
         self.rows, places = rows[self.used], places[self.used]
         if seen.sensor_pose is not None:
             places = places @ seen.sensor_pose[:3, :3].T
-        self._origins: np.ndarray = seen.eye if flat else seen.eye + places
+        self._origins: np.ndarray = sensor_origin(seen) if flat else sensor_origin(seen) + places
         self._rays: np.ndarray | None = places if flat else None
 
     def gaps(self, points: np.ndarray) -> np.ndarray:

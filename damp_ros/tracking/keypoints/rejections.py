@@ -11,12 +11,12 @@ from damp_ros.tracking.keypoints.primitives import targets
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
 from damp_ros.tracking.unit_hints import extent, unit_hint
 
-REPEATED = "keypoints with repeated ids"
+REPEATED_IDS = "keypoints with repeated ids"
 # What the kernel counts when it skips a keypoint, in its order.
 SKIPPED = (
     "keypoints that are NaN, infinite or placeholders",
     "keypoints with ids that the model lacks",
-    REPEATED,
+    REPEATED_IDS,
     "pixels that cannot be undistorted",
     "keypoints with an unusable score or covariance",
 )
@@ -51,6 +51,6 @@ def no_pose(
                 note += unit_hint(extent(points.table), extent(model.keypoints[rows]))
     if gates.exceeds_given_sigma(fit):
         note += f"; their errors are {fit.variance_ratio**0.5:.0f} times the given sigma"
-    elif fit.held == fit.measured and fit.log_nfa < 0:
+    elif fit.inlier_count == fit.measured and fit.log_nfa < 0:
         note += "; if they are merely noisy, give their sigma"
     return f"{gates.INCONSISTENT}: no pose fits the {sum(usable)} better than chance would{note}"

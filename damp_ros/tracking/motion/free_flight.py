@@ -12,7 +12,7 @@ from damp_ros import _kernel
 from damp_ros._kernel import Evidence, Prior
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
-from damp_ros.tracking.motion.relinearisation import Past, Relearning
+from damp_ros.tracking.motion.relinearisation import Past, Relinearisation
 
 _CALM = 3  # rungs by which the least noise of free flight is below that of constant velocity
 _CENTRE_SIGMA = 0.5  # radii
@@ -37,34 +37,40 @@ class Dynamics(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Flight:
+class FreeFlight:
     """Both filters take every frame. The one that has lately predicted better speaks."""
 
     free: _kernel.Motion
     steady: _kernel.Motion
     log_odds: float
     age: int  # of `free`
-    relearning: Relearning | None
+    relinearisation: Relinearisation | None
     since: tuple[float, float] = (0.0, 0.0)  # the last update: seconds, and their variance
     beaten: float = 0.0  # radians turned while constant velocity has predicted better
     alone: bool = False  # `steady` rests while free flight is calmer than it can be
     innovation: float = 0.0
 
     @staticmethod
-    def start(steady: _kernel.Motion, model: Model, last: object) -> Flight:
+    def start(steady: _kernel.Motion, model: Model, last: object) -> FreeFlight:
         """What the `last` motion has learnt of the body is kept."""
         steady.frugal = True
-        if isinstance(last, Flight) and (last.age >= _LEAST_AGE or last.relearning is None):
-            return Flight(last.free.restarted(steady.pose), steady, _FIRST_ODDS, 0, last.anew())
+        if isinstance(last, FreeFlight) and (
+            last.age >= _LEAST_AGE or last.relinearisation is None
+        ):
+            return FreeFlight(last.free.restarted(steady.pose), steady, _FIRST_ODDS, 0, last.anew())
         sigma = _CENTRE_SIGMA * model.radius
         free = steady.flying(4.0**-_CALM, model.inertia, model.centre_of_mass, sigma)
-        return Flight(
-            free, steady, _FIRST_ODDS, 0, Relearning([]) if model.inertia is None else None
+        return FreeFlight(
+            free, steady, _FIRST_ODDS, 0, Relinearisation([]) if model.inertia is None else None
         )
 
-    def anew(self) -> Relearning | None:
+    def anew(self) -> Relinearisation | None:
         """For a filter that restarts. Relearning would discard what this one knows."""
-        return Relearning([]) if self.relearning and self.relearning.turned < _WELL_SEEN else None
+        return (
+            Relinearisation([])
+            if self.relinearisation and self.relinearisation.turned < _WELL_SEEN
+            else None
+        )
 
     @property
     def pose(self) -> np.ndarray:
@@ -78,23 +84,25 @@ class Flight:
     def filter(self) -> _kernel.Motion:
         return self.free if self.log_odds >= 0 else self.steady
 
-    def predicted(self, dt: float, jitter: float) -> Flight:
+    def predicted(self, dt: float, jitter: float) -> FreeFlight:
         free = self.free.predicted(dt, jitter)
         steady = self.steady if self.alone else self.steady.predicted(dt, jitter)
-        return Flight(
+        return FreeFlight(
             free,
             steady,
             self.log_odds,
             self.age,
-            self.relearning,
+            self.relinearisation,
             (dt, jitter),
             self.beaten,
             self.alone,
         )
 
-    def corrected(self, evidence: Evidence) -> Flight:
+    def corrected(self, evidence: Evidence) -> FreeFlight:
         free = self.free.corrected(evidence)
-        after = Flight(free, self.steady, self.log_odds, self.age + 1, self.relearning, self.since)
+        after = FreeFlight(
+            free, self.steady, self.log_odds, self.age + 1, self.relinearisation, self.since
+        )
         after.innovation, flies = free.innovation, gates.explained(free.innovation)
         if not self.alone:
             after._compare(self, evidence)
@@ -103,17 +111,19 @@ class Flight:
         else:
             after.alone = True
         if not evidence.complete:
-            after.free, after.relearning = (free, self.relearning) if flies else (self.free, None)
+            after.free, after.relinearisation = (
+                (free, self.relinearisation) if flies else (self.free, None)
+            )
         elif not flies or (self.age > 1 and self.free.sigmas[1] > _VAGUEST):
             after._restart(self.free.restarted(evidence.pose), evidence, self.anew())
-        elif after.beaten > _PATIENCE and after.relearning is None:  # it may have unfolded
-            after._restart(self.free.relearning(evidence.pose), evidence, Relearning([]))
-        if after.relearning is not None:
+        elif after.beaten > _PATIENCE and after.relinearisation is None:  # it may have unfolded
+            after._restart(self.free.relinearisation(evidence.pose), evidence, Relinearisation([]))
+        if after.relinearisation is not None:
             past = Past(*after.since, evidence)
-            after.relearning, after.free = after.relearning.after(past, after.free)
+            after.relinearisation, after.free = after.relinearisation.after(past, after.free)
         return after
 
-    def _compare(self, before: Flight, evidence: Evidence) -> None:
+    def _compare(self, before: FreeFlight, evidence: Evidence) -> None:
         self.steady = steady = before.steady.corrected(evidence)
         log_odds = self.log_odds + steady.surprisal - self.free.surprisal
         if not gates.explained(self.free.innovation):
@@ -128,8 +138,10 @@ class Flight:
         if log_odds < -_KEPT_ODDS / 2:
             self.beaten = before.beaten + steady.spin_rate * self.since[0]
 
-    def _restart(self, free: _kernel.Motion, evidence: Evidence, more: Relearning | None) -> None:
-        self.free, self.relearning = free.corrected(evidence), more
+    def _restart(
+        self, free: _kernel.Motion, evidence: Evidence, more: Relinearisation | None
+    ) -> None:
+        self.free, self.relinearisation = free.corrected(evidence), more
         self.free.release()
         self.age, self.since, self.beaten = 1, (0.0, 0.0), 0.0
 
@@ -158,4 +170,4 @@ class Flight:
 
 
 def dynamics_of(motion: object) -> Dynamics | None:
-    return motion.dynamics() if isinstance(motion, Flight) else None
+    return motion.dynamics() if isinstance(motion, FreeFlight) else None

@@ -12,10 +12,10 @@ from damp_ros._kernel import Evidence
 from damp_ros.config import Config
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
-from damp_ros.tracking.motion.free_flight import Flight
+from damp_ros.tracking.motion.free_flight import FreeFlight
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.motion.stamp_jitter import Timing
-from damp_ros.tracking.motion.static_pose import Still
+from damp_ros.tracking.motion.stamp_jitter import StampJitter
+from damp_ros.tracking.motion.static_pose import StaticPose
 
 _HISTORY = 64  # updates that are kept
 _ESTABLISHED = 10  # updates, before which a restart is part of starting
@@ -35,7 +35,7 @@ class Update(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class MotionFactory:
     """Starts the configured motion model."""
 
     model: Model
@@ -44,20 +44,24 @@ class Start:
 
     def __call__(self, evidence: Evidence, last: Motion | None) -> Motion:
         if self.config.motion_model == "static":
-            return Still(self.body, evidence.pose).corrected(evidence)
+            return StaticPose(self.body, evidence.pose).corrected(evidence)
         angular = self.config.angular_acceleration
         linear = self.config.linear_acceleration or angular * self.body.radius
         steady = _kernel.Motion(self.body, linear, angular, evidence.pose)
         if self.config.motion_model == "free_flight":
-            return Flight.start(steady, self.model, last).corrected(evidence)
+            return FreeFlight.start(steady, self.model, last).corrected(evidence)
         return steady.corrected(evidence)
 
 
-class Track:
+class FilterHistory:
     """`open` goes to a stamp, where `correct` may add an update. `close` returns to the newest."""
 
     def __init__(self, model: Model, body: _kernel.Body, config: Config) -> None:
-        self.start, self._config, self._timing = Start(model, body, config), config, Timing()
+        self.start, self._config, self._jitter = (
+            MotionFactory(model, body, config),
+            config,
+            StampJitter(),
+        )
         self._still = config.motion_model == "static"
         self._enduring = self._still or config.motion_model == "free_flight"
         self.restarts = 0  # of an established motion, because it could not explain some evidence
@@ -77,11 +81,11 @@ class Track:
         while history and history[-1].stamp > stamp:
             self._later.append(history.pop())
         if sensor not in (None, self._clock) and stamp - self._last_frame > _SILENCE:
-            self._clock, self._timing, self._last_seen = sensor, Timing(), None
+            self._clock, self._jitter, self._last_seen = sensor, StampJitter(), None
             self._last_frame = stamp
         elif sensor is not None and sensor == self._clock and history and stamp >= self._last_frame:
-            self._timing.tick(stamp - self._last_frame)
-            self._error = self._timing.error()
+            self._jitter.tick(stamp - self._last_frame)
+            self._error = self._jitter.error()
         self._timed = sensor is not None and sensor == self._clock and stamp >= self._last_frame
         if self._timed:
             seen = self._last_seen
@@ -96,12 +100,12 @@ class Track:
     def retimed(self, stamp: float, predicted: Motion, evidence: Evidence) -> Motion:
         """Predicts again, once the evidence has said whether the stamp is to be believed."""
         seen = self._last_seen
-        if not (self._timed and self._timing.excess and seen and evidence.complete):
+        if not (self._timed and self._jitter.excess and seen and evidence.complete):
             return predicted
         elapsed, variance = predicted.elapsed(seen.evidence, evidence)
         if variance < math.inf:  # it includes the doubt that the prediction had of the stamp
-            self._timing.learn(elapsed - (stamp - seen.stamp), max(variance - self._error[1], 0))
-        assumed, self._error = self._error, self._timing.error()
+            self._jitter.learn(elapsed - (stamp - seen.stamp), max(variance - self._error[1], 0))
+        assumed, self._error = self._error, self._jitter.error()
         return predicted if self._error == assumed else self._predicted(stamp) or predicted
 
     def correct(self, stamp: float, predicted: Motion | None, evidence: Evidence) -> Motion:

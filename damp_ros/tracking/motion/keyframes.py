@@ -19,7 +19,7 @@ _MOST_VIEWS = 200
 _LEAST_BOUND = 0.1  # the share of an error that is taken to belong to the view, or to all of them
 
 
-class Lasting(NamedTuple):
+class CorrelatedNoise(NamedTuple):
     """As in src/core/evidence.hpp. With a persistence of 1, only a new view ends an error."""
 
     share: float
@@ -33,9 +33,9 @@ class Lasting(NamedTuple):
         return (1 - self.share + self.share * ((1 + kept) / (1 - kept) - ends)) / frames
 
 
-def view_of(model: Model, pose: np.ndarray, eye: np.ndarray) -> np.ndarray:
+def viewing_angles(model: Model, pose: np.ndarray, viewpoint: np.ndarray) -> np.ndarray:
     """Numbers that are near each other when the object looks much the same."""
-    sight = (eye - pose[:3, 3]) @ pose[:3, :3]
+    sight = (viewpoint - pose[:3, 3]) @ pose[:3, :3]
     sight = sight / max(np.linalg.norm(sight), model.radius)
     if not isinstance(model, Posed):
         return sight
@@ -49,7 +49,7 @@ def _unstrained(stiffness: np.ndarray, force: np.ndarray) -> float:
     return float(force @ np.linalg.solve(stiffness + ridge, force))
 
 
-class Views(NamedTuple):
+class Keyframes(NamedTuple):
     """A row of `loads` holds a view's mean stiffness, its force at zero, and the energy there."""
 
     looks: np.ndarray
@@ -58,8 +58,8 @@ class Views(NamedTuple):
     likeness: np.ndarray  # the correlation of each two views' errors
 
     @staticmethod
-    def none(width: int) -> Views:
-        return Views(np.empty((0, width)), np.empty(0), np.empty((0, 43)), np.empty((0, 0)))
+    def none(width: int) -> Keyframes:
+        return Keyframes(np.empty((0, width)), np.empty(0), np.empty((0, 43)), np.empty((0, 0)))
 
     def gaps(self, look: np.ndarray) -> np.ndarray:
         return np.linalg.norm(self.looks - look, axis=1)
@@ -67,13 +67,13 @@ class Views(NamedTuple):
     def is_new(self, look: np.ndarray) -> bool:
         return bool(self.gaps(look).min() > 2 * _SAME_VIEW)
 
-    def added(self, look: np.ndarray, stiffness: np.ndarray, force: np.ndarray) -> Views:
+    def added(self, look: np.ndarray, stiffness: np.ndarray, force: np.ndarray) -> Keyframes:
         gaps, load = self.gaps(look), np.append(stiffness, force)
         if len(gaps) < _MOST_VIEWS and not (gaps < _SAME_VIEW).any():
             row, likeness = len(gaps), np.pad(self.likeness, (0, 1), constant_values=1)
             likeness[row, :row] = likeness[:row, row] = np.exp(-((gaps / _UNLIKE) ** 2))
             tables = np.append(self.counts, 0), np.pad(self.loads, ((0, 1), (0, 0)))
-            views = Views(np.vstack([self.looks, look]), *tables, likeness)
+            views = Keyframes(np.vstack([self.looks, look]), *tables, likeness)
         else:
             row = int(gaps.argmin())
             views = self._replace(counts=self.counts.copy(), loads=self.loads.copy())
@@ -83,7 +83,7 @@ class Views(NamedTuple):
         mean[42] = _unstrained(mean[:36].reshape(6, 6), mean[36:42])
         return views
 
-    def summary(self, lasting: Lasting) -> tuple[np.ndarray, float, float]:
+    def summary(self, lasting: CorrelatedNoise) -> tuple[np.ndarray, float, float]:
         """The mean load, its variance over one frame's, and the number of views behind it."""
         share, persistence, permanent = lasting
         by_view = persistence == 1

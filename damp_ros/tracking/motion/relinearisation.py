@@ -22,7 +22,7 @@ class Past(NamedTuple):
     evidence: _kernel.Evidence
 
 
-class Relearning(NamedTuple):
+class Relinearisation(NamedTuple):
     frames: list[Past]  # shared with the motions before and after this one
     length: int = 0
     turned: float = 0.0
@@ -30,14 +30,16 @@ class Relearning(NamedTuple):
     run: _kernel.Motion | None = None
     done: int = 0  # frames that the run has taken
 
-    def after(self, frame: Past, free: _kernel.Motion) -> tuple[Relearning | None, _kernel.Motion]:
+    def after(
+        self, frame: Past, free: _kernel.Motion
+    ) -> tuple[Relinearisation | None, _kernel.Motion]:
         """What is left to do, and the filter to go on with. `free` has taken the frame."""
         frames = self.frames if len(self.frames) == self.length else self.frames[: self.length]
         frames.append(frame)
         _, _, turned, due, run, done = self
         turned += free.spin_rate * frame.dt
         if run is None and turned > due:
-            run, done, due = free.relearning(frames[0].evidence.pose), 0, turned * _GROWTH
+            run, done, due = free.relinearisation(frames[0].evidence.pose), 0, turned * _GROWTH
         if run is not None:
             for dt, jitter, evidence in frames[done : (done := done + _PER_UPDATE)]:
                 run = run.predicted(dt, jitter).corrected(evidence)
@@ -48,4 +50,4 @@ class Relearning(NamedTuple):
                 free, run = run, None
         if run is None and (due > _LAST or len(frames) > _MOST_FRAMES):
             return None, free
-        return Relearning(frames, len(frames), turned, due, run, done), free
+        return Relinearisation(frames, len(frames), turned, due, run, done), free

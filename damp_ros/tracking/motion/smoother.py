@@ -14,11 +14,11 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import angle_between, difference
 from damp_ros.tracking import gates
-from damp_ros.tracking.keypoints.estimator import KeypointFrame
-from damp_ros.tracking.motion.free_flight import Flight
-from damp_ros.tracking.motion.history import Start, Update
+from damp_ros.tracking.keypoints.estimator import KeypointEstimator
+from damp_ros.tracking.motion.free_flight import FreeFlight
+from damp_ros.tracking.motion.history import MotionFactory, Update
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.motion.static_pose import Still
+from damp_ros.tracking.motion.static_pose import StaticPose
 
 Described = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # as `Motion.describe` gives
 
@@ -31,7 +31,7 @@ _BACKWARDS = np.repeat([1.0, -1.0], 6)
 class Instant:
     time: float
     update: Update | None  # None if it gave no pose
-    frame: KeypointFrame | None = None  # kept if it may fit its mirror pose too
+    frame: KeypointEstimator | None = None  # kept if it may fit its mirror pose too
     mirror: np.ndarray | None = None
     ambiguity: float = 0.0
     later: _kernel.Motion | None = None  # what the frames after it predict, in reversed time
@@ -42,7 +42,7 @@ class Instant:
 class Smoother:
     """Gaps of up to `longest_gap` seconds are filled."""
 
-    def __init__(self, start: Start, longest_gap: float) -> None:
+    def __init__(self, start: MotionFactory, longest_gap: float) -> None:
         alone = start.config.motion_model == "none"
         moving = replace(start.config, motion_model="constant_velocity")
         self._start = replace(start, config=moving) if alone else start
@@ -86,8 +86,8 @@ class Smoother:
         candidate = frame.follow(later, later.prior())
         if candidate.fit is not None and candidate.guided:
             evidence = candidate.fit.evidence(update.evidence.complete)
-            for index, (_, _, sensor, *lasting) in enumerate(update.evidence.readings):
-                evidence.set_lasting(index, sensor, *lasting)
+            for index, (_, _, sensor, *lasting) in enumerate(update.evidence.measurements):
+                evidence.set_correlation(index, sensor, *lasting)
             instant.update, instant.mirror = update._replace(evidence=evidence), pose
 
     def _run_forwards(self, instants: Sequence[Instant], learnt: Motion) -> None:
@@ -121,11 +121,11 @@ class Smoother:
 
     def _calibrate(self, instants: Sequence[Instant], count: int) -> None:
         """What stands still is best known at the end of each unbroken stretch."""
-        last: Still | None = None
+        last: StaticPose | None = None
         broken = True
         for index in reversed(range(len(instants))):
             each = instants[index]
-            if each.update and isinstance(each.update.motion, Still):
+            if each.update and isinstance(each.update.motion, StaticPose):
                 if broken and (last is None or each.update.age >= _FALSE_START):
                     last = each.update.motion
                 broken, each.ambiguity = each.update.age == 0, 0.0 if last else each.ambiguity
@@ -134,7 +134,7 @@ class Smoother:
 
 
 def _filter(motion: Motion) -> _kernel.Motion:
-    found = motion.filter if isinstance(motion, Flight) else motion
+    found = motion.filter if isinstance(motion, FreeFlight) else motion
     assert isinstance(found, _kernel.Motion)
     return found
 

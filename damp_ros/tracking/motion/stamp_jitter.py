@@ -15,7 +15,7 @@ _LEAST_LEAD = 0.5  # of the error in an interval
 _FIRST_ODDS, _KEPT_ODDS, _IGNORED_ODDS = 2.0, 7.0, -2.0
 
 
-class Timing:
+class StampJitter:
     """Two hypotheses compete: the stamps are true, or the frames are even and the stamps jitter.
 
     How far the object moved between two frames says which interval was the real one.

@@ -10,8 +10,7 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros._kernel import Evidence, Prior
-from damp_ros.geometry.poses import difference, invert, make_pose, turn
-from damp_ros.tracking.motion.keyframes import Lasting, Views
+from damp_ros.tracking.motion.keyframes import CorrelatedNoise, Keyframes
 
 _RECENT = 20.0  # frames in the running mean that is compared with all of them
 _TRUSTED_VIEWS = 2.0  # the frames' own covariances count as this many against the views' scatter
@@ -21,18 +20,17 @@ _LOOSE = 10.0
 
 
 class _Sensor(NamedTuple):
-    views: Views
-    lasting: Lasting
+    views: Keyframes
+    lasting: CorrelatedNoise
     recent: np.ndarray  # the running mean of the stiffness and force
     frames: int
 
 
-class Still:
+class StaticPose:
     """Loads are kept for steps of the pivot from one fixed pose, in which they are linear."""
 
     def __init__(self, body: _kernel.Body, pose: np.ndarray) -> None:
-        self._body, self._pivot = body, make_pose(None, body.pivot)
-        self._zero, self._step = pose @ self._pivot, np.zeros(6)
+        self._body, self._zero, self._step = body, pose, np.zeros(6)
         self._vague = np.diag(np.repeat([1e-6 / body.radius**2, 1e-2], 3))
         self._covariance = self._slack = np.linalg.inv(self._vague)
         self._sensors: dict[int, _Sensor] = {}
@@ -44,15 +42,15 @@ class Still:
         variances = self._covariance.diagonal()
         return math.sqrt(variances[:3].sum()), math.sqrt(variances[3:].sum())
 
-    def predicted(self, dt: float, jitter: float) -> Still:
+    def predicted(self, dt: float, jitter: float) -> StaticPose:
         return copy(self)
 
     def elapsed(self, earlier: Evidence, evidence: Evidence) -> tuple[float, float]:
         return 0.0, math.inf
 
     def shift(self, step: np.ndarray) -> None:
-        self._zero = _moved(self._zero, step)
-        self.pose = _moved(self._zero, self._step) @ invert(self._pivot)
+        self._zero = self._body.moved(self._zero, step)
+        self.pose = self._body.moved(self._zero, self._step)
 
     def prior(self) -> Prior:
         return Prior(self._body, self.pose, self._covariance + self._slack)
@@ -61,32 +59,33 @@ class Still:
         return Prior(self._body, self.pose, self._covariance)
 
     def describe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        to_origin = np.eye(6)
-        to_origin[:3, 3:] = np.cross(np.eye(3), self.pose[:3, :3] @ self._body.pivot)
+        to_origin = self._body.origin_from_pivot(self.pose)
         covariance = to_origin @ self._covariance @ to_origin.T
         return self.pose.copy(), covariance, np.zeros(6), np.zeros((6, 6))
 
     def strain(self, evidence: Evidence) -> float:
         """The squared Mahalanobis distance of one frame from all before it."""
-        stiffnesses, forces, *_ = zip(*evidence.readings, strict=True)
+        stiffnesses, forces, *_ = zip(*evidence.measurements, strict=True)
         stiffness, force = np.sum(stiffnesses, 0), np.sum(forces, 0)
         new = all(each.views.is_new(evidence.view) for each in self._sensors.values())
         scale = max(self._scatter, 1 + new * _NEW_VIEW_DOUBT / self._views)
-        return self._distance(stiffness, force + stiffness @ self._offset(evidence), scale)
+        return self._distance(
+            stiffness, force + stiffness @ self._body.step(self._zero, evidence.pose), scale
+        )
 
-    def corrected(self, evidence: Evidence) -> Still:
+    def corrected(self, evidence: Evidence) -> StaticPose:
         """Its `innovation` is the distance of the recent frames from all of them."""
-        still, offset, look = copy(self), self._offset(evidence), evidence.view
+        still, offset, look = copy(self), self._body.step(self._zero, evidence.pose), evidence.view
         still._sensors = dict(self._sensors)
-        for stiffness, pull, key, *lasting in evidence.readings:
+        for stiffness, pull, key, *lasting in evidence.measurements:
             if stiffness.trace() > 0:
                 load = np.append(stiffness, force := pull + stiffness @ offset)
                 last = still._sensors.get(key)
-                views = last.views if last else Views.none(len(look))
+                views = last.views if last else Keyframes.none(len(look))
                 frames, recent = (last.frames + 1, last.recent) if last else (1, load)
                 recent = recent + (load - recent) / min(frames, _RECENT)
                 views = views.added(look, stiffness, force)
-                still._sensors[key] = _Sensor(views, Lasting(*lasting), recent, frames)
+                still._sensors[key] = _Sensor(views, CorrelatedNoise(*lasting), recent, frames)
         still._solve()
         still.innovation = max(map(still._drift, still._sensors.values()), default=0.0)
         return still
@@ -119,10 +118,3 @@ class Still:
         pull = force - stiffness @ self._step
         spread = scale * (stiffness + self._vague) + stiffness @ self._covariance @ stiffness
         return float(pull @ np.linalg.solve(spread, pull))
-
-    def _offset(self, evidence: Evidence) -> np.ndarray:
-        return difference(evidence.pose @ self._pivot, self._zero)
-
-
-def _moved(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
-    return make_pose(turn(step[3:]) @ pose[:3, :3], pose[:3, 3] + step[:3])

@@ -12,10 +12,16 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.model.kernel_model import Mechanics
+from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import CERTAIN, ImageKeypoints, Keypoints, PointCloud
+from damp_ros.tracking.measurements import (
+    CERTAIN,
+    ImageKeypoints,
+    Keypoints,
+    PointCloud,
+    sensor_origin,
+)
 from damp_ros.tracking.noise.score_curve import TABLE, ScoreCurve, ScoreLearner
 
 Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
@@ -49,11 +55,11 @@ def usual_sigma(seen: Keypoints) -> float:
     return min(1.0, 0.0015 * seen.camera.K[0, 0]) if isinstance(seen, ImageKeypoints) else 1e-30
 
 
-def plain_springs(seen: ImageKeypoints, mechanics: Mechanics) -> _kernel.KeypointSprings:
-    """What `ErrorModel.weigh` gives for pixels of whose errors nothing is known."""
+def plain_springs(seen: ImageKeypoints, kernel_model: KernelModel) -> _kernel.KeypointSprings:
+    """What `NoiseModel.weigh` gives for pixels of whose errors nothing is known."""
     ids, pose, lens = seen.ids, seen.sensor_pose, seen.camera.lens
     return _kernel.keypoint_springs(
-        mechanics.anchors, seen.seen, ids, None, pose, 0.0, 0.0, _FINEST_PIXELS, False, lens, 1.0
+        kernel_model.anchors, seen.seen, ids, None, pose, 0.0, 0.0, _FINEST_PIXELS, False, lens, 1.0
     )
 
 
@@ -110,17 +116,21 @@ class _Sensor:
         self.noise[elongation] = variance, min(independent, _NOISE_MEMORY)
 
 
-class ErrorModel:
+class NoiseModel:
     """One that has learnt nothing serves single frames."""
 
     def __init__(self) -> None:
         self.sensors: dict[Key, _Sensor] = {}
         self.novelty = 1.0  # the share of an independent frame that the last keypoints were worth
         self.several_views = False  # whether cameras of one name have been seen to take turns
-        self._eyes: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
+        self._viewpoints: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
 
     def weigh(
-        self, seen: Sequence[Keypoints], mechanics: Mechanics, config: Config, assumed: Assumption
+        self,
+        seen: Sequence[Keypoints],
+        kernel_model: KernelModel,
+        config: Config,
+        assumed: Assumption,
     ) -> list[Weighted]:
         weighted: list[Weighted] = []
         for each in seen:
@@ -135,7 +145,7 @@ class ErrorModel:
             if isinstance(each, ImageKeypoints):
                 lens, sigma, finest = each.camera.lens, config.pixel_sigma, _FINEST_PIXELS
             else:
-                lens, sigma, finest = None, config.point_sigma, _FINEST_SHARE * mechanics.radius
+                lens, sigma, finest = None, config.point_sigma, _FINEST_SHARE * kernel_model.radius
             if each.sigma is not None:
                 sigma = each.sigma if isinstance(each.sigma, float) else 1.0
             if assumed.coarse and len(finite := each.seen[np.isfinite(each.seen).all(1)]):
@@ -146,7 +156,7 @@ class ErrorModel:
             elif sensor and not assumed.fresh:
                 belief = sensor.noise.get(elongation, UNKNOWN)
             springs = _kernel.keypoint_springs(
-                mechanics.anchors,
+                kernel_model.anchors,
                 each.seen,
                 each.ids,
                 sigmas,
@@ -154,7 +164,7 @@ class ErrorModel:
                 belief[0],
                 belief[1],
                 finest,
-                curve is not None or mechanics.category,
+                curve is not None or kernel_model.category,
                 lens,
                 elongation,
             )
@@ -182,13 +192,13 @@ class ErrorModel:
             fit, index, springs, sensor.frames_since(stamp), curve is not None
         )
         self.novelty = (1 - share * persistence) / (1 + share * persistence)
-        if fit.mechanics.size_free:
-            self._watch_eye(seen.eye, _BASELINE * fit.mechanics.radius)
+        if fit.kernel_model.size_free:
+            self._watch_viewpoint(sensor_origin(seen), _BASELINE * fit.kernel_model.radius)
         if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
             sensor.forget_noise()
         # The fit's own residuals are against a prediction that shares their error, and understate
         # it. They serve if nothing else is left, or if the shape was free to take up the rest.
-        if dof < CERTAIN and spare > 1 and (guided or not fit.mechanics.modes):
+        if dof < CERTAIN and spare > 1 and (guided or not fit.kernel_model.modes):
             sensor.learn_noise(elongation, own + 1e-24, spare, share, persistence)
         elif 0 < dof < CERTAIN and (spare > 1 or not sensor.noise):
             sensor.learn_noise(elongation, variance, dof, share, persistence)
@@ -198,23 +208,25 @@ class ErrorModel:
             changing = (1 - share) * own / variance if spare > 1 else 0.0
             if (known := min(model_share, 1 - changing)) > share:
                 share, persistence = known, 1 - (1 - persistence) * share / known
-            permanent = max(permanent, min(known * (_PAIRED if fit.mechanics.category else 1), 1))
-        evidence.set_lasting(index, sensor.slot, share, persistence, permanent)
+            permanent = max(
+                permanent, min(known * (_PAIRED if fit.kernel_model.category else 1), 1)
+            )
+        evidence.set_correlation(index, sensor.slot, share, persistence, permanent)
 
     def mark_clouds(self, fit: Fit, evidence: _kernel.Evidence, first: int, count: int) -> None:
         """A cloud's points differ from frame to frame, so only their shared error lasts."""
         for turn in range(count):
             key, share = (PointCloud, "", turn), fit.part(first + turn)[3]
             slot = (self.sensors.get(key) or self._new_sensor(key)).slot
-            evidence.set_lasting(first + turn, slot, share, 1.0, share)
+            evidence.set_correlation(first + turn, slot, share, 1.0, share)
 
-    def _watch_eye(self, eye: np.ndarray, baseline: float) -> None:
+    def _watch_viewpoint(self, viewpoint: np.ndarray, baseline: float) -> None:
         """A camera that moves does not jump away and straight back."""
-        place = eye.tolist()
-        gaps = [math.dist(place, earlier) for earlier in self._eyes]
+        place = viewpoint.tolist()
+        gaps = [math.dist(place, earlier) for earlier in self._viewpoints]
         if gaps and gaps[-1] > baseline + 2 * min(gaps):
             self.several_views = True
-        self._eyes.append(place)
+        self._viewpoints.append(place)
 
     def _new_sensor(self, key: Key) -> _Sensor:
         if len(self.sensors) >= _MOST_SENSORS:

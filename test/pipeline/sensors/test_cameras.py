@@ -3,7 +3,7 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, turn
-from damp_ros.pipeline.diagnostics import WARN, Health
+from damp_ros.pipeline.diagnostics import WARN, Diagnostics
 from damp_ros.pipeline.sensors.camera_pairing import pair
 from damp_ros.simulation.messages import camera_info_message
 from rig import Rig, assert_tracks
@@ -101,7 +101,7 @@ def test_pixels_that_are_surely_wrong_give_no_pose(new, change, cause):
     calibrate(rig)
     pixels = change(pixels_of(tumbling(0)))
     pixels[:3] = [[np.nan], [-1], [-1]]
-    assert rig.see(0, pixels) == [] and cause in Health(rig.pipeline).report(1, "").message
+    assert rig.see(0, pixels) == [] and cause in Diagnostics(rig.pipeline).report(1, "").message
 
 
 def test_a_normalised_calibration_takes_normalised_pixels(new):
@@ -123,7 +123,7 @@ def test_a_frame_with_an_optical_child_is_not_the_optical_one(new, child, kind, 
 
 def watch(rig, rng, camera=CAMERA, scale=1, lasting=0.0):
     """Shows the satellite off the axis for a while, and returns the diagnostics."""
-    bias, health = rng.normal(0, lasting, (11, 2)), Health(rig.pipeline)
+    bias, health = rng.normal(0, lasting, (11, 2)), Diagnostics(rig.pipeline)
     for index in range(50):
         pose = make_pose(None, (0.8, 0.5, -1)) @ tumbling(index / 30)
         for output in rig.see(index / 30, scale * pixels_of(pose, rng, 0.3, camera=camera) + bias):
@@ -149,7 +149,7 @@ def test_pixels_of_a_resized_image_are_reported(new, rng, scale):
 def test_an_image_that_is_resized_later_is_reported(new, rng):
     rig = Rig(new)
     calibrate(rig)
-    health, pose = Health(rig.pipeline), make_pose(None, (0.8, 0.5, -1)) @ tumbling(0)
+    health, pose = Diagnostics(rig.pipeline), make_pose(None, (0.8, 0.5, -1)) @ tumbling(0)
     for index in range(4600):
         rig.see(index / 30, (1 if index < 50 else 0.5) * pixels_of(pose, rng, 0.3))
     assert "0.5 times as wide" in health.report(1, "").message
@@ -170,7 +170,7 @@ def test_a_detectors_lasting_errors_are_not_blamed_on_the_camera(new, seeded):
 def test_a_model_in_millimetres_is_reported_once_and_until_its_size_is_confirmed(new):
     huge = damp.Model(1000 * SATELLITE.keypoints)
     rig = Rig(new, huge)
-    health = Health(rig.pipeline)
+    health = Diagnostics(rig.pipeline)
     first, second = health.report(1, ""), health.report(1, "")
     assert "units: mm" in second.message and len(first.news) == 1 and not second.news
     rig.see(0, huge.keypoints + np.array([0, 0, 5000]))

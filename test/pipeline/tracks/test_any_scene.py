@@ -9,7 +9,7 @@ import damp_ros as damp
 from damp_ros.geometry.poses import transform
 from damp_ros.model.files.read import tag_model
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.tracks.models import Catalogue
+from damp_ros.pipeline.tracks.models import ModelRegistry
 from rig import Rig
 from support import pixels_of
 
@@ -28,7 +28,7 @@ def test_random_scenes(new, seeded, detector):
     rng, time = seeded, 1.0
     settings = {"detector": detector, "max_instances": 6, "tag_size": 0.3 * (detector != "yolo")}
     settings["motion_model"] = rng.choice(["constant_velocity", "free_flight", "static", "none"])
-    rig = Rig(new, Catalogue(damp.Config(**settings), None, MODELS), **settings)
+    rig = Rig(new, ModelRegistry(damp.Config(**settings), None, MODELS), **settings)
     instances, tracked = rig.pipeline.instances, 0
     instances.census.wanted = True
     for _ in range(100):

@@ -5,8 +5,8 @@ from crowd import CRATE, apriltags, at, crate, places, yolo
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.files.read import tag_model
-from damp_ros.pipeline.diagnostics import OK, Health
-from damp_ros.pipeline.tracks.models import load_catalogue
+from damp_ros.pipeline.diagnostics import OK, Diagnostics
+from damp_ros.pipeline.tracks.models import load_models
 from damp_ros.simulation.messages import cloud_message
 from damp_ros.simulation.sensors import DepthCamera, Faults
 from rig import Rig
@@ -21,7 +21,7 @@ def rig(new, tmp_path, monkeypatch):
     damp.save_model(CRATE, "crate.yaml")
     (tmp_path / "dock.yaml").write_text(f"format: 2\ntag_family: 36h11\n{DOCK}")
     (tmp_path / "twin.yaml").write_text(DOCK)
-    return lambda **settings: Rig(new, load_catalogue(damp.Config(**settings)), **settings)
+    return lambda **settings: Rig(new, load_models(damp.Config(**settings)), **settings)
 
 
 def tag(x, offset=0.0):
@@ -43,7 +43,7 @@ def test_a_class_chooses_the_model_and_other_classes_are_no_fault(rig):
     rig = rig(models=["crate.yaml", "satellite"], detector="yolo")
     found = ("Crate", "1", crate(1)), ("satellite", "", pixels_of(at(0))), ("cat", "", crate(-1))
     assert places(rig.feed("detections", yolo(1, *found))) == {"crate_1": 1, "satellite": 0}
-    assert Health(rig.pipeline).report(1, "").level == OK
+    assert Diagnostics(rig.pipeline).report(1, "").level == OK
 
 
 def test_each_tag_is_its_own_object_by_family_and_even_twice(rig):
@@ -71,7 +71,7 @@ def test_a_cloud_is_searched_for_each_model(rig, new, rng, tmp_path):
     for name, shape in ("ball", "sphere, radius: 0.15"), ("box", "box, size: [0.2, 0.3, 0.4]"):
         (tmp_path / f"{name}.yaml").write_text(f"surfaces: [{{type: {shape}}}]")
     rig, sensor = rig(models=["ball.yaml", "box.yaml"]), DepthCamera(240, 180, 250)
-    models = zip(rig.pipeline.catalogue.models, (-0.4, 0.4), strict=True)
+    models = zip(rig.pipeline.registry.models, (-0.4, 0.4), strict=True)
     ranges = np.min([sensor.ranges(model, at(x, 1.5)) for model, x in models], axis=0)
     cloud = cloud_message(new, SECOND, "cam", sensor.cloud(rng, ranges, Faults(0.3, 0, 0)))
     assert places(rig.feed("points", cloud)) == {"ball": -0.4, "box": 0.4}

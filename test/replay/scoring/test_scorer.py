@@ -10,7 +10,7 @@ from damp_ros.bags.reader import Bag
 from damp_ros.bags.writer import BagWriter
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.replay.scoring.bop_errors import SurfaceErrors
-from damp_ros.replay.scoring.scorer import Scoring
+from damp_ros.replay.scoring.scorer import Scorer
 from damp_ros.simulation.messages import keypoints_message, tf_message
 from rig import Rig
 from support import SECOND, nudged
@@ -61,12 +61,12 @@ def test_surface_errors_allow_for_symmetry(damp_command):
 
 
 def test_switches_and_false_objects_are_counted(new):
-    rig, scoring = Rig(new, CRATE), Scoring(None)
+    rig, scorer = Rig(new, CRATE), Scorer(None)
     for frame in range(6):
         truths = dict(zip("ab" if frame < 3 else "ba", (at(-1), at(1)), strict=True))
         for x in -1, 1, 2.5:
-            scoring.add(*rig.see(1 + frame / 10, crate(x, 5), instance=str(x)), truths)
-    metrics = scoring.metrics(0)
+            scorer.add(*rig.see(1 + frame / 10, crate(x, 5), instance=str(x)), truths)
+    metrics = scorer.metrics(0)
     assert (metrics["identity_switches"], metrics["false_frames"]) == (2, 6)
 
 

@@ -7,7 +7,7 @@ from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
-from damp_ros.tracking.clouds.crop import crop
+from damp_ros.tracking.clouds.crop import crop_cloud
 from damp_ros.tracking.noise.cloud_roughness import roughness
 from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
 
@@ -224,12 +224,12 @@ def test_thinning_leaves_no_stripe_of_an_image_empty():
     for width in range(100, 200):
         rows, columns = np.divmod(np.arange(120 * width), width)
         cloud = damp.PointCloud(np.column_stack([columns / width, rows / 120, np.ones(len(rows))]))
-        points = crop(cloud, CAN.shell, np.eye(4), box, 1000, True).points
+        points = crop_cloud(cloud, CAN.shell, np.eye(4), box, 1000, True).points
         assert np.histogram2d(*points.T[:2], 7)[0].min() > 3, width
 
 
 def test_a_box_that_is_all_but_open_on_one_side_crops_exactly_on_the_other():
     points = np.outer(np.linspace(0.005, 1.995, 200), np.ones(3)).astype(np.float32)
     box = np.outer((-1e9, 1), np.ones(3))
-    rows = crop(damp.PointCloud(points), CAN.shell, np.eye(4), box, 1000, True).rows
+    rows = crop_cloud(damp.PointCloud(points), CAN.shell, np.eye(4), box, 1000, True).rows
     assert sorted(rows) == list(range(100))

@@ -11,9 +11,9 @@ import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
-from damp_ros.tracking.clouds.icp import USUAL, Fitter
-from damp_ros.tracking.clouds.support_plane import Ground
-from damp_ros.tracking.gates import Start
+from damp_ros.tracking.clouds.icp import USUAL, Icp
+from damp_ros.tracking.clouds.support_plane import SupportPlane
+from damp_ros.tracking.gates import Initialisation
 from support import assert_near, data, degrees
 
 
@@ -39,20 +39,22 @@ def test_the_real_milk_carton_is_found_with_no_guess():
 def test_a_box_that_is_seen_face_on_is_not_flung_sideways(rng):
     for yaw in np.linspace(-0.05, 0.05, 40):
         pose = standing(BOX, 0, 0, yaw)
-        fitter = Fitter(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose))], damp.Config())
-        assert_near(fitter.settle(pose, USUAL, Start.GUESSED).fit.pose, pose, 3, 0.01)
+        icp = Icp(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose))], damp.Config())
+        assert_near(icp.settle(pose, USUAL, Initialisation.GUESSED).fit.pose, pose, 3, 0.01)
 
 
 def test_a_model_stands_only_on_a_side_that_would_bear_it():
-    table, lifted = Ground(np.array([0, 0, 1.0]), 0, 0.005), make_pose(None, (0, 0, 0.05))
+    table, lifted = SupportPlane(np.array([0, 0, 1.0]), 0, 0.005), make_pose(None, (0, 0, 0.05))
     assert table.under(BOX.shell, lifted).pose[2, 3] == pytest.approx(0.035)
     askew = damp.Model(surfaces=[{"type": "box", "size": [0.16, 0.1, 0.07], "rpy": [0, 0.3, 0]}])
     assert table.under(askew.shell, lifted) is None
 
 
 def test_a_patch_of_table_does_not_pass(seeded):
-    sunk = standing(BOX, *seeded.uniform(-0.1, 0.1, 3)) @ make_pose(None, (0, 0, -0.06))
-    assert damp.estimate(BOX, cloud_of(seeded), sunk).pose is None
+    plane_penetration = standing(BOX, *seeded.uniform(-0.1, 0.1, 3)) @ make_pose(
+        None, (0, 0, -0.06)
+    )
+    assert damp.estimate(BOX, cloud_of(seeded), plane_penetration).pose is None
 
 
 @pytest.mark.parametrize("neighbour", [box(0.17, 0.09, 0.08), BOX], ids=["similar", "equal"])

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros.geometry.poses import transform
-from damp_ros.model.surface_index import Shell
-from damp_ros.tracking.clouds.crop import View
-from damp_ros.tracking.clouds.support_plane import COMPASS, Ground
+from damp_ros.model.surface_index import SurfaceIndex
+from damp_ros.tracking.clouds.crop import Crop
+from damp_ros.tracking.clouds.support_plane import COMPASS, SupportPlane
 
 _FIRST_LINES, _ENOUGH_HITS = 300, 80
 _STRAYS = 4
@@ -41,24 +41,26 @@ class Parts(NamedTuple):
     grazed: np.ndarray  # absent too, but so near the outline that a whole side may seem to be
 
 
-class SightLines:
+class Beams:
     """A fair sample of the lines that pass near the model, or `every` one that the view has."""
 
     def __init__(
-        self, shell: Shell, object_from_frame: np.ndarray, view: View, every: bool = False
+        self, shell: SurfaceIndex, object_from_frame: np.ndarray, crop: Crop, every: bool = False
     ) -> None:
         self._shell = shell
-        self._eye = transform(object_from_frame, view.cloud.sensor_pose[:3, 3])
+        self._viewpoint = transform(object_from_frame, crop.cloud.sensor_pose[:3, 3])
         for count in (_FIRST_LINES, None)[every:]:  # a slender model needs more
-            ends = view.sight_ends(count)
-            self._lines = transform(object_from_frame, ends) - self._eye
-            self._reached = shell.patches.cast(self._eye, self._lines)  # as shares of each line
+            ends = crop.beam_ends(count)
+            self._lines = transform(object_from_frame, ends) - self._viewpoint
+            self._reached = shell.patches.cast(
+                self._viewpoint, self._lines
+            )  # as shares of each line
             self._hit = np.isfinite(self._reached)
             if np.count_nonzero(self._hit) >= _ENOUGH_HITS:
                 break
         self._grounded = np.zeros(len(self._lines), bool)
-        if view.ground is not None:
-            self._grounded = ~view.ground.clears(ends)
+        if crop.ground is not None:
+            self._grounded = ~crop.ground.clears(ends)
 
     def depths(self, tolerance: float) -> Depths:
         lines, reached = self._lines[self._hit], self._reached[self._hit]
@@ -66,14 +68,14 @@ class SightLines:
         off = np.abs(gaps) > tolerance
         # A line may graze a side, or end on an inner wall. The ground under the model is neither.
         near = off & ~(self._grounded[self._hit] & (gaps > 2 * tolerance))
-        off[near] = self._shell.distances(self._eye + lines[near], tolerance) >= tolerance
+        off[near] = self._shell.distances(self._viewpoint + lines[near], tolerance) >= tolerance
         if not off.any():
             return Depths(len(lines) / max(len(lines), 10), 0.0, 0.0, 0.0)
         beyond = off & (gaps > 0)
         crossings = reached[beyond, None] * lines[beyond]
-        ends = self._eye + lines[beyond][self._well_within(crossings, tolerance)]
-        enclosed = _enclosed(ends - self._eye, lines[~off & ~self._grounded[self._hit]])
-        inside = enclosed | (self._shell.patches.cast_on(self._eye, ends) < np.inf)
+        ends = self._viewpoint + lines[beyond][self._well_within(crossings, tolerance)]
+        enclosed = _enclosed(ends - self._viewpoint, lines[~off & ~self._grounded[self._hit]])
+        inside = enclosed | (self._shell.patches.cast_on(self._viewpoint, ends) < np.inf)
         counts = (
             np.count_nonzero(~off),
             np.count_nonzero(off & ~beyond),
@@ -83,17 +85,17 @@ class SightLines:
         )
         return Depths(*(float(count) / max(len(lines), 10) for count in counts))
 
-    def parts(self, tolerance: float, grounds: Sequence[Ground]) -> Parts:
+    def parts(self, tolerance: float, grounds: Sequence[SupportPlane]) -> Parts:
         """A point is absent in free space, other than at a window, or under one of `grounds`."""
         lines, reached = self._lines[self._hit], self._reached[self._hit]
         crossings, gaps = reached[:, None] * lines, (1 - reached) * np.linalg.norm(lines, axis=1)
-        touched = self._shell.patches.nearest(self._eye + lines, 2 * tolerance)[:, :3]
+        touched = self._shell.patches.nearest(self._viewpoint + lines, 2 * tolerance)[:, :3]
         on = np.isfinite(touched[:, 0]) & ~self._grounded[self._hit]
         passing = ~on & (gaps > tolerance)
         passing[passing] = ~_enclosed(lines[passing], lines[on & (gaps < 2 * tolerance)])
         absent = passing.copy()
         absent[passing] = self._well_within(crossings[passing], tolerance)
-        seen, met = self._eye + lines[on], self._eye + crossings
+        seen, met = self._viewpoint + lines[on], self._viewpoint + crossings
         for normal, level, _ in grounds:
             if np.count_nonzero(seen @ normal < level - tolerance) < _STRAYS:  # it would hide them
                 absent |= ~on & (met @ normal < level)
@@ -105,7 +107,7 @@ class SightLines:
             return np.zeros(0, bool)
         sides = margin * np.linalg.svd(crossings[:1])[2][1:]
         beside = crossings[:, None] + np.vstack([sides, -sides])
-        hits = self._shell.patches.cast(self._eye, beside.reshape(-1, 3)) < np.inf
+        hits = self._shell.patches.cast(self._viewpoint, beside.reshape(-1, 3)) < np.inf
         return np.logical_and.reduce(hits.reshape(-1, 4), 1)
 
     def closeness(self, scale: float) -> tuple[float, float]:
@@ -117,13 +119,13 @@ class SightLines:
         lines = self._lines[self._hit]
         gaps = (1 - self._reached[self._hit]) * np.linalg.norm(lines, axis=1)
         open_lines = lines[gaps > -2 * _BAND * self._shell.size]
-        distances = self._shell.distances(self._eye + open_lines, 2 * scale) / (2 * scale)
+        distances = self._shell.distances(self._viewpoint + open_lines, 2 * scale) / (2 * scale)
         close = float(np.sum((1 - distances**2) ** 4)) / max(len(open_lines), 10)
         return close, len(open_lines) / max(len(lines), 1)
 
     def outline(self) -> float:
         """The share of the lines just beside the model that go on well past it."""
-        missing, samples = self._lines[~self._hit], self._shell.samples - self._eye
+        missing, samples = self._lines[~self._hit], self._shell.samples - self._viewpoint
         ranges = np.linalg.norm(missing, axis=1)
         along = missing @ samples.T / ranges[:, None]
         aside = np.sum(samples**2, axis=1) - along**2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros.model.surface_index import Shell
+from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.tracking.clouds.verification.beams import Parts
 
 _OUTWARD = np.vstack([np.eye(3), -np.eye(3)])
@@ -21,15 +21,15 @@ class Mismatch(NamedTuple):
     axis: int = 0
 
 
-class Ends:
+class ExtentCheck:
     """Points are in the model's frame, and those within `tolerance` of its surface are on it.
 
     Opposite ends are added, since a fit may share an error between them. A thin or rounded end
     counts by its share of the model's cross-section, since sensors lose such ends.
     """
 
-    def __init__(self, shell: Shell, eye: np.ndarray, tolerance: float) -> None:
-        self._shell, self._eye, self._tolerance = shell, eye, tolerance
+    def __init__(self, shell: SurfaceIndex, viewpoint: np.ndarray, tolerance: float) -> None:
+        self._shell, self._viewpoint, self._tolerance = shell, viewpoint, tolerance
         self._tips = np.concatenate([shell.high, -shell.low])
 
     def cut_short(self, parts: Parts) -> Mismatch:
@@ -69,8 +69,8 @@ class Ends:
         return Mismatch(runs.max(), int(runs.argmax()))
 
     def _on_near_side(self, points: np.ndarray) -> np.ndarray:
-        shell, lines, tolerance = self._shell, points - self._eye, self._tolerance
-        behind = (1 - shell.patches.cast(self._eye, lines)) * np.linalg.norm(lines, axis=1)
+        shell, lines, tolerance = self._shell, points - self._viewpoint, self._tolerance
+        behind = (1 - shell.patches.cast(self._viewpoint, lines)) * np.linalg.norm(lines, axis=1)
         return (behind < 3 * tolerance) & (shell.distances(points, tolerance) < tolerance)
 
     def _depths(self, points: np.ndarray) -> np.ndarray:
