@@ -15,8 +15,8 @@ import damp_ros as damp
 from benchmark.cases import PINHOLE, tumble
 from benchmark.harness import Row, Rows, megabytes, runs
 from damp_ros.geometry.poses import difference, invert, make_pose, transform, turn
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.pipeline import Pipeline
-from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.scoring.scorer import Scorer
 from damp_ros.simulation.scenes import IMAGE_SIZE, Scene
 from damp_ros.simulation.sensors import REALISTIC, Drift, look_at
@@ -61,7 +61,7 @@ class _Feeder:
         start = time.perf_counter()
         outputs = [output for each in messages for output in self.pipeline.feed(kind, each)]
         self.seconds.append(time.perf_counter() - start)
-        return outputs
+        return [each for each in outputs if isinstance(each, Output)]
 
 
 def _header(seconds: float) -> Plain:

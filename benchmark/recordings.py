@@ -12,11 +12,12 @@ from benchmark.cases import tango, tumble
 from benchmark.harness import data
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.model.symmetry import Symmetry
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.models import ObjectClass
-from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.smoothing import Smoothing
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import Drift
+from damp_ros.tracking.tracker import step
 
 
 class Shot(NamedTuple):
@@ -49,9 +50,9 @@ class Recording(NamedTuple):
             tracker, outputs = damp.Tracker(self.model, self.config), []
             tracker.reset(track[0].guess)
             for shot in track:
-                found = tracker.update(shot.stamp, shot.seen)
+                found, _, _, trace, _, _ = step(tracker, shot.stamp, shot.seen)
                 unused = (0, 0, 0, 1), 0, False, False, None
-                parts = found, shot.seen[0], *unused, self.model, kind, tracker.trace
+                parts = found, shot.seen[0], *unused, self.model, kind, trace
                 outputs.append((Output(0, "", "", "", *parts), None))
             yield from (each.estimate for each, _ in Smoothing[None](self.config).run(outputs))
 

@@ -54,7 +54,9 @@ class _Laboratory:
                 time, self.camera.project(transform(self.pose, points))
             )
             seen = damp.ImageKeypoints(pixels, self.camera, _KEYPOINTS[ids], scores)
-            yield time, points[ids], seen, states.at(round(1e9 * time), wait=False)
+            known = states.at(round(1e9 * time), wait=False)
+            assert isinstance(known, damp.Joints)
+            yield time, points[ids], seen, known
 
 
 def real_arm(effort: float) -> Rows:

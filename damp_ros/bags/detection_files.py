@@ -28,18 +28,8 @@ _COLUMNS = {
 }
 _COCO_KEYS = {
     *("image_id", "category_id", "track_id", "keypoints", "keypoint_scores", "score"),
-    *(
-        "id",
-        "idx",
-        "bbox",
-        "box",
-        "area",
-        "center",
-        "scale",
-        "iscrowd",
-        "num_keypoints",
-        "segmentation",
-    ),
+    *("id", "idx", "bbox", "box", "area", "center", "scale", "iscrowd", "num_keypoints"),
+    "segmentation",
 }
 _HIGHEST_SCORE = 2.0
 # Rows of an id, the coordinates and a score, by stamp in nanoseconds and instance.

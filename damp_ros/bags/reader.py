@@ -37,6 +37,7 @@ class Bag(ExitStack):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.problems: list[str] = []
+        self.damaged = False  # whether any of those may have cost a message
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self._folder = Path(self.enter_context(TemporaryDirectory(prefix="damp_")))
@@ -90,6 +91,7 @@ class Bag(ExitStack):
         return bytes(store.ros1_to_cdr(record.data, self.types[record.topic]))
 
     def _note(self, problem: str) -> None:
+        self.damaged = True
         if problem not in self.problems:
             self.problems.append(problem)
 
@@ -123,7 +125,7 @@ class Bag(ExitStack):
                 self._note(f"metadata.yaml lists {', '.join(absent)}, which is missing")
             found = [f for f in found if any(f.name.endswith(name) for name in listed)] or found
         elif found:
-            self._note(
+            self.problems.append(
                 "metadata.yaml is missing, so the files were read directly; "
                 "'ros2 bag reindex' restores it"
             )

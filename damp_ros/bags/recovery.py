@@ -23,6 +23,7 @@ else:
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
+_TABLES = {"schema", "metadata", "topics", "message_definitions", "messages"}
 _HEADER, _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 1, 2, 3, 4, 5, 6, 15
 
 
@@ -44,7 +45,7 @@ def unpacked(path: Path, folder: Path) -> Path:
 
 
 def recovered(path: Path, folder: Path) -> Path:
-    copy = folder / f"salvaged_{path.name}"
+    copy = folder / f"recovered_{path.name}"
     {".mcap": _mcap, ".db3": _sqlite, ".bag": _ros1}[path.suffix](path, copy)
     return copy
 
@@ -86,13 +87,7 @@ def _sqlite(path: Path, copy: Path) -> None:
         definitions = dict(
             source.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
         )
-        for table in definitions.keys() & {
-            "schema",
-            "metadata",
-            "topics",
-            "message_definitions",
-            "messages",
-        }:
+        for table in definitions.keys() & _TABLES:
             output.execute(definitions[table])
             with suppress(sqlite3.DatabaseError):
                 for row in source.execute(f"SELECT * FROM {table}"):
@@ -112,9 +107,7 @@ def _ros1_records(source: BinaryIO) -> Iterator[tuple[dict[str, bytes], bytes]]:
     while head := source.read(int.from_bytes(source.read(4), "little")):
         fields, size = _ros1_fields(head), int.from_bytes(source.read(4), "little")
         chunk = fields.get("op") == b"\x05"
-        body = source.read(
-            size or (-1 if chunk else 0)
-        )  # a chunk that was never closed has no size
+        body = source.read(size or (-1 if chunk else 0))  # an unclosed chunk has no size
         if chunk:
             unpack = {
                 b"bz2": bz2.BZ2Decompressor().decompress,

@@ -15,17 +15,13 @@ from damp_ros.model.files.urdf_model import DESCRIPTION
 from damp_ros.model.model import Model
 from damp_ros.pipeline.decode.images import DEPTH_ENCODINGS
 from damp_ros.pipeline.decode.keypoints import DETECTORS
-from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
+from damp_ros.pipeline.inputs import DENSE, MEASUREMENTS, input_types
+from damp_ros.pipeline.output import Publication
+from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sensors.camera_pairing import by_name
-from damp_ros.pipeline.tracks.track import Output
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-_LATER = (
-    "depth",
-    "mask",
-    "camera_info",
-    "joint_states",
-)  # their choice depends on what comes before
+_LATER = ("depth", "mask", "camera_info", "joint_states")  # their choice depends on the others
 
 
 class NoInput(DampError):
@@ -121,7 +117,7 @@ def with_topics(config: Config, inputs: dict[str, str]) -> Config:
     return replace(config, **names)
 
 
-def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Output]:
+def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Publication]:
     try:
         message = bag.decode(record)
     except DampError as error:

@@ -151,7 +151,7 @@ class Posed(Model):
         return positions
 
     def hanging(self, modes: Sequence[int]) -> np.ndarray:
-        """A flag for each link that any of these loose joints moves."""
+        """A flag for each link that any of these estimated joints moves."""
         return np.logical_or.reduce(self.robot.carried[[self.estimated[m].joint for m in modes]], 0)
 
     def known_part(self) -> Model:

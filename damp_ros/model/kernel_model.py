@@ -63,7 +63,7 @@ class KernelModel:
     def posed(
         self, links: list[int], posture: _kernel.Posture, rooms: Sequence[Sequence[float]]
     ) -> KernelModel:
-        """With its keypoints on these links. `rooms` bound each loose joint's coefficient."""
+        """With its keypoints on these links. `rooms` bound each estimated joint's coefficient."""
         posed = object.__new__(KernelModel)
         posed.__dict__ = self.__dict__ | {"anchors": self.anchors.posed(links, posture)}
         if rooms:

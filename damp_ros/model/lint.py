@@ -51,10 +51,7 @@ def too_large(model: Model, limit: float) -> str:
 def warnings(model: Model) -> list[str]:
     rigid = len(model.keypoints) and not isinstance(model, ArticulatedModel)
     found = _keypoint_warnings(model.keypoints) if rigid else []
-    extent, spellings = (
-        float(model.extent.max()),
-        Spellings("keypoints", "kept apart"),
-    )
+    extent, spellings = (float(model.extent.max()), Spellings("keypoints", "kept apart"))
     for name in model.names:
         spellings.key(name)
     if remark := too_large(model, Config.max_model_size):

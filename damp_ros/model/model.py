@@ -151,7 +151,7 @@ class Model:
         return self
 
     def moved(self, coefficients: np.ndarray | None) -> Model:
-        """The same, by a fit's coefficients for its loose joints."""
+        """The same, by a fit's coefficients for its estimated joints."""
         return self
 
     def known_part(self) -> Model:
@@ -250,15 +250,15 @@ class Model:
 
     @cached_property
     def rigid(self) -> KernelModel:
-        return self._mechanics(self.modes[:0], self.covariances)
+        return self._kernel_model(self.modes[:0], self.covariances)
 
     @cached_property
     def flexible(self) -> KernelModel:
-        return self._mechanics(self.modes, self.residual_covariances)
+        return self._kernel_model(self.modes, self.residual_covariances)
 
     @cached_property
     def size_free(self) -> KernelModel:
-        return self._mechanics(self.modes, self.residual_covariances, size_free=True)
+        return self._kernel_model(self.modes, self.residual_covariances, size_free=True)
 
     def _floored(self, covariances: np.ndarray | None) -> np.ndarray:
         """Real libraries give singular covariances, so the thinnest axes are widened."""
@@ -267,7 +267,7 @@ class Model:
         values = np.maximum(values, (_THINNEST_AXIS * self.radius) ** 2)
         return (axes * values[:, None]) @ axes.transpose(0, 2, 1)
 
-    def _mechanics(
+    def _kernel_model(
         self, modes: np.ndarray, variation: np.ndarray | None, size_free: bool = False
     ) -> KernelModel:
         category = self.covariances is not None or variation is not None

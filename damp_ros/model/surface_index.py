@@ -65,7 +65,7 @@ class SurfaceIndex:
         return np.fmin(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)), reach)
 
     def exposure(self, viewpoint: np.ndarray) -> np.ndarray:
-        """How large each sample looks from `eye`: zero if the object hides it, one if face on."""
+        """How large each sample looks from there: zero if the object hides it, one if face on."""
         sight = self.samples - viewpoint
         ranges = np.linalg.norm(sight, axis=1)
         sight /= ranges[:, None]

@@ -11,9 +11,7 @@ _PATIENCE = 10.0  # seconds to wait for a listener
 
 class Player(Node):
     def __init__(self) -> None:
-        from damp_ros.nodes.ros.playback import (
-            Playback,  # here, so that `run` explains a missing rosbags
-        )
+        from damp_ros.nodes.ros.playback import Playback  # `run` explains a missing rosbags
 
         super().__init__("player")
         playback = Playback(self)

@@ -22,10 +22,11 @@ from damp_ros.nodes.ros.spin import advertise, run
 from damp_ros.nodes.ros.subscriptions import Subscriptions
 from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
 from damp_ros.pipeline.diagnostics import WARN, Diagnostics, Report
-from damp_ros.pipeline.message_filter import CAMERA_WAIT
-from damp_ros.pipeline.pipeline import MEASUREMENTS, Pipeline
+from damp_ros.pipeline.inputs import MEASUREMENTS
+from damp_ros.pipeline.output import Output, Publication
+from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.pipeline.sensors.cameras import CAMERA_WAIT
 from damp_ros.pipeline.tracks.models import ModelRegistry, load_models
-from damp_ros.pipeline.tracks.track import Output
 
 _TICK, _TICKS_PER_REPORT = 0.2, 5
 _LOG_PERIOD = 10.0  # seconds between two warnings of one cause
@@ -77,16 +78,16 @@ class PoseNode(Node):
     def _feed(self, kind: str, topic: str, message: Any) -> None:
         self.step(kind, self.pipeline.feed, kind, message, topic)
 
-    def step(self, kind: str, call: Callable[..., list[Output]], *arguments: Any) -> None:
+    def step(self, kind: str, call: Callable[..., list[Publication]], *arguments: Any) -> None:
         """Publishes what one call of the pipeline gives, for an input of this kind."""
-        census = self.pipeline.instances.census
         try:
-            for output in call(*arguments):
-                self._topics_out.publish(output)
-                self._diagnostics.record(output)
-            while census.due:
-                self._topics_out.publish_objects(census.due.popleft())
-            census.wanted = self._topics_out.objects_wanted
+            for each in call(*arguments):
+                if isinstance(each, Output):
+                    self._topics_out.publish(each)
+                    self._diagnostics.record(each)
+                else:
+                    self._topics_out.publish_objects(each)
+            self.pipeline.tracks.batcher.wanted = self._topics_out.objects_wanted
         except Exception as error:  # no message may end the node
             self.pipeline.drops.add("internal error", f"{error!r}; please report it")
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=_LOG_PERIOD)
@@ -113,7 +114,7 @@ class PoseNode(Node):
         self._topics_in.fetch_latched_calibrations()
         self._topics_in.throttle_unused(self._throttled)
         self._topics_out.tick()
-        self.step("", self.pipeline.instances.take_up_search)
+        self.step("", self.pipeline.tracks.take_up_search)
         silent = time.monotonic() - self._heard > CAMERA_WAIT + self.pipeline.config.transform_wait
         if silent and self._live:
             self.step("", self.pipeline.flush)

@@ -14,7 +14,7 @@ from damp_ros.config import Config
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.ros.spin import run
-from damp_ros.pipeline.pipeline import MEASUREMENTS, input_types
+from damp_ros.pipeline.inputs import MEASUREMENTS, input_types
 from damp_ros.pipeline.tracks.models import ModelRegistry
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ class ReplayNode(PoseNode):
 
         playback = self._playback
         frames = [  # a robot's own frames are not ours
-            kind.frame + "_estimated" * isinstance(kind.model, ArticulatedModel)
-            for kind in models.kinds.values()
+            each.frame + "_estimated" * isinstance(each.model, ArticulatedModel)
+            for each in models.classes.values()
         ]
         playback.hold_back(frames, tags=config.tag_size > 0)
         self._bag, self._feed_record = playback.bag, topic_selection.feed

@@ -7,22 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sensors.joint_states import ESTIMATED
 from damp_ros.pipeline.tracks.manager import STRAY
 from damp_ros.pipeline.tracks.models import UNCLAIMED
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.tracking.keypoints.rejections import INVALID, UNWEIGHTED
 from damp_ros.tracking.motion.free_flight import dynamics_of
 from damp_ros.tracking.result import State
 
 OK, WARN, ERROR = range(3)
 # Causes that are part of normal running, and no reason for a warning.
-_ROUTINE = (
-    "keypoints that are NaN, infinite or placeholders",
-    "keypoints with an unusable score or covariance",
-    STRAY,
-    UNCLAIMED,
-)
+_ROUTINE = (INVALID, UNWEIGHTED, STRAY, UNCLAIMED)
 _SILENCE = 1.5  # seconds
 _NOTHING = "nothing to fit"
 
@@ -69,7 +65,7 @@ class Diagnostics:
         self._reported, standing = drops.counts.copy(), self._pipeline.setup.warnings
         self._idle = 0.0 if self._outputs else self._idle + seconds
 
-        states = self._pipeline.instances.states()
+        states = self._pipeline.tracks.states()
         order = (State.TRACKING, State.COASTING, State.LOST, State.SEARCHING)
         state = min(states, key=order.index, default=State.SEARCHING)
         if state is not State.SEARCHING and self._idle > _SILENCE:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import NamedTuple
 
 from damp_ros.exceptions import DampError
 
@@ -13,6 +14,14 @@ class Dropped(DampError):
     def __init__(self, cause: str, detail: str) -> None:
         super().__init__(f"{cause}: {detail}")
         self.cause, self.detail = cause, detail
+
+
+class Missing(NamedTuple):
+    """What a measurement cannot be used without, and may wait for."""
+
+    cause: str
+    detail: str
+    seconds: float | None = None  # for so long, if not for transform_wait
 
 
 class Drops:

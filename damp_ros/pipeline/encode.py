@@ -12,8 +12,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import Posed
-from damp_ros.pipeline.tracks.frame_batch import FrameBatch
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.pipeline.output import FrameBatch, Output
 from damp_ros.tracking.result import State
 
 STATE_CODES = {state: code for code, state in enumerate(State)}
@@ -95,20 +94,22 @@ def joint_estimates(message: Any, output: Output) -> bool:
     return True
 
 
-def objects(new: Callable[[str], Any], count: FrameBatch) -> Any:
+def objects(new: Callable[[str], Any], batch: FrameBatch) -> Any:
     """Detection3DArray. `new` makes a blank message of a type."""
     message = new(OBJECTS)
-    header(message.header, count.stamp, count.frame)
-    for output, pose, covariance in count.entries:
+    header(message.header, batch.stamp, batch.frame)
+    for output, pose, covariance in batch.entries:
         detection = new("vision_msgs/msg/Detection3D")
         result, box = new("vision_msgs/msg/ObjectHypothesisWithPose"), detection.bbox
         detection.header, detection.id = message.header, output.child_frame
-        result.hypothesis.class_id = output.kind.name
+        result.hypothesis.class_id = output.object_class.name
         result.hypothesis.score = 1.0 - output.estimate.ambiguity
         xyzw = output.quaternion_xyzw if pose is output.estimate.pose else ()
         rigid(result.pose.pose.position, result.pose.pose.orientation, pose, xyzw)
         result.pose.covariance[:] = covariance.ravel()
-        low, high = (output.model if isinstance(output.model, Posed) else output.kind.model).bounds
+        low, high = (
+            output.model if isinstance(output.model, Posed) else output.object_class.model
+        ).bounds
         centre = pose @ make_pose(None, (low + high) / 2)
         rigid(box.center.position, box.center.orientation, centre, xyzw)
         box.size.x, box.size.y, box.size.z = (high - low).tolist()

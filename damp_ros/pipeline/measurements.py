@@ -1,68 +1,116 @@
-"""Turns decoded messages into measurements, with their cameras, masks and models."""
+"""Turns decoded messages into measurements, with their transforms, cameras, masks and joints."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
-from damp_ros.pipeline.decode import images, tags
-from damp_ros.pipeline.decode.clouds import Scan
+from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.pipeline.decode import clouds, images, tags
 from damp_ros.pipeline.decode.keypoints import Detection, Detections
+from damp_ros.pipeline.drops import Missing
+from damp_ros.pipeline.inputs import Pending
 from damp_ros.pipeline.sensors.cameras import Cameras
+from damp_ros.pipeline.sensors.joint_states import JointStates
 from damp_ros.pipeline.sensors.setup_checks import SetupChecks, check_depth_image
-from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
+from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
 from damp_ros.pipeline.tracks.manager import ObjectKeypoints
-from damp_ros.pipeline.tracks.models import ModelRegistry, ObjectClass
+from damp_ros.pipeline.tracks.models import ModelRegistry, ObjectClass, Routed
 from damp_ros.tracking.measurements import (
     DepthImage,
     ImageKeypoints,
+    Joints,
     Keypoints,
     PointCloud,
     SpatialKeypoints,
 )
 
-Routed = list[tuple[ObjectClass, Detection]]
+
+class Measured(NamedTuple):
+    """A cloud, or some objects' keypoints."""
+
+    joints: dict[str, Joints]  # by model
+    cloud: PointCloud | None = None
+    objects: Sequence[ObjectKeypoints] = ()
+    whole: bool = True  # whether the objects are all that the image shows
+    unusable: Sequence[DampError] = ()  # detections that were left out
 
 
 class Sensors:
-    def __init__(
-        self, registry: ModelRegistry, config: Config, transforms: TransformBuffer
-    ) -> None:
-        self._config = config
-        self.cameras, self.setup = (
-            Cameras(config, transforms),
-            SetupChecks(registry.models, config),
-        )
+    def __init__(self, registry: ModelRegistry, config: Config) -> None:
+        self._registry, self._config = registry, config
+        self.transforms = TransformBuffer(config.time_jump)
+        self.cameras = Cameras(config, self.transforms)
+        self.setup = SetupChecks(registry.models, config)
         self.masks = images.Masks(by_frame=len(config.depth_topics) > 1)
+        self.joints = {
+            name: JointStates(each.model, config.transform_wait)
+            for name, each in registry.classes.items()
+            if isinstance(each.model, ArticulatedModel)
+        }
 
-    def cloud(
-        self, topic: str, stamp: int, data: Scan | images.Depth, pose: np.ndarray | None, wait: bool
-    ) -> PointCloud:
-        """With `wait`, raises `NoMask` if one may yet come."""
-        if isinstance(data, Scan):
-            return PointCloud(data.xyz, data.labels, sensor_pose=pose)
-        mask = self.masks.at(stamp, data.frame, wait)
+    def restart(self, stamp: int) -> None:
+        """Forgets what was heard before time jumped back."""
+        self.transforms.restart(stamp)
+        self.masks.clear()
+        for states in self.joints.values():
+            states.history.forget_after(stamp + 1e9 * self._config.time_jump)
+
+    def measure(self, pending: Pending, frame: str, wait: bool, idle: bool) -> Measured | Missing:
+        """With `wait`, joints may be `Missing` too, and so may a mask if the tracks are `idle`."""
+        _, topic, stamp, data = pending
+        lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
+        try:
+            pose = None if data.frame == frame else lookup(frame, data.frame, stamp)
+        except NoTransform as error:
+            return Missing("no transform", str(error))
+        if isinstance(data, Detections):
+            return self._keypoints(pending, data, pose, wait)
+        if isinstance(joints := self._joints(stamp, self.joints, wait), Missing):
+            return joints
+        if isinstance(data, clouds.Scan):
+            cloud = PointCloud(data.xyz, data.labels, sensor_pose=pose, sensor=pending.sensor)
+            return Measured(joints, cloud)
+        if isinstance(mask := self.masks.at(stamp, data.frame, wait and idle), Missing):
+            return mask
         setup = self.cameras.setup(topic, data.frame, self._config.rectified)
+        if isinstance(setup, Missing):
+            return setup
         check_depth_image(data, setup)
-        return DepthImage(data.metres, setup.camera, mask, sensor_pose=setup.placed(pose))
+        pose, sensor = setup.placed(pose), pending.sensor
+        return Measured(
+            joints, DepthImage(data.metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
+        )
 
-    def detections(
-        self,
-        topic: str,
-        stamp: int,
-        data: Detections,
-        routed: Routed,
-        pose: np.ndarray | None,
-        refuse: Callable[[DampError], None],
-    ) -> list[ObjectKeypoints]:
-        """One that is unusable is refused, and the others go on."""
-        sensor, setup, detections = f"{topic} {data.frame}", None, []
+    def _joints(
+        self, stamp: int, models: Collection[str], wait: bool
+    ) -> dict[str, Joints] | Missing:
+        found = {}
+        for name in (name for name in self.joints if name in models):
+            if isinstance(joints := self.joints[name].at(stamp, wait), Missing):
+                return joints
+            found[name] = joints
+        return found
+
+    def _keypoints(
+        self, pending: Pending, data: Detections, pose: np.ndarray | None, wait: bool
+    ) -> Measured | Missing:
+        """A detection that is unusable is left out, and the others go on."""
+        (routed, unrouted), default = self._registry.route_all(data.objects), self._registry.default
+        tagged = pending.kind == "detections" and self._config.detector == "apriltag"
+        if tagged and default and not routed:
+            routed = [(default, Detection("", np.empty((0, 2))))]
+        joints = self._joints(pending.stamp, {each.name for each, _ in routed}, wait)
+        if isinstance(joints, Missing):
+            return joints
+        sensor, setup = pending.sensor, None
         if routed and routed[0][1].seen.shape[1] == 2:
-            setup = self.cameras.setup(topic, data.frame, data.rectified)
-            pose = setup.placed(pose)
+            found = self.cameras.setup(pending.topic, data.frame, data.rectified)
+            if isinstance(found, Missing):
+                return found
+            setup, pose = found, found.placed(pose)
 
         def measure(each: Detection) -> Keypoints:
             columns = each.ids, each.scores, each.covariances
@@ -74,24 +122,27 @@ class Sensors:
 
         if routed and routed[0][1].tag is not None:
             routed = _bundled(routed, measure)
-        for kind, each in routed:
+        objects, unusable = [], list[DampError]()
+        for cls, each in routed:
             try:
                 seen = measure(each)
                 if setup is not None and isinstance(seen, ImageKeypoints):
-                    image = (stamp, kind.name, each.instance) if len(routed) == 1 else None
-                    self.setup.check(image, data.frame, kind.model, setup, seen)
-                detections.append(ObjectKeypoints(kind, each.instance, seen))
+                    image = (pending.stamp, cls.name, each.instance) if len(routed) == 1 else None
+                    self.setup.check(image, data.frame, cls.model, setup, seen)
+                objects.append(ObjectKeypoints(cls, each.instance, seen))
             except DampError as error:
                 if len(routed) == 1:
                     raise
-                refuse(error)
-        return detections
+                unusable.append(error)
+        if not routed and not any(len(each.seen) for each in data.objects):
+            return Measured(joints)
+        return Measured(joints, None, objects, data.whole, [*unusable, *unrouted])
 
 
 def _bundled(routed: Routed, measure: Callable[[Detection], Keypoints]) -> Routed:
     bundles: dict[ObjectClass, list[Detection]] = {}
-    for kind, each in routed:
-        if not kind.lone_tag:
-            bundles.setdefault(kind, []).append(each)
+    for cls, each in routed:
+        if not cls.lone_tag:
+            bundles.setdefault(cls, []).append(each)
     joined = [(k, o) for k, some in bundles.items() for o in tags.objects(k.model, some, measure)]
-    return joined + [(kind, each) for kind, each in routed if kind.lone_tag]
+    return joined + [(cls, each) for cls, each in routed if cls.lone_tag]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import math
-from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,8 @@ import numpy as np
 
 from damp_ros.bags.writer import BagWriter
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.tracks.frame_batch import BatchEntry, FrameBatch
-from damp_ros.pipeline.tracks.track import Output
-from damp_ros.tracking.result import FILLED, State
+from damp_ros.pipeline.output import FrameBatch, Output
+from damp_ros.tracking.result import State
 
 _HEADER = (
     "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,"
@@ -33,16 +31,13 @@ def as_text(name: str) -> str:
 
 
 class ResultFiles(ExitStack):
-    def __init__(self, folder: Path, storage: str, counts: deque[FrameBatch] | None) -> None:
+    def __init__(self, folder: Path, storage: str) -> None:
         super().__init__()
         self._tum = self.enter_context((folder / "poses.tum").open("w"))
         self._folder = folder
         self._csv = self._table("frames.csv", _HEADER)
         self._joints: Any = None
         self._bag = self.enter_context(BagWriter(folder / "bag", storage)) if storage else None
-        self._counts, self._own = counts, list[Output]()
-        if self._bag is not None:
-            self.callback(self._add_objects, self._bag, None)
 
     def add(self, output: Output, scored: bool, error: np.ndarray | None) -> None:
         found = output.estimate
@@ -59,7 +54,7 @@ class ResultFiles(ExitStack):
                 f"{math.degrees(math.hypot(*error[3:])):.6g}",
                 f"{math.hypot(*error[:3]):.6g}",
             ]
-        state = "filled" if found.reason == FILLED else found.state.value
+        state = "filled" if output.filled else found.state.value
         names = as_text(output.instance), as_text(output.frame), state
         counts = (
             found.measurements,
@@ -75,22 +70,10 @@ class ResultFiles(ExitStack):
             self._add_joints(stamp, output)
         if self._bag is not None:
             self._publish(self._bag, output)
-            self._add_objects(self._bag, output)
 
-    def _add_objects(self, bag: BagWriter, output: Output | None) -> None:
-        """Without the pipeline's counts, the outputs of one stamp make one."""
-        own = self._own
-        if self._counts is None and own and (output is None or output.stamp != own[0].stamp):
-            entries = [BatchEntry.of(each) for each in own if each.edge is not None]
-            bag.write(
-                "objects", own[0].stamp, encode.objects(bag.new, FrameBatch(*own[0][:2], entries))
-            )
-            own.clear()
-        if self._counts is None and output is not None:
-            own.append(output)
-        while self._counts:
-            count = self._counts.popleft()
-            bag.write("objects", count.stamp, encode.objects(bag.new, count))
+    def add_batch(self, batch: FrameBatch) -> None:
+        if self._bag is not None:
+            self._bag.write("objects", batch.stamp, encode.objects(self._bag.new, batch))
 
     def _add_joints(self, stamp: str, output: Output) -> None:
         """Only those that were not measured. A free one has no position."""

@@ -6,6 +6,7 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from tqdm import tqdm
 from damp_ros.bags.reader import Bag
 from damp_ros.bags.topic_selection import choose_inputs, description, feed, with_topics
 from damp_ros.config import Config
+from damp_ros.pipeline.output import FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
-from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.report.page import write_report
 from damp_ros.replay.result_files import ResultFiles
 from damp_ros.replay.scoring.ground_truth import Truth, Truths
@@ -26,15 +27,10 @@ from damp_ros.replay.smoothing import Smoothing
 from damp_ros.replay.summary import Summary
 
 OUTPUTS = (
-    "poses.tum",
-    "frames.csv",
-    "metrics.json",
-    "config.yaml",
-    "report.html",
-    "bag",
-    "joints.csv",
-    "static_transform.sh",
+    *("poses.tum", "frames.csv", "metrics.json", "config.yaml", "report.html", "bag"),
+    *("joints.csv", "static_transform.sh"),
 )
+Results = Iterator[tuple[Publication, Truths]]
 
 
 @dataclass(frozen=True)
@@ -61,16 +57,16 @@ def replay(job: Job) -> dict[str, Any]:
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
+        pipeline.tracks.batcher.wanted, summary = bool(job.storage) and not job.smooth, Summary()
         results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
-        if job.smooth:
-            results = Smoothing[Truths](job.config).run(results)
-        census, summary = pipeline.instances.census, Summary()
-        census.wanted = bool(job.storage) and not job.smooth
-        with ResultFiles(job.out, job.storage, None if job.smooth else census.due) as records:
-            for output, truths in results:
-                error, main = scorer.add(output, truths), scorer.is_main(output)
-                records.add(output, main, error)
-                summary.add(output, main)
+        with ResultFiles(job.out, job.storage) as files:
+            for each, truths in _smoothed(results, job.config) if job.smooth else results:
+                if isinstance(each, FrameBatch):
+                    files.add_batch(each)
+                    continue
+                error, main = scorer.add(each, truths), scorer.is_main(each)
+                files.add(each, main, error)
+                summary.add(each, main)
         seconds = time.perf_counter() - start
 
     metrics, reasons = scorer.metrics(pipeline.refused), summary.reasons
@@ -93,7 +89,7 @@ def replay(job: Job) -> dict[str, Any]:
         "bag": str(job.bag),
         "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
         "frames_per_second": metrics["frames"] / seconds,
-        "damaged": any("metadata.yaml is missing" not in problem for problem in bag.problems),
+        "damaged": bag.damaged,
         "drops": dict(pipeline.drops.counts),
         "notes": notes,
     }
@@ -112,16 +108,26 @@ def replay(job: Job) -> dict[str, Any]:
 
 
 def _with_truths(
-    stream: Iterator[Output], truth: Truth | None, scorer: Scorer | None
-) -> Iterator[tuple[Output, Truths]]:
-    for output in stream:
-        truths = truth.all_at(output.stamp, output.frame) if truth else {}
-        if scorer is not None:
-            scorer.add(output, truths)
-        yield output, truths
+    stream: Iterator[Publication], truth: Truth | None, scorer: Scorer | None
+) -> Results:
+    for each in stream:
+        truths = truth.all_at(each.stamp, each.frame) if truth and isinstance(each, Output) else {}
+        if scorer is not None and isinstance(each, Output):
+            scorer.add(each, truths)
+        yield each, truths
 
 
-def outputs(bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job) -> Iterator[Output]:
+def _smoothed(results: Results, config: Config) -> Results:
+    """The smoothed outputs of each stamp make one batch."""
+    smoothed = Smoothing[Truths](config).run((e, t) for e, t in results if isinstance(e, Output))
+    for (stamp, frame), group in groupby(smoothed, lambda pair: pair[0][:2]):
+        yield from (pairs := list(group))
+        yield FrameBatch(stamp, frame, [batch_entry(e) for e, _ in pairs if e.edge]), {}
+
+
+def outputs(
+    bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job
+) -> Iterator[Publication]:
     total = sum(bag.counts[topic] for topic in inputs)
     for record in tqdm(
         bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False

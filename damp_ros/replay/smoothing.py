@@ -12,14 +12,14 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.geometry.poses import difference, invert
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.tf_edges import Edge
-from damp_ros.pipeline.tracks.track import Output
 from damp_ros.replay.report.overlays import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother
-from damp_ros.tracking.proposal import add_second_hypothesis, project_out_symmetry
-from damp_ros.tracking.result import FILLED, State
+from damp_ros.tracking.report import add_second_hypothesis, project_out_symmetry
+from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import Trace
 
 Extra = TypeVar("Extra")
@@ -81,18 +81,22 @@ def _revised(output: Output, instant: Instant) -> Output:
     covariance = covariance + _beyond_motion(output)
     found = replace(old, pose=pose, covariance=covariance, ambiguity=0.0, alternative=None)
     found.twist, found.twist_covariance = twist, twist_covariance
-    project_out_symmetry(found, output.kind.model)
+    project_out_symmetry(found, output.object_class.model)
     if instant.update is None:
-        found.state, found.reason = State.COASTING, FILLED
+        found.state, found.reason = State.COASTING, "filled from both sides of a gap"
     elif 0 < instant.ambiguity < 1 and old.alternative is not None:
         other = old.alternative if instant.mirror is None else instant.mirror
-        add_second_hypothesis(found, output.kind.model, other, math.log(1 / instant.ambiguity - 1))
+        add_second_hypothesis(
+            found, output.object_class.model, other, math.log(1 / instant.ambiguity - 1)
+        )
     xyzw, edge = _near(pose, output.quaternion_xyzw), output.edge
     if edge is not None and old.pose is not None:
         forwards = edge.parent == output.frame
         placed = (pose @ invert(old.pose) if forwards else invert(pose) @ old.pose) @ edge.pose
         edge = Edge(edge.parent, edge.child, placed, _near(placed, edge.quaternion_xyzw))
-    return output._replace(estimate=found, quaternion_xyzw=xyzw, edge=edge)
+    return output._replace(
+        estimate=found, quaternion_xyzw=xyzw, edge=edge, filled=not instant.update
+    )
 
 
 def _beyond_motion(output: Output) -> np.ndarray | float:

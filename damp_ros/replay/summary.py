@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from damp_ros.config import Config
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.tf_edges import Edge
-from damp_ros.pipeline.tracks.track import Output
 from damp_ros.tracking.motion.free_flight import FreeFlight
-from damp_ros.tracking.result import FILLED
 
 
 class Summary:
@@ -25,7 +24,7 @@ class Summary:
     def add(self, output: Output, main: bool) -> None:
         self._estimates += 1
         self._calibration = output.edge if output.on_pose else self._calibration
-        if main and output.estimate.reason not in ("", FILLED) and len(self.reasons) < 1000:
+        if main and output.estimate.reason and not output.filled and len(self.reasons) < 1000:
             self.reasons[output.estimate.reason] += 1
         if main and (update := output.trace.update) and isinstance(update.motion, FreeFlight):
             self._flight = flight = update.motion

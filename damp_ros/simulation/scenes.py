@@ -19,6 +19,7 @@ from damp_ros.simulation.tumbling import Tumbling
 
 SENSOR_FRAME, WORLD_FRAME = "camera", "world"
 IMAGE_SIZE = (1280, 960)
+Detected = tuple[np.ndarray, ...]  # ids, pixels and scores
 
 
 @dataclass
@@ -26,9 +27,7 @@ class SceneFrame:
     """One instant. Truth is in the world's frame if the camera has a pose, else in its own."""
 
     truth: dict[str, np.ndarray]  # by instance; the first stays in view throughout
-    keypoints: dict[str, tuple[np.ndarray, ...]] = field(
-        default_factory=dict
-    )  # ids, pixels, scores
+    keypoints: dict[str, Detected] = field(default_factory=dict)
     cloud: np.ndarray | None = None
     world_from_camera: np.ndarray | None = None
     guess: np.ndarray | None = None  # a rough pose, such as an operator would give

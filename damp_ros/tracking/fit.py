@@ -15,17 +15,9 @@ class Fit(_kernel.Fit):
     """src/core/sensed.hpp and src/fit/fit.hpp define the statistics."""
 
     __slots__ = (
-        *(
-            "kernel_model",
-            "steps",
-            "measured",
-            "inlier_count",
-            "constraints",
-            "landmarks",
-            "log_nfa",
-        ),
-        *("variance_ratio", "residual", "relative_residual", "prior_energy", "mirror_margin"),
-        *("rotation_sigma", "free_directions"),
+        *("kernel_model", "steps", "measured", "inlier_count", "constraints", "landmarks"),
+        *("log_nfa", "variance_ratio", "residual", "relative_residual", "prior_energy"),
+        *("mirror_margin", "rotation_sigma", "free_directions"),
     )
 
     def __init__(
@@ -43,18 +35,8 @@ class Fit(_kernel.Fit):
             self, kernel_model.body, springs, start, prior, max_steps, tolerance, slack, joints
         )
         self.kernel_model = kernel_model
-        (
-            self.steps,
-            self.measured,
-            self.inlier_count,
-            self.constraints,
-            self.landmarks,
-            self.log_nfa,
-            self.variance_ratio,
-            self.residual,
-            self.relative_residual,
-            self.prior_energy,
-            self.mirror_margin,
-            self.rotation_sigma,
-            self.free_directions,
-        ) = self.statistics()
+        figures = self.statistics()
+        self.steps, self.measured, self.inlier_count, self.constraints, self.landmarks = figures[:5]
+        self.log_nfa, self.variance_ratio, self.residual, self.relative_residual = figures[5:9]
+        self.prior_energy, self.mirror_margin, self.rotation_sigma = figures[9:12]
+        self.free_directions = figures[12]

@@ -132,7 +132,7 @@ class PointCloud:
     model's surfaces; any other value marks a point that is not on the object.
     """
 
-    __slots__ = ("claims", "labels", "sensor_pose", "wanted", "xyz")
+    __slots__ = ("claims", "labels", "sensor", "sensor_pose", "wanted", "xyz")
 
     def __init__(
         self,
@@ -140,6 +140,7 @@ class PointCloud:
         labels: ArrayLike | None = None,
         *,
         sensor_pose: ArrayLike | None = None,
+        sensor: str = "",
     ) -> None:
         single = isinstance(xyz, np.ndarray) and xyz.dtype == np.float32
         self.xyz = _rows(np.asarray(xyz) if single else as_array(xyz, "xyz"), 3, "a cloud")
@@ -147,6 +148,7 @@ class PointCloud:
             None if labels is None else _one_each(np.ravel(labels), len(self.xyz), "labels")
         )
         self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
+        self.sensor = sensor
         self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
         self.claims: Sequence[OtherObject] = ()
 
@@ -166,6 +168,7 @@ class DepthImage(PointCloud):
         mask: ArrayLike | None = None,
         *,
         sensor_pose: ArrayLike | None = None,
+        sensor: str = "",
     ) -> None:
         if not isinstance(camera, Camera):
             raise DampError("camera must be a Camera; wrap the intrinsic matrix as Camera(K)")
@@ -176,7 +179,7 @@ class DepthImage(PointCloud):
             raise DampError(f"a depth image must have shape (H, W), not {image.shape}")
         with np.errstate(all="ignore"):  # infinite depths become NaN
             axes = camera.pixel_rays(*image.shape) * np.maximum(image, 0, dtype=np.float32).ravel()
-        PointCloud.__init__(self, axes.T, sensor_pose=sensor_pose)
+        PointCloud.__init__(self, axes.T, sensor_pose=sensor_pose, sensor=sensor)
         self.camera = camera
         if mask is not None:
             if np.shape(mask) != image.shape:

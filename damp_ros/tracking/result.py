@@ -7,7 +7,6 @@ from enum import Enum
 
 import numpy as np
 
-FILLED = "filled from both sides of a gap"  # the reason that a smoother gives
 NOTHING = np.empty(0)
 NO_DIRECTIONS = np.empty((0, 6))
 
@@ -41,9 +40,7 @@ class Estimate:
     shape: np.ndarray = field(default_factory=lambda: NOTHING)  # coefficients of the model's modes
     ambiguity: float = 0.0  # the probability that `alternative` is the true pose
     alternative: np.ndarray | None = None
-    twist: np.ndarray | None = (
-        None  # velocity of the object's origin, and spin, in the frame's axes
-    )
+    twist: np.ndarray | None = None  # the origin's velocity, and the spin, in the frame's axes
     twist_covariance: np.ndarray | None = None
     skipped: dict[str, int] = field(default_factory=dict)  # keypoints that gave no spring, by cause
     joints: dict[str, float] = field(default_factory=dict)  # measured or estimated, by name

@@ -12,48 +12,32 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
-from damp_ros.model.articulated import ArticulatedModel, Posed
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
 from damp_ros.tracking.checks.planar_ambiguity import PlanarAmbiguity
-from damp_ros.tracking.checks.recent_keypoints import RecentKeypoints
-from damp_ros.tracking.checks.track_gate import GateFailures
+from damp_ros.tracking.checks.track_gate import TrackGate, check_motion
 from damp_ros.tracking.clouds.relocalisation import Relocaliser
+from damp_ros.tracking.estimators import choose_kernel_model, flattened, make_estimator
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.belief import JointBelief
-from damp_ros.tracking.keypoints import relabelling
 from damp_ros.tracking.keypoints.rejections import REPEATED_IDS
-from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.keypoints.relabelling import relabel
 from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
 from damp_ros.tracking.motion.history import FilterHistory, MotionFactory, Update
 from damp_ros.tracking.motion.keyframes import viewing_angles
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.motion.static_pose import StaticPose
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
-from damp_ros.tracking.proposal import (
-    Candidate,
-    Estimator,
-    add_second_hypothesis,
-    nullspace_covariance,
-    project_out_symmetry,
-)
-from damp_ros.tracking.result import Estimate, State
-from damp_ros.tracking.single_frame import (
-    DEFAULTS,
-    Given,
-    estimate_alone,
-    flattened,
-    jointed_frame,
-    kernel_model,
-    make_frame,
-)
+from damp_ros.tracking.proposal import Candidate, Context, Estimator
+from damp_ros.tracking.report import Belief, report
+from damp_ros.tracking.result import NOTHING, Estimate, State
+from damp_ros.tracking.single_frame import DEFAULTS, Given, estimate_alone
 from damp_ros.tracking.unknowns.shape import Shape
 
-Proposal = tuple[Candidate, Motion | None]  # a fit or its refusal, and the motion that it continues
+Proposal = tuple[Candidate, Motion | None]  # a fit or its rejection, and the motion it continues
 
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
-_SETTLED = 3  # updates after which a track is trusted over one frame that contradicts it
-_VOUCHING = 0.25  # seconds for which keypoints say which object a cloud should fit
+_RECENT = 0.25  # seconds for which keypoints say which object a cloud should fit
 
 
 class Trace(NamedTuple):
@@ -67,6 +51,22 @@ class Trace(NamedTuple):
     fit: Fit | None = None
 
 
+class Step(NamedTuple):
+    """All that one update gives."""
+
+    estimate: Estimate
+    seen: list[Any]  # the measurements, as they were labelled
+    model: Model  # with any joints and turned keypoints where they were
+    trace: Trace
+    relocaliser: Relocaliser
+    restarted: bool = False
+
+
+def step(tracker: Tracker, stamp: float, *seen: Given) -> Step:
+    """`Tracker.update`, for the parts of this package that need more than the estimate."""
+    return tracker._step(stamp, flattened(seen))
+
+
 class Tracker:
     """Predicts, fits, and keeps what it learns of the motion, the errors and the shape.
 
@@ -76,220 +76,176 @@ class Tracker:
     def __init__(
         self, model: Model, config: Config | None = None, *, executor: Executor | None = None
     ) -> None:
-        self.model, self.config, self._executor = model, config or DEFAULTS, executor
+        self.model, self.config = model, config or DEFAULTS
+        self._relocaliser = Relocaliser(executor=executor)
         self.reset()
 
     def reset(self, initial: ArrayLike | None = None) -> None:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
+        model, config = self.model, self.config
         self._guess = None if initial is None else _kernel.rigid(initial)
-        self._errors = NoiseModel()
-        model = self._rigid = self.model
-        self._symmetric = bool(model.symmetry)
-        self.seen: list[Any] = []  # the last update's measurements, as it labelled them
+        self._noise, self._ambiguity = NoiseModel(), PlanarAmbiguity()
         self._joints = JointBelief(model) if isinstance(model, ArticulatedModel) else None
-        first = kernel_model(self.posed, self.config, [], self._errors)
-        self._track, self._mirror = FilterHistory(model, first.body, self.config), PlanarAmbiguity()
-        self.lookout = Relocaliser(self.config.instance_timeout, self._executor)
+        posed = self._joints.posed if self._joints else model
+        body = choose_kernel_model(posed, config, [], self._noise).body
+        self._history, self._gate = FilterHistory(model, body, config), TrackGate(config.coast_time)
+        self._relocaliser = Relocaliser(config.instance_timeout, self._relocaliser.executor)
         self._shape: Shape | None = None
-        self._landmarks = RecentKeypoints(self.config.coast_time)
-        self._last_complete: Motion | None = None
-        self._keypoints_at, self._objections = -math.inf, GateFailures()
-        self.state, self.trace = State.SEARCHING, Trace(0.0, self._track.start)
+        self.state, self._keypoints_at = State.SEARCHING, -math.inf
+        nothing = Estimate(self.state, None, None, NOTHING)
+        self._last = Step(nothing, [], posed, Trace(0.0, self._history.start), self._relocaliser)
 
-    @property
-    def posed(self) -> Model:
-        """The model, with any joints and turned keypoints where the last update had them."""
-        return self._rigid if self._joints is None else self._joints.posed
+    def update(self, stamp: float, *seen: Given) -> Estimate:
+        """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
+        return self._step(stamp, flattened(seen)).estimate
+
+    def _step(self, stamp: float, seen: list[Any]) -> Step:
+        context = self._context(stamp)
+        history, joints, restarts = self._history, self._joints, self._history.restarts
+        estimator = make_estimator(
+            joints.pose(stamp, seen) if joints else self.model, seen, context
+        )
+        if history.updates and stamp < history.updates[0].stamp:  # older than all that is known
+            estimate = estimate_alone(estimator, history.updates[0].motion.pose, joints)
+            self._relocaliser = estimator.relocaliser
+            return self._finish(estimate, seen, estimator.model, Trace(stamp, history.start), False)
+
+        predicted, skipped = history.open(stamp, estimator.sensor), estimator.skipped()
+        repeats = REPEATED_IDS in skipped
+        if predicted and estimator.keypoints and (repeats or self.model.symmetry):
+            model, seen = relabel(estimator.model, seen, predicted.pose, repeats, context)
+            estimator = make_estimator(model, seen, context)
+        candidate, continued = self._propose(stamp, estimator, predicted)
+        candidate, continued = self._accept(stamp, estimator, candidate, continued)
+        update = self._correct(stamp, estimator, candidate, continued)
+        estimate = self._report(stamp, estimator, candidate, update.motion if update else predicted)
+
+        estimate.skipped, self.state = (
+            skipped,
+            estimate.state if stamp >= history.newest else self.state,
+        )
+        history.close(stamp)
+        trace = Trace(
+            stamp, history.start, predicted, update, estimator if update else None, candidate.fit
+        )
+        return self._finish(estimate, seen, estimator.model, trace, history.restarts > restarts)
+
+    def _context(self, stamp: float) -> Context:
+        """A stamp far in the past restarts the tracker first."""
+        if not math.isfinite(stamp):
+            raise DampError("a stamp must be a finite number of seconds")
+        if stamp < self._history.newest - self.config.time_jump:
+            self.reset()
+        jointed, recent = self._joints is not None, stamp - self._keypoints_at < _RECENT
+        return Context(self.config, self._noise, jointed, self._relocaliser, stamp, recent)
+
+    def _propose(self, stamp: float, estimator: Estimator, predicted: Motion | None) -> Proposal:
+        updates, shape = self._history.updates, self._shape
+        if predicted is None or (shape and shape.kernel_model is not estimator.kernel_model):
+            if not updates or stamp - updates[-1].stamp > self.config.coast_time:
+                self._ambiguity.clear()
+            return estimator.solve(updates[-1].motion.pose if updates else self._guess), None
+        if shape is None:
+            return estimator.follow(predicted, predicted.prior()), predicted
+        # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
+        age = updates[-1].age
+        if age < _YOUNG or age % _YOUNG == 0 or self._gate.failed_at < stamp:
+            free = estimator.solve(predicted.pose)
+            if free.fit and gates.check_jump(free.fit, predicted.pose, predicted.sigmas):
+                return free, predicted
+        return estimator.follow(predicted, shape.prior(predicted)), predicted
+
+    def _accept(
+        self, stamp: float, estimator: Estimator, candidate: Candidate, predicted: Motion | None
+    ) -> Proposal:
+        """Weighs a fit against the track."""
+        if self._joints and (rejection := self._joints.check_count()):
+            return candidate.rejected(rejection), predicted
+        if (fit := candidate.fit) is None:
+            return candidate, predicted
+        if predicted and not gates.complete(fit):
+            rejection = self._gate.check_incomplete(stamp, estimator, fit, predicted)
+            return candidate.rejected(rejection) if rejection else candidate, predicted
+        if predicted and (rejection := check_motion(estimator, fit, candidate.guided, predicted)):
+            if not self._gate.gives_way(stamp, fit, predicted, self._history.updates[-1].age):
+                return candidate.rejected(rejection), predicted
+            predicted, self._ambiguity, self._shape = None, PlanarAmbiguity(), None
+        novelty = self._noise.novelty
+        if twin := self._ambiguity.mirrored(estimator, candidate, predicted is not None, novelty):
+            candidate, predicted, self._shape = twin, None, None
+        return candidate, predicted
+
+    def _correct(
+        self, stamp: float, estimator: Estimator, candidate: Candidate, predicted: Motion | None
+    ) -> Update | None:
+        """Teaches an accepted fit to the noise model, the other unknowns and the motion filter."""
+        history, self._relocaliser = self._history, estimator.relocaliser
+        if (fit := candidate.fit) is None:
+            return None
+        evidence = fit.evidence(gates.complete(fit))
+        correlations = self._noise.learn(stamp, fit, estimator.weighted, candidate.guided)
+        if candidate.clouds:
+            correlations += self._noise.learn_clouds(fit, len(correlations), candidate.clouds)
+            self._relocaliser = self._relocaliser.tracked(stamp, candidate.clouds[0], fit.pose)
+        for index, each in enumerate(correlations):
+            evidence.set_correlation(index, *each)
+        if self.config.motion_model == "static":
+            evidence.view = viewing_angles(estimator.model, fit.pose, estimator.viewpoint)
+        if self._joints is not None:
+            self._joints.correct(fit)
+        if predicted is not None:
+            predicted = history.retimed(stamp, predicted, evidence)
+        if estimator.kernel_model.modes:
+            if self._shape is None or self._shape.kernel_model is not estimator.kernel_model:
+                self._shape = Shape(estimator.kernel_model)
+            self._shape.correct(estimator, fit, evidence, predicted)
+        if estimator.keypoints:
+            self._keypoints_at = stamp
+        elif history.updates and stamp - self._keypoints_at > self.config.coast_time:
+            fit.hold(evidence, history.updates[-1].motion.pose)  # a symmetric object's free axis
+        self._gate.passed(stamp, fit, history.correct(stamp, predicted, evidence))
+        return history.updates[-1]
+
+    def _report(
+        self, stamp: float, estimator: Estimator, candidate: Candidate, motion: Motion | None
+    ) -> Estimate:
+        fit, updates, shape = candidate.fit, self._history.updates, self._shape
+        if motion is None or stamp - updates[-1].stamp > self.config.coast_time:
+            return report(State.LOST if updates else State.SEARCHING, candidate, self.model, None)
+        belief = Belief(*motion.describe(), None, self._ambiguity.log_odds)
+        if self.config.motion_model == "none":
+            belief = belief._replace(twist=None, twist_covariance=None)
+        if shape is not None:
+            covariance = belief.covariance + shape.pose_covariance(motion)
+            belief = belief._replace(covariance=covariance, shape=shape.estimate())
+        if fit and fit.free_directions and not estimator.keypoints:
+            belief = belief._replace(lacks_nullspace=True)
+        return report(State.TRACKING if fit else State.COASTING, candidate, self.model, belief)
+
+    def _finish(
+        self, estimate: Estimate, seen: list[Any], model: Model, trace: Trace, restarted: bool
+    ) -> Step:
+        if self._joints is not None:
+            self._joints.describe(estimate)
+            model = self._joints.posed
+        self._last = Step(estimate, seen, model, trace, self._relocaliser, restarted)
+        return self._last
+
+    def expected(self, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where the object should be, even if it is lost, and the covariance. Nothing changes."""
+        if not (updates := self._history.updates):
+            return None
+        gap = min(max(stamp - updates[-1].stamp, 0), 3600)
+        return updates[-1].motion.predicted(gap, 0).describe()[:2]
 
     @property
     def dynamics(self) -> Dynamics | None:
         """What `free_flight` has learnt."""
-        return dynamics_of(self._track.history[-1].motion if self._track.history else None)
+        return dynamics_of(self._history.updates[-1].motion if self._history.updates else None)
 
-    @property
-    def restarts(self) -> int:
-        return self._track.restarts
-
-    def update(self, stamp: float, *seen: Given) -> Estimate:
-        """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
-        if not math.isfinite(stamp):
-            raise DampError("a stamp must be a finite number of seconds")
-        if stamp < self._track.newest - self.config.time_jump:
-            self.reset()
-        track, lookout = self._track, self.lookout
-        lookout.stamp, lookout.by_keypoints = stamp, stamp - self._keypoints_at < _VOUCHING
-        frame = self._frame(stamp, flattened(seen))
-        if track.history and stamp < track.history[0].stamp:  # older than all that is known
-            self.trace = Trace(stamp, track.start)
-            estimate = estimate_alone(frame, track.history[0].motion.pose, self._joints)
-        else:
-            skipped, predicted = frame.skipped(), track.open(stamp, frame.sensor)
-            if predicted and frame.keypoints and (REPEATED_IDS in skipped or self._symmetric):
-                frame = self._labelled(stamp, frame, predicted.pose, REPEATED_IDS in skipped)
-            estimate = self._advance(stamp, frame, predicted)
-            estimate.skipped = skipped
-            if stamp >= track.newest:
-                self.state = estimate.state
-            track.close(stamp)
-        if self._joints is not None:
-            self._joints.describe(estimate)
-        return estimate
-
-    def expected(self, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """Where the object should be, even if it is lost, and the covariance. Nothing changes."""
-        if not (history := self._track.history):
-            return None
-        gap = min(max(stamp - history[-1].stamp, 0), 3600)
-        return history[-1].motion.predicted(gap, 0).describe()[:2]
-
-    def _frame(self, stamp: float, seen: list[Any], model: Model | None = None) -> Estimator:
-        self.seen, shared = seen, (self.config, self._errors, self.lookout)
-        if self._joints is not None:
-            return jointed_frame(self._joints, stamp, seen, *shared)
-        self._rigid = model or self.model
-        return make_frame(self._rigid, seen, *shared)
-
-    def _labelled(
-        self, stamp: float, frame: Estimator, pose: np.ndarray, repeats: bool
-    ) -> Estimator:
-        """The same frame, with the keypoints' ids as the prediction would have them."""
-        model, seen, turned = frame.model, list(self.seen), None
-        for index, each in enumerate(seen):
-            if not isinstance(each, Keypoints):
-                continue
-            if repeats:
-                seen[index] = relabelling.without_repeats(model, each, pose)
-            if self._symmetric and model.relabellings is not None:
-                seen[index] = relabelling.relabelled(model, seen[index], pose)
-            elif self._symmetric:
-                turned = turned or relabelling.turned(model, seen[index], pose)
-        frame = self._frame(stamp, seen, turned)
-        if turned and len(model.symmetry.axes) and (fit := frame.settle(pose).fit):
-            frame = self._frame(stamp, seen, relabelling.untwisted(turned, fit.pose, pose))
-        return frame
-
-    def _advance(self, stamp: float, frame: Estimator, predicted: Motion | None) -> Estimate:
-        candidate, continued = self._propose(stamp, frame, predicted)
-        candidate, continued = self._accept(stamp, frame, candidate, continued)
-        if candidate.fit is None:
-            self.trace = Trace(stamp, self._track.start, predicted)
-            return self._coast(stamp, candidate, predicted)
-        motion = self._correct(stamp, frame, candidate, continued)
-        track = self._track
-        self.trace = Trace(stamp, track.start, predicted, track.history[-1], frame, candidate.fit)
-        return self._report(frame, candidate, motion)
-
-    def _propose(self, stamp: float, frame: Estimator, predicted: Motion | None) -> Proposal:
-        history, shape = self._track.history, self._shape
-        if predicted is None or (shape and shape.kernel_model is not frame.kernel_model):
-            if not history or stamp - history[-1].stamp > self.config.coast_time:
-                self._mirror = PlanarAmbiguity()
-            return frame.solve(history[-1].motion.pose if history else self._guess), None
-        if shape is None:
-            return frame.follow(predicted, predicted.prior()), predicted
-        # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
-        age = history[-1].age
-        if age < _YOUNG or age % _YOUNG == 0 or self._objections.since < stamp:
-            free = frame.solve(predicted.pose)
-            if free.fit and gates.continues(free.fit, predicted):
-                return free, predicted
-        return frame.follow(predicted, shape.prior(predicted)), predicted
-
-    def _accept(
-        self, stamp: float, frame: Estimator, candidate: Candidate, predicted: Motion | None
-    ) -> Proposal:
-        """Weighs a fit against the track."""
-        candidate = self._joints.judged(candidate) if self._joints else candidate
-        if (fit := candidate.fit) is None:
-            return candidate, predicted
-        if predicted is not None and not gates.complete(fit):
-            landmarks = self._landmarks.count(stamp, frame.keypoints, fit.inliers)
-            reason = gates.determined(predicted, self._last_complete or predicted, landmarks)
-            return candidate.refused(reason) if reason else candidate, predicted
-        if predicted and (reason := self._contradiction(frame, candidate, predicted)):
-            self._objections.add(stamp, fit, must_agree=isinstance(predicted, StaticPose))
-            if self._track.history[-1].age >= _SETTLED and not self._objections.upheld:
-                return candidate.refused(reason), predicted
-            predicted, self._mirror, self._shape = None, PlanarAmbiguity(), None
-        if predicted is None:
-            self._mirror.posture = None
-        elif isinstance(frame.model, Posed) and self._mirror.ruled_out(frame.model):
-            return candidate, predicted
-        overturned = self._mirror.overturned(candidate, self._errors.novelty)
-        if overturned and (twin := frame.settle(fit.mirror)).fit is not None:
-            own = frame.settle(fit.pose).fit
-            if own and not gates.distinct(own, twin.fit.pose):  # face on, the two are one
-                self._mirror = PlanarAmbiguity()
-                return candidate, predicted
-            twin.alternative, self._shape = fit.pose, None
-            self._mirror.log_odds *= -1
-            return twin, None
-        return candidate, predicted
-
-    def _contradiction(self, frame: Estimator, candidate: Candidate, predicted: Motion) -> str:
-        fit = candidate.fit
-        assert fit is not None
-        reason = "" if candidate.guided else gates.continues(fit, predicted)
-        if reason or not isinstance(predicted, StaticPose):
-            return reason
-        evidence = fit.evidence(True)
-        evidence.view = viewing_angles(frame.model, predicted.pose, frame.viewpoint)
-        return gates.stays(predicted.strain(evidence))
-
-    def _correct(
-        self, stamp: float, frame: Estimator, candidate: Candidate, predicted: Motion | None
-    ) -> Motion:
-        fit, track = candidate.fit, self._track
-        assert fit is not None
-        evidence = frame.evidence(stamp, candidate)
-        if self.config.motion_model == "static":
-            evidence.view = viewing_angles(frame.model, fit.pose, frame.viewpoint)
-        if self._joints is not None:
-            self._joints.correct(fit)
-        if predicted is not None:
-            predicted = track.retimed(stamp, predicted, evidence)
-        if frame.kernel_model.modes:
-            if self._shape is None or self._shape.kernel_model is not frame.kernel_model:
-                self._shape = Shape(frame.kernel_model)
-            self._shape.correct(frame, fit, evidence, predicted)
-        if frame.keypoints:
-            self._keypoints_at = stamp
-        elif track.history and stamp - self._keypoints_at > self.config.coast_time:
-            fit.hold(evidence, track.history[-1].motion.pose)  # a symmetric object's free axis
-        motion = track.correct(stamp, predicted, evidence)
-        self._objections.clear()
-        if gates.complete(fit):
-            self._last_complete, self._landmarks.complete_at = motion, stamp
-        return motion
-
-    def _report(self, frame: Estimator, candidate: Candidate, motion: Motion) -> Estimate:
-        estimate = self._describe(candidate, motion)
-        if candidate.fit and candidate.fit.free_directions and not frame.keypoints:
-            estimate.covariance = estimate.covariance + nullspace_covariance(
-                candidate.fit, self.model
-            )
-        if candidate.alternative is not None:
-            add_second_hypothesis(
-                estimate, self.model, candidate.alternative, self._mirror.log_odds
-            )
-        return estimate
-
-    def _coast(self, stamp: float, refusal: Candidate, predicted: Motion | None) -> Estimate:
-        history = self._track.history
-        if predicted is not None and stamp - history[-1].stamp <= self.config.coast_time:
-            estimate = self._describe(refusal, predicted)
-            estimate.state = State.COASTING
-        else:
-            estimate = refusal.estimate()
-            estimate.state = State.LOST if history else State.SEARCHING
-        return estimate
-
-    def _describe(self, candidate: Candidate, motion: Motion) -> Estimate:
-        pose, covariance, twist, twist_covariance = motion.describe()
-        estimate = candidate.estimate(pose, covariance)
-        if self.config.motion_model != "none":
-            estimate.twist, estimate.twist_covariance = twist, twist_covariance
-        if self._shape is not None:
-            self._shape.describe(estimate, motion)
-        project_out_symmetry(estimate, self.model)
-        return estimate
+    # A release showed these, so they stay. The package itself reads them from each `Step`.
+    seen = property(lambda self: self._last.seen)
+    posed = property(lambda self: self._last.model)
+    trace = property(lambda self: self._last.trace)
+    lookout = property(lambda self: self._last.relocaliser)
+    restarts = property(lambda self: self._history.restarts)

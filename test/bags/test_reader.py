@@ -60,7 +60,7 @@ def test_every_container_gives_the_same_poses(bag, replay, tmp_path):
         part = rewrite(bag, tmp_path / f"part_{number}", keep=keep)
         shutil.copy(part / f"part_{number}.mcap", split)
     untyped = rewrite(bag, tmp_path / "untyped", "SQLITE3")
-    with damp.evaluation.salvage.sqlite3.connect(untyped / "untyped.db3") as database:
+    with sqlite3.connect(untyped / "untyped.db3") as database:
         database.execute("DELETE FROM message_definitions")
     database.close()
     packed = [("SQLITE3", "FILE"), ("SQLITE3", "MESSAGE"), ("MCAP", "STORAGE")]

@@ -192,7 +192,7 @@ def test_instances_have_frames_a_limit_and_an_expiry(new):
         ("satellite_b_c", False, True),
     ]
     assert rig.drops == {"too many instances": 1}
-    assert rig.see(3, instance="d")[0].on_pose and rig.pipeline.instances.names() == ["d"]
+    assert rig.see(3, instance="d")[0].on_pose and rig.pipeline.tracks.names() == ["d"]
 
 
 def test_clouds_neither_double_an_instance_nor_hand_it_anothers_object(new, rng):

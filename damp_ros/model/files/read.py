@@ -27,18 +27,10 @@ _OTHER_MESHES = (
     r"\.(3ds|3mf|blend|e57|fbx|iges|igs|la[sz]|off|sdf|sldprt|step|stp|usd.?|vt[kp]|wrl|x3d)"
 )
 _MAX_SURFACES = 10_000
-_KEYS: tuple[str, ...] = (
-    "format",
-    "name",
-    "units",
-    "sigma",
-    "confidence",
-    "keypoints",
-    "tags",
-    "surfaces",
-    "edges",
+_KEYS = (
+    *("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges"),
+    *("symmetries", "tag_family", "inertia", "centre_of_mass", "center_of_mass"),
 )
-_KEYS += ("symmetries", "tag_family", "inertia", "centre_of_mass", "center_of_mass")
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
 

@@ -16,7 +16,7 @@ from damp_ros.model.model import Model
 from damp_ros.nodes.ros.spin import advertise
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.marker_geometry import marker_geometry
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.pipeline.output import Output
 from damp_ros.tracking.result import State
 
 _PERIOD = 0.05  # seconds between the markers of one instance
@@ -49,7 +49,7 @@ class Markers:
         ends = np.concatenate([drawn.springs, drawn.snapped])[:, 1]
         model, surfaces = output.model, []
         links = model.posture.links if isinstance(model, Posed) else np.eye(4)[None]
-        for link, kind, points in _shapes(output.kind.model):
+        for link, kind, points in _shapes(output.object_class.model):
             surfaces.append(surface := self._marker(output, "surfaces", kind, points, colour, 0.02))
             surface.id, surface.color.a, pose = link, 0.5, output.estimate.pose @ links[link]
             encode.rigid(surface.pose.position, surface.pose.orientation, pose)

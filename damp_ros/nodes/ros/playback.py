@@ -42,9 +42,7 @@ class Playback:
         self.bag = Bag(at_home(str(node.declare_parameter("bag", "", loose).value)))
         self.publishers: dict[str, Any] = {}
         for topic, name in self.bag.types.items():
-            with suppress(
-                DampError, AttributeError
-            ):  # a type that is not installed has no listener
+            with suppress(DampError, AttributeError):  # a type that is not installed goes unsent
                 qos = LATCHED if topic.endswith(("tf_static", "robot_description")) else 100
                 if topic.strip("/") != "clock" and topic not in outputs:
                     self.publishers[topic] = node.create_publisher(message_class(name), topic, qos)

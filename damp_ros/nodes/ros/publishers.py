@@ -17,9 +17,8 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.tracks.frame_batch import FrameBatch
+from damp_ros.pipeline.output import FrameBatch, Output
 from damp_ros.pipeline.tracks.tf_edges import Edge
-from damp_ros.pipeline.tracks.track import Output
 
 
 class Publishers:
@@ -68,9 +67,9 @@ class Publishers:
     def objects_wanted(self) -> bool:
         return self._objects is not None and self._objects.get_subscription_count() > 0
 
-    def publish_objects(self, count: FrameBatch) -> None:
+    def publish_objects(self, batch: FrameBatch) -> None:
         if self._objects is not None:
-            self._objects.publish(encode.objects(lambda name: message_class(name)(), count))
+            self._objects.publish(encode.objects(lambda name: message_class(name)(), batch))
 
     def tick(self) -> None:
         self._markers.look_for_viewers()

@@ -25,7 +25,8 @@ from damp_ros.exceptions import DampError
 from damp_ros.nodes.ros import lost_messages
 from damp_ros.nodes.ros.spin import message_class, subscribe
 from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
-from damp_ros.pipeline.pipeline import DENSE, MEASUREMENTS, Pipeline, input_types
+from damp_ros.pipeline.inputs import DENSE, MEASUREMENTS, input_types
+from damp_ros.pipeline.pipeline import Pipeline
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DEPTHS = {"points": 5, "depth": 5, "joint_states": 1000}
@@ -56,7 +57,7 @@ class Subscriptions:
         # Each subscription slows every turn of the executor.
         if not any(model.surfaces for model in pipeline.registry.models):
             left_out = {*left_out, "depth", "mask"}
-        if not pipeline.joints:
+        if not pipeline.sensors.joints:
             left_out = {*left_out, "joint_states"}
         for kind, message, topic, qos in (
             ("tf_static", TFMessage, "/tf_static", LATCHED),

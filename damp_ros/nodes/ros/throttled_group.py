@@ -8,7 +8,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
 
 class ThrottledCallbackGroup(MutuallyExclusiveCallbackGroup):
-    """Its members are heard for two measurements after a `refill`. Otherwise their messages queue."""
+    """Its members are heard for two measurements after a `refill`. Later messages queue."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -7,19 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damp_ros.exceptions import DampError
 from damp_ros.pipeline.decode.clouds import MAX_POINTS
 from damp_ros.pipeline.decode.header import frame_name, nanoseconds
-from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.drops import Dropped, Missing
 
 DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 _MASK_ENCODINGS = DEPTH_ENCODINGS | {"mono8": "u1", "8UC1": "u1", "32SC1": "i4"}
 _MASKS_KEPT = 16
 _SAME_INSTANT = 16_000_000  # nanoseconds; a camera's colour and depth stamps may differ a little
-
-
-class NoMask(DampError):
-    pass
 
 
 class Depth(NamedTuple):
@@ -68,8 +63,8 @@ class Masks:
     def clear(self) -> None:
         self._recent.clear()
 
-    def at(self, stamp: int, frame: str, wait: bool) -> np.ndarray | None:
-        """With `wait`, raises `NoMask` if a running segmenter has not yet reached this image."""
+    def at(self, stamp: int, frame: str, wait: bool) -> np.ndarray | Missing | None:
+        """With `wait`, it is `Missing` if a running segmenter has not yet reached this image."""
         own = [
             (at - stamp, mask)
             for at, its, mask in self._recent
@@ -81,5 +76,5 @@ class Masks:
         if abs(gap) <= _SAME_INSTANT:
             return mask
         if wait and own[-1][0] < 0:
-            raise NoMask("the segmenter has not reached this image")
+            return Missing("no mask", "the segmenter has not reached this image")
         return None

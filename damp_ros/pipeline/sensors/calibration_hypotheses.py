@@ -28,14 +28,14 @@ _SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 4 / 5, 5 / 4, 3 / 2, 2, 3, 4)
 _SQUARES = (100, 640)  # per cent, and what many networks stretch an image to
 _FRAMES, _LEAST_FRAMES = 8, 4  # that are compared
 _EARLY, _LATER = 6, 128  # one frame in so many is refitted: at first or in doubt, and otherwise
-_AT_ONCE = 3  # rivals on those later frames, whose poses wait for them
-_RATE = 0.01  # at which a detector's lasting errors pass for a rival camera
+_AT_ONCE = 3  # hypotheses on those later frames, whose poses wait for them
+_RATE = 0.01  # at which a detector's lasting errors pass for another camera
 _LEAST_GAIN, _FINEST = 2.0, 0.1  # times the squared residuals; pixels
 _MOST_VIEWS = 3  # a model's errors are the same in all views, so more are not independent
 
 
 class _Trial(NamedTuple):
-    residuals: np.ndarray  # the own camera's and the rival's, for each of the model's keypoints
+    residuals: np.ndarray  # the own camera's and the other's, for each of the model's keypoints
     dof: int
     centre: np.ndarray
     spread: float
@@ -72,7 +72,7 @@ class CalibrationHypotheses:
         )
 
     def due(self, in_doubt: bool) -> list[Scale]:
-        """The rivals to try on this frame. While the set-up looks sound, they take turns."""
+        """The hypotheses to try on this frame. While the set-up looks sound, they take turns."""
         self._frames += 1
         if in_doubt or self._frames < _EARLY * _FRAMES:
             return [] if self._frames % _EARLY else list(self._cameras)
@@ -109,7 +109,7 @@ class CalibrationHypotheses:
 
 
 def _share_left(trials: deque[_Trial], tries: int) -> float:
-    """The share of the squared residuals that a rival leaves, or 1 if chance could do as well.
+    """The share of the squared residuals that a hypothesis leaves, or 1 if chance does as well.
 
     Errors last while the view does, so frames of one view are averaged, and count as one in this
     F-test.

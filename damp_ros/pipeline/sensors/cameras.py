@@ -16,11 +16,12 @@ from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.files.calibration import read_calibration
 from damp_ros.geometry.poses import angle_between, invert, make_pose
-from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.drops import Dropped, Missing
 from damp_ros.pipeline.sensors import camera_pairing
 from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
 
 AMBIGUOUS = "ambiguous CameraInfo"
+CAMERA_WAIT = 2.0  # seconds; some drivers send CameraInfo only once a second
 _MAX_CAMERAS = 64
 _IDENTITY = np.eye(4)
 _BODY_FROM_OPTICAL = make_pose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]))  # REP 103
@@ -32,8 +33,8 @@ _BASELINE_SHARE, _HOUSING = 0.5, 0.2
 _camera = lru_cache(maxsize=8)(Calibration.camera)  # a camera keeps its pixels' rays
 
 
-class NoCamera(DampError):
-    pass
+def _missing(detail: str) -> Missing:
+    return Missing("no CameraInfo", detail, CAMERA_WAIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Cameras:
         self._fixed = bool(config.calibration_file)
         self._calibrations: dict[tuple[str, str], Calibration] = {}  # by topic and frame
         self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
-        self._views: dict[tuple[str, str, bool], CameraSetup] = {}
+        self._setups: dict[tuple[str, str, bool], CameraSetup] = {}
         self._partners: dict[str, str] = {}
         self._topics = set() if self._fixed else set(config.camera_info_topics)
         if self._fixed:
@@ -85,7 +86,7 @@ class Cameras:
         self._calibrations[key] = calibration
         swapped = old is not None and old.is_second != calibration.is_second
         self._swaps[key] = self._swaps.get(key, 0) + 1 if swapped else 0
-        self._views.clear()
+        self._setups.clear()
         if len(self._calibrations) > _MAX_CAMERAS:
             oldest = next(iter(self._calibrations))
             del self._calibrations[oldest], self._swaps[oldest]
@@ -94,29 +95,30 @@ class Cameras:
         except DampError as error:
             raise Dropped("unusable CameraInfo", str(error)) from None
 
-    def setup(self, topic: str, frame: str, rectified: bool) -> CameraSetup:
-        if self._revision != self._transforms.revision or len(self._views) > _MAX_CAMERAS:
+    def setup(self, topic: str, frame: str, rectified: bool) -> CameraSetup | Missing:
+        if self._revision != self._transforms.revision or len(self._setups) > _MAX_CAMERAS:
             self._revision = self._transforms.revision
-            self._views.clear()
-        if (setup := self._views.get((topic, frame, rectified))) is None:
-            calibration = self._calibration(topic, frame)
+            self._setups.clear()
+        if (setup := self._setups.get((topic, frame, rectified))) is None:
+            if isinstance(calibration := self._calibration(topic, frame), Missing):
+                return calibration
             try:
                 camera = _camera(calibration, rectified)
                 pose = self._place(calibration, frame, rectified) if calibration.is_second else None
-            except NoCamera:
-                raise
             except DampError as error:
                 raise Dropped("unusable CameraInfo", str(error)) from None
+            if isinstance(pose, Missing):
+                return pose
             size, meant = calibration.image_size, self._optical_frame(frame)
             setup = CameraSetup(calibration, rectified, camera, size, pose, meant)
-            self._views[topic, frame, rectified] = setup
+            self._setups[topic, frame, rectified] = setup
         return setup
 
-    def _calibration(self, topic: str, frame: str) -> Calibration:
+    def _calibration(self, topic: str, frame: str) -> Calibration | Missing:
         """The paired topic's for this frame. Only if that has other frames do the rest count."""
         partner, known = self._partners.get(topic), self._calibrations
         if partner and not any(key[0] == partner for key in known):
-            raise NoCamera(f"none has arrived on '{partner}'; remap it, or set calibration_file")
+            return _missing(f"none has arrived on '{partner}'; remap it, or set calibration_file")
         keys = (
             [key for key in ((partner, frame), (partner, "")) if key in known][:1]
             or [key for key in known if key[1] == frame]
@@ -124,7 +126,7 @@ class Cameras:
         )
         if not keys:
             others = f" (only for {', '.join(key[1] for key in known)})" if known else ""
-            raise NoCamera(
+            return _missing(
                 f"none has arrived for the frame '{frame}'{others}; remap camera_info, or set "
                 "calibration_file"
             )
@@ -136,7 +138,9 @@ class Cameras:
             )
         return known[keys[0]]
 
-    def _place(self, second: Calibration, frame: str, rectified: bool) -> np.ndarray | None:
+    def _place(
+        self, second: Calibration, frame: str, rectified: bool
+    ) -> np.ndarray | Missing | None:
         """A second camera lies at its baseline in the first one's frame, and at 0 in its own."""
         shift = make_pose(None, second.baseline)
         firsts = [c for key, c in self._calibrations.items() if key[1] == frame and not c.is_second]
@@ -148,7 +152,9 @@ class Cameras:
                     return None
                 if not rectified:  # raw pixels are K x, with no Tx
                     for topic in self._topics - {topic for topic, _ in self._calibrations}:
-                        raise NoCamera(f"none has arrived on '{topic}', the other of a stereo pair")
+                        return _missing(
+                            f"none has arrived on '{topic}', the other of a stereo pair"
+                        )
                     return None
         if rectified:
             return shift

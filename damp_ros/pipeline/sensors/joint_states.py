@@ -8,16 +8,12 @@ from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.pipeline.decode.header import nanoseconds
 from damp_ros.pipeline.decode.keypoints import MAX_KEYPOINTS
-from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.drops import Dropped, Missing
 from damp_ros.tracking.joints.interpolation import JointHistory, usable
 from damp_ros.tracking.measurements import Joints
 from damp_ros.tracking.result import Estimate
 
 STALE, FREE, ESTIMATED = "stale joints", "free joints", "estimated joints"
-
-
-class NoJoints(DampError):
-    pass
 
 
 class JointStates:
@@ -47,13 +43,13 @@ class JointStates:
                 self._silent.remove(name)
         self.history.add(stamp, given)
 
-    def at(self, stamp: int, wait: bool) -> Joints:
-        """With `wait`, raises `NoJoints` if a joint may yet be heard of."""
+    def at(self, stamp: int, wait: bool) -> Joints | Missing:
+        """With `wait`, they are `Missing` if one may yet be heard of."""
         known = self.history.at(stamp, self._model.joint_names)
         missing = [name for name in self._needed if name not in known]
         if late := [n for n in missing if n not in self._silent and not self._passed(n, stamp)]:
             if wait:
-                raise NoJoints(f"the position of '{late[0]}' has not come")
+                return Missing("no joint states", f"the position of '{late[0]}' has not come")
             self._silent.update(late)
         return Joints(known)
 

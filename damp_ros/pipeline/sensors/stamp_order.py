@@ -9,6 +9,7 @@ from damp_ros.pipeline.drops import Drops
 
 Item = TypeVar("Item")
 _MAX_SOURCES, _MAX_SUSPECTS = 4096, 256
+STALE_STAMP = "stale stamp"
 REPEATED_STAMP = "repeated stamp", "stamp each message with the time of its measurement"
 
 
@@ -75,23 +76,5 @@ class StampOrder(Generic[Item]):
     def _discard(self) -> None:
         if self._suspects:
             detail = "it is more than time_jump behind the newest; check the sensors' clocks"
-            self._drops.add("stale stamp", detail, len(self._suspects))
+            self._drops.add(STALE_STAMP, detail, len(self._suspects))
             self._suspects.clear()
-
-
-class Broadcast:
-    """Keeps one frame's stamps on TF rising, without letting a stamp in the future silence it."""
-
-    def __init__(self) -> None:
-        self._last: int | None = None
-        self._late: dict[Hashable, int] = {}  # what each sensor has sent since
-
-    def admit(self, stamp: int, sensor: Hashable) -> bool:
-        """A sensor that is late twice in a row shows that the last stamp was ahead of its time."""
-        if self._last is not None and stamp <= self._last:
-            before, self._late[sensor] = self._late.get(sensor, stamp), stamp
-            if not before < stamp < self._last:
-                return False
-        self._last = stamp
-        self._late.clear()
-        return True

@@ -13,7 +13,8 @@ import numpy as np
 
 from damp_ros.geometry.poses import transform
 from damp_ros.model.model import Model
-from damp_ros.pipeline.tracks.track import Track
+from damp_ros.pipeline.tracks.lifecycle import CONFIRMED, ClassTracks
+from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.keypoints.ray_distances import RayDistances
 from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.result import Estimate
@@ -33,13 +34,13 @@ Costs = dict[tuple[int, int], float]  # by detection and object, and under 1
 class Predictions:
     """Where the objects of one model should be at one instant. Each can be assigned once."""
 
-    def __init__(self, model: Model, instances: Sequence[Track], stamp: int, time: float) -> None:
-        expected = [(each, each.tracker.expected(time)) for each in instances]
+    def __init__(self, model: Model, tracks: Sequence[Track], stamp: int, time: float) -> None:
+        expected = [(each, each.tracker.expected(time)) for each in tracks]
         known = [(each, *found) for each, found in expected if found]
-        self._model, self.instances = model, [each for each, _, _ in known]
+        self._model, self.tracks = model, [each for each, _, _ in known]
         self._poses = np.reshape([pose for _, pose, _ in known], (-1, 4, 4))
         self._covariances = np.reshape([covariance for _, _, covariance in known], (-1, 6, 6))
-        self._reaches = [_FASTEST * abs(stamp - each.seen) / 1e9 for each in self.instances]
+        self._reaches = [_FASTEST * abs(stamp - each.last_stamp) / 1e9 for each in self.tracks]
         points = [transform(pose, each.keypoints) for each, pose, _ in known]
         self._points = np.reshape(points, (len(known), len(model.keypoints), 3))
         self._centres = self._points.sum(1) / max(len(model.keypoints), 1)
@@ -52,31 +53,33 @@ class Predictions:
         seen: Sequence[Keypoints],
         ids: Sequence[str],
         named: Sequence[Track | None],
-        free: Callable[[Track], bool],
+        header: FrameHeader,
         fitted: Callable[[int], Estimate],
     ) -> dict[int, tuple[Track, bool]]:
         """Each detection's object, and whether that is plain. `named` is where its id points."""
+
+        def free(track: Track) -> bool:
+            return track.last_pose is not None and not track.found_in(header)
+
         costs: Costs = {}
         for row, each in enumerate(seen):
             for column, cost in self._on_prediction(each):
-                if free(instance := self.instances[column]):
-                    costs[row, column] = cost - _TRUST * (instance is named[row])
+                if free(track := self.tracks[column]):
+                    costs[row, column] = cost - _TRUST * (track is named[row])
         chosen = _cheapest(costs)
         plain = {pair for pair in chosen.items() if costs[pair] < _PLAIN}
         taken, costs = set(chosen.values()), {}
         rows = [row for row in range(len(seen)) if row not in chosen]
-        left = [
-            i for i, e in enumerate(self.instances if rows else ()) if i not in taken and free(e)
-        ]
+        left = [i for i, e in enumerate(self.tracks if rows else ()) if i not in taken and free(e)]
         for row in rows if left else ():
             for column, cost in self._in_space(fitted(row), left, strict=bool(ids[row])):
-                costs[row, column] = cost - _TRUST * (self.instances[column] is named[row])
+                costs[row, column] = cost - _TRUST * (self.tracks[column] is named[row])
         chosen |= _cheapest(costs)
         for row, column in chosen.items():
             if (row, column) not in plain and not ids[row] and self._expected(fitted(row), column):
                 plain.add((row, column))
         return {
-            row: (self.instances[column], (row, column) in plain) for row, column in chosen.items()
+            row: (self.tracks[column], (row, column) in plain) for row, column in chosen.items()
         }
 
     def _on_prediction(self, seen: Keypoints) -> list[tuple[int, float]]:
@@ -124,7 +127,32 @@ class Predictions:
         return _distances(found, poses, gates, radii * model.radius) + angles, excess > 1
 
 
-def is_twin(found: Estimate, model: Model, poses: Sequence[np.ndarray]) -> bool:
+def named_track(group: ClassTracks, given: str, header: FrameHeader) -> Track | None:
+    """The object that an id points to. No id means the only object, until there are several."""
+    track = group.by_id.get(given) if given else group.members.get("")
+    if track is None or track.found_in(header):
+        return None
+    alone = not (group.crowded or group.numbered)
+    return track if given or alone or not track.has_keypoints or not track.hits else None
+
+
+def confirm_match(track: Track, stamp: int, period: int, coast_time: float) -> bool | None:
+    """A detection that is only roughly where an object should be may be false, or new.
+
+    It is that object if the last image had one too, and nothing better. None is not yet known.
+    """
+    last, track.tentative_since = track.tentative_since, stamp
+    if period > 1e9 * coast_time:
+        return True
+    if last is None or not 0 < stamp - last < CONFIRMED * period:
+        return None
+    if track.last_stamp >= last:
+        return False
+    track.tentative_since = stamp + 1  # it may go on as wildly, and this is nothing better
+    return True
+
+
+def is_duplicate(found: Estimate, model: Model, poses: Sequence[np.ndarray]) -> bool:
     """Whether a detection shows again an object that is at one of these poses."""
     costs = _distances(found, np.reshape(poses, (-1, 4, 4)), 0.0, _SAME_PLACE * model.radius)
     return bool((costs < 1).any())

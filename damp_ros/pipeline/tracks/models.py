@@ -30,8 +30,11 @@ class ObjectClass(NamedTuple):
     prefix: str  # of its instances' names
     lone_tag: bool = False
 
-    def instance(self, label: str) -> str:
+    def instance_name(self, label: str) -> str:
         return f"{self.prefix}/{label}" if self.prefix and label else self.prefix or label
+
+
+Routed = list[tuple[ObjectClass, Detection]]
 
 
 class ModelRegistry:
@@ -40,37 +43,52 @@ class ModelRegistry:
     def __init__(self, config: Config, model: Model | None, others: Sequence[Model] = ()) -> None:
         self._several = bool(others)
         self._tag = tag_model(config.tag_size) if config.tag_size else None
-        self.kinds: dict[str, ObjectClass] = {}
+        self.classes: dict[str, ObjectClass] = {}
         self._claims: dict[int, list[ObjectClass]] = {}
         for each in [model, *others] if model else others:
             Tracker(each, config)  # a config that does not suit the model fails here, at start-up
             named = config.object_frame if each is model or len(others) + bool(model) == 1 else ""
             self._add(each, named, config.detector == "apriltag")
-        self.default = self.kinds[model.name] if model else None
-        self.models = [*(kind.model for kind in self.kinds.values()), *filter(None, [self._tag])]
+        self.default = self.classes[model.name] if model else None
+        self.models = [
+            *(found.model for found in self.classes.values()),
+            *filter(None, [self._tag]),
+        ]
         self.name = ", ".join(each.name for each in self.models)
 
     def _add(self, model: Model, frame: str, by_tags: bool) -> None:
         own = model.tree.root if isinstance(model, ArticulatedModel) else _plain(model.name)
-        kind = ObjectClass(model.name, model, frame or own, model.name * self._several)
-        for other in self.kinds.values():
-            if _plain(other.name).lower() == _plain(kind.name).lower() or other.frame == kind.frame:
+        found = ObjectClass(model.name, model, frame or own, model.name * self._several)
+        for other in self.classes.values():
+            if (
+                _plain(other.name).lower() == _plain(found.name).lower()
+                or other.frame == found.frame
+            ):
                 raise DampError(
-                    f"the models '{other.name}' and '{kind.name}' share a name or a frame; "
+                    f"the models '{other.name}' and '{found.name}' share a name or a frame; "
                     "give each its own"
                 )
-        self.kinds[kind.name] = kind
+        self.classes[found.name] = found
         unnamed = set() if self._several else set((model.ids // 4).tolist())
         for tag in (model.tags or unnamed) if by_tags else ():
             if owner := self._claimant(model.tag_family, tag):
                 raise DampError(
-                    f"both '{owner.name}' and '{kind.name}' have the tag {tag}; give each its own, "
-                    "or its tag_family"
+                    f"both '{owner.name}' and '{found.name}' have the tag {tag}; give each its "
+                    "own, or its tag_family"
                 )
-            self._claims.setdefault(tag, []).append(kind)
+            self._claims.setdefault(tag, []).append(found)
 
-    def route(self, detection: Detection) -> tuple[ObjectClass, Detection]:
-        """Its kind, and itself with only the detector's id as its instance."""
+    def route_all(self, detections: Sequence[Detection]) -> tuple[Routed, list[Dropped]]:
+        routed, unrouted = [], []
+        for each in detections:
+            try:
+                routed.append(self._route(each))
+            except Dropped as error:
+                unrouted.append(error)
+        return routed, unrouted
+
+    def _route(self, detection: Detection) -> tuple[ObjectClass, Detection]:
+        """Its class, and itself with only the detector's id as its instance."""
         if detection.tag is not None:
             return self._route_tag(detection, *detection.tag)
         if not self._several and self.default:
@@ -78,14 +96,14 @@ class ModelRegistry:
         name, label = detection.category, detection.instance
         if not name:
             name, _, label = label.partition("/")
-        if kind := self.kinds.get(name) or self._spelt_like(name):
-            return kind, detection._replace(instance=label)
-        only = len(self.kinds) == 1 and not (detection.category or "/" in detection.instance)
-        if kind := next(iter(self.kinds.values())) if only else self.default:
-            return kind, detection
-        if not self.kinds:
+        if found := self.classes.get(name) or self._spelt_like(name):
+            return found, detection._replace(instance=label)
+        only = len(self.classes) == 1 and not (detection.category or "/" in detection.instance)
+        if found := next(iter(self.classes.values())) if only else self.default:
+            return found, detection
+        if not self.classes:
             raise Dropped("unknown model", "keypoints came, but there are only tags; set 'model'")
-        known = ", ".join(self.kinds)
+        known = ", ".join(self.classes)
         if detection.category:
             raise Dropped(UNCLAIMED, f"the class '{name[:40]}' is none of {known}")
         raise Dropped("unknown model", f"start '{name[:40]}' with one of {known}, and a slash")
@@ -93,8 +111,8 @@ class ModelRegistry:
     def _route_tag(
         self, detection: Detection, family: str, tag: int
     ) -> tuple[ObjectClass, Detection]:
-        if kind := self._claimant(family, tag):
-            return kind, detection
+        if found := self._claimant(family, tag):
+            return found, detection
         if self._tag:
             name = f"{_plain(family)}:{tag}"
             return ObjectClass(name, self._tag, name, name, True), detection._replace(
@@ -105,12 +123,12 @@ class ModelRegistry:
         raise Dropped(UNCLAIMED, f"no model has the tag {family}:{tag}; set tag_size to track it")
 
     def _claimant(self, family: str, tag: int) -> ObjectClass | None:
-        kinds = self._claims.get(tag, ())
-        return next((kind for kind in kinds if _same(kind.model.tag_family, family)), None)
+        classes = self._claims.get(tag, ())
+        return next((found for found in classes if _same(found.model.tag_family, family)), None)
 
     def _spelt_like(self, name: str) -> ObjectClass | None:
         plain = _plain(name).lower()
-        return next((k for k in self.kinds.values() if _plain(k.name).lower() == plain), None)
+        return next((k for k in self.classes.values() if _plain(k.name).lower() == plain), None)
 
 
 def load_models(config: Config, description: str | None = None) -> ModelRegistry:

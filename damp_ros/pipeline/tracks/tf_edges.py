@@ -53,3 +53,21 @@ class TfEdges:
         pose = pose @ self._transforms.lookup_or_latest(inner, top, stamp)
         self.joining.add((parent, top))
         return Edge(parent, top, pose, _kernel.quaternion_xyzw(pose))
+
+
+class Broadcast:
+    """Keeps one frame's stamps on TF rising, without letting a stamp in the future silence it."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+        self._late: dict[str, int] = {}  # what each sensor has sent since
+
+    def admit(self, stamp: int, sensor: str) -> bool:
+        """A sensor that is late twice in a row shows that the last stamp was ahead of its time."""
+        if self._last is not None and stamp <= self._last:
+            before, self._late[sensor] = self._late.get(sensor, stamp), stamp
+            if not before < stamp < self._last:
+                return False
+        self._last = stamp
+        self._late.clear()
+        return True

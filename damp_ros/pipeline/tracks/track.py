@@ -1,18 +1,17 @@
-"""One tracked object, and the result of each of its measurements."""
+"""One tracked object."""
 
-from __future__ import annotations
-
+import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros.model.model import Model
+from damp_ros import _kernel
 from damp_ros.pipeline.tracks.models import ObjectClass
-from damp_ros.pipeline.tracks.tf_edges import Edge, Quaternion
-from damp_ros.tracking.measurements import Joints, Measurement
-from damp_ros.tracking.result import NOTHING, Estimate
-from damp_ros.tracking.tracker import Trace, Tracker
+from damp_ros.pipeline.tracks.tf_edges import Quaternion
+from damp_ros.tracking.measurements import Joints, Keypoints, Measurement
+from damp_ros.tracking.result import NOTHING, State
+from damp_ros.tracking.tracker import Step, Tracker, step
 
 
 class FrameHeader(NamedTuple):
@@ -25,48 +24,51 @@ class FrameHeader(NamedTuple):
     joints: dict[str, Joints]  # by model
 
 
-class Output(NamedTuple):
-    stamp: int
-    frame: str
-    instance: str
-    child_frame: str  # the same for as long as the object is known
-    estimate: Estimate
-    measurement: Measurement
-    quaternion_xyzw: Quaternion  # of continuous sign
-    solve_time: float
-    on_pose: bool  # whether it belongs on the pose topics
-    on_tf: bool
-    edge: Edge | None  # the pose as TF would carry it, if it is a good one
-    model: Model  # with any joints where they were
-    kind: ObjectClass
-    trace: Trace
-
-
 @dataclass(eq=False, slots=True)
 class Track:
-    kind: ObjectClass
+    object_class: ObjectClass
     label: str
     child_frame: str
     tracker: Tracker
-    seen: int  # the last stamp with a pose, or else the first stamp
+    last_stamp: int  # the last with a pose, or else the first
     sensor: str  # that gave it
     hits: int = 0  # updates with a pose
+    last: Step | None = None
+    last_pose: np.ndarray | None = None  # that was tracked
     shape: np.ndarray = field(default_factory=lambda: NOTHING)
-    quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)  # of continuous sign
     has_keypoints: bool = False
-    doubted: int | None = None  # the last stamp at which a detection was only roughly like it
+    tentative_since: int | None = None  # the last stamp with a detection that was only roughly it
     ids: dict[str, tuple[str, int]] = field(default_factory=dict)  # each sensor's, and since when
+
+    def update(self, header: FrameHeader, seen: Measurement) -> tuple[Step, float]:
+        """The tracker's step, and the seconds that it took."""
+        self.has_keypoints |= isinstance(seen, Keypoints) and len(seen.seen) > 0
+        given = filter(None, (seen, header.joints.get(self.object_class.name)))
+        start = time.perf_counter()
+        self.last = last = step(self.tracker, header.time, *given)
+        seconds, estimate = time.perf_counter() - start, last.estimate
+        if estimate.pose is not None:
+            x, y, z, w = _kernel.quaternion_xyzw(estimate.pose)
+            a, b, c, d = self.quaternion_xyzw
+            same = a * x + b * y + c * z + d * w >= 0
+            self.quaternion_xyzw = (x, y, z, w) if same else (-x, -y, -z, -w)
+        if estimate.state is State.TRACKING:
+            self.hits, self.shape, self.last_pose = self.hits + 1, estimate.shape, estimate.pose
+            if header.stamp >= self.last_stamp:
+                self.last_stamp, self.sensor = header.stamp, header.sensor
+        return last, seconds
 
     @property
     def name(self) -> str:
-        return self.kind.instance(self.label)
+        return self.object_class.instance_name(self.label)
 
     @property
     def keypoints(self) -> np.ndarray:
-        model = self.kind.model
+        model = self.object_class.model
         if len(self.shape):
             return model.shaped(self.shape)
-        return (model if model.symmetry else self.tracker.posed).keypoints
+        return (model if model.symmetry or self.last is None else self.last.model).keypoints
 
     def found_in(self, header: FrameHeader) -> bool:
-        return self.seen == header.stamp and self.sensor == header.sensor and self.hits > 0
+        return self.last_stamp == header.stamp and self.sensor == header.sensor and self.hits > 0

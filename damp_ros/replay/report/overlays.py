@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import invert, transform
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.pipeline.output import Output
 from damp_ros.tracking.measurements import ImageKeypoints, PointCloud
 
 _SAMPLE, _CLOUD_POINTS = 64, 15_000  # frames among which the median is sought, and points drawn
@@ -66,7 +66,7 @@ class Overlays:
 
 def thinned(output: Output, most: int) -> Output:
     """Of a cloud, only some points around the object's line of sight are kept."""
-    cloud, pose, model = output.measurement, output.estimate.pose, output.kind.model
+    cloud, pose, model = output.measurement, output.estimate.pose, output.object_class.model
     if not isinstance(cloud, PointCloud):
         return output
     centre = np.full(3, np.nan)
@@ -92,7 +92,7 @@ def draw(axes: Any, output: Output) -> None:
     model, seen, found = output.model, output.measurement, output.estimate
     assert found.pose is not None
     pose = found.pose if seen.sensor_pose is None else invert(seen.sensor_pose) @ found.pose
-    centre = transform(pose, output.kind.model.bounds.mean(0))
+    centre = transform(pose, output.object_class.model.bounds.mean(0))
     camera, facing = Camera(np.eye(3)), _facing(centre)
     if isinstance(seen, ImageKeypoints):
         camera, facing = seen.camera, np.eye(4)

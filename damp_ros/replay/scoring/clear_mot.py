@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.pipeline.output import Output
 from damp_ros.tracking.result import State
 
 # A pose may be of a true object if it is within so many radii across the line of sight, and so

@@ -10,13 +10,11 @@ import numpy as np
 
 from damp_ros.geometry.poses import difference
 from damp_ros.pipeline.encode import STATE_CODES
-from damp_ros.pipeline.tracks.track import Output
-from damp_ros.tracking.result import FILLED, State
+from damp_ros.pipeline.output import Output
+from damp_ros.tracking.result import State
 
 CHI2_95 = 12.592  # with six degrees of freedom
-_WORST_SCORE = (
-    math.pi + 1
-)  # half a turn and the whole range: the SPEED score of a frame with no pose
+_WORST_SCORE = math.pi + 1  # the SPEED score of a frame with no pose: half a turn, and the range
 _COLUMNS = {
     **{"time": 1, "state": 1, "inliers": 1, "measurements": 1, "residual": 1, "solve_time": 1},
     **{"position": 3, "sigma": 6, "true_position": 3, "error": 6, "range": 1, "nees": 1},
@@ -64,7 +62,7 @@ class Series:
     ) -> np.ndarray | None:
         """Stores a frame, and returns its error if it has one."""
         found, error = output.estimate, None
-        pose = found.pose if found.state is State.TRACKING or found.reason == FILLED else None
+        pose = found.pose if found.state is State.TRACKING or output.filled else None
         if self.origin is None and (known := truth if pose is None else pose) is not None:
             self.origin = known[:3, 3].copy()
         row = [self.time(output), STATE_CODES[found.state]]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from damp_ros.pipeline.tracks.track import Output
+from damp_ros.pipeline.output import Output
 from damp_ros.replay.report.overlays import Overlays
 from damp_ros.replay.scoring.bop_errors import SurfaceErrors
 from damp_ros.replay.scoring.clear_mot import ClearMot
@@ -44,12 +44,12 @@ class Scorer:
         if (
             found.pose is not None
             and truth is not None
-            and (symmetry := output.kind.model.symmetry)
+            and (symmetry := output.object_class.model.symmetry)
         ):
             truth = symmetry.nearest(truth, found.pose)
         if found.pose is not None and found.state is State.TRACKING:
             if truth is not None:
-                surface = self._surfaces(output.kind.model)(found.pose, truth)
+                surface = self._surfaces(output.object_class.model)(found.pose, truth)
             self._picture(output, surface[0], bool(truths))
         return self.series.add(output, truth, surface, owner, main)
 

@@ -11,34 +11,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
-from damp_ros.config import Config
 from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
 from damp_ros.tracking.clouds.crop import units_hint
 from damp_ros.tracking.clouds.global_search import GlobalSearch
 from damp_ros.tracking.clouds.icp import NARROW, NARROWEST, USUAL, WIDE, Icp, IcpResult, better
-from damp_ros.tracking.clouds.relocalisation import Relocaliser
-from damp_ros.tracking.gates import Initialisation
+from damp_ros.tracking.clouds.verification import decide
+from damp_ros.tracking.clouds.verification.decide import Initialisation
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
 from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.proposal import Candidate
+from damp_ros.tracking.noise.sensor_noise import Weighted
+from damp_ros.tracking.proposal import Candidate, Context
+from damp_ros.tracking.rejection import Reason, Rejection
+
+_NO_SURFACES = Rejection(
+    Reason.UNSUITED_MODEL, "the model has no surfaces to fit a cloud to; add some"
+)
+_NO_SEARCH = Rejection(
+    Reason.NOT_FOUND, "cloud_search is off, so give an initial_pose or keypoints"
+)
 
 
 class CloudEstimator:
     def __init__(
-        self,
-        keypoints: KeypointEstimator,
-        all_seen: Sequence[Measurement],
-        config: Config,
-        lookout: Relocaliser,
+        self, sparse: KeypointEstimator, seen: Sequence[Measurement], context: Context
     ) -> None:
-        self._sparse, self._all, self._config, self._lookout = keypoints, all_seen, config, lookout
-        self.model, self.keypoints = keypoints.model, keypoints.keypoints
-        self.kernel_model = keypoints.kernel_model
-        self.sensor: object = keypoints.sensor or PointCloud
-        self._clouds = [each for each in all_seen if isinstance(each, PointCloud)]
-        self._icp = Icp(self.model, self.kernel_model, self._clouds, config, keypoints.springs)
+        self._sparse, self._all, self._context = sparse, seen, context
+        self.model, self.kernel_model = sparse.model, sparse.kernel_model
+        self.keypoints, self.relocaliser = sparse.keypoints, context.relocaliser
+        self._snapshot = context.relocaliser.snapshot(context.stamp)
+        self._clouds = [each for each in seen if isinstance(each, PointCloud)]
+        self.sensor: object = sparse.sensor or (PointCloud, self._clouds[0].sensor)
+        self._icp = Icp(self.model, self.kernel_model, self._clouds, context.config, sparse.springs)
+
+    @property
+    def weighted(self) -> Sequence[Weighted]:
+        return self._sparse.weighted
 
     @property
     def viewpoint(self) -> np.ndarray:
@@ -49,11 +58,12 @@ class CloudEstimator:
         if self.model.surfaces:
             size, (metres, radians) = self.model.shell.size, predicted.sigmas
             max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
-            vouched = bool(self.keypoints) or self._lookout.vouched(close=max_distance < USUAL)
-            origin = Initialisation.PREDICTED if vouched else Initialisation.GUESSED
+            close = max_distance < USUAL and not self.relocaliser.missed
+            has_prior = close or bool(self.keypoints) or self._context.keypoints_recent
+            origin = Initialisation.PREDICTED if has_prior else Initialisation.GUESSED
             settled = self._icp.settle(predicted.pose, max_distance, origin, prior)
-            settled = settled if vouched else self._ours(settled)
-            if not settled.reason and gates.inside_gate(settled.fit):
+            settled = settled if has_prior else self._unless_background(settled)
+            if not settled.rejection and gates.inside_gate(settled.fit):
                 return self._candidate([settled], guided=True)
         # What lies around a track is something else.
         candidate = self._solve(predicted.pose, around=False)
@@ -67,16 +77,6 @@ class CloudEstimator:
     def settle(self, start: np.ndarray) -> Candidate:
         return self._candidate([self._icp.settle(start, USUAL, Initialisation.PREDICTED)])
 
-    def evidence(self, stamp: float, candidate: Candidate) -> _kernel.Evidence:
-        assert candidate.fit is not None
-        evidence = self._sparse.evidence(stamp, candidate)
-        self._sparse.errors.mark_clouds(
-            candidate.fit, evidence, len(self.keypoints), candidate.clouds
-        )
-        if candidate.clouds:
-            self._lookout.tracked(self._clouds[0], candidate.fit.pose)
-        return evidence
-
     def skipped(self) -> dict[str, int]:
         return self._sparse.skipped()
 
@@ -84,63 +84,66 @@ class CloudEstimator:
         """Starts from the keypoints, then from the guess, then from what a search finds."""
         sparse = self._sparse.solve(initial) if self.keypoints else None
         if not self.model.surfaces:
-            return self._or_else(
-                sparse, self._refuse("the model has no surfaces to fit a cloud to; add some")
-            )
+            return self._or_else(sparse, self._reject(_NO_SURFACES))
         seeded = None if sparse is None else sparse.fit
         guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
         tried = [] if guess is None else self._from_guess(guess, seeded is not None, around)
-        reason = "cloud_search is off, so give an initial_pose or keypoints"
-        if self._config.cloud_search and not seeded and all(each.reason for each in tried):
-            unexplored = guess if around and self._lookout.missed else None
-            poses, reason, _ = self._lookout.findings(GlobalSearch(self._icp, unexplored))
+        rejection, search = _NO_SEARCH, self._context.config.cloud_search
+        if search and not seeded and all(each.rejection for each in tried):
+            unexplored = guess if around and self.relocaliser.missed else None
+            job = GlobalSearch(self._icp, unexplored)
+            self.relocaliser = self.relocaliser.searched(self._context.stamp, job)
+            poses, rejection, _ = self.relocaliser.result
             last = np.eye(4) if guess is None else guess
             tried += [self._take_up(self.model.symmetry.nearest(pose, last)) for pose in poses]
-        if passed := [each for each in tried if not each.reason]:
+        if passed := [each for each in tried if not each.rejection]:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
-        self._lookout.missed = True
-        reason = tried[0].reason if tried else reason
-        return self._or_else(
-            sparse, self._refuse(reason + units_hint(self._clouds[0], self.model.shell))
-        )
+        self.relocaliser = self.relocaliser._replace(missed=True)
+        rejection = (tried[0].rejection if tried else None) or rejection
+        hint = units_hint(self._clouds[0], self.model.shell)
+        return self._or_else(sparse, self._reject(rejection.noting(hint)))
 
     def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[IcpResult]:
         """While the object stays away, most starts are left to the search, which may run apart."""
-        lookout, starts = self._lookout, [(guess, USUAL)]
-        vouched = seeded or lookout.by_keypoints
-        if thorough := vouched or not (lookout.missed and self._config.cloud_search):
+        starts, has_prior = [(guess, USUAL)], seeded or self._context.keypoints_recent
+        if thorough := has_prior or not (
+            self.relocaliser.missed and self._context.config.cloud_search
+        ):
             starts += [(guess, NARROW), (guess, WIDE)]
-        if lookout.snapshot is not None:  # it may be back where it was
-            starts.append((lookout.snapshot.pose, NARROW))
-        further = self._icp.around(guess) if thorough and around and not vouched else ()
-        origin = Initialisation.PREDICTED if vouched else Initialisation.GUESSED
+        if self._snapshot is not None:  # it may be back where it was
+            starts.append((self._snapshot.pose, NARROW))
+        further = self._icp.around(guess) if thorough and around and not has_prior else ()
+        origin = Initialisation.PREDICTED if has_prior else Initialisation.GUESSED
         tried = self._icp.compete(chain(starts, further), origin)
-        return tried if vouched else [self._ours(each) for each in tried]
+        return tried if has_prior else [self._unless_background(each) for each in tried]
 
     def _take_up(self, found: np.ndarray) -> IcpResult:
         """A search has found this pose, though perhaps in an earlier cloud."""
         settled = self._icp.settle(found, NARROWEST, Initialisation.GUESSED)
-        if settled.reason or gates.moved(settled.fit, found):
+        if settled.rejection or decide.moved(settled.fit, found):
             settled = better(self._icp.settle(found, USUAL, Initialisation.GUESSED), settled)
-        return self._ours(settled)
+        return self._unless_background(settled)
 
-    def _ours(self, settled: IcpResult) -> IcpResult:
-        reason = settled.reason or hypotheses.stood_by(settled, self.model, self._lookout.snapshot)
-        return replace(settled, reason=reason)
+    def _unless_background(self, settled: IcpResult) -> IcpResult:
+        rejection = settled.rejection or hypotheses.check_background(
+            settled, self.model, self._snapshot
+        )
+        return replace(settled, rejection=rejection)
 
     def _candidate(self, ranked: Sequence[IcpResult], guided: bool = False) -> Candidate:
         """The first, with the second as its alternative."""
         best = ranked[0]
-        if best.reason:
-            return self._refuse(best.reason)
-        fit, is_inlier = best.fit, [each.crop.rows[each.is_inlier] for each in best.verifications]
-        inliers = self._inliers(fit.inliers, is_inlier)
-        candidate = Candidate(
-            fit, inliers, fit.measured, best.steps, "", guided, len(is_inlier) + best.grounded
+        if best.rejection:
+            return self._reject(best.rejection)
+        fit, rows = best.fit, [each.crop.rows[each.is_inlier] for each in best.verifications]
+        inliers, clouds = (
+            self._inliers(fit.inliers, rows),
+            self._clouds + self._clouds[: best.grounded],
         )
+        candidate = Candidate(fit, inliers, fit.measured, best.steps, None, guided, clouds)
         if len(ranked) > 1:
             candidate.alternative = ranked[1].fit.pose
-            candidate.log_odds = max(gates.score_odds(best.score, ranked[1].score), 0.0)
+            candidate.log_odds = max(decide.score_odds(best.score, ranked[1].score), 0.0)
         return candidate
 
     def _inliers(
@@ -159,8 +162,8 @@ class CloudEstimator:
                 )
         return np.concatenate(masks)
 
-    def _refuse(self, reason: str) -> Candidate:
-        return Candidate(None, self._inliers(), 0, 0, reason)
+    def _reject(self, rejection: Rejection) -> Candidate:
+        return Candidate(None, self._inliers(), 0, 0, rejection)
 
     def _or_else(self, sparse: Candidate | None, failure: Candidate) -> Candidate:
         """What the keypoints found alone, if anything."""

@@ -12,14 +12,15 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.solver.starts import spread_rotations
-from damp_ros.tracking import gates
 from damp_ros.tracking.clouds.crop import Crop, crop_cloud
 from damp_ros.tracking.clouds.icp import NARROW, WIDE, Icp, IcpResult
 from damp_ros.tracking.clouds.relocalisation import SearchResult
 from damp_ros.tracking.clouds.support_plane import find_support_plane
+from damp_ros.tracking.clouds.verification import decide
+from damp_ros.tracking.clouds.verification.decide import Initialisation
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.gates import Initialisation
 from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.rejection import Reason, Rejection
 from damp_ros.tracking.unit_hints import extent
 
 _MOST_POINTS, _COSTLY_POINTS = 400_000, 20_000
@@ -30,9 +31,10 @@ _SHORTLIST, _PER_PLACE, _FINALISTS, _REPORTED = 120, 8, 12, 4
 _POOL = 30  # times as many poses are looked at as are wanted
 _COSETS, _POINTS, _STEPS = 4, 80, 16
 _APART = 0.2  # radians, or shares of the size, between two poses that count as different
-_NOT_FOUND = (
+_NOT_FOUND = Rejection(
+    Reason.NOT_FOUND,
     "the search found nothing in the cloud that is like the model; if it is there, give an "
-    "initial_pose or keypoints, or set cloud_region around it"
+    "initial_pose or keypoints, or set cloud_region around it",
 )
 
 
@@ -51,25 +53,25 @@ class GlobalSearch:
             starts = [(self._guess, NARROW), (self._guess, WIDE), *self._icp.around(self._guess)]
             if poses := self._passed(self._icp.compete(starts, Initialisation.GUESSED)):
                 return SearchResult(poses, _NOT_FOUND, True)
-        crop = self._view(_MOST_POINTS)
-        if len(crop.rows) < gates.MIN_POINTS:
-            reason = f"too few cloud points: {len(crop.rows)} usable in the region searched"
-            return SearchResult([], reason)
+        crop = self._crop(_MOST_POINTS)
+        if len(crop.rows) < decide.MIN_POINTS:
+            text = f"too few cloud points: {len(crop.rows)} usable in the region searched"
+            return SearchResult([], Rejection(Reason.TOO_FEW, text))
         alone = self._alone(sample := crop.subset(slice(3000)))
         # In a cloud of the object alone, there is nothing to mistake for it.
         origin = Initialisation.GUESSED if alone is sample else Initialisation.SEARCHED
         settle = partial(self._icp.settle, max_distance=NARROW, origin=origin)
         tried = [] if alone is None else [*map(settle, self._turned(alone))]
-        if not crop.labelled and not any(gates.clean(s) for t in tried for s in t.passed):
+        if not crop.labelled and not any(decide.clean(s) for t in tried for s in t.passed):
             tried += map(settle, self._voted(crop))
-        reason = tried[0].reason if tried and alone else _NOT_FOUND
-        return SearchResult(self._passed(tried), reason, len(crop.rows) > _COSTLY_POINTS)
+        rejection = (tried[0].rejection if tried and alone else None) or _NOT_FOUND
+        return SearchResult(self._passed(tried), rejection, len(crop.rows) > _COSTLY_POINTS)
 
     def _passed(self, tried: Sequence[IcpResult]) -> list[np.ndarray]:
-        found = [each for each in tried if not each.reason]
+        found = [each for each in tried if not each.rejection]
         return self._best([each.fit.pose for each in found], [f.score for f in found], _REPORTED)
 
-    def _view(self, limit: int) -> Crop:
+    def _crop(self, limit: int) -> Crop:
         """The fullest cloud's points in the region that is searched."""
         region = np.reshape(self.config.cloud_region, (2, 3))
         region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
@@ -77,7 +79,7 @@ class GlobalSearch:
         return max((crop_cloud(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
 
     def _alone(self, crop: Crop) -> Crop | None:
-        """The object's points, if the view holds little else but the ground."""
+        """The object's points, if the crop holds little else but the ground."""
         size, options = self.model.shell.size, [crop]
         if crop.viewpoint is not None:
             middle = np.median(crop.points, axis=0)

@@ -12,7 +12,9 @@ from damp_ros.tracking import gates
 from damp_ros.tracking.clouds.crop import crop_cloud
 from damp_ros.tracking.clouds.icp import IcpResult
 from damp_ros.tracking.clouds.relocalisation import Snapshot
+from damp_ros.tracking.clouds.verification import decide
 from damp_ros.tracking.clouds.verification.score import Verification
+from damp_ros.tracking.rejection import Rejection
 
 _ELSEWHERE = 0.3  # of the size, between the centres of what count as two objects
 _TIE = 0.5  # the log of the odds within which the last pose decides
@@ -28,7 +30,7 @@ def ranked(passed: Sequence[IcpResult], model: Model, last: np.ndarray | None) -
         ties = [
             each
             for each in passed
-            if gates.score_odds(top.score, each.score) < _TIE
+            if decide.score_odds(top.score, each.score) < _TIE
             and angle_between(each.fit.pose, top.fit.pose) > np.pi / 6
             and not _elsewhere(model, each.fit.pose, top.fit.pose)
         ]
@@ -40,14 +42,18 @@ def ranked(passed: Sequence[IcpResult], model: Model, last: np.ndarray | None) -
     return [best]
 
 
-def stood_by(settled: IcpResult, model: Model, snapshot: Snapshot | None) -> str:
-    """The objection to a fit on something that was there while the object was tracked."""
+def check_background(
+    settled: IcpResult, model: Model, snapshot: Snapshot | None
+) -> Rejection | None:
+    """Rejects a fit on something that was there while the object was tracked."""
     pose, now, shell = settled.fit.pose, settled.passed[0], model.shell
     if snapshot is None or now.crop.viewpoint is None or not _elsewhere(model, pose, snapshot.pose):
-        return ""
+        return None
     crop = crop_cloud(snapshot.cloud, shell, pose, np.array([shell.low, shell.high]), 500, True)
     is_inlier = shell.distances(transform(invert(pose), crop.points), shell.size) < 4 * now.noise
-    return gates.bystander(now, Verification(crop, is_inlier, pose, shell, now.noise, now.allowed))
+    return decide.check_background(
+        now, Verification(crop, is_inlier, pose, shell, now.noise, now.allowed)
+    )
 
 
 def _elsewhere(model: Model, pose: np.ndarray, other: np.ndarray) -> bool:

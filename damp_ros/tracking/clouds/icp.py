@@ -1,4 +1,4 @@
-"""Settles a model on one instant's clouds from one start, and has the result judged."""
+"""Iterative closest points: settles a model on clouds from one start, and has it verified."""
 
 from __future__ import annotations
 
@@ -15,22 +15,23 @@ from damp_ros.model.articulated import Posed
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.model.surface_index import SurfaceIndex
-from damp_ros.tracking import gates
 from damp_ros.tracking.clouds.crop import Crop, crop_cloud, find_contact, without_ground
+from damp_ros.tracking.clouds.verification import decide
+from damp_ros.tracking.clouds.verification.decide import Initialisation
 from damp_ros.tracking.clouds.verification.score import Verification
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.gates import Initialisation
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.noise.sensor_noise import shared_cloud_error
+from damp_ros.tracking.rejection import Rejection
 
-# How far springs reach at first, as a share of the model's size:
+# The first maximum correspondence distance, as a share of the model's size:
 NARROWEST, NARROW, USUAL, WIDE = 0.05, 0.12, 0.35, 0.7
 _MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
 _MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
-_STRAYED = 0.8  # of the size, or radians: a guess does not vouch for a fit that ends so far away
+_STRAYED = 0.8  # of the size, or radians: a fit that ends so far from its guess counts as searched
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -44,19 +45,19 @@ class IcpResult:
     verifications: list[Verification]
     grounded: bool  # whether the ground pulled on it too
     passed: list[Verification]
-    reason: str
+    rejection: Rejection | None
 
     @property
     def score(self) -> float:
         verifications = [each for each in self.passed or self.verifications if each.is_inlier.any()]
         standing = any(each.standing for each in verifications)  # on ground that shows close by
         best = max((each.score for each in verifications), default=-math.inf)
-        return best + standing * gates.STANDING_BONUS
+        return best + standing * decide.STANDING_BONUS
 
 
 def better(first: IcpResult, second: IcpResult) -> IcpResult:
-    if bool(first.reason) != bool(second.reason):
-        return second if first.reason else first
+    if bool(first.rejection) != bool(second.rejection):
+        return second if first.rejection else first
     return max(first, second, key=lambda each: each.score)
 
 
@@ -71,13 +72,8 @@ class Icp:
         config: Config,
         sparse: Sequence[_kernel.SensedSprings] = (),
     ) -> None:
-        self.model, self.kernel_model, self.clouds, self.config = (
-            model,
-            kernel_model,
-            clouds,
-            config,
-        )
-        self._sparse = sparse
+        self.model, self.kernel_model, self.clouds = model, kernel_model, clouds
+        self.config, self._sparse = config, sparse
 
     def settle(
         self,
@@ -90,7 +86,7 @@ class Icp:
         shell = self.model.shell
         max_distance = max(max_distance * shell.size, 5 * self.config.cloud_sigma)
         free = self._judged(start, max_distance, origin, prior)
-        if self._sparse or not gates.vague(free.fit, free.verifications[0]):
+        if self._sparse or not decide.vague(free.fit, free.verifications[0]):
             return free
         crops = [each.crop for each in free.verifications]
         # A prediction says more of the tilt than distant ground does.
@@ -102,11 +98,11 @@ class Icp:
     def compete(
         self, starts: Iterable[tuple[np.ndarray, float]], origin: Initialisation
     ) -> list[IcpResult]:
-        """Settles from each pose with its reach, until a fit is clean."""
+        """Settles from each pose with its correspondence distance, until a fit is clean."""
         tried: list[IcpResult] = []
         for start, max_distance in starts:
             tried.append(settled := self._outvoted(self.settle(start, max_distance, origin), tried))
-            if any(map(gates.clean, settled.passed)):
+            if any(map(decide.clean, settled.passed)):
                 return [settled]
         return tried
 
@@ -116,16 +112,16 @@ class Icp:
             yield make_pose(None, shift) @ guess, 2 * NARROW
 
     def _outvoted(self, settled: IcpResult, earlier: Sequence[IcpResult]) -> IcpResult:
-        if settled.reason:
+        if settled.rejection:
             return settled
         fit, nearest = settled.fit, self.model.symmetry.nearest
         same = [
-            each.reason
+            each.rejection
             for each in earlier
-            if not gates.moved(fit, nearest(each.fit.pose, fit.pose))
+            if not decide.moved(fit, nearest(each.fit.pose, fit.pose))
         ]
-        reason = gates.outvoted(same)
-        return replace(settled, passed=[], reason=reason) if reason else settled
+        rejection = decide.check_votes(same)
+        return replace(settled, passed=[], rejection=rejection) if rejection else settled
 
     def _judged(
         self,
@@ -148,9 +144,8 @@ class Icp:
                 shell = self.model.moved(joints).shell
             travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
             # A body that travels far has left its crop behind. A wide crop holds mostly clutter.
-            if math.hypot(*travel[:3], *shell.size * travel[3:]) < max(
-                max_distance, 0.2 * shell.size
-            ):
+            travelled = math.hypot(*travel[:3], *shell.size * travel[3:])
+            if travelled < max(max_distance, 0.2 * shell.size):
                 diluted = fit.inlier_count < fit.measured / 2 and max_distance > narrow
                 if not diluted and turn + 1 >= sweeps:
                     break
@@ -167,14 +162,16 @@ class Icp:
             verifications.append(
                 Verification(crop, is_inlier, pose, shell, noise, self._allowed(crop), admitted)
             )
-        reasons = [
-            gates.cloud(s, self.config.cloud_min_coverage, origin, bool(contact))
+        rejections = [
+            decide.check_cloud(s, self.config.cloud_min_coverage, origin, bool(contact))
             for s in verifications
         ]
         # One cloud is enough: another sensor may be looking away.
-        passed = [each for each, reason in zip(verifications, reasons, strict=True) if not reason]
+        passed = [
+            each for each, rejection in zip(verifications, rejections, strict=True) if not rejection
+        ]
         return IcpResult(
-            fit, steps, verifications, bool(contact), passed, "" if passed else reasons[0]
+            fit, steps, verifications, bool(contact), passed, None if passed else rejections[0]
         )
 
     def _strayed(self, start: np.ndarray, pose: np.ndarray) -> bool:
@@ -198,7 +195,7 @@ class Icp:
     ) -> tuple[Fit, list[Crop]]:
         shell, errors = self.model.shell, (self.config.cloud_sigma, shared_cloud_error(self.model))
         placed = self.model.moved(joints).shell
-        crops = [self._view(cloud, placed, start, max_distance) for cloud in self.clouds]
+        crops = [self._crop(cloud, placed, start, max_distance) for cloud in self.clouds]
         dense = [crop.springs(shell, max_distance, self._allowed(crop), *errors) for crop in crops]
         springs, slack = [*self._sparse, *dense, *contact], 1e-9 if self._sparse else _SLACK
         limits = _MAX_STEPS, _TOLERANCE, slack
@@ -214,7 +211,7 @@ class Icp:
         points = without_ground(crop, shell, pose, shell.size).points
         return sweep(model, by_cloud(model, points, ends, crop.viewpoint, pose, rough), joints)
 
-    def _view(
+    def _crop(
         self, cloud: PointCloud, shell: SurfaceIndex, pose: np.ndarray, max_distance: float
     ) -> Crop:
         most = self.config.cloud_points

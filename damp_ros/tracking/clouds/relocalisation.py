@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.rejection import Reason, Rejection
 
 _REST_FRAMES, _REST_SECONDS = 3, 0.5  # between two costly searches, whichever ends first
 _SNAPSHOT_PERIOD, _SNAPSHOT_POINTS = 0.25, 50_000
@@ -18,7 +19,7 @@ _STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divi
 
 class SearchResult(NamedTuple):
     poses: list[np.ndarray]  # the best first
-    reason: str  # why there is none
+    rejection: Rejection  # if there is none
     costly: bool = False
 
 
@@ -30,62 +31,53 @@ class Snapshot(NamedTuple):
     pose: np.ndarray
 
 
-class Relocaliser:
+_UNDER_WAY = SearchResult([], Rejection(Reason.NOT_FOUND, "searching the cloud"))
+
+
+class Relocaliser(NamedTuple):
     """With an `executor`, searches run there, and a later frame takes up what they find."""
 
-    def __init__(self, memory: float = 0.0, executor: Executor | None = None) -> None:
-        self._memory, self._executor = memory, executor
-        self._snapshot: Snapshot | None = None
-        self._running: Future[SearchResult] | None = None
-        self._findings = SearchResult([], "searching the cloud")
-        self._searched_at, self._rested = -math.inf, 0
-        self.stamp = 0.0  # of the current frame
-        self.missed = False  # whether a cloud has failed since the last good one
-        self.by_keypoints = False  # whether keypoints have lately held the track
-
-    def vouched(self, close: bool) -> bool:
-        """Whether what fits at the prediction must be the object."""
-        return self.by_keypoints or (close and not self.missed)
+    memory: float = 0.0  # seconds for which a snapshot serves
+    executor: Executor | None = None
+    last_tracked: Snapshot | None = None
+    missed: bool = False  # whether a cloud has failed since the last good one
+    running: Future[SearchResult] | None = None
+    result: SearchResult = _UNDER_WAY  # the newest
+    searched_at: float = -math.inf
+    frames_since: int = 0
 
     @property
     def searching(self) -> bool:
-        return self._running is not None
+        return self.running is not None
 
     @property
     def ready(self) -> bool:
         """Whether a search has ended, and no frame has taken it up."""
-        return self._running is not None and self._running.done()
+        return self.running is not None and self.running.done()
 
-    @property
-    def snapshot(self) -> Snapshot | None:
-        last = self._snapshot
-        return last if last and self.stamp - last.stamp < self._memory else None
+    def snapshot(self, stamp: float) -> Snapshot | None:
+        last = self.last_tracked
+        return last if last and stamp - last.stamp < self.memory else None
 
-    def findings(self, search: Callable[[], SearchResult]) -> SearchResult:
-        """The newest ones. `search` is started if one is due."""
-        self._rested += 1
-        if self._running is not None:
-            if self._running.done():
-                finished, self._running = self._running, None
-                self._findings = finished.result()
-        elif (
-            not self._findings.costly
-            or self._rested >= _REST_FRAMES
-            or abs(self.stamp - self._searched_at) >= _REST_SECONDS
-        ):
-            self._searched_at, self._rested = self.stamp, 0
-            if self._executor is None:
-                self._findings = search()
-            else:
-                self._running = self._executor.submit(search)
-        return self._findings
+    def searched(self, stamp: float, search: Callable[[], SearchResult]) -> Relocaliser:
+        """With the newest result. `search` is started if one is due."""
+        later = self._replace(frames_since=self.frames_since + 1)
+        if (running := self.running) is not None:
+            return later._replace(running=None, result=running.result()) if self.ready else later
+        recent = later.frames_since < _REST_FRAMES and abs(stamp - self.searched_at) < _REST_SECONDS
+        if self.result.costly and recent:
+            return later
+        started = self._replace(searched_at=stamp, frames_since=0)
+        if self.executor is None:
+            return started._replace(result=search())
+        return started._replace(running=self.executor.submit(search))
 
-    def tracked(self, cloud: PointCloud, pose: np.ndarray) -> None:
-        if self._running is not None:
-            self._running.cancel()
-        self._running, self.missed = None, False
-        self._findings = SearchResult([], "searching the cloud")
-        if self._snapshot is None or self.stamp - self._snapshot.stamp >= _SNAPSHOT_PERIOD:
+    def tracked(self, stamp: float, cloud: PointCloud, pose: np.ndarray) -> Relocaliser:
+        if self.running is not None:
+            self.running.cancel()
+        snapshot = self.last_tracked
+        if snapshot is None or stamp - snapshot.stamp >= _SNAPSHOT_PERIOD:
             stride = next((s for s in _STRIDES if len(cloud.xyz) <= s * _SNAPSHOT_POINTS), 809)
             copy = PointCloud(cloud.xyz[::stride].copy(), sensor_pose=cloud.sensor_pose)
-            self._snapshot = Snapshot(self.stamp, copy, pose)
+            snapshot = Snapshot(stamp, copy, pose)
+        return self._replace(last_tracked=snapshot, missed=False, running=None, result=_UNDER_WAY)

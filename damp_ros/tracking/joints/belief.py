@@ -10,7 +10,7 @@ from damp_ros.model.articulated import ArticulatedModel, EstimatedJoint, Posed
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.interpolation import JointHistory, usable
 from damp_ros.tracking.measurements import Joints, Keypoints, PointCloud
-from damp_ros.tracking.proposal import Candidate
+from damp_ros.tracking.rejection import Reason, Rejection
 from damp_ros.tracking.result import Estimate
 
 _AHEAD = 0.05  # seconds for which joints that came apart from an image still hold
@@ -38,11 +38,11 @@ class JointBelief:
         self._open: list[EstimatedJoint] = []
         self._strays, self.posed = 0, Posed(model, model.rest)
 
-    def pose(self, stamp: float, joints: Sequence[Joints], others: Sequence[object]) -> Posed:
-        """The model as the `others` should see it, with loose joints where none is measured."""
+    def pose(self, stamp: float, seen: Sequence[object]) -> Posed:
+        """The model as the other measurements should see it. Unmeasured joints are estimated."""
         model, given, sigmas = self._model, dict[str, float](), dict[str, float]()
-        self._strays = 0
-        for each in joints:
+        self._strays, others = 0, [each for each in seen if not isinstance(each, Joints)]
+        for each in (each for each in seen if isinstance(each, Joints)):
             given |= (own := usable(model, each.positions))
             if len(own) < len(each.positions):
                 self._strays += len(each.positions.keys() - model.tree.moving.keys())
@@ -72,12 +72,13 @@ class JointBelief:
         self.posed = Posed(model, list(self._positions), estimated)
         return self.posed
 
-    def judged(self, candidate: Candidate) -> Candidate:
+    def check_count(self) -> Rejection | None:
         if len(self._open) <= _kernel.MAX_MODES:
-            return candidate
-        return candidate.refused(
+            return None
+        return Rejection(
+            Reason.UNSUITED_MODEL,
             f"{len(self._open)} joints have no position, and at most {_kernel.MAX_MODES} can be "
-            "estimated; publish their joint states"
+            "estimated; publish their joint states",
         )
 
     def correct(self, fit: Fit) -> None:

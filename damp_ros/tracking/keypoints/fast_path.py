@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.model.model import Model
-from damp_ros.tracking import gates
 from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.keypoints import gates
 from damp_ros.tracking.keypoints.estimator import MAX_STEPS, MIRROR_MARGIN, SLACK, TOLERANCE
 from damp_ros.tracking.measurements import ImageKeypoints
 from damp_ros.tracking.noise.sensor_noise import plain_springs
@@ -50,15 +50,5 @@ def fast_estimate(
     if not gates.conclusive(fit):
         return None
     pose, covariance, inliers = fit.results()
-    return Estimate(
-        _TRACKING,
-        pose,
-        covariance,
-        inliers,
-        "",
-        count,
-        fit.residual,
-        fit.steps,
-        NO_DIRECTIONS,
-        NOTHING,
-    )
+    figures = count, fit.residual, fit.steps
+    return Estimate(_TRACKING, pose, covariance, inliers, "", *figures, NO_DIRECTIONS, NOTHING)

@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.model import Model
+from damp_ros.tracking.estimators import make_estimator
 from damp_ros.tracking.keypoints.ray_distances import RayDistances
 from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.proposal import Context
 
 
-def without_repeats(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
+def relabel(
+    model: Model, seen: Sequence[Any], pose: np.ndarray, repeats: bool, context: Context
+) -> tuple[Model, list[Any]]:
+    """The model and the measurements, with the keypoints' ids as `pose` would have them."""
+    labelled, turned = list(seen), None
+    for index, each in enumerate(seen):
+        if not isinstance(each, Keypoints):
+            continue
+        if repeats:
+            labelled[index] = _without_repeats(model, each, pose)
+        if model.symmetry and model.relabellings is not None:
+            labelled[index] = _permuted(model, labelled[index], pose)
+        elif model.symmetry:
+            turned = turned or _turned(model, labelled[index], pose)
+    if turned is None or not len(model.symmetry.axes):
+        return turned or model, labelled
+    # The keypoints take up the turn about a free axis that a fit finds against the prediction.
+    if fit := make_estimator(turned, labelled, context).settle(pose).fit:
+        twist = invert(model.symmetry.nearest(fit.pose, pose)) @ fit.pose
+        turned = turned.with_keypoints(transform(twist, turned.keypoints))
+    return turned, labelled
+
+
+def _without_repeats(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
     """Of the keypoints that share an id, only the one nearest to the model at `pose` is left."""
     distances = RayDistances(model, seen)
     order = np.argsort(distances.gaps(transform(pose, model.keypoints)), kind="stable")
     nearest = order[np.unique(distances.rows[order], return_index=True)[1]]
-    hypotheses = np.isin(distances.ids, distances.ids[distances.used])
-    hypotheses[distances.used[nearest]] = False
+    repeated = np.isin(distances.ids, distances.ids[distances.used])
+    repeated[distances.used[nearest]] = False
     kept = copy(seen)
-    kept.seen = np.where(hypotheses[:, None], np.nan, seen.seen)
+    kept.seen = np.where(repeated[:, None], np.nan, seen.seen)
     return kept
 
 
-def relabelled(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
+def _permuted(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
     """With the ids that put the object nearest to `pose`. The symmetries permute the keypoints."""
     distances, table = RayDistances(model, seen), model.relabellings
     assert table is not None
@@ -35,15 +62,9 @@ def relabelled(model: Model, seen: Keypoints, pose: np.ndarray) -> Keypoints:
     return named
 
 
-def turned(model: Model, seen: Keypoints, pose: np.ndarray) -> Model:
+def _turned(model: Model, seen: Keypoints, pose: np.ndarray) -> Model:
     """For any other symmetry: the model with its keypoints about where this frame has them."""
     options = model.symmetry.apply(model.symmetry.samples, model.keypoints)
     return model.with_keypoints(
         options[RayDistances(model, seen).misfits(transform(pose, options)).argmin()]
     )
-
-
-def untwisted(model: Model, fitted: np.ndarray, pose: np.ndarray) -> Model:
-    """The keypoints take up the turn about a free axis that a fit has found against `pose`."""
-    twist = invert(model.symmetry.nearest(fitted, pose)) @ fitted
-    return model.with_keypoints(transform(twist, model.keypoints))

@@ -19,9 +19,7 @@ _CENTRE_SIGMA = 0.5  # radii
 # Logs of the odds on free flight: at first, and the most that is kept for or against it.
 _FIRST_ODDS, _KEPT_ODDS = 1.0, 8.0
 _VAGUEST = 0.5  # radians; beyond that a prediction is not linear in the inertia
-_PATIENCE = (
-    2 * math.tau
-)  # radians for which free flight may be beaten, until the body is learnt afresh
+_PATIENCE = 2 * math.tau  # radians for which free flight may be beaten, before it is learnt afresh
 _WELL_SEEN = 3.0  # radians of tumbling
 _LEAST_AGE = 10  # updates, before which what was learnt may be of a wrong start
 
@@ -47,7 +45,7 @@ class FreeFlight:
     relinearisation: Relinearisation | None
     since: tuple[float, float] = (0.0, 0.0)  # the last update: seconds, and their variance
     beaten: float = 0.0  # radians turned while constant velocity has predicted better
-    alone: bool = False  # `steady` rests while free flight is calmer than it can be
+    alone: bool = False  # `steady` pauses while the motion is calmer than its lowest rung
     innovation: float = 0.0
 
     @staticmethod
@@ -65,7 +63,7 @@ class FreeFlight:
         )
 
     def anew(self) -> Relinearisation | None:
-        """For a filter that restarts. Relearning would discard what this one knows."""
+        """For a filter that restarts. Relinearising would discard what this one knows."""
         return (
             Relinearisation([])
             if self.relinearisation and self.relinearisation.turned < _WELL_SEEN
@@ -87,16 +85,8 @@ class FreeFlight:
     def predicted(self, dt: float, jitter: float) -> FreeFlight:
         free = self.free.predicted(dt, jitter)
         steady = self.steady if self.alone else self.steady.predicted(dt, jitter)
-        return FreeFlight(
-            free,
-            steady,
-            self.log_odds,
-            self.age,
-            self.relinearisation,
-            (dt, jitter),
-            self.beaten,
-            self.alone,
-        )
+        kept = self.log_odds, self.age, self.relinearisation
+        return FreeFlight(free, steady, *kept, (dt, jitter), self.beaten, self.alone)
 
     def corrected(self, evidence: Evidence) -> FreeFlight:
         free = self.free.corrected(evidence)

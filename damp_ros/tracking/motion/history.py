@@ -65,7 +65,7 @@ class FilterHistory:
         self._still = config.motion_model == "static"
         self._enduring = self._still or config.motion_model == "free_flight"
         self.restarts = 0  # of an established motion, because it could not explain some evidence
-        self.history: deque[Update] = deque(maxlen=_HISTORY)
+        self.updates: deque[Update] = deque(maxlen=_HISTORY)
         self.newest = -math.inf  # the stamp of the latest call, whether or not it had a fit
         self._later: list[Update] = []
         # One sensor's stamps are watched. The others keep no time with it, and follow as stamped.
@@ -77,13 +77,13 @@ class FilterHistory:
 
     def open(self, stamp: float, sensor: object) -> Motion | None:
         """Returns the prediction. `sensor` is None for a mere query."""
-        history, self._error = self.history, _EXACT
-        while history and history[-1].stamp > stamp:
-            self._later.append(history.pop())
+        updates, self._error = self.updates, _EXACT
+        while updates and updates[-1].stamp > stamp:
+            self._later.append(updates.pop())
         if sensor not in (None, self._clock) and stamp - self._last_frame > _SILENCE:
             self._clock, self._jitter, self._last_seen = sensor, StampJitter(), None
             self._last_frame = stamp
-        elif sensor is not None and sensor == self._clock and history and stamp >= self._last_frame:
+        elif sensor is not None and sensor == self._clock and updates and stamp >= self._last_frame:
             self._jitter.tick(stamp - self._last_frame)
             self._error = self._jitter.error()
         self._timed = sensor is not None and sensor == self._clock and stamp >= self._last_frame
@@ -92,8 +92,8 @@ class FilterHistory:
             self._last_seen = seen if seen and seen.stamp == self._last_frame else None
             self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
-        failed = history and self.newest > history[-1].stamp and not self._later
-        if failed and not self._enduring and stamp - history[-1].stamp > self._config.coast_time:
+        failed = updates and self.newest > updates[-1].stamp and not self._later
+        if failed and not self._enduring and stamp - updates[-1].stamp > self._config.coast_time:
             return None
         return self._predicted(stamp)
 
@@ -112,15 +112,15 @@ class FilterHistory:
         """Takes the evidence in. If no motion explains it, the motion starts again."""
         motion, age = None, 0
         if predicted is not None:
-            motion, age = predicted.corrected(evidence), self.history[-1].age + 1
+            motion, age = predicted.corrected(evidence), self.updates[-1].age + 1
             if not gates.explained(motion.innovation):
                 motion, age = (None, 0) if evidence.complete else (predicted, age)
         if motion is None:
-            motion = self.start(evidence, self.history[-1].motion if self.history else None)
-            self.restarts += bool(self.history) and self.history[-1].age >= _ESTABLISHED
-        self.history.append(Update(stamp, self._total_error(), evidence, motion, age))
+            motion = self.start(evidence, self.updates[-1].motion if self.updates else None)
+            self.restarts += bool(self.updates) and self.updates[-1].age >= _ESTABLISHED
+        self.updates.append(Update(stamp, self._total_error(), evidence, motion, age))
         if self._timed:
-            self._last_seen = self.history[-1] if evidence.complete else None
+            self._last_seen = self.updates[-1] if evidence.complete else None
         self._carried = self._error = _EXACT
         return motion
 
@@ -138,9 +138,9 @@ class FilterHistory:
         return self._carried[0] + self._error[0], self._carried[1] + self._error[1]
 
     def _predicted(self, stamp: float) -> Motion | None:
-        if not self.history or self._config.motion_model == "none":
+        if not self.updates or self._config.motion_model == "none":
             return None
-        last, (error, variance) = self.history[-1], self._total_error()
+        last, (error, variance) = self.updates[-1], self._total_error()
         gap = stamp - last.stamp
         if gap > _LONGEST_GAP and not self._still:
             return None

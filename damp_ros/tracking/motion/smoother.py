@@ -111,8 +111,8 @@ class Smoother:
         """The motion with this evidence, and whether it goes on from the prediction."""
         if predicted is not None:
             motion = predicted.corrected(evidence)
-            if gates.explained(motion.innovation) and not gates.leaps(
-                difference(evidence.pose, predicted.pose), predicted, self._start.body.radius
+            if gates.explained(motion.innovation) and not gates.jumps(
+                difference(evidence.pose, predicted.pose), predicted.sigmas, self._start.body.radius
             ):
                 return motion, True
             if not evidence.complete:

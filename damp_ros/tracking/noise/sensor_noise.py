@@ -26,6 +26,8 @@ from damp_ros.tracking.noise.score_curve import TABLE, ScoreCurve, ScoreLearner
 
 Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
 Key = tuple[type, str, int]  # a kind of measurement, a sensor's name, and its turn within a frame
+# A sensor's place in the filter; its error's lasting share, persistence and permanent share.
+Correlation = tuple[int, float, float, float]
 
 UNKNOWN: Noise = (0.0, 0.0)
 ELONGATION = 6.0  # depth and stereo cameras err this much more along the line of sight
@@ -42,7 +44,7 @@ INDEPENDENT_POINTS, _INDEPENDENT_SURFACES = 500, 12
 
 
 class Assumption(NamedTuple):
-    """One reading of a frame's errors. Fits under several compete."""
+    """One assumption about a frame's errors. Fits under several compete."""
 
     elongation: float = 1.0
     stretch: int | None = None  # which stretched score curve, if the scores use part of their range
@@ -82,6 +84,7 @@ class Weighted:
     sigmas: np.ndarray | None  # each keypoint's sigma or covariance, up to a common scale
     curve: ScoreCurve | None
     elongation: float
+    fresh: bool
 
 
 class _Sensor:
@@ -168,25 +171,23 @@ class NoiseModel:
                 lens,
                 elongation,
             )
-            weighted.append(Weighted(springs, each, key, sigmas, curve, elongation))
+            weighted.append(Weighted(springs, each, key, sigmas, curve, elongation, assumed.fresh))
         return weighted
 
     def learn(
-        self,
-        stamp: float,
-        fit: Fit,
-        evidence: _kernel.Evidence,
-        index: int,
-        weighted: Weighted,
-        guided: bool,
-        fresh: bool,
-    ) -> None:
-        """Learns from one measurement of an accepted fit, and marks how much of its error lasts."""
+        self, stamp: float, fit: Fit, weighted: Sequence[Weighted], guided: bool
+    ) -> list[Correlation]:
+        """Learns from an accepted fit's keypoints, and tells how much of each one's error lasts."""
+        return [self._learn(stamp, fit, i, each, guided) for i, each in enumerate(weighted)]
+
+    def _learn(
+        self, stamp: float, fit: Fit, index: int, weighted: Weighted, guided: bool
+    ) -> Correlation:
         springs, seen, key = weighted.springs, weighted.seen, weighted.key
-        curve, elongation = weighted.curve, weighted.elongation
+        curve, elongation, fresh = weighted.curve, weighted.elongation, weighted.fresh
         variance, dof, _, model_share = fit.part(index)
         if not springs.size:
-            return
+            return -1, 0.0, 0.0, 0.0
         sensor = self.sensors.get(key) or self._new_sensor(key)
         own, spare, most, errors, share, persistence, permanent = sensor.autocorrelation.observe(
             fit, index, springs, sensor.frames_since(stamp), curve is not None
@@ -211,14 +212,15 @@ class NoiseModel:
             permanent = max(
                 permanent, min(known * (_PAIRED if fit.kernel_model.category else 1), 1)
             )
-        evidence.set_correlation(index, sensor.slot, share, persistence, permanent)
+        return sensor.slot, share, persistence, permanent
 
-    def mark_clouds(self, fit: Fit, evidence: _kernel.Evidence, first: int, count: int) -> None:
+    def learn_clouds(self, fit: Fit, first: int, clouds: Sequence[PointCloud]) -> list[Correlation]:
         """A cloud's points differ from frame to frame, so only their shared error lasts."""
-        for turn in range(count):
-            key, share = (PointCloud, "", turn), fit.part(first + turn)[3]
-            slot = (self.sensors.get(key) or self._new_sensor(key)).slot
-            evidence.set_correlation(first + turn, slot, share, 1.0, share)
+        names, found = [cloud.sensor for cloud in clouds], []
+        for i, name in enumerate(names):
+            key, share = (PointCloud, name, names[:i].count(name)), fit.part(first + i)[3]
+            found.append(((self.sensors.get(key) or self._new_sensor(key)).slot, share, 1.0, share))
+        return found
 
     def _watch_viewpoint(self, viewpoint: np.ndarray, baseline: float) -> None:
         """A camera that moves does not jump away and straight back."""

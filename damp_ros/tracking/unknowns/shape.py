@@ -7,23 +7,22 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.keypoints.scale_ambiguity import add_scale_ambiguity
+from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate
 from damp_ros.tracking.measurements import sensor_origin
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.proposal import Estimator
-from damp_ros.tracking.result import Estimate
 
 
 class Shape:
     def __init__(self, kernel_model: KernelModel) -> None:
         self.kernel_model, self._belief = kernel_model, _kernel.Shape(kernel_model.modes)
-        self._viewpoint, self._held = np.zeros(3), 1
+        self._viewpoint, self._inliers = np.zeros(3), 1
 
     def prior(self, predicted: Motion) -> _kernel.Prior:
         return self._belief.prior(predicted.belief())
 
     def correct(
-        self, frame: Estimator, fit: Fit, evidence: _kernel.Evidence, predicted: Motion | None
+        self, estimator: Estimator, fit: Fit, evidence: _kernel.Evidence, predicted: Motion | None
     ) -> None:
         """Refines the shape, takes it out of the evidence, and moves the prediction with it."""
         # Sensors that take turns only meet in the prediction. One camera is kept from it, or the
@@ -32,13 +31,13 @@ class Shape:
         step = self._belief.correct(fit, evidence, meeting)
         if predicted is not None:
             predicted.shift(step)
-        if frame.keypoints:
-            self._viewpoint = sensor_origin(frame.keypoints[0])
+        if estimator.keypoints:
+            self._viewpoint = sensor_origin(estimator.keypoints[0])
         if evidence.complete:
-            self._held = fit.inlier_count
+            self._inliers = fit.inlier_count
 
-    def describe(self, estimate: Estimate, motion: Motion) -> None:
-        estimate.shape = self._belief.mean
-        estimate.covariance = estimate.covariance + self._belief.pose_covariance(motion.belief())
-        if self.kernel_model.size_free:
-            add_scale_ambiguity(estimate, self.kernel_model, self._viewpoint, self._held)
+    def estimate(self) -> ShapeEstimate:
+        return ShapeEstimate(self._belief.mean, self.kernel_model, self._viewpoint, self._inliers)
+
+    def pose_covariance(self, motion: Motion) -> np.ndarray:
+        return self._belief.pose_covariance(motion.belief())

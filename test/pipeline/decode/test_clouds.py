@@ -5,6 +5,8 @@ import pytest
 
 from damp_ros.pipeline.decode.clouds import scan
 from damp_ros.pipeline.drops import Dropped
+from damp_ros.simulation.messages import cloud_message
+from rig import Rig
 
 XYZ = np.arange(1, 37).reshape(3, 4, 3) / 4
 CODES = {"u1": 2, "f4": 7, "f8": 8}
@@ -93,3 +95,9 @@ def test_agreement_with_sensor_msgs_py():
     assert np.array_equal(
         scan(message, "").xyz, [tuple(point) for point in reference.read_points(message)]
     )
+
+
+def test_each_topic_of_clouds_is_a_sensor_of_its_own(new):
+    rig, message = Rig(new), cloud_message(new, 10**9, "cam", np.ones((20, 3)))
+    outputs = [each for topic in "ab" for each in rig.feed("points", message, topic)]
+    assert [each.measurement.sensor for each in outputs] == ["a cam", "b cam"]

@@ -9,6 +9,7 @@ import damp_ros as damp
 from damp_ros.geometry.poses import transform
 from damp_ros.model.files.read import tag_model
 from damp_ros.pipeline import encode
+from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.models import ModelRegistry
 from rig import Rig
 from support import pixels_of
@@ -29,8 +30,8 @@ def test_random_scenes(new, seeded, detector):
     settings = {"detector": detector, "max_instances": 6, "tag_size": 0.3 * (detector != "yolo")}
     settings["motion_model"] = rng.choice(["constant_velocity", "free_flight", "static", "none"])
     rig = Rig(new, ModelRegistry(damp.Config(**settings), None, MODELS), **settings)
-    instances, tracked = rig.pipeline.instances, 0
-    instances.census.wanted = True
+    tracks, tracked = rig.pipeline.tracks, 0
+    tracks.batcher.wanted = True
     for _ in range(100):
         time += rng.choice([0, 0.03, 0.03, 0.03, 0.03, -0.05, 3])
         objects = []
@@ -55,9 +56,9 @@ def test_random_scenes(new, seeded, detector):
             corners = (pixels_of(p, rng, 1, MODELS[4].keypoints) for _, _, p, _ in objects)
             tags = [("tag36h11", rng.integers(3), spoilt(rng, each)) for each in corners]
             outputs = rig.feed("detections", apriltags(time, *tags))
-        tracked += sum(each.on_tf for each in outputs)
-        while instances.census.due:
-            ids = [each.id for each in encode.objects(new, instances.census.due.pop()).detections]
+        tracked += sum(each.on_tf for each in outputs if isinstance(each, Output))
+        for batch in (each for each in outputs if not isinstance(each, Output)):
+            ids = [each.id for each in encode.objects(new, batch).detections]
             assert len(set(ids)) == len(ids)
-        assert len(set(instances.names())) == len(instances.names()) <= 6
+        assert len(set(tracks.names())) == len(tracks.names()) <= 6
     assert tracked > 5

@@ -4,6 +4,7 @@ from crowd import CRATE, at, crate, places, yolo
 
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, transform, turn
+from damp_ros.pipeline.output import FrameBatch
 from damp_ros.simulation.messages import cloud_message
 from damp_ros.simulation.sensors import DepthCamera, Faults
 from rig import Rig
@@ -38,7 +39,7 @@ def test_ids_that_change_or_are_swapped_move_nothing(show):
     for frame, (a, b) in enumerate(["12", "12", "12", "21", "21", "34", "14", "56"]):
         outputs = show(1 + frame / 10, (a, crate(-1)), (b, crate(1)))
         assert places(outputs) == {"crate_1": -1, "crate_2": 1}
-    assert show.rig.pipeline.instances.names() == ["1", "2"]
+    assert show.rig.pipeline.tracks.names() == ["1", "2"]
 
 
 def test_a_lasting_id_becomes_the_name_but_not_the_frame(show):
@@ -53,7 +54,7 @@ def test_a_false_detection_neither_moves_a_missed_object_nor_lasts(show):
         stray = [("", crate(0, 9))] * (frame == 10) + [("", crate(0)[::-1])] * (frame == 11)
         found = places(show(1 + frame / 10, ("", left), ("", crate(1)), *stray))
         assert found.get("crate", -1) == -1 and found["crate_1"] == 1
-    assert show.rig.pipeline.instances.names() == ["", "1"]
+    assert show.rig.pipeline.tracks.names() == ["", "1"]
 
 
 def test_an_object_that_jerks_in_a_crowd_stays_itself(show):
@@ -68,7 +69,7 @@ def test_pose_passes_on_only_when_its_object_is_lost_and_that_one_is_forgotten(s
         objects = [("", crate(-1))] * (frame < 10) + [("", crate(1))]
         carried += [(frame, o.child_frame) for o in show(1 + frame / 10, *objects) if o.on_pose]
     assert carried[9:11] == [(9, "crate"), (20, "crate_1")]
-    assert show.rig.pipeline.instances.names() == ["1"]
+    assert show.rig.pipeline.tracks.names() == ["1"]
 
 
 def test_the_only_object_keeps_its_frame_wherever_it_comes_back(show):
@@ -81,13 +82,16 @@ def test_one_object_twice_in_an_image_is_one_object(show, rng):
         assert len(show(time, ("", crate(0, 5, rng)), ("", crate(0, 5, rng)))) == 1
 
 
-def test_the_census_lists_each_image_once(show):
-    census = show.rig.pipeline.instances.census
-    census.wanted = True
+def test_each_image_gives_one_batch(show):
+    show.rig.pipeline.tracks.batcher.wanted, published = True, []
     for frame in range(5):
-        show(1 + frame / 10, *[("", crate(x)) for x in (-1, 0, 1) if (frame, x) != (3, 0)])
-    show.rig.pipeline.flush()
-    assert [len(count.entries) for count in census.due] == [3, 3, 3, 2, 3]
+        published += show(
+            1 + frame / 10, *[("", crate(x)) for x in (-1, 0, 1) if (frame, x) != (3, 0)]
+        )
+    batches = [
+        each for each in published + show.rig.pipeline.flush() if isinstance(each, FrameBatch)
+    ]
+    assert [len(each.entries) for each in batches] == [3, 3, 3, 2, 3]
 
 
 def test_two_instances_never_hold_the_same_cloud_points(new, rng):

@@ -56,7 +56,7 @@ def test_each_tag_is_its_own_object_by_family_and_even_twice(rig):
         assert places(rig.feed("detections", message)) == expected
     for time in np.arange(2, 9, 0.5):
         rig.feed("detections", apriltags(time))
-    assert rig.pipeline.instances.names() == [""]
+    assert rig.pipeline.tracks.names() == [""]
 
 
 def test_two_copies_of_a_bundle_are_told_apart(rig):
@@ -85,6 +85,6 @@ def test_a_cloud_is_searched_for_each_model(rig, new, rng, tmp_path):
         ({"tag_size": 0.1, "detector": "yolo"}, "drop one"),
     ],
 )
-def test_a_catalogue_that_cannot_work_is_refused(rig, settings, words):
+def test_models_that_cannot_work_together_are_refused(rig, settings, words):
     with pytest.raises(damp.DampError, match=words):
         rig(**settings)

@@ -9,7 +9,17 @@ from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
 from damp_ros.tracking.clouds.crop import crop_cloud
 from damp_ros.tracking.noise.cloud_roughness import roughness
-from support import CAMERA, assert_near, data, degrees, nudged, pixels_of, random_pose
+from support import (
+    CAMERA,
+    TABLE_CAMERA,
+    assert_near,
+    data,
+    degrees,
+    depth_of,
+    nudged,
+    pixels_of,
+    random_pose,
+)
 
 ROBOT, SENSOR = damp.load_model("robot"), DepthCamera(160, 120, 180)
 CAN = damp.Model(surfaces=[{"type": "cylinder", "radius": 0.15, "length": 0.4}])
@@ -233,3 +243,18 @@ def test_a_box_that_is_all_but_open_on_one_side_crops_exactly_on_the_other():
     box = np.outer((-1e9, 1), np.ones(3))
     rows = crop_cloud(damp.PointCloud(points), CAN.shell, np.eye(4), box, 1000, True).rows
     assert sorted(rows) == list(range(100))
+
+
+def test_two_named_depth_cameras_each_have_their_own_lasting_error():
+    """Their errors are independent, so together they know the pose better than one does."""
+    box = damp.Model(surfaces=[{"type": "box", "size": [0.3, 0.2, 0.1]}], sigma=0.002)
+    pose = make_pose(turn((0.5, 0.6, 0.2)), (0, 0, 1))
+    metres, spreads = depth_of(box, pose), []
+    for names in ("", ""), ("left", "right"):
+        tracker = damp.Tracker(box, damp.Config(motion_model="static"))
+        tracker.reset(pose)
+        for frame in range(12):
+            seen = damp.DepthImage(metres, TABLE_CAMERA, sensor=names[frame % 2])
+            found = tracker.update(frame / 10, seen)
+        spreads.append(np.trace(found.covariance))
+    assert spreads[1] == pytest.approx(spreads[0] / 2, rel=0.15)

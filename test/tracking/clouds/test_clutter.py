@@ -13,7 +13,7 @@ from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.tracking.clouds.icp import USUAL, Icp
 from damp_ros.tracking.clouds.support_plane import SupportPlane
-from damp_ros.tracking.gates import Initialisation
+from damp_ros.tracking.clouds.verification.decide import Initialisation
 from support import assert_near, data, degrees
 
 

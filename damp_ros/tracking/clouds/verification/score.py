@@ -1,4 +1,4 @@
-"""Measures of how well a cloud supports a fitted pose. `acceptance` judges them."""
+"""Measures of how well a cloud supports a fitted pose. `decide` judges them."""
 
 from __future__ import annotations
 

@@ -1,0 +1,50 @@
+"""The pipeline's inputs, and a decoded measurement from one of them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from damp_ros.config import Config
+from damp_ros.pipeline.decode import clouds, images, keypoints
+
+DENSE = ("points", "depth")
+MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections")
+
+Data = keypoints.Detections | clouds.Scan | images.Depth
+
+
+class Pending(NamedTuple):
+    kind: str
+    topic: str
+    stamp: int
+    data: Data
+
+    @property
+    def sensor(self) -> str:
+        return f"{self.topic} {self.data.frame}"
+
+
+def input_types(config: Config) -> dict[str, str]:
+    """The message type of each input. The config lists its topics as `<input>_topics`."""
+    types = {
+        "camera_info": "sensor_msgs/msg/CameraInfo",
+        "keypoints_2d": "damp_ros/msg/Keypoints2D",
+        "keypoints_3d": "damp_ros/msg/Keypoints3D",
+        "points": "sensor_msgs/msg/PointCloud2",
+        "depth": "sensor_msgs/msg/Image",
+        "mask": "sensor_msgs/msg/Image",
+        "joint_states": "sensor_msgs/msg/JointState",
+    }
+    if config.detector != "none":
+        types["detections"] = keypoints.DETECTORS[config.detector][0]
+    return types
+
+
+def decode(kind: str, message: Any, config: Config) -> Sequence[Data]:
+    if kind == "points":
+        return [clouds.scan(message, config.cloud_label_field)]
+    if kind == "depth":
+        return [images.depth(message)]
+    reader = (
+        keypoints.DETECTORS[config.detector][1] if kind == "detections" else keypoints.keypoints
+    )
+    return reader(message, config)

@@ -1,0 +1,53 @@
+"""What the pipeline gives for each measurement of each object."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.model.model import Model
+from damp_ros.pipeline.tracks.models import ObjectClass
+from damp_ros.pipeline.tracks.tf_edges import Edge, Quaternion
+from damp_ros.tracking.measurements import Measurement
+from damp_ros.tracking.result import Estimate
+from damp_ros.tracking.tracker import Trace
+
+
+class Output(NamedTuple):
+    stamp: int
+    frame: str
+    instance: str
+    child_frame: str  # the same for as long as the object is known
+    estimate: Estimate
+    measurement: Measurement
+    quaternion_xyzw: Quaternion  # of continuous sign
+    solve_time: float
+    on_pose: bool  # whether it belongs on the pose topics
+    on_tf: bool
+    edge: Edge | None  # the pose as TF would carry it, if it is a good one
+    model: Model  # with any joints where they were
+    object_class: ObjectClass
+    trace: Trace
+    restarted: bool = False  # whether an established motion or calibration began again
+    filled: bool = False  # by a smoother, in a gap between two fits
+
+
+class BatchEntry(NamedTuple):
+    output: Output  # the object's last
+    pose: np.ndarray
+    covariance: np.ndarray
+
+
+class FrameBatch(NamedTuple):
+    """All tracked objects at one stamp."""
+
+    stamp: int
+    frame: str
+    entries: list[BatchEntry]
+
+
+Publication = Output | FrameBatch
+
+
+def batch_entry(output: Output) -> BatchEntry:
+    assert output.estimate.pose is not None and output.estimate.covariance is not None
+    return BatchEntry(output, output.estimate.pose, output.estimate.covariance)

@@ -1,0 +1,81 @@
+"""Turns a candidate, and what a fit or a filter believes of the pose, into an `Estimate`."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from damp_ros.geometry.poses import difference
+from damp_ros.model.model import Model
+from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate, add_scale_ambiguity
+from damp_ros.tracking.proposal import Candidate
+from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
+
+_EQUAL = 0.02  # radians, or radii
+
+
+class Belief(NamedTuple):
+    pose: np.ndarray
+    covariance: np.ndarray
+    twist: np.ndarray | None = None
+    twist_covariance: np.ndarray | None = None
+    shape: ShapeEstimate | None = None
+    log_odds: float = math.inf  # against the candidate's alternative
+    lacks_nullspace: bool = False  # whether the covariance omits the directions that are free
+
+
+def report(state: State, candidate: Candidate, model: Model, belief: Belief | None) -> Estimate:
+    fit, reason = candidate.fit, candidate.rejection.text if candidate.rejection else ""
+    residual = fit.residual if fit else 0.0
+    free = fit.unobservable if fit and fit.free_directions else NO_DIRECTIONS
+    counts = candidate.measurements, residual, candidate.steps
+    estimate = Estimate(state, None, None, candidate.inliers, reason, *counts, free, NOTHING)
+    if belief is None:
+        return estimate
+    estimate.pose, estimate.covariance, estimate.twist, estimate.twist_covariance = belief[:4]
+    if belief.shape is not None:
+        estimate.shape = belief.shape.coefficients
+        if belief.shape.kernel_model.size_free:
+            add_scale_ambiguity(estimate, belief.shape)
+    project_out_symmetry(estimate, model)
+    if fit and belief.lacks_nullspace:
+        estimate.covariance = estimate.covariance + nullspace_covariance(fit, model)
+    if candidate.alternative is not None:
+        add_second_hypothesis(estimate, model, candidate.alternative, belief.log_odds)
+    return estimate
+
+
+def nullspace_covariance(fit: Fit, model: Model) -> np.ndarray:
+    """The part of a fit's covariance that stands for free directions, unless they are declared."""
+    declared = len(model.symmetry.axes) if model.symmetries else 0
+    return fit.nullspace_covariance * (fit.free_directions > declared)
+
+
+def project_out_symmetry(estimate: Estimate, model: Model) -> None:
+    """A turn about a declared axis is no error. Its variance becomes that of the tilt."""
+    if not model.symmetries or estimate.pose is None or estimate.covariance is None:
+        return
+    rotation = estimate.pose[:3, :3]
+    axes, lever = model.symmetry.axes @ rotation.T, rotation @ model.symmetry.centre
+    turns = np.hstack([np.cross(lever, axes), axes])
+    kept = np.eye(6) - turns.T @ np.hstack([0 * axes, axes])
+    covariance = kept @ estimate.covariance @ kept.T
+    estimate.covariance = covariance + max(covariance[3:, 3:].trace() / 2, 1e-8) * turns.T @ turns
+
+
+def add_second_hypothesis(
+    estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float
+) -> None:
+    """Reports a second pose that may be the true one, and widens the covariance towards it."""
+    ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))
+    if ambiguity > 1e-3 and estimate.pose is not None:
+        if model.symmetry:
+            alternative = model.symmetry.nearest(alternative, estimate.pose)
+        step = difference(alternative, estimate.pose)
+        if model.symmetry and math.hypot(*step[:3] / model.radius, *step[3:]) < _EQUAL:
+            return
+        estimate.ambiguity, estimate.alternative = ambiguity, alternative
+        estimate.covariance = estimate.covariance + ambiguity * np.outer(step, step)
