@@ -1,7 +1,5 @@
 """Parameters as ROS gives them: in files for many nodes, and mixed with those of others."""
 
-from __future__ import annotations
-
 import difflib
 import os
 import re

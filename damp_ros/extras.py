@@ -1,7 +1,5 @@
 """The pip packages that only the bag, mesh and drawing tools need."""
 
-from __future__ import annotations
-
 import sys
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Recorded detections: a CSV row for each keypoint, COCO's keypoint results, DeepLabCut's CSV."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Recorded detections as a bag."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Message definitions for bags that hold none, as Humble's SQLite bags do."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """A recording of any kind as one stream of messages."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator

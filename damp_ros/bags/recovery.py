@@ -1,7 +1,5 @@
 """Readable copies of recordings that were cut off. The originals are never changed."""
 
-from __future__ import annotations
-
 import bz2
 import shutil
 import sqlite3

@@ -1,7 +1,5 @@
 """Which of a bag's topics feed which input of the pipeline."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """`damp simulate` and `damp convert`, which make bags."""
 
-from __future__ import annotations
-
 import argparse
 from contextlib import AbstractContextManager
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`damp model`: build, import, check and show."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Output that replaces nothing unasked, and nothing at all if the command fails."""
 
-from __future__ import annotations
-
 import argparse
 import shutil
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """A calibration as ROS holds it, in CameraInfo, and its cameras."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A calibrated camera: x right, y down, z forward."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Poses as 4x4 arrays. A transform's name gives its direction, as in `camera_from_object`."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

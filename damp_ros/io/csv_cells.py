@@ -1,7 +1,5 @@
 """CSV as programs and spreadsheets save it: rows, cells, and numbers with either decimal mark."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

@@ -3,8 +3,6 @@
 A column that is not understood is warned of.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Mapping
 

@@ -1,7 +1,5 @@
 """A file's bytes as text or arrays, however it was saved."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import re

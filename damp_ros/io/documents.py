@@ -1,7 +1,5 @@
 """YAML, JSON and XML as plain trees, within limits that no honest file reaches."""
 
-from __future__ import annotations
-
 import json
 import re
 from dataclasses import dataclass

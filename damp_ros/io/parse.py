@@ -1,7 +1,5 @@
 """Numbers, flags, words and mappings from what a user wrote, checked."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """Finding the user's files and the shipped ones."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The units that files state, as factors to metres, seconds and radians."""
 
-from __future__ import annotations
-
 import math
 
 from damp_ros.exceptions import DampError

@@ -1,7 +1,5 @@
 """A model whose keypoints and surfaces ride on the links of a robot."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property

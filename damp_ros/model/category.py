@@ -1,7 +1,5 @@
 """A category model from a library of shapes: uncertainty ellipsoids and shape modes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

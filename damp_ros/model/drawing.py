@@ -1,7 +1,5 @@
 """A picture of a model."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A URDF's tree of joints, and where it puts each link."""
 
-from __future__ import annotations
-
 import difflib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence

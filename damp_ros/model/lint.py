@@ -1,7 +1,5 @@
 """A summary of a model, and what looks wrong in it."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A model as point-pair voting sees it: evenly spread facets, and where each can be seen from."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros import _kernel

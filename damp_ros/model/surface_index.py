@@ -1,7 +1,5 @@
 """A model's surfaces as the kernel searches them, with samples to measure coverage by."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Bounded surfaces: their description, their patches for the kernel, and their triangles."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any

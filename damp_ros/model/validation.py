@@ -1,7 +1,5 @@
 """Checks of the arrays that a model is made of."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Compares the tracker's estimates with the simulator's truth, and gives a verdict."""
 
-from __future__ import annotations
-
 import time
 from collections import OrderedDict
 from typing import Any

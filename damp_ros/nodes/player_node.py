@@ -1,7 +1,5 @@
 """Plays any bag that replay can read into the live graph."""
 
-from __future__ import annotations
-
 from rclpy.node import Node
 
 from damp_ros.nodes.ros.spin import run

@@ -1,7 +1,5 @@
 """The tracker as a ROS 2 node: it converts, calls the pipeline once, and publishes."""
 
-from __future__ import annotations
-
 import time
 import traceback
 from collections.abc import Callable, Collection

@@ -1,7 +1,5 @@
 """Publishes a simulated scene in real time."""
 
-from __future__ import annotations
-
 import math
 import time
 from typing import Any

@@ -1,7 +1,5 @@
 """The state of the pipeline since the last report, in plain words and figures."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Input that could not be used, counted by cause."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Fills messages by field name, so the node's and a bag's message classes are served alike."""
 
-from __future__ import annotations
-
 import math
 from array import array
 from collections.abc import Callable, Sequence

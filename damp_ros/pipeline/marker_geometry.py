@@ -1,7 +1,5 @@
 """The lines and points that show one estimate, in the tracking frame."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

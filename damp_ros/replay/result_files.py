@@ -1,7 +1,5 @@
 """The files that a replay writes as it goes: poses.tum, frames.csv and the bag of outputs."""
 
-from __future__ import annotations
-
 import csv
 import math
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """One bag through the node's pipeline, into a folder of results."""
 
-from __future__ import annotations
-
 import json
 import time
 from collections.abc import Iterator

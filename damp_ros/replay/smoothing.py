@@ -1,7 +1,5 @@
 """Smooths a stream of the pipeline's outputs, a bounded stretch at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

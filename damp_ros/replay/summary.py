@@ -1,7 +1,5 @@
 """What a replay has found out besides poses: a calibration, a body's mass, reasons for no pose."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from typing import Any

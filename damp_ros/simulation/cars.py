@@ -3,8 +3,6 @@
 x is forward, y is left and z is up. The origin is on the road, midway between the axles.
 """
 
-from __future__ import annotations
-
 import sys
 from typing import Any
 

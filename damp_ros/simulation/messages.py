@@ -1,7 +1,5 @@
 """A scene's frames as messages, for the simulator node and for bags alike."""
 
-from __future__ import annotations
-
 from array import array
 from collections.abc import Callable, Iterator
 from typing import Any

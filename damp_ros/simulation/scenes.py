@@ -1,7 +1,5 @@
 """The scenes, each named after the shipped model and config that track it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """A keypoint detector, a depth camera and a lidar, with their faults."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Cars that hide one another, as a keypoint network reports them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros.geometry.camera import Camera

@@ -1,7 +1,5 @@
 """A torque-free body, integrated apart from the tracker's own model of one."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

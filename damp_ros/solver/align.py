@@ -1,7 +1,5 @@
 """The solver's front door."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 

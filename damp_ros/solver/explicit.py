@@ -1,7 +1,5 @@
 """Algorithm 1 of the paper: Newton-Euler dynamics, integrated by forward Euler."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """When and from where to run the kernel's implicit integrator."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

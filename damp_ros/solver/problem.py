@@ -1,7 +1,5 @@
 """Pairs of primitives as springs on one body, in coordinates that suit the arithmetic."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

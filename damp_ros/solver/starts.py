@@ -1,7 +1,5 @@
 """Where to start the body when there is no guess."""
 
-from __future__ import annotations
-
 import itertools
 from functools import cache
 

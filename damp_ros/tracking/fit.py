@@ -1,7 +1,5 @@
 """One settling of the body, with its statistics fetched from the kernel in one call."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Turns a candidate, and what a fit or a filter believes of the pose, into an `Estimate`."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

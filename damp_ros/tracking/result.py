@@ -1,7 +1,5 @@
 """What an estimate tells its user."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from enum import Enum
 

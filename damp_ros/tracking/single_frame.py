@@ -1,7 +1,5 @@
 """The pose from one instant's measurements, with no history."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

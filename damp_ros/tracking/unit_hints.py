@@ -1,7 +1,5 @@
 """Notices data and a model that are in different units."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

@@ -1,7 +1,5 @@
 """Calibrations as ROS, OpenCV, Kalibr and the usual tutorials write them."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

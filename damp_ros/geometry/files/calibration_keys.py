@@ -1,7 +1,5 @@
 """What one camera's keys mean, under the names that each tool gives them."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The files that hold meshes and point sets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

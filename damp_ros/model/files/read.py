@@ -1,7 +1,5 @@
 """Reads the model file format, which docs/models.md describes."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The layouts in which people keep labelled shapes in JSON."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Libraries of labelled shapes: arrays, tables, JSON, and points picked in MeshLab."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

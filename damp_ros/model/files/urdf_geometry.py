@@ -1,7 +1,5 @@
 """A URDF's or xacro's geometry: link by link, or frozen at given joint positions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path

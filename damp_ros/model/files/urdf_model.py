@@ -1,7 +1,5 @@
 """Articulated models from robot descriptions, and their joints written back as a URDF."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple

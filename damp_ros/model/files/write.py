@@ -1,7 +1,5 @@
 """Writes model files."""
 
-from __future__ import annotations
-
 import zipfile
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Robot descriptions as XML, with xacro expanded, and the packages that they refer to."""
 
-from __future__ import annotations
-
 import io
 import os
 import re

@@ -1,7 +1,5 @@
 """Messages that the middleware lost on their way, and what to do about it."""
 
-from __future__ import annotations
-
 import os
 from contextlib import suppress
 from pathlib import Path

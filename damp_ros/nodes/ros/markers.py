@@ -1,7 +1,5 @@
 """An estimate as RViz markers."""
 
-from __future__ import annotations
-
 import time
 from functools import lru_cache
 

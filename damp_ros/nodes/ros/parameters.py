@@ -1,7 +1,5 @@
 """The config as ROS parameters."""
 
-from __future__ import annotations
-
 from dataclasses import Field, fields
 from typing import Any
 

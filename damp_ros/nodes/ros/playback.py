@@ -1,7 +1,5 @@
 """Publishes a bag's topics at the pace of their recording, with /clock."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Callable, Collection, Generator, Iterator

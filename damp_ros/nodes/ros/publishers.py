@@ -1,7 +1,5 @@
 """The node's publishers. Their messages are reused."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped

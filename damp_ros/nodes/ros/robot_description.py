@@ -1,7 +1,5 @@
 """Waits for the robot_description that a model needs."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 

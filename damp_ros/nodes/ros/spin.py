@@ -1,7 +1,5 @@
 """How the nodes here start, connect and stop."""
 
-from __future__ import annotations
-
 import importlib
 import signal
 import sys

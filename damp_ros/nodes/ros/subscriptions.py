@@ -1,7 +1,5 @@
 """The node's subscriptions, and what the ROS graph says when they are silent."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Collection
 from functools import partial

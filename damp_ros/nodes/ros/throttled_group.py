@@ -1,7 +1,5 @@
 """Keeps what is seldom used out of the executor's turns, each of which it would slow."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup

@@ -1,7 +1,5 @@
 """PointCloud2 as arrays over the message's own memory."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Depth images and masks as arrays, and which mask goes with which image."""
 
-from __future__ import annotations
-
 from collections import deque
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Keypoint messages, ours and other detectors', as plain arrays."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

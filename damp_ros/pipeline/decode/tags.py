@@ -1,7 +1,5 @@
 """Joins the tags of one model into objects. A tag that is seen twice is on two of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Refits a few frames as if their pixels came from another image, to see if the residuals go."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Which CameraInfo topic belongs to which topic of pixels."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

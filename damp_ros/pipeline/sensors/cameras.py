@@ -1,7 +1,5 @@
 """The calibration of each camera, as it arrives and changes, and its place in its frame."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """JointState messages, and how long a measurement waits for them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from damp_ros.exceptions import DampError

@@ -1,7 +1,5 @@
 """Notices a set-up that cannot be right. What is sure is refused, and the rest is warned of."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Tells late, early and repeated stamps from a clock that has jumped back."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 

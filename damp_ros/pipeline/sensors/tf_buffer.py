@@ -1,7 +1,5 @@
 """A TF tree that needs no ROS, and follows tf2."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress

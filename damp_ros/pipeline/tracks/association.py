@@ -4,8 +4,6 @@ Keypoints that lie on a prediction are assigned first. The other detections are 
 and compared in space with the objects that are left: global nearest neighbour, in two rounds.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """The objects that are known: their names, their number, and when they are forgotten."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Iterator

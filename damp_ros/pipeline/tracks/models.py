@@ -1,7 +1,5 @@
 """The models that one node tracks, and which of them a detection belongs to."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

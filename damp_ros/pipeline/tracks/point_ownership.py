@@ -1,7 +1,5 @@
 """Shares one cloud among several objects, so that no point holds two of them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
 

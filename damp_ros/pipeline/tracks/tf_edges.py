@@ -1,7 +1,5 @@
 """Which edge of TF carries a pose, so that no frame gets two parents."""
 
-from __future__ import annotations
-
 import shlex
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The model drawn over its measurements, for the best, the median and the worst frame."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """One self-contained HTML page for a replay."""
 
-from __future__ import annotations
-
 import base64
 from html import escape
 from io import BytesIO

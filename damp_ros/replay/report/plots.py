@@ -1,7 +1,5 @@
 """The report's figures."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

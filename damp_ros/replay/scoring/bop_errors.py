@@ -1,7 +1,5 @@
 """How far a pose puts the model's surface from the true one: BOP's MSSD, and ADD-S."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial import cKDTree
 

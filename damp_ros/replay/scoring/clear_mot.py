@@ -1,7 +1,5 @@
 """Which true object each tracked one is, and how often that changes, as in CLEAR MOT."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 

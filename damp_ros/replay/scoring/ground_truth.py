@@ -1,7 +1,5 @@
 """The true poses at each estimate's stamp, from a topic, TF or a TUM file, read as it is needed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice

@@ -1,7 +1,5 @@
 """Errors against truth, and their summary."""
 
-from __future__ import annotations
-
 import math
 from array import array
 from typing import Any

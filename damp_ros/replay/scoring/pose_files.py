@@ -1,7 +1,5 @@
 """A file of stamped poses: TUM's lines, or any table whose header says what it holds."""
 
-from __future__ import annotations
-
 import math
 import re
 from decimal import Decimal

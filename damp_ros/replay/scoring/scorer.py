@@ -1,7 +1,5 @@
 """One run's estimates, each against its own truth."""
 
-from __future__ import annotations
-
 from functools import cache
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The odds between a track and its mirror pose, added up over frames."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros.geometry.poses import difference

@@ -1,7 +1,5 @@
 """Candidates from one instant's point clouds, with any keypoints pulling on the same body."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Finds an object in a cloud, with no guess."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from itertools import chain

@@ -1,7 +1,5 @@
 """Chooses among several fits that a cloud bears out."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

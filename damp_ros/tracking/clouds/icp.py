@@ -1,7 +1,5 @@
 """Iterative closest points: settles a model on clouds from one start, and has it verified."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """What is believed of each joint: by its encoder, or else by the fits so far."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Each joint's recent positions, from messages that may list any of them in any order."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Finds joints that may be anywhere, by swinging each through its range from the root outwards."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

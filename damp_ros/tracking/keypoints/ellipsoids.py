@@ -1,7 +1,5 @@
 """The paper's category method: springs between keypoints and semantic uncertainty ellipsoids."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Candidates from one instant's keypoints: where to start, and when to search."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

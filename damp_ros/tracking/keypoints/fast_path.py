@@ -3,8 +3,6 @@
 A `KeypointEstimator` would accept the same pose, but building one takes longer than the fit.
 """
 
-from __future__ import annotations
-
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel

@@ -1,7 +1,5 @@
 """Starting poses for keypoints that no minimal solver can seed, such as two in each camera."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Keypoints as the paper's primitives: rays for pixels, points for points."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros.geometry.poses import transform

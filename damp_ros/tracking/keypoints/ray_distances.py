@@ -1,7 +1,5 @@
 """How far keypoints were seen from where a model would have them, without a fit."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros.model.model import Model

@@ -1,7 +1,5 @@
 """Why keypoints gave no pose, in plain words."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from damp_ros.model.model import Model

@@ -1,7 +1,5 @@
 """Which keypoint is which, by a predicted pose: for a symmetric object, and among repeated ids."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
 from typing import Any

@@ -1,7 +1,5 @@
 """What one camera cannot tell of a category's instance."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The motion filter with its recent history, into which a late measurement can be slotted."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 The motion filter runs backwards over a stretch of a track, then forwards, and the two are joined.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

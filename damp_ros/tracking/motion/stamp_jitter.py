@@ -1,7 +1,5 @@
 """Whether uneven stamps tell of uneven frames, or only of when the frames were delivered."""
 
-from __future__ import annotations
-
 import math
 
 _MEMORY = 30  # intervals that are averaged

@@ -1,7 +1,5 @@
 """A sensor's noise at the object's range, from the cloud's own roughness."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

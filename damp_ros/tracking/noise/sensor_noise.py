@@ -1,7 +1,5 @@
 """What is known of each sensor's errors: their size, their shape, and how much of them lasts."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Sequence

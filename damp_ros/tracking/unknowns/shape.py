@@ -1,7 +1,5 @@
 """An instance of a category: its shape so far, and what that adds to a pose's covariance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from damp_ros import _kernel

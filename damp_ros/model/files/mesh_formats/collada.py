@@ -1,7 +1,5 @@
 """COLLADA, with every node of the scene in its place."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterator

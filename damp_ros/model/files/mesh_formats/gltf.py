@@ -1,7 +1,5 @@
 """glTF and GLB, with every node of the scene in its place."""
 
-from __future__ import annotations
-
 import io
 import json
 import struct

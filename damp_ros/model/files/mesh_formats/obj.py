@@ -1,7 +1,5 @@
 """Wavefront OBJ. trimesh skips indented lines, and misplaces relative indices."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The points of a PCD file: ascii, binary or binary_compressed."""
 
-from __future__ import annotations
-
 import struct
 from pathlib import Path
 

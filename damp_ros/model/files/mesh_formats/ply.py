@@ -1,7 +1,5 @@
 """PLY, as a mesh or a cloud."""
 
-from __future__ import annotations
-
 import io
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """STL, binary or text. trimesh reads a cut-off or padded file as an empty one."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The sensor's lines of sight, against those that a model at some pose would give."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Where an object ends, against where its model does: a tape measure along the model's axes."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Measures of how well a cloud supports a fitted pose. `decide` judges them."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 
