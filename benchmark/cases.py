@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import scipy.io
@@ -12,6 +13,14 @@ from benchmark.harness import data
 from damp_ros.geometry.poses import make_pose, random_rotation, turn
 
 PINHOLE = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
+
+
+def exact(config: damp.Config | None = None) -> damp.Config:
+    """A simulated set-up has no errors, so its coverage tests the noise model alone."""
+    return replace(config or damp.Config(), setup_uncertainty=0)
+
+
+EXACT = exact()
 
 
 def tango() -> tuple[damp.Model, damp.Camera]:

@@ -9,12 +9,12 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import PINHOLE, nudged, random_view
+from benchmark.cases import EXACT, PINHOLE, nudged, random_view
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
 from damp_ros.geometry.poses import fit_points, make_pose, random_rotation, transform, turn
 from damp_ros.replay.scoring.metrics import inside_95
 
-PAPER = damp.Config(category_method="ellipsoids")
+PAPER = damp.Config(category_method="ellipsoids", setup_uncertainty=0)
 
 
 def library(name: str) -> np.ndarray:
@@ -49,7 +49,7 @@ def _single_frames(name: str, shapes: np.ndarray, flat: bool, target: float, eff
         else:
             seen = damp.SpatialKeypoints(points + rng.normal(0, 0.01, points.shape))
             rigid = fit_points(model.keypoints, seen.seen)
-        found = damp.estimate(model, seen), damp.estimate(model, seen, config=PAPER)
+        found = damp.estimate(model, seen, config=EXACT), damp.estimate(model, seen, config=PAPER)
         errors.append([degrees_off(pose, truth) for pose in (found[0].pose, found[1].pose, rigid)])
         held.append([inside_95(each.pose, each.covariance, truth) for each in found])
     (ours, paper, theirs), inside = np.mean(errors, axis=0), np.mean(held, axis=0)
@@ -80,7 +80,7 @@ def single_frames(effort: float) -> Rows:
 def passing_car(effort: float) -> Rows:
     rng, errors, shape_errors, held = np.random.default_rng(1), [], [], []
     for model, shape in left_out(twelve_car_keypoints(), runs(45, effort)):
-        tracker, tilt = damp.Tracker(model), turn((0.25, 0, np.pi))
+        tracker, tilt = damp.Tracker(model, EXACT), turn((0.25, 0, np.pi))
         heading = rng.uniform(0, 2 * np.pi)
         for frame in range(100):
             truth = make_pose(

@@ -31,7 +31,9 @@ class _Feeder:
 
     def __init__(self, model: damp.Model, camera: damp.Camera, yolo: bool, **settings: Any) -> None:
         self._yolo, self.seconds = yolo, list[float]()
-        self.pipeline = Pipeline(model, damp.Config(detector="yolo", **settings))
+        self.pipeline = Pipeline(
+            model, damp.Config(detector="yolo", setup_uncertainty=0, **settings)
+        )
         k, roi = camera.K, Plain(x_offset=0, y_offset=0, width=0, height=0)
         sizes = dict.fromkeys(("binning_x", "binning_y", "width", "height"), 0)
         matrices = {"k": k.ravel(), "r": np.eye(3).ravel(), "p": np.c_[k, np.zeros(3)].ravel()}

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 import damp_ros as damp
-from benchmark.cases import random_view, tango
+from benchmark.cases import exact, random_view, tango
 from benchmark.harness import Row, Rows, runs
 from benchmark.recordings import Recording, Shot
 from benchmark.scores import Scores
@@ -17,7 +17,7 @@ from damp_ros.geometry.poses import make_pose, random_rotation, transform
 from damp_ros.simulation.sensors import Drift
 from damp_ros.simulation.tumbling import Tumbling
 
-FLIGHT = damp.load_config("satellite")
+FLIGHT = exact(damp.load_config("satellite"))
 STEADY = replace(FLIGHT, motion_model="constant_velocity")
 INERTIAS = {
     "nearly round": (1, 1.05, 1.1),

@@ -10,7 +10,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import PINHOLE, random_view, spoiled, tango
+from benchmark.cases import EXACT, PINHOLE, random_view, spoiled, tango
 from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
 from damp_ros.geometry.poses import fit_points, transform
 from damp_ros.replay.scoring.metrics import inside_95
@@ -54,7 +54,10 @@ def detector_noise(effort: float) -> Rows:
         tuned[f"{name}, scores over {cut}"] = score(poses)
     best = min(tuned, key=tuned.__getitem__)
 
-    found = [damp.estimate(model, damp.ImageKeypoints(p, camera, scores=s)) for _, p, s in cases]
+    found = [
+        damp.estimate(model, damp.ImageKeypoints(p, camera, scores=s), config=EXACT)
+        for _, p, s in cases
+    ]
     ours = score([estimate.pose for estimate in found])
     yield Row(
         "Tango at 3 to 40 m, detector-like errors: mean of radians plus relative position error",
@@ -121,7 +124,9 @@ def gaussian_covariance(effort: float) -> Rows:
         for _ in range(runs(2000, effort)):
             truth = random_view(rng, 4, 20)
             pixels = camera.project(transform(truth, model.keypoints)) + rng.normal(size=(11, 2))
-            found = damp.estimate(model, damp.ImageKeypoints(pixels, camera, sigma=sigma))
+            found = damp.estimate(
+                model, damp.ImageKeypoints(pixels, camera, sigma=sigma), config=EXACT
+            )
             held.append(inside_95(found.pose, found.covariance, truth))
         name = (
             f"Tango, 1 px, sigma {'given' if sigma else 'estimated'}: truth inside the 95% region"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import damp_ros as damp
-from benchmark.cases import tango, tumble
+from benchmark.cases import EXACT, exact, tango, tumble
 from benchmark.harness import data
 from damp_ros.geometry.poses import make_pose, transform
 from damp_ros.model.symmetry import Symmetry
@@ -138,7 +138,7 @@ def scene(name: str, seeds: int, seconds: float) -> Recording:
                     )
                 shot = Shot(time, [seen], truth, sensor[:3, 3], frame.guess)
                 tracks.setdefault((seed, instance), []).append(shot)
-    return Recording(damp.load_model(name), list(tracks.values()), damp.load_config(name))
+    return Recording(damp.load_model(name), list(tracks.values()), exact(damp.load_config(name)))
 
 
 def tumbling(count: int, lasting: float = 0, model_error: float = 0) -> Recording:
@@ -152,4 +152,4 @@ def tumbling(count: int, lasting: float = 0, model_error: float = 0) -> Recordin
             pixels = camera.project(transform(truth, points)) + drift.at(i)
             track.append(Shot(i / 10, [damp.ImageKeypoints(pixels, camera)], truth))
         tracks.append(track)
-    return Recording(model, tracks)
+    return Recording(model, tracks, EXACT)

@@ -9,7 +9,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import nudged
+from benchmark.cases import EXACT, exact, nudged
 from benchmark.clouds import walking
 from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
 from benchmark.recordings import load
@@ -93,7 +93,7 @@ def real_arm(effort: float) -> Rows:
 def moving_arm(effort: float) -> Rows:
     lab, errors, held, tracked = _Laboratory(), [], [], []
     for seed in range(runs(60, effort)):
-        tracker, frames = damp.Tracker(lab.arm, STATIC), list(lab.keypoint_frames(seed, 600))
+        tracker, frames = damp.Tracker(lab.arm, exact(STATIC)), list(lab.keypoint_frames(seed, 600))
         found = [tracker.update(time, seen, joints) for time, _, seen, joints in frames]
         held += [inside_95(each.pose, each.covariance, lab.pose) for each in found[::5]]
         tracked += [each.state == "tracking" for each in found]
@@ -158,7 +158,7 @@ def walking_dog(effort: float) -> Rows:
             joints |= {f"{leg}_{name}_joint": float(angle) for name, angle in angles.items()}
         return joints
 
-    tracker, errors, held = damp.Tracker(dog), [], []
+    tracker, errors, held = damp.Tracker(dog, EXACT), [], []
     frames = walking(lambda time: dog.posed(gait(time)), runs(1000, effort))
     for index, (time, truth, cloud) in enumerate(frames):
         if index == 0:

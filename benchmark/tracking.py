@@ -7,7 +7,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.cases import PINHOLE, tango, tumble
+from benchmark.cases import PINHOLE, exact, tango, tumble
 from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.replay.scoring.metrics import inside_95
@@ -21,7 +21,7 @@ def watch(
 ) -> tuple[list[damp.Estimate], list[np.ndarray]]:
     """Tracks Tango with 1 px of noise. Returns the estimates and the pixels."""
     model, camera = tango()
-    tracker = damp.Tracker(model, config)
+    tracker = damp.Tracker(model, exact(config))
     views = [
         camera.project(transform(t, model.keypoints)) + rng.normal(size=(11, 2)) for t in truths
     ]

@@ -129,6 +129,16 @@ def ransac(
 class Prior:
     def __init__(self, body: Body, pose: ndarray, covariance: ndarray, /) -> None: ...
 
+class SetupErrors:
+    mount: ndarray
+    # The mount's covariance, then the variances of the range, the origin's position and rotation,
+    # and the stamps.
+    def __init__(self, mount: ndarray, /, *variances: float) -> None: ...
+    def pose_covariance(
+        self, body: Body, pose: ndarray, sensor: ndarray | None, twist: ndarray | None, /
+    ) -> ndarray: ...
+    def twist_covariance(self, sensor: ndarray | None, twist: ndarray, /) -> ndarray: ...
+
 class Evidence:
     pose: ndarray
     complete: bool

@@ -42,6 +42,29 @@ class Config:
         *("auto", "modes", "ellipsoids"),
     )
 
+    setup_uncertainty: float = _setting(
+        1.0, "Scales all the set-up's errors in the covariance; 0 is an exact set-up.", 0, 1e3
+    )
+    mount_position_sigma: float = _setting(
+        0.0, "Error in metres of a sensor's position, along each axis.", 0, 1e3
+    )
+    mount_rotation_sigma: float = _setting(
+        0.008, "Error in radians of a sensor's orientation, about each axis.", 0, 1
+    )
+    range_sigma: float = _setting(
+        0.015, "Error of a focal length, a depth scale or a model's size, as a share.", 0, 1
+    )
+    origin_position_sigma: float = _setting(
+        0.01, "Error of the model's place on the object, as a share of its radius.", 0, 100
+    )
+    origin_rotation_sigma: float = _setting(
+        0.012, "Error in radians of the model's orientation on the object.", 0, 1
+    )
+    stamp_sigma: float = _setting(0.005, "Error in seconds of a sensor's clock.", 0, 100)
+    setup_file: str = _setting(
+        "", "File with sensors' mounts, time offsets and cameras, as 'damp calibrate' writes it."
+    )
+
     motion_model: str = _setting(
         "constant_velocity",
         "free_flight learns the inertia. With static, all frames are joined; with none, none are.",

@@ -19,6 +19,7 @@ SETTINGS = tuple(setting.name for setting in fields(Config))
 _FREE_TEXTS = {s.name for s in fields(Config) if s.type == "str" and not s.metadata["allowed"]}
 # Parameters that ROS gives every node. A config file may hold them.
 _ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_FILES = {"model", "models", "calibration_file", "setup_file", "config"}
 _MARKER = "ros__parameters"
 _SIMILAR, _SHORT_NAME = 0.8, 6  # a short name with one letter changed is often another word
 
@@ -66,7 +67,7 @@ def read_parameters(source: PathLike, node: str = "", outer: tuple[Path, ...] = 
         parameters = _flatten({k: v for k, v in document.items() if not _sections({k: v})})
         for name in _chosen(sections, node):
             parameters |= without_foreign(sections[name])
-        for name in parameters.keys() & {"model", "models", "calibration_file", "config"}:
+        for name in parameters.keys() & _FILES:
             parameters[name] = _beside(path, parameters[name])
         # A dump names the file that the node was started with, and holds all that came from it.
         base, outer = parameters.pop("config", ""), (*outer, path.resolve())

@@ -16,6 +16,7 @@ CAMERA = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
 TABLE_CAMERA = damp.Camera([[280, 0, 160], [0, 280, 120], [0, 0, 1]])
 SATELLITE = damp.load_model("satellite")
 SECOND = 10**9
+EXACT = damp.Config(setup_uncertainty=0)  # so that a test of the noise model sees that alone
 
 
 def data(name):
@@ -70,7 +71,7 @@ def mean_degrees(estimates, truths):
     return np.mean([degrees(e.pose, truth) for e, truth in zip(estimates, truths, strict=True)])
 
 
-def track(model, frames, rate=10, config=None):
+def track(model, frames, rate=10, config=EXACT):
     tracker = damp.Tracker(model, config)
     return [tracker.update(index / rate, seen) for index, seen in enumerate(frames)]
 

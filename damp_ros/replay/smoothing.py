@@ -16,7 +16,7 @@ from damp_ros.replay.report.overlays import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother
-from damp_ros.tracking.report import add_second_hypothesis, project_out_symmetry
+from damp_ros.tracking.report import add_second_hypothesis, add_setup_errors, project_out_symmetry
 from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import Trace
 
@@ -79,6 +79,7 @@ def _revised(output: Output, instant: Instant) -> Output:
     covariance = covariance + _beyond_motion(output)
     found = replace(old, pose=pose, covariance=covariance, ambiguity=0.0, alternative=None)
     found.twist, found.twist_covariance = twist, twist_covariance
+    add_setup_errors(found, output.trace.rig)
     project_out_symmetry(found, output.object_class.model)
     if instant.update is None:
         found.state, found.reason = State.COASTING, "filled from both sides of a gap"
@@ -105,7 +106,9 @@ def _beyond_motion(output: Output) -> np.ndarray | float:
     motion = update.motion if update else output.trace.predicted
     if motion is None or found.covariance is None:
         return 0.0
-    added = found.covariance - motion.describe()[1]
+    accounted = replace(found, covariance=motion.describe()[1])
+    add_setup_errors(accounted, output.trace.rig)
+    added = found.covariance - accounted.covariance
     if found.alternative is not None:
         step = difference(found.alternative, found.pose)
         added -= found.ambiguity * np.outer(step, step)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from damp_ros import _kernel
 from damp_ros.geometry.poses import difference
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate, add_scale_ambiguity
 from damp_ros.tracking.proposal import Candidate
 from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
+from damp_ros.tracking.unknowns.setup_errors import SensorPoses, SetupErrors
 
 _EQUAL = 0.02  # radians, or radii
 
@@ -25,7 +27,17 @@ class Belief(NamedTuple):
     lacks_nullspace: bool = False  # whether the covariance omits the directions that are free
 
 
-def report(state: State, candidate: Candidate, model: Model, belief: Belief | None) -> Estimate:
+class Rig(NamedTuple):
+    """The sensors that a belief came from, and the errors of their set-up."""
+
+    errors: SetupErrors
+    body: _kernel.Body
+    sensors: SensorPoses
+
+
+def report(
+    state: State, candidate: Candidate, model: Model, belief: Belief | None, rig: Rig
+) -> Estimate:
     fit, reason = candidate.fit, candidate.rejection.text if candidate.rejection else ""
     residual = fit.residual if fit else 0.0
     free = fit.unobservable if fit and fit.free_directions else NO_DIRECTIONS
@@ -38,12 +50,24 @@ def report(state: State, candidate: Candidate, model: Model, belief: Belief | No
         estimate.shape = belief.shape.coefficients
         if belief.shape.kernel_model.size_free:
             add_scale_ambiguity(estimate, belief.shape)
+    add_setup_errors(estimate, rig)
     project_out_symmetry(estimate, model)
     if fit and belief.lacks_nullspace:
         estimate.covariance = estimate.covariance + nullspace_covariance(fit, model)
     if candidate.alternative is not None:
         add_second_hypothesis(estimate, model, candidate.alternative, belief.log_odds)
     return estimate
+
+
+def add_setup_errors(estimate: Estimate, rig: Rig | None) -> None:
+    pose, twist = estimate.pose, estimate.twist
+    if pose is None or rig is None or not rig.sensors:
+        return
+    errors, body, sensors = rig
+    estimate.covariance = estimate.covariance + errors.pose_covariance(body, pose, sensors, twist)
+    if twist is not None:
+        added = errors.twist_covariance(sensors, twist)
+        estimate.twist_covariance = estimate.twist_covariance + added
 
 
 def nullspace_covariance(fit: Fit, model: Model) -> np.ndarray:

@@ -15,8 +15,9 @@ from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate
 from damp_ros.tracking.measurements import Joints, Measurement, sensor_origin
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
 from damp_ros.tracking.proposal import Context, Estimator
-from damp_ros.tracking.report import Belief, nullspace_covariance, report
+from damp_ros.tracking.report import Belief, Rig, nullspace_covariance, report
 from damp_ros.tracking.result import NOTHING, Estimate, State
+from damp_ros.tracking.unknowns.setup_errors import SetupErrors, sensor_poses, setup_errors
 
 Given = Measurement | Joints | Sequence[Measurement | Joints]
 
@@ -43,14 +44,15 @@ def estimate(
     joints = JointBelief(model) if isinstance(model, ArticulatedModel) else None
     flat, context = flattened(seen), Context(config, _NOTHING_LEARNT, joints is not None)
     posed = joints.pose(0.0, flat) if joints else model
-    result = estimate_alone(make_estimator(posed, flat, context), initial, joints)
+    estimator = make_estimator(posed, flat, context)
+    result = estimate_alone(estimator, initial, joints, setup_errors(config))
     if joints:
         joints.describe(result)
     return result
 
 
 def estimate_alone(
-    estimator: Estimator, initial: ArrayLike | None, joints: JointBelief | None
+    estimator: Estimator, initial: ArrayLike | None, joints: JointBelief | None, errors: SetupErrors
 ) -> Estimate:
     candidate, model, belief = estimator.solve(initial), estimator.model, None
     if joints and (rejection := joints.check_count()):
@@ -65,6 +67,8 @@ def estimate_alone(
             viewpoint = sensor_origin(estimator.keypoints[0]) if estimator.keypoints else NOTHING
             shape = ShapeEstimate(fit.shape, fit.kernel_model, viewpoint, fit.inlier_count)
         belief = Belief(fit.pose, covariance, None, None, shape, candidate.log_odds)
-    result = report(State.TRACKING if fit else State.SEARCHING, candidate, model, belief)
+    sensors = sensor_poses([*estimator.keypoints, *candidate.clouds])
+    rig = Rig(errors, estimator.kernel_model.body, sensors)
+    result = report(State.TRACKING if fit else State.SEARCHING, candidate, model, belief, rig)
     result.skipped = estimator.skipped()
     return result

@@ -29,9 +29,10 @@ from damp_ros.tracking.motion.keyframes import viewing_angles
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
 from damp_ros.tracking.proposal import Candidate, Context, Estimator
-from damp_ros.tracking.report import Belief, report
+from damp_ros.tracking.report import Belief, Rig, report
 from damp_ros.tracking.result import NOTHING, Estimate, State
 from damp_ros.tracking.single_frame import DEFAULTS, Given, estimate_alone
+from damp_ros.tracking.unknowns.setup_errors import RecentSensors, SetupErrors
 from damp_ros.tracking.unknowns.shape import Shape
 
 Proposal = tuple[Candidate, Motion | None]  # a fit or its rejection, and the motion it continues
@@ -49,6 +50,7 @@ class Trace(NamedTuple):
     update: Update | None = None  # None if there was no fit
     frame: Estimator | None = None
     fit: Fit | None = None
+    rig: Rig | None = None
 
 
 class Step(NamedTuple):
@@ -67,6 +69,12 @@ def step(tracker: Tracker, stamp: float, *seen: Given) -> Step:
     return tracker._step(stamp, flattened(seen))
 
 
+def prediction(tracker: Tracker, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """`Tracker.expected` for a gate, which the set-up's errors must not loosen."""
+    described = tracker._predicted(stamp)
+    return None if described is None else (described[0], described[1])
+
+
 class Tracker:
     """Predicts, fits, and keeps what it learns of the motion, the errors and the shape.
 
@@ -77,7 +85,7 @@ class Tracker:
         self, model: Model, config: Config | None = None, *, executor: Executor | None = None
     ) -> None:
         self.model, self.config = model, config or DEFAULTS
-        self._relocaliser = Relocaliser(executor=executor)
+        self._relocaliser, self._errors = Relocaliser(executor=executor), SetupErrors(self.config)
         self.reset()
 
     def reset(self, initial: ArrayLike | None = None) -> None:
@@ -91,9 +99,11 @@ class Tracker:
         self._history, self._gate = FilterHistory(model, body, config), TrackGate(config.coast_time)
         self._relocaliser = Relocaliser(config.instance_timeout, self._relocaliser.executor)
         self._shape: Shape | None = None
+        self._sensors = RecentSensors()
         self.state, self._keypoints_at = State.SEARCHING, -math.inf
         nothing = Estimate(self.state, None, None, NOTHING)
-        self._last = Step(nothing, [], posed, Trace(0.0, self._history.start), self._relocaliser)
+        trace = Trace(0.0, self._history.start)
+        self._last = Step(nothing, [], posed, trace, self._relocaliser)
 
     def update(self, stamp: float, *seen: Given) -> Estimate:
         """The estimate at `stamp`, in seconds. With no measurement, it is the prediction."""
@@ -106,9 +116,12 @@ class Tracker:
             joints.pose(stamp, seen) if joints else self.model, seen, context
         )
         if history.updates and stamp < history.updates[0].stamp:  # older than all that is known
-            estimate = estimate_alone(estimator, history.updates[0].motion.pose, joints)
+            estimate = estimate_alone(
+                estimator, history.updates[0].motion.pose, joints, self._errors
+            )
             self._relocaliser = estimator.relocaliser
-            return self._finish(estimate, seen, estimator.model, Trace(stamp, history.start), False)
+            trace = Trace(stamp, history.start)
+            return self._finish(estimate, seen, estimator.model, trace, False)
 
         predicted, skipped = history.open(stamp, estimator.sensor), estimator.skipped()
         repeats = REPEATED_IDS in skipped
@@ -125,9 +138,8 @@ class Tracker:
             estimate.state if stamp >= history.newest else self.state,
         )
         history.close(stamp)
-        trace = Trace(
-            stamp, history.start, predicted, update, estimator if update else None, candidate.fit
-        )
+        frame = estimator if update else None
+        trace = Trace(stamp, history.start, predicted, update, frame, candidate.fit, self._rig())
         return self._finish(estimate, seen, estimator.model, trace, history.restarts > restarts)
 
     def _context(self, stamp: float) -> Context:
@@ -183,6 +195,7 @@ class Tracker:
         if (fit := candidate.fit) is None:
             return None
         evidence = fit.evidence(gates.complete(fit))
+        self._sensors.add(stamp, [*estimator.keypoints, *candidate.clouds])
         correlations = self._noise.learn(stamp, fit, estimator.weighted, candidate.guided)
         if candidate.clouds:
             correlations += self._noise.learn_clouds(fit, len(correlations), candidate.clouds)
@@ -211,7 +224,8 @@ class Tracker:
     ) -> Estimate:
         fit, updates, shape = candidate.fit, self._history.updates, self._shape
         if motion is None or stamp - updates[-1].stamp > self.config.coast_time:
-            return report(State.LOST if updates else State.SEARCHING, candidate, self.model, None)
+            state = State.LOST if updates else State.SEARCHING
+            return report(state, candidate, self.model, None, self._rig())
         belief = Belief(*motion.describe(), None, self._ambiguity.log_odds)
         if self.config.motion_model == "none":
             belief = belief._replace(twist=None, twist_covariance=None)
@@ -220,7 +234,17 @@ class Tracker:
             belief = belief._replace(covariance=covariance, shape=shape.estimate())
         if fit and fit.free_directions and not estimator.keypoints:
             belief = belief._replace(lacks_nullspace=True)
-        return report(State.TRACKING if fit else State.COASTING, candidate, self.model, belief)
+        state = State.TRACKING if fit else State.COASTING
+        return report(state, candidate, self.model, belief, self._rig())
+
+    def _rig(self) -> Rig:
+        return Rig(self._errors, self._history.start.body, self._sensors.poses)
+
+    def _predicted(self, stamp: float) -> tuple[np.ndarray, ...] | None:
+        if not (updates := self._history.updates):
+            return None
+        gap = min(max(stamp - updates[-1].stamp, 0), 3600)
+        return updates[-1].motion.predicted(gap, 0).describe()
 
     def _finish(
         self, estimate: Estimate, seen: list[Any], model: Model, trace: Trace, restarted: bool
@@ -233,10 +257,10 @@ class Tracker:
 
     def expected(self, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:
         """Where the object should be, even if it is lost, and the covariance. Nothing changes."""
-        if not (updates := self._history.updates):
+        if (described := self._predicted(stamp)) is None:
             return None
-        gap = min(max(stamp - updates[-1].stamp, 0), 3600)
-        return updates[-1].motion.predicted(gap, 0).describe()[:2]
+        (pose, covariance, twist, _), (errors, body, sensors) = described, self._rig()
+        return pose, covariance + errors.pose_covariance(body, pose, sensors, twist)
 
     @property
     def dynamics(self) -> Dynamics | None:

@@ -33,6 +33,7 @@ Body::Body(const Table& masses, const Vec3& pivot, int modes) : pivot(pivot), mo
   for (Eigen::Index i = 0; i < masses.rows(); ++i) {
     const Vec3 arm = Vec3(&masses(i, 0)) - pivot;
     moment += arm.lazyProduct(arm.transpose()) / masses.rows();
+    centre += (arm + pivot) / masses.rows();
   }
   radius = moment.trace() > 0 ? std::sqrt(moment.trace()) : 1.0;
   inertia = 1.001 * square(radius) * Mat3::Identity() - moment;

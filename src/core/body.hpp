@@ -29,7 +29,7 @@ struct State {
 };
 
 struct Body {
-  Vec3 pivot;
+  Vec3 pivot, centre = Vec3::Zero();
   Mat3 inertia;  // per unit mass, floored so that collinear points can still be turned
   double radius;
   int modes;

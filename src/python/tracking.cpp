@@ -4,6 +4,7 @@
 #include "noise/autocorrelation.hpp"
 #include "noise/distributions.hpp"
 #include "python/arrays.hpp"
+#include "unknowns/setup.hpp"
 #include "unknowns/shape.hpp"
 
 namespace damp {
@@ -86,6 +87,12 @@ void bind_errors(py::module_& module) {
         return py::make_tuple(own.variance, own.dof, most_variance(own), errors, lasting.share,
                               lasting.persistence, lasting.permanent);
       });
+
+  py::class_<SetupErrors>(module, "SetupErrors")
+      .def(py::init<Mat6, double, double, double, double>())
+      .def_readonly("mount", &SetupErrors::mount)
+      .def("pose_covariance", &SetupErrors::pose_covariance)
+      .def("twist_covariance", &SetupErrors::twist_covariance);
 
   py::class_<Evidence>(module, "Evidence")
       .def_readwrite("view", &Evidence::view)

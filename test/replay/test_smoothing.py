@@ -26,7 +26,10 @@ def test_every_motion_model_gains(new, rng, motion, monkeypatch):
     monkeypatch.setattr(smoothing, "_STRETCH", 150)
     truths = [tumbling(i / 10 * (motion != "static")) for i in range(400)]
     runs = [
-        both(Rig(new, motion_model=motion), [pixels_of(t, rng) for t in truths]) for _ in "abcd"
+        both(
+            Rig(new, motion_model=motion, setup_uncertainty=0), [pixels_of(t, rng) for t in truths]
+        )
+        for _ in "abcd"
     ]
     before, after = ([o.estimate for run in runs for o in run[i]] for i in (0, 1))
     assert mean_degrees(after, 4 * truths) < 0.7 * mean_degrees(before, 4 * truths)

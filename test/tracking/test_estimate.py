@@ -14,7 +14,17 @@ from damp_ros.geometry.poses import (
 )
 from damp_ros.replay.scoring.metrics import inside_95, nees
 from damp_ros.simulation.sensors import detector_errors, look_at
-from support import CAMERA, SATELLITE, assert_near, data, degrees, nudged, pixels_of, random_pose
+from support import (
+    CAMERA,
+    EXACT,
+    SATELLITE,
+    assert_near,
+    data,
+    degrees,
+    nudged,
+    pixels_of,
+    random_pose,
+)
 
 SQUARE = damp.Model(0.025 * np.array([[-1.0, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]))
 
@@ -58,7 +68,9 @@ def test_the_pose_is_the_most_likely_one_and_the_covariance_its_inverse_stiffnes
 
     best = least_squares(whitened, np.zeros(6))
     found = damp.estimate(
-        SATELLITE, damp.ImageKeypoints(pixels, camera, sigma=roots @ roots.transpose(0, 2, 1))
+        SATELLITE,
+        damp.ImageKeypoints(pixels, camera, sigma=roots @ roots.transpose(0, 2, 1)),
+        config=EXACT,
     )
     assert np.linalg.norm(best.jac @ difference(found.pose, moved(best.x))) < 0.05
     assert np.allclose(np.linalg.eigvals(best.jac.T @ best.jac @ found.covariance), 1, atol=0.08)
@@ -131,7 +143,9 @@ def test_the_95_percent_region_holds_the_truth_about_that_often(rng, width, know
     held = []
     for _ in range(500):
         truth, sigma = random_pose(rng), (1 if width == 2 else 0.004) if known else None
-        found = damp.estimate(SATELLITE, measure(seen_in(width, rng, truth), sigma=sigma))
+        found = damp.estimate(
+            SATELLITE, measure(seen_in(width, rng, truth), sigma=sigma), config=EXACT
+        )
         held.append(inside_95(found.pose, found.covariance, truth))
     assert 0.9 <= np.mean(held) <= 0.99
 
@@ -169,7 +183,7 @@ def test_a_small_square_reports_both_poses_and_the_guess_chooses(rng):
     truth, mirror = (make_pose(turn((tilt, 0, 0)), (0, 0, 1.5)) for tilt in (0.45, -0.45))
     seen = measure(pixels_of(truth, rng, 0.2, SQUARE.keypoints), sigma=0.5)
     for guess, other in ((truth, mirror), (mirror, truth)):
-        found = damp.estimate(SQUARE, seen, initial=guess)
+        found = damp.estimate(SQUARE, seen, initial=guess, config=EXACT)
         assert degrees(found.pose, guess) < 8 and degrees(found.alternative, other) < 8
         assert found.ambiguity > 0.2 and inside_95(found.pose, found.covariance, other)
 
@@ -185,7 +199,7 @@ def test_a_near_square_overrules_a_mirrored_guess(rng):
 @pytest.mark.parametrize("width", [2, 3])
 def test_collinear_keypoints_leave_one_direction_unobservable(seeded, width):
     rod, truth = damp.Model(np.outer(np.linspace(-1, 1, 9), (1, 0, 0))), random_pose(seeded)
-    found = damp.estimate(rod, measure(seen_in(width, seeded, truth, rod)))
+    found = damp.estimate(rod, measure(seen_in(width, seeded, truth, rod)), config=EXACT)
     [free] = found.unobservable
     assert abs(free[3:] @ truth[:3, 0]) > 0.99 and free @ found.covariance @ free > 10
 

@@ -6,6 +6,7 @@ from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.replay.scoring.metrics import inside_95
 from support import (
     CAMERA,
+    EXACT,
     SATELLITE,
     assert_near,
     coverage,
@@ -46,7 +47,7 @@ def test_steady_motion_halves_the_error_and_gives_the_twist(rng):
 def test_the_covariance_is_honest_however_rough_the_motion(rng, roughness):
     held = []
     for _ in range(24):
-        tracker, pose, twist = damp.Tracker(SATELLITE), random_pose(rng, 6), np.zeros(6)
+        tracker, pose, twist = damp.Tracker(SATELLITE, EXACT), random_pose(rng, 6), np.zeros(6)
         for frame in range(100):
             twist = twist + rng.normal(0, roughness / 20**0.5, 6) * (0.3, 0.3, 0.3, 1, 1, 1)
             pose = make_pose(turn(twist[3:] / 20) @ pose[:3, :3], pose[:3, 3] + twist[:3] / 20)

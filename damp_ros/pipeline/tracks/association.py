@@ -16,6 +16,7 @@ from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.keypoints.ray_distances import RayDistances
 from damp_ros.tracking.measurements import Keypoints
 from damp_ros.tracking.result import Estimate
+from damp_ros.tracking.tracker import prediction
 
 # Lengths are in the model's radii. Keypoints lie on a prediction if their median gap is below this:
 _ON_IT = 0.3
@@ -33,7 +34,7 @@ class Predictions:
     """Where the objects of one model should be at one instant. Each can be assigned once."""
 
     def __init__(self, model: Model, tracks: Sequence[Track], stamp: int, time: float) -> None:
-        expected = [(each, each.tracker.expected(time)) for each in tracks]
+        expected = [(each, prediction(each.tracker, time)) for each in tracks]
         known = [(each, *found) for each, found in expected if found]
         self._model, self.tracks = model, [each for each, _, _ in known]
         self._poses = np.reshape([pose for _, pose, _ in known], (-1, 4, 4))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -37,15 +38,10 @@ class TrackManager:
     def __init__(
         self, registry: ModelRegistry, config: Config, edges: TfEdges, executor: Executor | None
     ) -> None:
-        self._registry, self._config, self._tracks = (
-            registry,
-            config,
-            TrackLifecycle(config, executor),
-        )
-        self._routing, self.batcher = (
-            Routing(config, edges, self._tracks),
-            FrameBatcher(self._tracks),
-        )
+        self._registry, self._tracks = registry, TrackLifecycle(config, executor)
+        self._config = replace(config, setup_uncertainty=0)  # single frames here only feed gates
+        self._routing = Routing(config, edges, self._tracks)
+        self.batcher = FrameBatcher(self._tracks)
         self._guess: np.ndarray | None = None
         self._deferred: dict[Track, tuple[Output, FrameHeader]] = {}  # while a cloud is searched
         self._predictions: dict[str, tuple[tuple[int, str], association.Predictions]] = {}

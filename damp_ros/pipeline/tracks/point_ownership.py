@@ -7,6 +7,7 @@ from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.track import Track
 from damp_ros.tracking.measurements import OtherObject, PointCloud
 from damp_ros.tracking.result import State
+from damp_ros.tracking.tracker import prediction
 
 # A fitted object reaches so many residuals and this share of its size, and a predicted one this.
 _RESIDUALS, _FITTED, _PREDICTED = 4.0, 0.02, 0.1
@@ -16,7 +17,7 @@ class PointOwnership:
     def __init__(self, tracks: Sequence[Track], time: float) -> None:
         self._all: dict[Track, OtherObject] = {}
         for each in tracks if len(tracks) > 1 else ():
-            expected = each.tracker.state is State.TRACKING and each.tracker.expected(time)
+            expected = each.tracker.state is State.TRACKING and prediction(each.tracker, time)
             if expected and each.last:
                 shell = each.last.model.shell
                 self._all[each] = OtherObject(shell, expected[0], _PREDICTED * shell.size, None)

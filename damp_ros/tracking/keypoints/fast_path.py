@@ -14,6 +14,7 @@ from damp_ros.tracking.keypoints.estimator import MAX_STEPS, MIRROR_MARGIN, SLAC
 from damp_ros.tracking.measurements import ImageKeypoints
 from damp_ros.tracking.noise.sensor_noise import plain_springs
 from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
+from damp_ros.tracking.unknowns.setup_errors import setup_errors
 
 _FEW, _SAMPLES = 32, 6  # with no guess, so few keypoints get a short RANSAC first
 _TRACKING = State.TRACKING
@@ -48,5 +49,7 @@ def fast_estimate(
     if not gates.conclusive(fit):
         return None
     pose, covariance, inliers = fit.results()
+    errors = setup_errors(config).of(seen.sensor)
+    covariance += errors.pose_covariance(kernel_model.body, pose, seen.sensor_pose, None)
     figures = count, fit.residual, fit.steps
     return Estimate(_TRACKING, pose, covariance, inliers, "", *figures, NO_DIRECTIONS, NOTHING)

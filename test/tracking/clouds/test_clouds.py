@@ -11,6 +11,7 @@ from damp_ros.tracking.clouds.crop import crop_cloud
 from damp_ros.tracking.noise.cloud_roughness import roughness
 from support import (
     CAMERA,
+    EXACT,
     TABLE_CAMERA,
     assert_near,
     data,
@@ -123,7 +124,7 @@ def test_surfaces_buried_in_others_do_not_pull(rng):
 
 
 def test_a_symmetric_object_stays_steady_and_shows_its_free_axis(rng):
-    start, tracker = make_pose(turn((2.2, 0.3, 0)), (0, 0, 1.2)), damp.Tracker(CAN)
+    start, tracker = make_pose(turn((2.2, 0.3, 0)), (0, 0, 1.2)), damp.Tracker(CAN, EXACT)
     tracker.reset(start)
     for frame in range(100):
         truth = make_pose(None, (0.002 * frame, 0, 0)) @ start
@@ -251,7 +252,7 @@ def test_two_named_depth_cameras_each_have_their_own_lasting_error():
     pose = make_pose(turn((0.5, 0.6, 0.2)), (0, 0, 1))
     metres, spreads = depth_of(box, pose), []
     for names in ("", ""), ("left", "right"):
-        tracker = damp.Tracker(box, damp.Config(motion_model="static"))
+        tracker = damp.Tracker(box, damp.Config(motion_model="static", setup_uncertainty=0))
         tracker.reset(pose)
         for frame in range(12):
             seen = damp.DepthImage(metres, TABLE_CAMERA, sensor=names[frame % 2])

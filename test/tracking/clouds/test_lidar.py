@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,7 +34,10 @@ def test_the_shipped_surface_is_the_mean_cars():
 
 
 def test_a_car_that_only_resembles_the_model_is_tracked_by_lidar_alone(seeded):
-    shape, tracker = cars.random_car(seeded), damp.Tracker(CAR, damp.load_config("car"))
+    shape, tracker = (
+        cars.random_car(seeded),
+        damp.Tracker(CAR, replace(damp.load_config("car"), setup_uncertainty=0)),
+    )
     tracker.reset(nudged(seeded, driving(0), 5, 0.3))
     for time in np.arange(15) / 10:
         found = tracker.update(time, scan(seeded, shape, driving(time)))
@@ -47,7 +51,7 @@ def test_a_lidar_gives_a_camera_the_range(rng):
     for _ in range(6):
         shape = cars.random_car(rng)
         for fused in errors:
-            tracker = damp.Tracker(CAR, damp.load_config("car"))
+            tracker = damp.Tracker(CAR, replace(damp.load_config("car"), setup_uncertainty=0))
             for time in np.arange(20) / 10:
                 points = transform(driving(time), shape) @ mount[:3, :3]
                 pixels = CAMERA.project(points) + rng.normal(size=(len(shape), 2))

@@ -17,7 +17,9 @@ from support import (
 )
 
 CAR = damp.load_model("car")
-METHODS = [damp.Config(category_method=name) for name in ("modes", "ellipsoids")]
+METHODS = [
+    damp.Config(category_method=name, setup_uncertainty=0) for name in ("modes", "ellipsoids")
+]
 
 
 def test_modes_beat_the_mean_shape_and_recover_the_instance(rng):

@@ -7,7 +7,7 @@ from crowd import CORNERS
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, turn
 from damp_ros.simulation.sensors import DepthCamera, Faults
-from support import CAMERA, SATELLITE, assert_near, degrees, pixels_of, track, tumbling
+from support import CAMERA, EXACT, SATELLITE, assert_near, degrees, pixels_of, track, tumbling
 
 Z4, X2 = {"axis": [0, 0, 1], "order": 4}, {"axis": [1, 0, 0], "order": 2}
 ROUND = {"axis": [0, 0, 1], "order": 0}
@@ -50,7 +50,7 @@ def test_a_declared_axis_is_no_doubt_in_a_cloud(rng):
     )
     truth, sensor = make_pose(turn((2.2, 0.3, 0)), (0, 0, 1.2)), DepthCamera(160, 120, 200)
     seen = [damp.PointCloud(sensor.cloud(rng, sensor.ranges(can, truth), Faults())) for _ in "abc"]
-    for found in damp.estimate(can, seen[0]), track(can, seen)[-1]:
+    for found in damp.estimate(can, seen[0], config=EXACT), track(can, seen)[-1]:
         assert len(found.unobservable) == 1 and found.ambiguity == 0
         assert 0 < np.linalg.eigvalsh(found.covariance).min() < found.covariance.max() < 1e-3
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from support import (
     tumbling,
 )
 
-FLIGHT = damp.load_config("satellite")
+FLIGHT = replace(damp.load_config("satellite"), setup_uncertainty=0)
 CENTRE = np.array([0.05, 0.1, -0.04])
 
 

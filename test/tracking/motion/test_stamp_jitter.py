@@ -4,7 +4,7 @@ import pytest
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose, turn
 from damp_ros.replay.scoring.metrics import nees
-from support import CAMERA, SATELLITE, coverage, mean_degrees, pixels_of
+from support import CAMERA, EXACT, SATELLITE, coverage, mean_degrees, pixels_of
 
 TWIST, TIMES = np.array([0.3, 0, 0, 0, 0.5, 1.0]), np.arange(150) / 30
 
@@ -58,7 +58,7 @@ def test_uneven_stamps_that_are_true_come_to_be_believed(rng):
 def test_sensors_that_keep_no_time_with_each_other_are_no_jitter(rng, offset):
     found, truths = [], []
     for _ in range(8):
-        tracker = damp.Tracker(SATELLITE)
+        tracker = damp.Tracker(SATELLITE, EXACT)
         for index in range(200):
             stamp = index // 2 / 10 + index % 2 * offset
             truths.append(make_pose(turn(0.3 * TWIST[3:] * stamp), (0.1 * stamp - 0.5, 0, 4)))

@@ -4,7 +4,7 @@ from arm import ARM, BASE, arm_pixels, arm_seen, joints_at
 import damp_ros as damp
 from support import CAMERA, assert_near, coverage, degrees, nudged
 
-STATIC = damp.Config(motion_model="static")
+STATIC = damp.Config(motion_model="static", setup_uncertainty=0)
 
 
 def test_the_pose_settles_with_an_honest_covariance(rng):

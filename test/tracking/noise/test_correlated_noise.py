@@ -6,6 +6,7 @@ from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.simulation.sensors import DepthCamera, Drift, Faults, look_at
 from support import (
     CAMERA,
+    EXACT,
     SATELLITE,
     coverage,
     mean_degrees,
@@ -114,7 +115,9 @@ def test_a_models_sigma_widens_a_clouds_covariance(rng):
     truth = invert(look_at((2.5, 0.5, 1.5), (0, 0, 0.6)))
     cloud = damp.PointCloud(sensor.cloud(rng, sensor.ranges(robot, truth), Faults(0.5, 0, 0)))
     exact, rough = (
-        damp.estimate(damp.Model(surfaces=robot.surfaces, sigma=sigma), cloud, initial=truth)
+        damp.estimate(
+            damp.Model(surfaces=robot.surfaces, sigma=sigma), cloud, initial=truth, config=EXACT
+        )
         for sigma in (0, 0.005)
     )
     assert (
@@ -136,7 +139,7 @@ def test_two_cameras_with_few_keypoints_share_the_weight(rng, count):
             )
             for at in rig
         ]
-        found.append(damp.estimate(SATELLITE, views))
+        found.append(damp.estimate(SATELLITE, views, config=EXACT))
     assert 0.9 <= coverage(found, truths) <= 0.995
 
 

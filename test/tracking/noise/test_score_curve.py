@@ -14,7 +14,7 @@ from support import (
     track,
 )
 
-ALONE = damp.Config(motion_model="none")
+ALONE = damp.Config(motion_model="none", setup_uncertainty=0)
 
 
 def errors_with(rescore, noise):
