@@ -5,6 +5,8 @@ from pkgutil import extend_path
 # From a checkout's root this folder hides the installed one, which has the kernel and the messages.
 __path__ = extend_path(__path__, __name__)
 
+from damp_ros.calibration.calibrate import calibrate
+from damp_ros.calibration.result import CalibrationResult
 from damp_ros.config import Config
 from damp_ros.config_files import load_config
 from damp_ros.exceptions import DampError, DampWarning
@@ -39,6 +41,7 @@ from damp_ros.tracking.tracker import Tracker
 
 __all__ = [
     "Alignment",
+    "CalibrationResult",
     "Camera",
     "Cones",
     "Config",
@@ -62,6 +65,7 @@ __all__ = [
     "Tracker",
     "align",
     "build_category_model",
+    "calibrate",
     "estimate",
     "load_camera",
     "load_config",

@@ -5,8 +5,8 @@ import re
 
 from support import ROOT
 
-LAYERS = """exceptions extras io config config_files geometry solver model tracking pipeline
-simulation bags replay nodes commands cli"""
+LAYERS = """exceptions extras io config config_files geometry solver model tracking calibration
+pipeline simulation bags replay nodes commands cli"""
 
 
 def test_no_underscore_name_crosses_a_folder():

@@ -166,3 +166,16 @@ def of_surfaces(surfaces: Sequence[Surface]) -> Symmetry:
     kept = np.isclose(np.abs(_CUBE) @ sides, sides).all(1) & (reversible | (_CUBE[:, 2, 2] > 0))
     frame = surface.pose[:3, :3]
     return Symmetry(frame @ _CUBE[kept] @ frame.T, axes @ frame.T, surface.pose[:3, 3])
+
+
+def of_grid(points: np.ndarray) -> Symmetry:
+    """The quarter and half turns that take a flat pattern of points, such as a board, to itself."""
+    centre = points.mean(0)
+    spreads, axes = np.linalg.eigh((points - centre).T @ (points - centre))
+    gaps = np.linalg.norm(points - points[0], axis=1)
+    if spreads[0] > _SAME**2 * spreads[1] or not spreads[1] > _SAME**2 * spreads[2]:
+        return Symmetry()
+    row = points[np.where(gaps > 0, gaps, np.inf).argmin()] - points[0]
+    across = np.cross(axes[:, 0], row) / np.linalg.norm(np.cross(axes[:, 0], row))
+    frame = np.column_stack([np.cross(across, axes[:, 0]), across, axes[:, 0]])
+    return Symmetry(frame @ _CUBE @ frame.T, centre=centre).keeping(points)

@@ -1,0 +1,1 @@
+"""Solves many frames together for the errors of the set-up."""
