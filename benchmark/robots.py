@@ -42,7 +42,7 @@ class _Laboratory:
         self, seed: int, frames: int
     ) -> Iterator[tuple[float, np.ndarray, damp.ImageKeypoints, damp.Joints]]:
         """30 Hz images, whose joints are interpolated from 100 Hz as the node does it."""
-        rng, states = np.random.default_rng(seed), JointStates(self.arm, 0.3)
+        rng, states = np.random.default_rng(seed), JointStates(self.arm, 0.3, {})
         phases, sample = rng.uniform(0, 7, 7), 0
         detector = Detector(rng, len(_KEYPOINTS), (960, 540), REALISTIC)
         for time in 0.004 + np.arange(frames) / 30:

@@ -108,9 +108,12 @@ class Adjustment:
         table = self.residuals
         return (table.lengths(residuals) / (table.sigmas * self.noise[table.groups])) ** 2
 
-    def _cost(self, residuals: np.ndarray, vector: np.ndarray) -> float:
+    def loss(self, residuals: np.ndarray) -> float:
         losses = _CAUCHY**2 * np.log1p(self.squares(residuals) / _CAUCHY**2)
-        return float(losses @ (self._worth * self.kept[self.residuals.views]) + vector @ vector)
+        return float(losses @ (self._worth * self.kept[self.residuals.views]))
+
+    def _cost(self, residuals: np.ndarray, vector: np.ndarray) -> float:
+        return self.loss(residuals) + float(vector @ vector)
 
     def _set_aside(self) -> None:
         """Each round judges every view afresh, so one that fits again comes back."""

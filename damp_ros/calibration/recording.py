@@ -24,6 +24,7 @@ from damp_ros.tracking.measurements import (
 from damp_ros.tracking.noise.score_curve import TABLE
 
 _IDENTITY, _ORIGIN = np.eye(4), np.zeros(3)
+_STILL = 0.01  # radians or metres of a joint
 
 
 @dataclass(eq=False)
@@ -116,6 +117,10 @@ class Recording:
             index = self.robot.joint_names.index(name)
             paths[index] = Samples(stamps, np.unwrap(values) if wraps else values)
         return paths
+
+    @property
+    def joints_move(self) -> bool:
+        return any(np.ptp(path.values) > _STILL for path in self.joint_paths.values())
 
     def parents_at(self, sensor: int, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The poses, and whether each is known."""

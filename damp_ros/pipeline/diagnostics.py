@@ -88,7 +88,9 @@ class Diagnostics:
         trouble = "" if level == OK else message
         if standing:
             level = max(level, WARN if standing.keys() - {ESTIMATED} else OK)
-            message = "; ".join([message, *standing.values()])
+            message = "; ".join(
+                [message, *(line for line in standing.values() if line not in message)]
+            )
         news = {cause: line for cause, line in standing.items() if cause not in self._told}
         self._told = set(standing)
 

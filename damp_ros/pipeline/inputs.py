@@ -23,6 +23,12 @@ class Pending(NamedTuple):
         return f"{self.topic} {self.data.frame}"
 
 
+def sensor_labels(sensors: Sequence[str]) -> dict[str, str]:
+    """What to call each `Pending.sensor`: its frame, unless another topic has that frame too."""
+    frames = [sensor.rpartition(" ")[2] for sensor in sensors]
+    return {s: f if frames.count(f) == 1 else s for s, f in zip(sensors, frames, strict=True)}
+
+
 def input_types(config: Config) -> dict[str, str]:
     """The message type of each input. The config lists its topics as `<input>_topics`."""
     types = {

@@ -12,10 +12,11 @@ from damp_ros.pipeline.decode import clouds, images, tags
 from damp_ros.pipeline.decode.keypoints import Detection, Detections
 from damp_ros.pipeline.drops import Missing
 from damp_ros.pipeline.inputs import Pending
-from damp_ros.pipeline.sensors.cameras import Cameras
+from damp_ros.pipeline.sensors.cameras import Cameras, CameraSetup
 from damp_ros.pipeline.sensors.joint_states import JointStates
 from damp_ros.pipeline.sensors.setup_checks import SetupChecks, check_depth_image
-from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
+from damp_ros.pipeline.sensors.stated_setup import StatedSetup
+from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
 from damp_ros.pipeline.tracks.manager import ObjectKeypoints
 from damp_ros.pipeline.tracks.models import ModelRegistry, ObjectClass, Routed
 from damp_ros.tracking.measurements import (
@@ -36,6 +37,7 @@ class Measured(NamedTuple):
     objects: Sequence[ObjectKeypoints] = ()
     whole: bool = True  # whether the objects are all that the image shows
     unusable: Sequence[DampError] = ()  # detections that were left out
+    camera: CameraSetup | None = None  # of the objects' pixels
 
 
 class Sensors:
@@ -43,10 +45,11 @@ class Sensors:
         self._registry, self._config = registry, config
         self.transforms = TransformBuffer(config.time_jump)
         self.cameras = Cameras(config, self.transforms)
+        self._stated = StatedSetup(config.setup_file, self.transforms, self.cameras)
         self.setup = SetupChecks(registry.models, config)
         self.masks = images.Masks(by_frame=len(config.depth_topics) > 1)
         self.joints = {
-            name: JointStates(each.model, config.transform_wait)
+            name: JointStates(each.model, config.transform_wait, self._stated.joint_offsets)
             for name, each in registry.classes.items()
             if isinstance(each.model, ArticulatedModel)
         }
@@ -58,24 +61,30 @@ class Sensors:
         for states in self.joints.values():
             states.history.forget_after(stamp + 1e9 * self._config.time_jump)
 
+    def stamp(self, pending: Pending, frame: str) -> int:
+        """A stamp of zero is the latest time at which TF places the sensor, as in tf2."""
+        if not pending.stamp:
+            return self.transforms.latest(frame, pending.data.frame)
+        offset = self._stated.time_offset(pending)
+        return max(pending.stamp + offset, 1) if offset else pending.stamp
+
     def measure(self, pending: Pending, frame: str, wait: bool, idle: bool) -> Measured | Missing:
         """With `wait`, joints may be `Missing` too, and so may a mask if the tracks are `idle`."""
-        _, topic, stamp, data = pending
-        lookup = self.transforms.lookup if stamp else self.transforms.lookup_or_latest
-        try:
-            pose = None if data.frame == frame else lookup(frame, data.frame, stamp)
-        except NoTransform as error:
-            return Missing("no transform", str(error))
+        stamp, data = pending.stamp, pending.data
+        if isinstance(pose := self._stated.pose(pending, frame), Missing):
+            return pose
         if isinstance(data, Detections):
             return self._keypoints(pending, data, pose, wait)
         if isinstance(joints := self._joints(stamp, self.joints, wait), Missing):
             return joints
         if isinstance(data, clouds.Scan):
+            self.setup.check_cloud(pending.sensor, data, self.cameras.optical_frame)
             cloud = PointCloud(data.xyz, data.labels, sensor_pose=pose, sensor=pending.sensor)
             return Measured(joints, cloud)
-        if isinstance(mask := self.masks.at(stamp, data.frame, wait and idle), Missing):
+        as_sent = stamp - self._stated.time_offset(pending)
+        if isinstance(mask := self.masks.at(as_sent, data.frame, wait and idle), Missing):
             return mask
-        setup = self.cameras.setup(topic, data.frame, self._config.rectified)
+        setup = self._stated.camera(pending, self._config.rectified)
         if isinstance(setup, Missing):
             return setup
         check_depth_image(data, setup)
@@ -107,7 +116,7 @@ class Sensors:
             return joints
         sensor, setup = pending.sensor, None
         if routed and routed[0][1].seen.shape[1] == 2:
-            found = self.cameras.setup(pending.topic, data.frame, data.rectified)
+            found = self._stated.camera(pending, data.rectified)
             if isinstance(found, Missing):
                 return found
             setup, pose = found, found.placed(pose)
@@ -128,7 +137,7 @@ class Sensors:
                 seen = measure(each)
                 if setup is not None and isinstance(seen, ImageKeypoints):
                     image = (pending.stamp, cls.name, each.instance) if len(routed) == 1 else None
-                    self.setup.check(image, data.frame, cls.model, setup, seen)
+                    self.setup.check_pixels(image, data.frame, setup, seen)
                 objects.append(ObjectKeypoints(cls, each.instance, seen))
             except DampError as error:
                 if len(routed) == 1:
@@ -136,7 +145,7 @@ class Sensors:
                 unusable.append(error)
         if not routed and not any(len(each.seen) for each in data.objects):
             return Measured(joints)
-        return Measured(joints, None, objects, data.whole, [*unusable, *unrouted])
+        return Measured(joints, None, objects, data.whole, [*unusable, *unrouted], setup)
 
 
 def _bundled(routed: Routed, measure: Callable[[Detection], Keypoints]) -> Routed:

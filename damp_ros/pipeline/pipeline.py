@@ -1,6 +1,5 @@
 """The one object that both the live node and bag replay feed with messages."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -10,14 +9,13 @@ from damp_ros.config import Config
 from damp_ros.exceptions import DampError
 from damp_ros.model.model import Model
 from damp_ros.pipeline.decode.header import nanoseconds, pose_of
-from damp_ros.pipeline.decode.keypoints import Detections, why_nothing
-from damp_ros.pipeline.drops import Dropped, Drops, Missing
-from damp_ros.pipeline.inputs import MEASUREMENTS, Data, Pending, decode
-from damp_ros.pipeline.measurements import Measured, Sensors
-from damp_ros.pipeline.message_filter import MessageFilter
+from damp_ros.pipeline.drops import Dropped
+from damp_ros.pipeline.front_end import FrontEnd
+from damp_ros.pipeline.inputs import Pending
+from damp_ros.pipeline.measurements import Measured
+from damp_ros.pipeline.monitor.setup_monitor import SetupMonitor
 from damp_ros.pipeline.output import Output, Publication
-from damp_ros.pipeline.sensors.setup_checks import MILLIMETRES, NO_DETECTIONS
-from damp_ros.pipeline.sensors.stamp_order import STALE_STAMP, StampOrder
+from damp_ros.pipeline.sensors.setup_checks import MILLIMETRES
 from damp_ros.pipeline.sensors.tf_buffer import NoTransform
 from damp_ros.pipeline.tracks.manager import STRAY, TrackManager
 from damp_ros.pipeline.tracks.models import UNCLAIMED, ModelRegistry
@@ -37,18 +35,17 @@ class Pipeline:
         self, models: Model | ModelRegistry, config: Config, executor: Executor | None = None
     ) -> None:
         registry = models if isinstance(models, ModelRegistry) else ModelRegistry(config, models)
-        self.registry, self.config, self.drops = registry, config, Drops()
-        self.sensors = Sensors(registry, config)
+        self.registry, self.config, self._front = registry, config, FrontEnd(registry, config)
+        self.drops, self.sensors = self._front.drops, self._front.sensors
         self.transforms, self.setup = self.sensors.transforms, self.sensors.setup
-        self._edges = TfEdges(config, self.transforms)
-        self.tracks = TrackManager(registry, config, self._edges, executor)
+        edges = TfEdges(config, self.transforms)
+        self._front.own_edges = edges.joining
+        self.tracks = TrackManager(registry, config, edges, executor)
+        self._monitor = SetupMonitor(config, executor)
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
-        self._order: StampOrder[Pending] = StampOrder(config.time_jump, self.drops)
-        self._filter = MessageFilter(config.transform_wait)
         self._guess: tuple[int, str, np.ndarray] | None = None
         self._epoch: int | None = None  # trackers count from here, to keep a float's precision
-        self._last_tracked = self._refused = 0
-        self._detected = False
+        self._last_tracked = 0
         for model in registry.models:
             _ = model.surfaces and model.shell  # built now, not on the first cloud
 
@@ -57,92 +54,33 @@ class Pipeline:
 
         `topic` is as the config names it. A bad message is counted in `drops`, and raises nothing.
         """
-        try:
-            if kind in MEASUREMENTS:
-                for data in self._decode(kind, message):
-                    self._enqueue(kind, topic or kind, nanoseconds(message.header.stamp), data)
-            else:
-                self._store(kind, topic or kind, message)
-        except DampError as error:
-            self.refuse(kind, error, f"malformed {kind}")
-        return self._process(self._order.now)
+        if kind == "initial_pose":
+            self._keep_guess(message)
+        elif self._front.receive(kind, message, topic or kind, self.frame):
+            self._restart(time_jumped=True)
+        return self._process(last=False)
 
-    def _process(self, now: int | None) -> list[Publication]:
+    def _process(self, last: bool) -> list[Publication]:
         published: list[Publication] = []
-        for pending in self._filter.take():
-            try:
-                measured = self._measure(pending, self._filter.may_wait(pending, now))
-                if isinstance(measured, Measured):
-                    published += self._track(pending, measured)
-                elif self._filter.may_wait(pending, now, measured.seconds):
-                    self._filter.put_back(pending, measured)
-                else:
-                    self.refuse(pending.kind, DampError(measured.detail), measured.cause)
-            except DampError as error:
-                self.refuse(pending.kind, error, f"malformed {pending.kind}")
-        return published
-
-    def _decode(self, kind: str, message: Any) -> Sequence[Data]:
-        found = decode(kind, message, self.config)
-        if kind != "detections":
-            return found
-        if not self._detected:  # after that, the object is just out of view
-            why = why_nothing(message, self.config)
-            if objects := [
-                e for some in found if isinstance(some, Detections) for e in some.objects
-            ]:
-                routed, unrouted = self.registry.route_all(objects)
-                self._detected, why = bool(routed), "" if routed else unrouted[0].detail
-            if self._detected or message.detections or NO_DETECTIONS not in self.setup.warnings:
-                self.setup.warn(NO_DETECTIONS, why)
-        # A detector says nothing of an object that it misses.
-        return found or [Detections(self.frame, [], False, True)] * bool(self.frame)
-
-    def _enqueue(self, kind: str, topic: str, given: int, data: Data) -> None:
-        stamp = given or self.transforms.latest(self.frame, data.frame)  # as in tf2
-        source, content = (kind, topic, data.frame, data.instance), 0
-        if given and isinstance(data, Detections) and not data.whole:
-            unnamed = data.instance.rstrip("/") in ("", *self.registry.classes)
-            content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
-        jumped, ready = self._order.admit(stamp, source, Pending(kind, topic, stamp, data), content)
-        if jumped:
-            self.reset(time_jumped=True)
-            self.sensors.restart(stamp)
-            self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
-        self._filter.queue.extend(ready)
-
-    def _store(self, kind: str, topic: str, message: Any) -> None:
-        """Keeps what later measurements will need."""
-        if kind == "camera_info":
-            self.sensors.cameras.add(topic, message)
-        elif kind == "mask":
-            self.sensors.masks.add(message)
-        elif kind == "joint_states":
-            for states in self.sensors.joints.values():
-                states.add(message, self._order.now)
-        elif kind == "initial_pose":
-            header, pose = message.header, getattr(message.pose, "pose", message.pose)
-            guess = pose_of(pose.position, pose.orientation)  # with or without a covariance
-            self._guess = nanoseconds(header.stamp), header.frame_id.lstrip("/"), guess
-        else:
-            for each in message.transforms:
+        for pending in self._front.waiting():
+            self._choose_frame(pending.stamp, pending.data.frame)
+            idle = pending.kind == "depth" and State.TRACKING not in self.tracks.states()
+            if measured := self._front.measure(pending, self.frame, idle, last):
                 try:
-                    if (each.header.frame_id, each.child_frame_id) not in self._edges.joining:
-                        self.transforms.add(each, static=kind == "tf_static")
+                    published += self._track(pending, measured)
                 except DampError as error:
-                    self.drops.add("malformed transform", f"'{each.child_frame_id[:80]}': {error}")
-
-    def _measure(self, pending: Pending, wait: bool) -> Measured | Missing:
-        """All that may have to wait is looked up before any object is updated."""
-        self._choose_frame(pending.stamp, pending.data.frame)
-        idle = pending.kind == "depth" and State.TRACKING not in self.tracks.states()
-        return self.sensors.measure(pending, self.frame, wait, idle)
+                    self.refuse(pending.kind, error, f"malformed {pending.kind}")
+        for finding in self._monitor.findings(last):
+            self.setup.warn(*finding)
+        return published
 
     def _track(self, pending: Pending, measured: Measured) -> list[Publication]:
         self._apply_guess()
         self._epoch = pending.stamp if self._epoch is None else self._epoch
         time, published = (pending.stamp - self._epoch) / 1e9, list[Publication]()
         header = FrameHeader(pending.stamp, time, self.frame, pending.sensor, measured.joints)
+        if refusal := self._monitor.refusal(header, measured):
+            raise refusal
         for each in (
             *measured.unusable,
             *(
@@ -159,33 +97,33 @@ class Pipeline:
                 self._take_note(
                     each, measured.joints.get(each.object_class.name), pending.data.frame
                 )
+                self._monitor.add(header, each, measured.camera)
             published.append(each)
         return published
 
     def refuse(self, kind: str, error: DampError, cause: str) -> None:
         """Counts a message of an input that cannot be used."""
-        self._refused += kind in MEASUREMENTS
-        if isinstance(error, Dropped):
-            self.drops.add(error.cause, error.detail)
-        else:
-            self.drops.add(cause, str(error))
+        self._front.refuse(kind, error, cause)
 
     @property
     def waiting_for(self) -> str:
-        return self._filter.missing
+        return self._front.waiting_for
 
     @property
     def refused(self) -> int:
-        """The number of measurements that gave no estimate."""
-        return self._refused + self.drops.counts[STALE_STAMP]
+        return self._front.refused
 
     def flush(self) -> list[Publication]:
         """Stops waiting for transforms and calibrations, as when the input has ended."""
-        return [*self._process(None), *self.tracks.batcher.close()]
+        return [*self._process(last=True), *self.tracks.batcher.close()]
 
-    def reset(self, time_jumped: bool = False) -> None:
+    def reset(self) -> None:
+        self._front.clear()
+        self._restart(time_jumped=False)
+
+    def _restart(self, time_jumped: bool) -> None:
         self.tracks.reset(time_jumped)
-        self._filter.queue.clear()
+        self._monitor.restart()
         self._guess, self._epoch = self._guess if time_jumped else None, None
         self.frame = self.config.fixed_frame.lstrip("/")
 
@@ -198,6 +136,7 @@ class Pipeline:
         if not self.frame or ((idle or silent) and not self._connected(frame)):
             if self.frame and not idle:
                 self.tracks.reset()
+            self._monitor.restart()
             self.frame, self._last_tracked = frame, stamp
 
     def _take_note(self, output: Output, joints: Joints | None, frame: str) -> None:
@@ -220,6 +159,14 @@ class Pipeline:
         except NoTransform:
             return False
         return True
+
+    def _keep_guess(self, message: Any) -> None:
+        header, pose = message.header, getattr(message.pose, "pose", message.pose)
+        try:
+            guess = pose_of(pose.position, pose.orientation)  # with or without a covariance
+            self._guess = nanoseconds(header.stamp), header.frame_id.lstrip("/"), guess
+        except DampError as error:
+            self.refuse("initial_pose", error, "malformed initial_pose")
 
     def _apply_guess(self) -> None:
         """A guess is placed at its own stamp if TF reaches that, and else by the latest."""

@@ -74,7 +74,7 @@ def replay(job: Job) -> dict[str, Any]:
     notes = bag.problems + [
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
-    notes += pipeline.setup.warnings.values()
+    notes += [s for c, s in pipeline.setup.warnings.items() if c not in pipeline.drops.counts]
     if reasons:
         notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
     if not len(scorer.columns()["time"]) and job.instance is not None:

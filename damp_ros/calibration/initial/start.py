@@ -71,8 +71,9 @@ def _by_model(
 
 
 def fit_views(recording: Recording, model: Model, usable: np.ndarray) -> None:
-    """Fits each view's keypoints alone. Clouds were fitted as they were read."""
-    views, reason = [view for view in recording.views if view.rows is not None], "there is no frame"
+    """Fits each view's keypoints alone. Clouds and robots keep the poses that they have."""
+    views = [v for v in recording.views if v.rows is not None and not (recording.robot and v.poses)]
+    reason = "there is no frame"
     positions, known = recording.joints_at(column(views, "stamp"))
     names = np.array(recording.robot.joint_names if recording.robot else [])
     for view, row, flags in zip(views, positions, known, strict=True):

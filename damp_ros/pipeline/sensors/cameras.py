@@ -31,6 +31,11 @@ _BASELINE_SHARE, _HOUSING = 0.5, 0.2
 _camera = lru_cache(maxsize=8)(Calibration.camera)  # a camera keeps its pixels' rays
 
 
+def is_optical(frame: str) -> bool:
+    """By its name, as in REP 103."""
+    return bool(re.search("optical(_frame|_link)?$", frame.lower()))
+
+
 def _missing(detail: str) -> Missing:
     return Missing("no CameraInfo", detail, CAMERA_WAIT)
 
@@ -107,7 +112,7 @@ class Cameras:
                 raise Dropped("unusable CameraInfo", str(error)) from None
             if isinstance(pose, Missing):
                 return pose
-            size, meant = calibration.image_size, self._optical_frame(frame)
+            size, meant = calibration.image_size, self.optical_frame(frame)
             setup = CameraSetup(calibration, rectified, camera, size, pose, meant)
             self._setups[topic, frame, rectified] = setup
         return setup
@@ -166,9 +171,9 @@ class Cameras:
             for other in self._transforms.around(frame)
         )
 
-    def _optical_frame(self, frame: str) -> str:
+    def optical_frame(self, frame: str) -> str:
         """The nearest frame on TF that is turned as this one's optical child would be."""
-        if re.search("optical(_frame|_link)?$", frame.lower()):
+        if is_optical(frame):
             return ""
         found = []
         for name, pose, static, descendant in self._transforms.around(frame):

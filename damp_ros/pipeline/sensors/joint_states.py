@@ -15,8 +15,8 @@ STALE, FREE, ESTIMATED = "stale joints", "free joints", "estimated joints"
 
 
 class JointStates:
-    def __init__(self, model: ArticulatedModel, patience: float) -> None:
-        self._model, self._patience = model, round(1e9 * patience)
+    def __init__(self, model: ArticulatedModel, patience: float, offsets: dict[str, float]) -> None:
+        self._model, self._patience, self._offsets = model, round(1e9 * patience), offsets
         self.history = JointHistory(model, 1e9)
         shown = model.carried[:, model.keypoint_links + model.surface_links].sum(1)
         self._needed = [name for name, count in zip(model.joint_names, shown, strict=True) if count]
@@ -39,7 +39,7 @@ class JointStates:
         for name in self._silent & given.keys():  # a slow publisher would stall every few frames
             if (last := self.history.newest(name)) is not None and stamp - last < self._patience:
                 self._silent.remove(name)
-        self.history.add(stamp, given)
+        self.history.add(stamp, {name: q + self._offsets.get(name, 0) for name, q in given.items()})
 
     def at(self, stamp: int, wait: bool) -> Joints | Missing:
         """With `wait`, they are `Missing` if one may yet be heard of."""

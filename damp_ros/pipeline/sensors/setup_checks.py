@@ -1,32 +1,34 @@
-"""Notices a set-up that cannot be right. What is sure is refused, and the rest is warned of."""
+"""What one message shows of a wrong set-up. What is sure is refused, and the rest is warned of."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from damp_ros.config import Config
 from damp_ros.model import lint
 from damp_ros.model.model import Model
+from damp_ros.pipeline.decode.clouds import Scan
 from damp_ros.pipeline.decode.images import Depth
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.sensors.calibration_hypotheses import SAME, CalibrationHypotheses
-from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, CameraSetup
+from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, CameraSetup, is_optical
 from damp_ros.tracking.measurements import ImageKeypoints
 
 MILLIMETRES, IMAGE_SIZE = "model may be in millimetres", "pixels do not suit the image"
-RECTIFIED, NO_DETECTIONS = "rectified may be wrong", "the detector yields nothing"
-_MAX_SENSORS = 64
+CLOUD_AXES, NO_DETECTIONS = "a cloud's axes do not suit its frame", "the detector yields nothing"
+_MAX_SENSORS, _EVERY = 64, 32  # one message in so many may raise or lift a warning
+_SAMPLE, _CONE = 500, math.cos(math.radians(65))  # points of a cloud; a camera's widest view
 _NORMALISED, _LEAST_FOCAL_LENGTH = 1.5, 10.0  # a calibration may itself be normalised
 _OFF_CENTRE = 1.4  # times too near or too far, on both axes, for a principal point
 _DISPARITY = 3.0  # pixels by which two detectors may differ on every keypoint alike
-_SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropping"
+SAME_SIZE = "send pixels of the calibrated image, undoing any resizing or cropping"
 
 
 class SetupChecks:
     def __init__(self, models: Sequence[Model], config: Config) -> None:
         self._warnings: dict[tuple[str, str], str] = {}  # that stand, by cause and sensor
-        self._hypotheses: dict[str, CalibrationHypotheses] = {}
+        self._counts, self._has_viewpoint = Counter[str](), config.cloud_viewpoint
         self._last: tuple[object, ImageKeypoints] | None = None
         self._at_odds: set[str] = set()
         for model in models:
@@ -48,33 +50,29 @@ class SetupChecks:
         else:
             self._warnings.pop((cause, sensor), None)
 
-    def check(
-        self, image: object, frame: str, model: Model, setup: CameraSetup, seen: ImageKeypoints
+    def check_pixels(
+        self, image: object, frame: str, setup: CameraSetup, seen: ImageKeypoints
     ) -> None:
         """Raises `Dropped` if these pixels can only give a wrong pose."""
         _check_optical(frame, setup)
         if image is not None:
             self._compare_topics((image, frame, setup.calibration), seen)
-        key = f"{seen.sensor} {model.name}"
         outside = _share_outside(setup, seen.seen)
-        hypotheses = self._hypotheses.get(key)
-        if hypotheses is None or not hypotheses.serves(setup):
-            if len(self._hypotheses) >= _MAX_SENSORS:
-                self._hypotheses.clear()
-                self._warnings = {
-                    at: text
-                    for at, text in self._warnings.items()
-                    if at[0] not in (RECTIFIED, IMAGE_SIZE)
-                }
-            hypotheses = self._hypotheses[key] = CalibrationHypotheses(model, setup)
-        if due := hypotheses.due(
-            in_doubt=hypotheses.other_image or (IMAGE_SIZE, key) in self._warnings
-        ):
-            hypotheses.compare(seen, due)
-            self.warn(RECTIFIED, _other_image(frame, setup, hypotheses), key)
-            self.warn(IMAGE_SIZE, _other_size(frame, setup, hypotheses, outside), key)
-        if outside == 1 or (outside and hypotheses.scale != SAME):
-            raise Dropped(IMAGE_SIZE, _other_size(frame, setup, hypotheses, 1))
+        if outside == 1:
+            raise Dropped(IMAGE_SIZE, _other_size(frame, setup, outside))
+        if self._due(seen.sensor):
+            self.warn(IMAGE_SIZE, _other_size(frame, setup, outside), seen.sensor)
+
+    def check_cloud(self, sensor: str, scan: Scan, optical_frame: Callable[[str], str]) -> None:
+        """`optical_frame` gives the one that belongs to a camera's x-forward frame."""
+        if self._has_viewpoint and self._due(sensor):
+            self.warn(CLOUD_AXES, _other_axes(scan, optical_frame), sensor)
+
+    def _due(self, sensor: str) -> bool:
+        if sensor not in self._counts and len(self._counts) >= _MAX_SENSORS:
+            return False
+        self._counts[sensor] += 1
+        return self._counts[sensor] % _EVERY == 1
 
     def _compare_topics(self, image: object, seen: ImageKeypoints) -> None:
         """Two detectors on one image agree. Two cameras that got one calibration do not."""
@@ -141,29 +139,32 @@ def _share_outside(setup: CameraSetup, pixels: np.ndarray) -> float:
     return float(((pixels > size) | (pixels < 0)).any(1).mean()) if all(setup.image_size) else 0.0
 
 
-def _other_image(frame: str, setup: CameraSetup, hypotheses: CalibrationHypotheses) -> str:
-    if not hypotheses.other_image:
+def _other_axes(scan: Scan, optical_frame: Callable[[str], str]) -> str:
+    """A camera's points fill a cone about the way it looks, which is z only in an optical frame."""
+    points = scan.xyz[:: len(scan.xyz) // _SAMPLE + 1].astype(float)
+    points = points[np.isfinite(points).all(1) & points.any(1)]
+    if len(points) < _SAMPLE // 10:
         return ""
-    image, setting = ("raw", "false") if setup.rectified else ("rectified", "true")
-    return (
-        f"the pixels of '{frame}' fit the {image} image much better; set 'rectified: {setting}', "
-        "or give the detector the other image, as AprilTags need"
-    )
+    cosines = points / np.linalg.norm(points, axis=1, keepdims=True)
+    ahead, behind = (cosines > _CONE).mean(0) > 0.99, (cosines < _CONE / 2).mean(0) > 0.5
+    if ahead[0] and behind[2] and is_optical(scan.frame):
+        return (
+            f"'{scan.frame}' has z forward, but the points lie along x, so poses are turned by 90 "
+            "degrees or more; stamp the cloud with the camera's x-forward frame"
+        )
+    if ahead[2] and behind[0] and (meant := optical_frame(scan.frame)):
+        return (
+            f"'{scan.frame}' has x forward, but the points lie along z, so poses are turned by 90 "
+            f"degrees or more; stamp the cloud with '{meant}'"
+        )
+    return ""
 
 
-def _other_size(
-    frame: str, setup: CameraSetup, hypotheses: CalibrationHypotheses, outside: float
-) -> str:
+def _other_size(frame: str, setup: CameraSetup, outside: float) -> str:
     width, height = setup.image_size
     size = f"{width:.0f}x{height:.0f} " if width and height else ""
-    if hypotheses.scale != SAME:
-        return (
-            f"those of '{frame}' fit an image {hypotheses.scale[0]:.2g} times as wide and "
-            f"{hypotheses.scale[1]:.2g} times as high as the calibrated {size}one much better; "
-            f"{_SAME_SIZE}"
-        )
     if outside > 0.5:
-        return f"most of those of '{frame}' lie outside its {size}image; {_SAME_SIZE}"
+        return f"most of those of '{frame}' lie outside its {size}image; {SAME_SIZE}"
     if size and not any(setup.calibration.crop):
         ratios = 2 * setup.camera.K[:2, 2] / setup.image_size
         if ratios.min() > _OFF_CENTRE or 0 < ratios.max() < 1 / _OFF_CENTRE:

@@ -1,0 +1,131 @@
+"""From messages to measurements: decodes them, orders them, and waits for what they need."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+from damp_ros.config import Config
+from damp_ros.exceptions import DampError
+from damp_ros.pipeline.decode.header import nanoseconds
+from damp_ros.pipeline.decode.keypoints import Detections, why_nothing
+from damp_ros.pipeline.drops import Dropped, Drops
+from damp_ros.pipeline.inputs import MEASUREMENTS, Data, Pending, decode
+from damp_ros.pipeline.measurements import Measured, Sensors
+from damp_ros.pipeline.message_filter import MessageFilter
+from damp_ros.pipeline.sensors.setup_checks import NO_DETECTIONS
+from damp_ros.pipeline.sensors.stamp_order import STALE_STAMP, StampOrder
+from damp_ros.pipeline.tracks.models import ModelRegistry
+
+
+class FrontEnd:
+    """A bad message is counted in `drops`, and raises nothing. `frame` is the tracking frame."""
+
+    def __init__(self, registry: ModelRegistry, config: Config) -> None:
+        self._registry, self._config = registry, config
+        self.sensors, self.drops = Sensors(registry, config), Drops()
+        self.own_edges: Collection[tuple[str, str]] = ()  # of TF, which are not to be read back
+        self._order: StampOrder[Pending] = StampOrder(config.time_jump, self.drops)
+        self._filter = MessageFilter(config.transform_wait)
+        self._detected, self._refused = False, 0
+
+    def receive(self, kind: str, message: Any, topic: str, frame: str) -> bool:
+        """Returns whether time has jumped back."""
+        jumped = False
+        try:
+            if kind in MEASUREMENTS:
+                for data in self._decode(kind, message, frame):
+                    pending = Pending(kind, topic, nanoseconds(message.header.stamp), data)
+                    jumped |= self._enqueue(pending, frame)
+            else:
+                self._store(kind, topic, message)
+        except DampError as error:
+            self.refuse(kind, error, f"malformed {kind}")
+        return jumped
+
+    def waiting(self) -> Iterator[Pending]:
+        """Each is to be given to `measure` before the next is taken."""
+        return self._filter.take()
+
+    def measure(self, pending: Pending, frame: str, idle: bool, last: bool) -> Measured | None:
+        """None if it waits on, or is dropped. The `last` time, nothing waits any longer."""
+        now = None if last else self._order.now
+        try:
+            found = self.sensors.measure(pending, frame, self._filter.may_wait(pending, now), idle)
+        except DampError as error:
+            self.refuse(pending.kind, error, f"malformed {pending.kind}")
+            return None
+        if isinstance(found, Measured):
+            return found
+        if self._filter.may_wait(pending, now, found.seconds):
+            self._filter.put_back(pending, found)
+        else:
+            self.refuse(pending.kind, DampError(found.detail), found.cause)
+        return None
+
+    def refuse(self, kind: str, error: DampError, cause: str) -> None:
+        """Counts a message of an input that cannot be used."""
+        self._refused += kind in MEASUREMENTS
+        if isinstance(error, Dropped):
+            self.drops.add(error.cause, error.detail)
+        else:
+            self.drops.add(cause, str(error))
+
+    def clear(self) -> None:
+        self._filter.queue.clear()
+
+    @property
+    def waiting_for(self) -> str:
+        return self._filter.missing
+
+    @property
+    def refused(self) -> int:
+        """The number of measurements that gave no estimate."""
+        return self._refused + self.drops.counts[STALE_STAMP]
+
+    def _decode(self, kind: str, message: Any, frame: str) -> Sequence[Data]:
+        found, setup = decode(kind, message, self._config), self.sensors.setup
+        if kind != "detections":
+            return found
+        if not self._detected:  # after that, the object is just out of view
+            why = why_nothing(message, self._config)
+            if objects := [
+                e for some in found if isinstance(some, Detections) for e in some.objects
+            ]:
+                routed, unrouted = self._registry.route_all(objects)
+                self._detected, why = bool(routed), "" if routed else unrouted[0].detail
+            if self._detected or message.detections or NO_DETECTIONS not in setup.warnings:
+                setup.warn(NO_DETECTIONS, why)
+        # A detector says nothing of an object that it misses.
+        return found or [Detections(frame, [], False, True)] * bool(frame)
+
+    def _enqueue(self, pending: Pending, frame: str) -> bool:
+        kind, topic, given, data = pending
+        stamp = self.sensors.stamp(pending, frame)
+        source, content = (kind, topic, data.frame, data.instance), 0
+        if given and isinstance(data, Detections) and not data.whole:
+            unnamed = data.instance.rstrip("/") in ("", *self._registry.classes)
+            content = hash(data.objects[0].seen.tobytes()) or 1 if unnamed else 0
+        pending = pending if stamp == given else pending._replace(stamp=stamp)
+        jumped, ready = self._order.admit(stamp, source, pending, content)
+        if jumped:
+            self.clear()
+            self.sensors.restart(stamp)
+            self.drops.add("time jumped back", "the trackers and the transform buffer restarted")
+        self._filter.queue.extend(ready)
+        return jumped
+
+    def _store(self, kind: str, topic: str, message: Any) -> None:
+        """Keeps what later measurements will need."""
+        if kind == "camera_info":
+            self.sensors.cameras.add(topic, message)
+        elif kind == "mask":
+            self.sensors.masks.add(message)
+        elif kind == "joint_states":
+            for states in self.sensors.joints.values():
+                states.add(message, self._order.now)
+        else:
+            for each in message.transforms:
+                try:
+                    if (each.header.frame_id, each.child_frame_id) not in self.own_edges:
+                        self.sensors.transforms.add(each, static=kind == "tf_static")
+                except DampError as error:
+                    self.drops.add("malformed transform", f"'{each.child_frame_id[:80]}': {error}")

@@ -1,0 +1,1 @@
+"""Names the errors of the set-up that the residuals of many frames show."""
