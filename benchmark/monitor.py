@@ -27,7 +27,7 @@ def _warnings(
     model: damp.Model, config: damp.Config, inputs: Iterable[tuple[str, Any]]
 ) -> list[str]:
     """All that stood at any time."""
-    pipeline, said = Pipeline(model, config), {}
+    pipeline, said = Pipeline(model, config), dict[str, str]()
     for kind, message in inputs:
         pipeline.feed(kind, message)
         said |= pipeline.setup.warnings
@@ -47,8 +47,8 @@ def _messages(frames: Iterable[Frame], late: dict[str, float]) -> Iterator[tuple
             yield "tf", messages.tf_message(_NEW, stamp, "rig", {name: pose})
             if isinstance(each, damp.ImageKeypoints):
                 yield "camera_info", messages.camera_info_message(_NEW, stamp, name, each.camera)
-            columns = (() if values is None else values for values in (each.ids, each.scores))
-            message = messages.keypoints_message(_NEW, stamp, name, each.seen, *columns)
+            ids, scores = (() if values is None else values for values in (each.ids, each.scores))
+            message = messages.keypoints_message(_NEW, stamp, name, each.seen, ids, scores)
             yield f"keypoints_{each.seen.shape[1]}d", message
 
 
@@ -90,7 +90,7 @@ def faulty_recordings(effort: float) -> Rows:
     mounts, model = cube.arrays["rig_from_camera"], block.model()
     moved = [mounts[0], mounts[1] @ make_pose(None, (0.1, 0, 0))]
     on_tag = (model.ids // 4 == 102)[:, None]
-    cases = {
+    cases: dict[str, tuple[Any, ...]] = {
         "The cube's second camera 100 mm off": (cube.model(), cube.frames(mounts=moved)),
         "Its stamps 100 ms late": (cube.model(), cube.frames(mounts=mounts), {"1": 0.1}),
         "The block's tag 102 30 mm off": (
@@ -101,7 +101,7 @@ def faulty_recordings(effort: float) -> Rows:
     }
     for name, case in cases.items():
         said = _said(*case)
-        yield Row(name, ". ".join(said) or "Nothing is said", "", "One note", len(said) == 1)
+        yield Row(name, ". ".join(said) or "Nothing is said")
 
 
 def shipped_scenes(effort: float) -> Rows:

@@ -145,7 +145,7 @@ class Pipeline:
             for cause, remark in self.sensors.joints[name].remarks(joints, found).items():
                 self.setup.warn(cause, remark, name)
         if output.restarted and self.config.motion_model == "static":
-            self.drops.add("calibration restarted", "the camera or the object's base has moved")
+            self.drops.add("calibration restarted", found.reason)
         if found.state is State.TRACKING:
             self._last_tracked = output.stamp
             if not isinstance(output.measurement, ImageKeypoints):  # only pixels hide the size

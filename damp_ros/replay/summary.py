@@ -10,6 +10,7 @@ from damp_ros.config import Config
 from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.tf_edges import Edge
 from damp_ros.tracking.motion.free_flight import FreeFlight
+from damp_ros.tracking.result import State
 
 
 class Summary:
@@ -22,7 +23,8 @@ class Summary:
     def add(self, output: Output, main: bool) -> None:
         self._estimates += 1
         self._calibration = output.edge if output.on_pose else self._calibration
-        if main and output.estimate.reason and not output.filled and len(self.reasons) < 1000:
+        failed = output.estimate.state is not State.TRACKING and not output.filled
+        if main and failed and output.estimate.reason and len(self.reasons) < 1000:
             self.reasons[output.estimate.reason] += 1
         if main and (update := output.trace.update) and isinstance(update.motion, FreeFlight):
             self._flight = flight = update.motion

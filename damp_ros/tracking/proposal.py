@@ -66,8 +66,8 @@ class Estimator(Protocol):
         """The keypoints' springs, under the assumption about their errors that won."""
 
     @property
-    def viewpoint(self) -> np.ndarray:
-        """Where the first sensor is."""
+    def sensor_pose(self) -> np.ndarray:
+        """Of the first sensor."""
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
         """The best pose by these measurements alone. A guess saves time and settles ties."""

@@ -29,7 +29,7 @@ class Estimate:
     pose: np.ndarray | None  # maps the object's coordinates to the frame's
     covariance: np.ndarray | None
     inliers: np.ndarray  # a flag for each row of the measurements, in order
-    reason: str = ""  # why the state is not `tracking`
+    reason: str = ""  # why the state is not `tracking`, or a static pose has started again
     measurements: int = 0  # rows that gave a spring
     residual: float = 0.0  # root mean square over the first measurement's inliers, in its unit
     steps: int = 0

@@ -27,6 +27,7 @@ from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
 from damp_ros.tracking.motion.history import FilterHistory, MotionFactory, Update
 from damp_ros.tracking.motion.keyframes import viewing_angles
 from damp_ros.tracking.motion.motion_model import Motion
+from damp_ros.tracking.motion.static_pose import RESTARTED
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
 from damp_ros.tracking.proposal import Candidate, Context, Estimator
 from damp_ros.tracking.report import Belief, Rig, report
@@ -203,7 +204,7 @@ class Tracker:
         for index, each in enumerate(correlations):
             evidence.set_correlation(index, *each)
         if self.config.motion_model == "static":
-            evidence.view = viewing_angles(estimator.model, fit.pose, estimator.viewpoint)
+            evidence.view = viewing_angles(estimator.model, fit.pose, estimator.sensor_pose)
         if self._joints is not None:
             self._joints.correct(fit)
         if predicted is not None:
@@ -252,6 +253,8 @@ class Tracker:
         if self._joints is not None:
             self._joints.describe(estimate)
             model = self._joints.posed
+        if restarted and self.config.motion_model == "static":
+            estimate.reason = RESTARTED
         self._last = Step(estimate, seen, model, trace, self._relocaliser, restarted)
         return self._last
 

@@ -11,8 +11,8 @@ from damp_ros.calibration.recording import Recording
 from damp_ros.geometry.poses import invert
 from damp_ros.model.model import Model
 from damp_ros.pipeline.sensors.cameras import CameraSetup
-from damp_ros.tracking.result import Estimate
 from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
+from damp_ros.tracking.result import Estimate
 
 _VIEWS, _INTERVAL = 600, 0.02  # of each sensor, and the least seconds between them
 _MOST_SENSORS = 8

@@ -49,7 +49,7 @@ class TrackGate:
             self.failed_at, self._failures = math.inf, 0
         self._failures += stamp > self.failed_at
         self.failed_at, self._failed_pose = stamp, fit.pose
-        return age < _SETTLED or self._failures >= (3 if static else 1)
+        return self._failures >= 3 if static else age < _SETTLED or self._failures >= 1
 
     def passed(self, stamp: float, fit: Fit, motion: Motion) -> None:
         self.failed_at, self._failures, self._failed_pose = math.inf, 0, None
@@ -65,5 +65,5 @@ def check_motion(
     if rejection or not isinstance(predicted, StaticPose):
         return rejection
     evidence = fit.evidence(True)
-    evidence.view = viewing_angles(estimator.model, predicted.pose, estimator.viewpoint)
+    evidence.view = viewing_angles(estimator.model, predicted.pose, estimator.sensor_pose)
     return None if gates.explained(predicted.strain(evidence)) else _MOVED

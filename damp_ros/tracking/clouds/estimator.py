@@ -48,8 +48,8 @@ class CloudEstimator:
         return self._sparse.weighted
 
     @property
-    def viewpoint(self) -> np.ndarray:
-        return self._clouds[0].sensor_pose[:3, 3]
+    def sensor_pose(self) -> np.ndarray:
+        return self._clouds[0].sensor_pose
 
     def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""

@@ -16,7 +16,7 @@ from damp_ros.tracking.joints.search import by_keypoints, postures, sweep
 from damp_ros.tracking.keypoints import gates, rejections
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.initial_poses import plain_starts
-from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints, sensor_origin
+from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import ELONGATION, Assumption
 from damp_ros.tracking.proposal import Candidate, Context
@@ -43,8 +43,9 @@ class KeypointEstimator:
         self.sensor: object = self.weighted[0].key if seen else None
 
     @property
-    def viewpoint(self) -> np.ndarray:
-        return sensor_origin(self.keypoints[0])
+    def sensor_pose(self) -> np.ndarray:
+        pose = self.keypoints[0].sensor_pose
+        return np.eye(4) if pose is None else pose
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
         return self._best_assumption(self._solve, initial)

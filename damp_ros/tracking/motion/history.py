@@ -16,7 +16,7 @@ from damp_ros.tracking.motion.stamp_jitter import StampJitter
 from damp_ros.tracking.motion.static_pose import StaticPose
 
 _HISTORY = 64  # updates that are kept
-_ESTABLISHED = 10  # updates, before which a restart is part of starting
+_ESTABLISHED = 10  # updates, before which the restart of a motion is part of starting
 _LONGEST_GAP = 3600.0  # seconds
 _SILENCE = 2.0  # seconds after which another sensor's stamps are watched
 
@@ -42,7 +42,9 @@ class MotionFactory:
 
     def __call__(self, evidence: Evidence, last: Motion | None) -> Motion:
         if self.config.motion_model == "static":
-            return StaticPose(self.body, evidence.pose).corrected(evidence)
+            still = StaticPose(self.body, evidence.pose, self.config)
+            still = last.restarted(still, evidence) if isinstance(last, StaticPose) else still
+            return still.corrected(evidence)
         angular = self.config.angular_acceleration
         linear = self.config.linear_acceleration or angular * self.body.radius
         steady = _kernel.Motion(self.body, linear, angular, evidence.pose)
@@ -115,7 +117,9 @@ class FilterHistory:
                 motion, age = (None, 0) if evidence.complete else (predicted, age)
         if motion is None:
             motion = self.start(evidence, self.updates[-1].motion if self.updates else None)
-            self.restarts += bool(self.updates) and self.updates[-1].age >= _ESTABLISHED
+            self.restarts += bool(self.updates) and (
+                self._still or self.updates[-1].age >= _ESTABLISHED
+            )
         self.updates.append(Update(stamp, self._total_error(), evidence, motion, age))
         if self._timed:
             self._last_seen = self.updates[-1] if evidence.complete else None

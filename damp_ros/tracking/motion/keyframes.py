@@ -33,10 +33,14 @@ class CorrelatedNoise(NamedTuple):
         return (1 - self.share + self.share * ((1 + kept) / (1 - kept) - ends)) / frames
 
 
-def viewing_angles(model: Model, pose: np.ndarray, viewpoint: np.ndarray) -> np.ndarray:
-    """Numbers that are near each other when the object looks much the same."""
-    sight = (viewpoint - pose[:3, 3]) @ pose[:3, :3]
-    sight = sight / max(np.linalg.norm(sight), model.radius)
+def viewing_angles(model: Model, pose: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+    """Numbers that are near each other when the object looks much the same.
+
+    The first is the logarithm of its distance.
+    """
+    sight = (sensor[:3, 3] - pose[:3, 3]) @ pose[:3, :3]
+    distance = max(np.linalg.norm(sight), model.radius)
+    sight = np.concatenate([[np.log(distance)], sight / distance, sensor[:3, :3].ravel() / 2**0.5])
     if not isinstance(model, Posed):
         return sight
     links = model.posture.links

@@ -10,11 +10,17 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros._kernel import Evidence, Prior
+from damp_ros.config import Config
+from damp_ros.tracking import gates
 from damp_ros.tracking.motion.keyframes import CorrelatedNoise, Keyframes
+
+RESTARTED = "the camera or the object has moved, so the pose has started again"
 
 _RECENT = 20.0  # frames in the running mean that is compared with all of them
 _TRUSTED_VIEWS = 2.0  # the frames' own covariances count as this many against the views' scatter
 _NEW_VIEW_DOUBT = 40.0  # times the variance that a new view may be off by, over the views so far
+_UNLIKE = 0.2  # between two views that a set-up's errors affect differently
+_OF_NOISE = 4.0  # the most scatter that frames' errors explain; the rest lasts as long as a view
 # Times one cloud's variance. Its springs slide, so they must settle unbent by the prior's.
 _LOOSE = 10.0
 
@@ -29,13 +35,27 @@ class _Sensor(NamedTuple):
 class StaticPose:
     """Loads are kept for steps of the pivot from one fixed pose, in which they are linear."""
 
-    def __init__(self, body: _kernel.Body, pose: np.ndarray) -> None:
+    def __init__(self, body: _kernel.Body, pose: np.ndarray, config: Config) -> None:
         self._body, self._zero, self._step = body, pose, np.zeros(6)
+        turn = config.mount_rotation_sigma
+        self._setup = np.repeat(
+            np.hypot(turn, [config.range_sigma, config.origin_rotation_sigma]), 3
+        )
         self._vague = np.diag(np.repeat([1e-6 / body.radius**2, 1e-2], 3))
         self._covariance = self._slack = np.linalg.inv(self._vague)
         self._sensors: dict[int, _Sensor] = {}
         self._scatter, self._views = 1.0, 0.0  # the views' variance over what frames claim
         self.pose, self.innovation = pose, 0.0
+        self._set_aside: StaticPose | None = None  # the best that a restart has given up
+
+    def restarted(self, fresh: StaticPose, evidence: Evidence) -> StaticPose:
+        """A few bad views must not cost the good ones, so a later restart may return to them."""
+        kept = self._set_aside
+        if kept and gates.explained(kept.strain(evidence)):
+            return kept
+        fresh._set_aside = copy(kept if kept and kept._views > self._views else self)
+        fresh._set_aside._set_aside = None
+        return fresh
 
     @property
     def sigmas(self) -> tuple[float, float]:
@@ -69,9 +89,8 @@ class StaticPose:
         stiffness, force = np.sum(stiffnesses, 0), np.sum(forces, 0)
         new = all(each.views.is_new(evidence.view) for each in self._sensors.values())
         scale = max(self._scatter, 1 + new * _NEW_VIEW_DOUBT / self._views)
-        return self._distance(
-            stiffness, force + stiffness @ self._body.step(self._zero, evidence.pose), scale
-        )
+        force = force + stiffness @ self._body.step(self._zero, evidence.pose)
+        return self._distance(stiffness, force, scale, self._between_views(evidence.view))
 
     def corrected(self, evidence: Evidence) -> StaticPose:
         """Its `innovation` is the distance of the recent frames from all of them."""
@@ -87,7 +106,10 @@ class StaticPose:
                 views = views.added(look, stiffness, force)
                 still._sensors[key] = _Sensor(views, CorrelatedNoise(*lasting), recent, frames)
         still._solve()
-        still.innovation = max(map(still._drift, still._sensors.values()), default=0.0)
+        added = still._between_views(look)
+        still.innovation = max(
+            (still._drift(e, added) for e in still._sensors.values()), default=0.0
+        )
         return still
 
     def _solve(self) -> None:
@@ -109,12 +131,20 @@ class StaticPose:
             self._slack = _LOOSE * self._scatter * one_frame
         self.shift(np.zeros(6))
 
-    def _drift(self, sensor: _Sensor) -> float:
-        variance = max(sensor.lasting.of_mean(_RECENT), sensor.lasting.permanent)
-        load, scale = sensor.recent, self._scatter * variance
-        return self._distance(load[:36].reshape(6, 6), load[36:], scale)
+    def _between_views(self, look: np.ndarray) -> np.ndarray:
+        """How unlike views differ on a typical set-up. Their own scatter soon takes its place."""
+        reach = max((each.views.gaps(look).max() for each in self._sensors.values()), default=0.0)
+        sigmas = self._setup * np.repeat([np.exp(look[0]), 1], 3) * min(reach / _UNLIKE, 1)
+        return np.diag((sigmas / self._views) ** 2)
 
-    def _distance(self, stiffness: np.ndarray, force: np.ndarray, scale: float) -> float:
-        pull = force - stiffness @ self._step
-        spread = scale * (stiffness + self._vague) + stiffness @ self._covariance @ stiffness
+    def _drift(self, sensor: _Sensor, added: np.ndarray) -> float:
+        variance = max(sensor.lasting.of_mean(_RECENT), sensor.lasting.permanent)
+        scale = variance * min(self._scatter, _OF_NOISE) + max(self._scatter - _OF_NOISE, 0)
+        return self._distance(sensor.recent[:36].reshape(6, 6), sensor.recent[36:], scale, added)
+
+    def _distance(
+        self, stiffness: np.ndarray, force: np.ndarray, scale: float, added: np.ndarray
+    ) -> float:
+        pull, covariance = force - stiffness @ self._step, self._covariance + added
+        spread = scale * (stiffness + self._vague) + stiffness @ covariance @ stiffness
         return float(pull @ np.linalg.solve(spread, pull))
