@@ -133,7 +133,7 @@ def _opencv(rig: HandEye) -> Iterator[list[tuple[Any, ...]]]:
                 if function == "calibrateHandEye"
                 else (boards, np.linalg.inv(parents))
             )
-            lists = [list(part) for poses in pair for part in (poses[:, :3, :3], poses[:, :3, 3])]
+            lists = [list(part) for poses in pair for part in (poses[:, :3, :3], poses[:, :3, 3:])]
             found = getattr(cv2, function)(*lists, method=getattr(cv2, f"CALIB_{method}"))
             poses = [make_pose(r, t.ravel()) for r, t in zip(found[::2], found[1::2], strict=True)]
             if len(poses) == 2:

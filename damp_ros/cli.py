@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from damp_ros import extras
-from damp_ros.commands import bags, models, replay
+from damp_ros.commands import bags, calibrate, models, replay
 from damp_ros.exceptions import DampError, warnings_to
 
 
@@ -15,7 +15,7 @@ def make_parser() -> argparse.ArgumentParser:
         prog="damp", description="Offline tools of the damp_ros pose tracker."
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (replay, bags, models):
+    for module in (replay, calibrate, bags, models):
         module.add_to(commands)
     return parser
 

@@ -6,7 +6,7 @@ import re
 from support import ROOT
 
 LAYERS = """exceptions extras io config config_files geometry solver model tracking calibration
-pipeline simulation bags replay nodes commands cli"""
+pipeline simulation bags replay bag_calibration nodes commands cli"""
 
 
 def test_no_underscore_name_crosses_a_folder():

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -51,6 +52,11 @@ class Bag(ExitStack):
             for connection in reader.connections:
                 self.types[connection.topic] = connection.msgtype
                 self.counts[connection.topic] += connection.msgcount
+
+    @cached_property
+    def duration(self) -> int:
+        """In nanoseconds of recording."""
+        return int(sum(max(reader.duration, 0) for reader in self._readers))
 
     def contents(self) -> str:
         return "".join(

@@ -6,16 +6,13 @@ import argparse
 import csv
 import itertools
 import os
-import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from damp_ros.commands.models import assignments
+from damp_ros.commands.bag_options import add_bag_options, config_of, print_table
 from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
-from damp_ros.config import Config
-from damp_ros.config_files import make_config, read_parameters
 from damp_ros.exceptions import DampError
 
 if TYPE_CHECKING:
@@ -37,9 +34,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "bags", nargs="+", type=Path, metavar="BAG", help="rosbag2 folder, .mcap, .db3 or .bag"
     )
-    parser.add_argument(
-        "--model", default="", help="model file, URDF, shipped model, or robot_description"
-    )
+    add_bag_options(parser)
     parser.add_argument(
         "--models", action="extend", nargs="+", default=[], help="several, to track at once"
     )
@@ -51,28 +46,7 @@ def add_to(commands: Any) -> None:
         help="the node's parameter files, to compare",
     )
     parser.add_argument(
-        "--node", default="", help="the tracker's full name, if a config has sections for several"
-    )
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="set one parameter"
-    )
-    parser.add_argument(
-        "--topic", action="append", default=[], help="use this input topic; may be repeated"
-    )
-    parser.add_argument(
-        "--truth",
-        default="",
-        metavar="TOPIC|FRAME|FILE",
-        help="pose topic, TF frame or TUM file; with no frame FRAME, all FRAME_*",
-    )
-    parser.add_argument(
-        "--truth-frame", default="", help="frame of a TUM file (default: the estimates')"
-    )
-    parser.add_argument(
         "--instance", help="the instance of the headline figures (default: the first seen)"
-    )
-    parser.add_argument(
-        "-o", "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
     )
     parser.add_argument(
         "--write-bag", action="store_true", help="also write the node's outputs as a bag"
@@ -90,20 +64,6 @@ def add_to(commands: Any) -> None:
         "--min-tracked", type=float, metavar="SHARE", help="0.9 if another threshold is given"
     )
     parser.set_defaults(run=_run)
-
-
-def _config(source: str, options: argparse.Namespace) -> Config:
-    settings: dict[str, Any] = {
-        name.lower(): re.findall(r"[^\s,\[\]'\"]+", text) if text.startswith("[") else text
-        for name, text in assignments(options.set).items()
-    }
-    model = {name: value for name in ("model", "models") if (value := getattr(options, name))}
-    config = make_config(
-        (read_parameters(source, options.node) if source else {}) | settings | model
-    )
-    if not (config.model or config.models or config.tag_size):
-        raise DampError("there is no model; give --model a file, or satellite, car, robot or arm")
-    return config
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -140,7 +100,7 @@ def _run(options: argparse.Namespace) -> int:
         jobs = [
             Job(
                 bag,
-                _config(config, options),
+                config_of(config, options),
                 out / names[i] if len(runs) > 1 else out,
                 *shared,
                 i % workers,
@@ -187,7 +147,7 @@ def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None
             )
             print(f"{'Spin (°/s)':30}{figure_text(spin)}")
         if table := object_table(results[0]):
-            _print_table([*table[:-1][:21], table[-1]])
+            print_table([*table[:-1][:21], table[-1]])
             print(f"{'Identity switches':30}{figure_text(results[0]['identity_switches'])}")
         if line := results[0].get("static_transform"):
             print(line)
@@ -197,15 +157,7 @@ def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None
     ]
     with (out / "comparison.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["run", *HEADLINES], *rows])
-    _print_table([["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)])
-
-
-def _print_table(table: list[list[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        )
+    print_table([["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)])
 
 
 def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""A copy of a model with its keypoints elsewhere, or in another frame."""
+"""A copy of a model with its keypoints elsewhere, in another frame, or without some of them."""
 
 from dataclasses import replace
 from typing import Any
@@ -52,3 +52,17 @@ def rebuilt(
     surfaces = [replace(surface, pose=pose @ surface.pose) for surface in model.surfaces]
     modes = model.modes @ rotation.T if len(model.modes) else None
     return Model(transform(pose, keypoints), surfaces=surfaces, modes=modes, **details)
+
+
+def only_keypoints(model: Model, kept: np.ndarray) -> Model:
+    """Of a rigid model that is no category."""
+    if kept.all():
+        return model
+    return Model(
+        model.keypoints[kept],
+        ids=model.ids[kept],
+        names=[name for name, flag in zip(model.names, kept, strict=True) if flag],
+        edges=model.edges[np.isin(model.edges, model.ids[kept]).all(1)],
+        keypoint_sigmas=model.keypoint_sigmas[kept],
+        **{key: getattr(model, key) for key in ("surfaces", "sigma", "name", "tag_family")},
+    )

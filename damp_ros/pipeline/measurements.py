@@ -37,7 +37,7 @@ class Measured(NamedTuple):
     objects: Sequence[ObjectKeypoints] = ()
     whole: bool = True  # whether the objects are all that the image shows
     unusable: Sequence[DampError] = ()  # detections that were left out
-    camera: CameraSetup | None = None  # of the objects' pixels
+    camera: CameraSetup | None = None  # of the pixels or the depth image
 
 
 class Sensors:
@@ -89,9 +89,8 @@ class Sensors:
             return setup
         check_depth_image(data, setup)
         pose, sensor = setup.placed(pose), pending.sensor
-        return Measured(
-            joints, DepthImage(data.metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
-        )
+        image = DepthImage(data.metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
+        return Measured(joints, image, camera=setup)
 
     def _joints(
         self, stamp: int, models: Collection[str], wait: bool

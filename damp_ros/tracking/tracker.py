@@ -33,7 +33,7 @@ from damp_ros.tracking.proposal import Candidate, Context, Estimator
 from damp_ros.tracking.report import Belief, Rig, report
 from damp_ros.tracking.result import NOTHING, Estimate, State
 from damp_ros.tracking.single_frame import DEFAULTS, Given, estimate_alone
-from damp_ros.tracking.unknowns.setup_errors import RecentSensors, SetupErrors
+from damp_ros.tracking.unknowns.setup_errors import RecentSensors, setup_errors
 from damp_ros.tracking.unknowns.shape import Shape
 
 Proposal = tuple[Candidate, Motion | None]  # a fit or its rejection, and the motion it continues
@@ -86,7 +86,7 @@ class Tracker:
         self, model: Model, config: Config | None = None, *, executor: Executor | None = None
     ) -> None:
         self.model, self.config = model, config or DEFAULTS
-        self._relocaliser, self._errors = Relocaliser(executor=executor), SetupErrors(self.config)
+        self._relocaliser, self._errors = Relocaliser(executor=executor), setup_errors(self.config)
         self.reset()
 
     def reset(self, initial: ArrayLike | None = None) -> None:

@@ -12,7 +12,6 @@ from damp_ros.calibration.problem import tag_rows
 from damp_ros.calibration.recording import Recording
 from damp_ros.calibration.refined_layout import names_of
 from damp_ros.config import Config
-from damp_ros.exceptions import DampError
 from damp_ros.model.model import Model
 from damp_ros.pipeline.inputs import sensor_labels
 from damp_ros.pipeline.monitor import pixel_hypotheses
@@ -22,7 +21,7 @@ from damp_ros.tracking.measurements import ImageKeypoints
 
 _POSED_SHARE = 0.75  # of a camera's views, below which its pixels are in doubt
 _BLURRED = 1.5  # pixels of noise, which is more than tags' corners have
-_UNFIT = (DampError, np.linalg.LinAlgError)
+_UNFIT = ValueError  # ours, or that of linear algebra on absurd numbers
 
 
 class Finding(NamedTuple):
@@ -38,6 +37,7 @@ class Examination(NamedTuple):
     findings: list[Finding]
 
 
+@np.errstate(all="ignore")
 def examine(
     model: Model,
     sensors: dict[str, list[Sighting]],
@@ -47,7 +47,7 @@ def examine(
 ) -> Examination:
     """Wrong pixels would be blamed on everything else, so they are ruled out first."""
     recording, diagnosis = sampled(model, sensors, config.min_score), None
-    with suppress(*_UNFIT):
+    with suppress(_UNFIT):
         diagnosis = None if standing.keys() & sensors.keys() else Diagnosis(recording, config)
     labels, verdicts = sensor_labels(recording.sensors), dict[str, Verdict | None]()
     for index, (sensor, own) in enumerate(sensors.items()):
@@ -71,7 +71,7 @@ def examine(
         verdicts[sensor] = pixel_hypotheses.best_hypothesis(model, frames, hypotheses)
     findings: list[Finding] = []
     if diagnosis and not any(verdicts.values()):
-        with suppress(*_UNFIT):
+        with suppress(_UNFIT):
             findings += _findings(diagnosis, recording, labels, static=False)
             moves = recording.parent_paths or recording.joints_move
             if moves and not any(each.detail for each in findings):

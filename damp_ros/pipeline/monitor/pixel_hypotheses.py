@@ -30,7 +30,8 @@ _CORNERS = ("bottom left", "bottom right", "top right", "top left")
 _FIRST_LOOK, _FINALISTS, _LEAST_FRAMES = (0, 3, 7), 3, 4
 _RATE, _LEAST_GAIN = 0.01, 2.0  # at which lasting errors pass for another camera; times the squares
 _SURE_RATE, _SURE_GAIN = 1e-6, 10.0
-_FINEST = 0.1  # pixels
+_CLOSE = 0.3  # of `_miss`, within which a first look cannot choose
+_FINEST, _UNSEEN = 0.1, 1e3  # pixels
 _MOST_VIEWS = 3  # a model's errors are the same in all views, so more are not independent
 
 
@@ -111,9 +112,8 @@ def best_hypothesis(
 
     stated = np.median([_miss(model, frames[row], own[row]) for row in _FIRST_LOOK])
     misses = [first_look(each) for each in hypotheses]
-    for hypothesis in [
-        hypotheses[i] for i in np.argsort(misses)[:_FINALISTS] if misses[i] < stated
-    ]:
+    limit = min(stated, min(misses) + _CLOSE)
+    for hypothesis in [hypotheses[i] for i in np.argsort(misses)[:_FINALISTS] if misses[i] < limit]:
         trials: list[_Trial] = []
         for seen, found in zip(frames, own, strict=True):
             with suppress(DampError):
@@ -141,7 +141,7 @@ def _miss(model: Model, seen: ImageKeypoints, found: Estimate) -> float:
         return np.inf
     rows, used, _ = targets(model, seen)
     gaps = seen.camera.project(transform(found.pose, model.keypoints[rows])) - seen.seen[used]
-    return float(np.mean(np.log1p(np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=1e3))))
+    return float(np.mean(np.log1p(np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=_UNSEEN))))
 
 
 def _trial(
@@ -155,10 +155,13 @@ def _trial(
     for index, (each, start) in enumerate(((seen, own.pose), (other, found.pose))):
         rows, used, rays = targets(model, each, held)
         points, pixels = model.keypoints[rows], seen.seen[used]
-        pose = align([(Points(points), rays)], initial=start).pose
+        pose = found.pose
+        with suppress(DampError):  # if no pose puts them in front of the camera
+            pose = align([(Points(points), rays)], initial=start).pose
         residuals[index, rows] = each.camera.project(transform(pose, points)) - pixels
-    if not np.isfinite(residuals).all() or len(used) != held.sum():
+    if len(used) != held.sum():
         return None
+    residuals = np.nan_to_num(residuals, nan=_UNSEEN)
     return _Trial(residuals, 2 * len(used) - 6, pixels.mean(0), math.sqrt(pixels.var(0).sum()))
 
 

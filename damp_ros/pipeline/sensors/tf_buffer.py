@@ -155,6 +155,11 @@ class TransformBuffer:
         """The root of the frame's tree."""
         return self._ancestors(frame, None)[-1]
 
+    def rigid_top(self, frame: str) -> str:
+        """The highest frame that static transforms fix this one to."""
+        chain = self._ancestors(frame, None)
+        return next((each for each in chain[:-1] if not self._edges[each].static), chain[-1])
+
     def around(self, frame: str) -> Iterator[Neighbour]:
         """Every other frame of the tree, by the newest samples."""
         parents = {edge.parent(None) for edge in self._edges.values()}

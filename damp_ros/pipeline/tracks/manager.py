@@ -39,7 +39,8 @@ class TrackManager:
         self, registry: ModelRegistry, config: Config, edges: TfEdges, executor: Executor | None
     ) -> None:
         self._registry, self._tracks = registry, TrackLifecycle(config, executor)
-        self._config = replace(config, setup_uncertainty=0)  # single frames here only feed gates
+        # Single frames here only feed gates, which the set-up's errors must not loosen.
+        self._config = replace(config, setup_uncertainty=0, setup_file="")
         self._routing = Routing(config, edges, self._tracks)
         self.batcher = FrameBatcher(self._tracks)
         self._guess: np.ndarray | None = None

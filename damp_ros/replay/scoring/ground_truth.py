@@ -16,8 +16,8 @@ from damp_ros.pipeline.sensors.tf_buffer import NoTransform, TransformBuffer
 from damp_ros.replay.scoring.pose_files import read_poses
 from damp_ros.simulation.messages import TRUTH_FRAME
 
-_POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped")
-_TYPES = (*_POSE_TYPES, "Detection3DArray")
+POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped")
+_TYPES = (*POSE_TYPES, "Detection3DArray")
 _LOOK_AHEAD = 2_000_000_000  # nanoseconds
 _TRUTH, ONLY = "<truth>", ""
 
@@ -60,12 +60,12 @@ class Truth:
         self._buffer, self._jump, self._asked = TransformBuffer(time_jump), 1e9 * time_jump, 0
         self._child, self._poses = _TRUTH, _Stream(iter(()))
         trees = topic_selection.tf_topics(bag)
-        fixed = list(_tf_samples(bag, [t for t, kind in trees.items() if kind == "tf_static"]))
+        fixed = list(tf_samples(bag, [t for t, kind in trees.items() if kind == "tf_static"]))
         self._last: tuple[tuple[int, str], Truths] = (0, ""), {}
         self._fixed: list[str] = []
         for sample in fixed:
             self._buffer.put(*sample, static=True)
-        self._tf = _Stream(_tf_samples(bag, [t for t, kind in trees.items() if kind == "tf"]))
+        self._tf = _Stream(tf_samples(bag, [t for t, kind in trees.items() if kind == "tf"]))
 
         topic = topic_selection.find(bag, source)
         if topic is not None and (source.startswith("/") or not Path(source).is_file()):
@@ -74,11 +74,11 @@ class Truth:
                 raise DampError(
                     f"the truth topic {topic} {found}; it needs one of: {', '.join(_TYPES)}"
                 )
-            self._poses = _Stream(_topic_samples(bag, topic))
+            self._poses = _Stream(topic_samples(bag, topic))
             if bag.types[topic].endswith(_TYPES[-1]):
                 self._poses.family = _TRUTH
             elif topic == "/truth":  # a simulated bag has all its objects on TF
-                first = islice(_tf_samples(bag, list(trees)), 20)
+                first = islice(tf_samples(bag, list(trees)), 20)
                 if any(sample.child.startswith(f"{TRUTH_FRAME}_") for sample in first):
                     self._tf.family = f"{TRUTH_FRAME}_"
         elif Path(source).is_file():
@@ -86,7 +86,7 @@ class Truth:
             self._poses = _Stream(_Sample(stamp, file_frame, _TRUTH, pose) for stamp, pose in poses)
         else:
             self._child, frames = source.lstrip("/"), set()
-            for sample in _tf_samples(bag, list(trees)):
+            for sample in tf_samples(bag, list(trees)):
                 frames |= {sample.parent, sample.child}
                 if self._child in frames:
                     return
@@ -156,7 +156,7 @@ class Truth:
                 pass
 
 
-def _tf_samples(bag: Bag, names: list[str]) -> Iterator[_Sample]:
+def tf_samples(bag: Bag, names: list[str]) -> Iterator[_Sample]:
     for record in bag.records(names):
         with suppress(DampError):
             for each in bag.decode(record).transforms:
@@ -165,7 +165,7 @@ def _tf_samples(bag: Bag, names: list[str]) -> Iterator[_Sample]:
                 yield _Sample(nanoseconds(each.header.stamp), *frames, pose)
 
 
-def _topic_samples(bag: Bag, topic: str) -> Iterator[_Sample]:
+def topic_samples(bag: Bag, topic: str) -> Iterator[_Sample]:
     for record in bag.records([topic]):
         with suppress(DampError):
             message = bag.decode(record)

@@ -39,7 +39,7 @@ def viewing_angles(model: Model, pose: np.ndarray, sensor: np.ndarray) -> np.nda
     The first is the logarithm of its distance.
     """
     sight = (sensor[:3, 3] - pose[:3, 3]) @ pose[:3, :3]
-    distance = max(np.linalg.norm(sight), model.radius)
+    distance = max(float(np.linalg.norm(sight)), model.radius)
     sight = np.concatenate([[np.log(distance)], sight / distance, sensor[:3, :3].ravel() / 2**0.5])
     if not isinstance(model, Posed):
         return sight

@@ -123,6 +123,9 @@ class StaticPose:
         self._views = max(sum(views for _, _, views in summaries), 1.0)
         squares = energy / 6 * self._views / max(len(summaries), 1)
         self._scatter = max((squares + _TRUSTED_VIEWS) / (self._views - 1 + _TRUSTED_VIEWS), 1.0)
+        if (of_views := 1 - _OF_NOISE / self._scatter) > 0:  # more frames do not average that out
+            loads = (load / max(variance, of_views / views) for load, variance, views in summaries)
+            compliance = np.linalg.inv(sum(loads, np.zeros(43))[:36].reshape(6, 6) + self._vague)
         self._covariance = self._scatter * (compliance + compliance.T) / 2
         dense = [each.recent for each in self._sensors.values() if each.lasting.persistence == 1]
         self._slack = np.zeros((6, 6))

@@ -1,7 +1,7 @@
 """What the errors of the set-up add to a covariance. They are added last, so no gate sees them."""
 
+import weakref
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -18,13 +18,15 @@ SIGMAS = (
 )
 
 _SAME_RIG = 1.0  # seconds within which two sensors both count towards a track
+_built: dict[int, "SetupErrors"] = {}
 
 
 class SetupErrors:
     """The priors that a config states, with each sensor's own from its `setup_file`."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._setup = config, read_setup(config.setup_file)
+        self._setup, self._factor = read_setup(config.setup_file), config.setup_uncertainty**2
+        self._sigmas = [getattr(config, name) for name in SIGMAS[2:]]
         sigmas = np.repeat([config.mount_position_sigma, config.mount_rotation_sigma], 3)
         self._typical = self._with_mount(np.diag(sigmas**2))
         self._stated = {
@@ -47,9 +49,8 @@ class SetupErrors:
     def _with_mount(
         self, mount: np.ndarray | None, stamp: float | None = None
     ) -> _kernel.SetupErrors:
-        config, factor = self._config, self._config.setup_uncertainty**2
-        sigmas = config.range_sigma, config.origin_position_sigma, config.origin_rotation_sigma
-        stamp = config.stamp_sigma if stamp is None else stamp
+        (*sigmas, usual), factor = self._sigmas, self._factor
+        stamp = usual if stamp is None else stamp
         mount = self._typical.mount if mount is None else factor * mount
         return _kernel.SetupErrors(mount, *(factor * sigma**2 for sigma in (*sigmas, stamp)))
 
@@ -75,16 +76,12 @@ def sensor_poses(seen: Sequence[Measurement]) -> SensorPoses:
 
 
 def setup_errors(config: Config) -> SetupErrors:
-    """Hashing a config takes a fifth as long as a small fit, so the last one is tried first."""
-    global _last
-    if (last := _last)[0] is not config:
-        _last = last = config, _built(config)
-    return last[1]
+    """Built once for each config object, so a running node never reads its `setup_file` again."""
+    if (errors := _built.get(id(config))) is None:
+        errors = _built[id(config)] = SetupErrors(config)
+        weakref.finalize(config, _built.pop, id(config), None)
+    return errors
 
 
 def _mean(covariances: list[np.ndarray]) -> np.ndarray:
     return covariances[0] if len(covariances) == 1 else np.mean(covariances, 0)
-
-
-_built = lru_cache(maxsize=8)(SetupErrors)
-_last = Config(), SetupErrors(Config())

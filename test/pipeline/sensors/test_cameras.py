@@ -153,6 +153,8 @@ def test_an_image_that_is_resized_later_is_reported(new, rng):
     for index in range(4600):
         rig.see(index / 30, (1 if index < 50 else 0.5) * pixels_of(pose, rng, 0.3))
     assert "0.5 times as wide" in health.report(1, "").message
+    tracked = [rig.see(index / 30, pixels_of(pose, rng, 0.3)) for index in range(4600, 4660)]
+    assert not tracked[0] and tracked[-1] and not rig.pipeline.setup.warnings
 
 
 def test_an_image_size_that_k_was_not_scaled_to_is_reported(new, rng):

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 from arm import ARM, BASE, arm_pixels, arm_seen, joints_at
+from hand_eye import BOARD, BOARD_POSE, MOUNT, hand_at, wrist_frames
 
 import damp_ros as damp
 from support import CAMERA, assert_near, coverage, degrees, nudged
@@ -43,3 +45,31 @@ def test_a_bumped_camera_starts_again_but_a_pause_or_a_bad_frame_does_not(seeded
     assert tracker.restarts == 0
     assert_near(watch(101 + np.arange(40) / 10, bumped)[-1].pose, bumped, 0.3, 0.005)
     assert tracker.restarts == 1
+
+
+def on_a_real_robot(rng, stops, dwell, wrong=()):
+    """Its poses are far rougher than the board's corners."""
+    tracker, found = damp.Tracker(BOARD, STATIC), []
+    for stop in range(stops):
+        hand = nudged(rng, hand_at(stop + (stop in wrong)), 0.3, 0.003) @ MOUNT
+        for index, (_, seen) in enumerate(
+            wrist_frames(rng, [stop] * dwell, hand=lambda _, h=hand: h)
+        ):
+            found.append(tracker.update(stop + index / 30, seen))
+    return tracker, found
+
+
+@pytest.mark.parametrize("dwell", [1, 10])
+def test_sharp_views_from_a_rough_robot_are_all_joined(rng, dwell):
+    runs = [on_a_real_robot(rng, 20, dwell) for _ in range(6)]
+    assert all(e.state == "tracking" and not e.reason for _, found in runs for e in found)
+    lasts = [found[-1] for _, found in runs]
+    assert np.mean([degrees(each.pose, BOARD_POSE) for each in lasts]) < 0.25
+    assert coverage(lasts, [BOARD_POSE] * 6) > 0.6
+
+
+def test_a_restart_is_announced_and_a_bad_stop_does_not_cost_the_good_ones(rng):
+    tracker, found = on_a_real_robot(rng, 12, 10, wrong=[10])
+    assert tracker.restarts == sum("started again" in each.reason for each in found) == 2
+    assert 0.5 < found[-1].covariance.trace() / found[99].covariance.trace() < 2
+    assert degrees(found[-1].pose, found[99].pose) < 0.15
