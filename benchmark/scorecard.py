@@ -8,7 +8,17 @@ from functools import partial
 import numpy as np
 
 import damp_ros as damp
-from benchmark import clutter, crowds, flight, peers, recordings, robots
+from benchmark import (
+    calibration,
+    clutter,
+    crowds,
+    flight,
+    monitor,
+    peers,
+    recordings,
+    robots,
+    simulated_rigs,
+)
 from benchmark.cases import nudged
 from benchmark.harness import data, runs
 from benchmark.recordings import Recording, Shot
@@ -104,3 +114,4 @@ def scenes(effort: float) -> Lines:
 
 EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
 EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS, *flight.EXPERIMENTS]
+EXPERIMENTS += [*calibration.EXPERIMENTS, *simulated_rigs.EXPERIMENTS, *monitor.EXPERIMENTS]

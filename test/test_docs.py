@@ -9,6 +9,7 @@ from dataclasses import fields
 import pytest
 
 import damp_ros as damp
+from damp_ros.tracking.unknowns.setup_file import read_setup
 from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,12 +45,15 @@ def test_the_library_examples_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["your-object.md", "models.md", "replay.md", "robots.md", "walkthroughs.md"]
+    "page",
+    ["your-object.md", "models.md", "replay.md", "robots.md", "walkthroughs.md", "calibration.md"],
 )
 def test_the_models_load_and_the_commands_succeed(tmp_path, page):
     for text in blocks(page, "yaml"):
-        (tmp_path / "crate.yaml").write_text(text)
-        assert len(damp.load_model(tmp_path / "crate.yaml").keypoints)
+        (path := tmp_path / "crate.yaml").write_text(text)
+        assert (
+            read_setup(path).sensors if "sensors:" in text else len(damp.load_model(path).keypoints)
+        )
     script = 'python() { "$PYTHON" "$@"; }; damp() { python -m damp_ros.cli "$@"; }\n'
     script += "\n".join(blocks(page, "bash"))
     source = [str(ROOT)] if damp.__file__.startswith(str(ROOT / "damp_ros")) else []
