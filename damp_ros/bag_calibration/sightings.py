@@ -62,7 +62,9 @@ class SightingReader:
     ) -> Iterator[tuple[Pending, Measured]]:
         bag, front = self._bag, self._front
         total = sum(bag.counts[topic] for topic in inputs)
-        for record in tqdm(bag.records(inputs), "reading", total, unit=" messages", leave=False):
+        for record in tqdm(
+            bag.records(inputs), "reading", total, unit=" messages", leave=False, disable=None
+        ):
             if (kind := inputs[record.topic]) == "initial_pose":
                 continue
             try:
