@@ -14,6 +14,7 @@ SUITES = (
     "tracking",
     "category",
     "clouds",
+    "pictures",
     "speed",
     "files",
     "replay",

@@ -25,6 +25,7 @@ from damp_ros.nodes.ros.lost_messages import profile_setting
 from damp_ros.nodes.ros.spin import advertise, message_class, subscribe
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.decode.header import nanoseconds
+from damp_ros.pipeline.inputs import LARGE
 from damp_ros.simulation.messages import (
     TOPICS,
     camera_info_message,
@@ -33,7 +34,7 @@ from damp_ros.simulation.messages import (
     keypoints_message,
     tf_message,
 )
-from damp_ros.simulation.scenes import Room
+from damp_ros.simulation.scenes import Room, TaggedBox
 from damp_ros.simulation.sensors import DepthCamera
 
 os.environ.update([profile_setting()])
@@ -67,11 +68,9 @@ class Link:
                 self.node,
                 message_class(TOPICS[topic]),
                 topic,
-                (5 if reliable else qos_profile_sensor_data)
-                if topic in ("points", "depth")
-                else 100,
+                (5 if reliable else qos_profile_sensor_data) if topic in LARGE else 100,
             ).publish
-            for topic in ("keypoints_2d", "camera_info", "points", "depth", "/tf")
+            for topic in ("keypoints_2d", "camera_info", "points", "depth", "image", "/tf")
         }
         subscribe(self.node, message_class(TOPICS["truth"]), "pose", self._on_pose, 1000)
         self._rng, self._frame = np.random.default_rng(0), 0
@@ -241,8 +240,29 @@ def _dense_stream(effort: float, topic: str, name: str) -> Rows:
         views = [image_message(new, 0, "camera", image) for image in images]
     else:
         views = [cloud_message(new, 0, "camera", cloud) for cloud in clouds]
-    count, sent = runs(1800, effort), {}
-    with started(CLOUD_TRACKER) as link:
+    yield from _stream(
+        effort,
+        CLOUD_TRACKER,
+        topic,
+        views,
+        f"640×480 best-effort {name}",
+        camera,
+        scene.world_from_camera,
+    )
+
+
+def _stream(
+    effort: float,
+    command: list[str],
+    topic: str,
+    views: list[Any],
+    name: str,
+    camera: Camera,
+    place: np.ndarray,
+) -> Rows:
+    """Plays the views forwards and backwards at 30 Hz."""
+    count, sent, size = runs(1800, effort), {}, (views[0].width, views[0].height)
+    with started(command) as link:
         start = time.perf_counter()
         for frame, message in enumerate(itertools.cycle(views + views[-2:0:-1])):
             stamp = round(frame / 30 * 1e9)
@@ -250,11 +270,9 @@ def _dense_stream(effort: float, topic: str, name: str) -> Rows:
             link.spin_until(start + frame / 30)
             if link.arrivals:  # counted from when the node has started and found the robot
                 sent[stamp] = time.perf_counter()
-            link.send["/tf"](tf_message(new, stamp, "world", {"camera": scene.world_from_camera}))
-            if topic == "depth":
-                link.send["camera_info"](
-                    camera_info_message(new, stamp, "camera", camera, (640, 480))
-                )
+            link.send["/tf"](tf_message(new, stamp, "world", {"camera": place}))
+            if topic != "points":
+                link.send["camera_info"](camera_info_message(new, stamp, "camera", camera, size))
             link.send[topic](message)
             if len(sent) == count or frame > count + 600:
                 break
@@ -262,14 +280,13 @@ def _dense_stream(effort: float, topic: str, name: str) -> Rows:
         peak = link.megabytes("VmHWM")
     delays = [link.arrivals[stamp] - at for stamp, at in sent.items() if stamp in link.arrivals]
     yield Row(
-        f"640×480 best-effort {name} at 30 Hz for {count / 30:.0f} s: share with a pose; "
-        "median latency",
+        f"{name} at 30 Hz for {count / 30:.0f} s: share with a pose; median latency",
         f"{len(delays) / count:.2%}; {1e3 * np.median(delays):.1f} ms",
         "",
         "99%",
         len(delays) >= 0.99 * count,
     )
-    yield Row(f"Peak resident memory on those {name}", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
+    yield Row("Peak resident memory on those", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
 
 
 def large_clouds(effort: float) -> Rows:
@@ -280,4 +297,16 @@ def depth_images(effort: float) -> Rows:
     return _dense_stream(effort, "depth", "depth images")
 
 
-EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds, depth_images]
+def pictures(effort: float) -> Rows:
+    scene, command = (
+        TaggedBox(),
+        ["pose_node", "--ros-args", "-p", "model:=tags", "-p", "config:=tags"],
+    )
+    greys = (np.asarray(frame.image) for _, frame in scene.frames(3))
+    views = [image_message(new, 0, "camera", np.dstack([grey] * 3), "rgb8") for grey in greys]
+    return _stream(
+        effort, command, "image", views, "1280×720 colour pictures of tags", scene.camera, np.eye(4)
+    )
+
+
+EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds, depth_images, pictures]

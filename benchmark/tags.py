@@ -84,7 +84,7 @@ def _measure(effort: float) -> Row:
             message.detections.append(each := new("apriltag_msgs/msg/AprilTagDetection"))
             each.family, each.id = "tag36h11", tag
             for corner, (x, y) in zip(each.corners, pixels.tolist(), strict=True):
-                corner.x, corner.y = x, y
+                corner.x, corner.y = x + 0.5, y + 0.5  # as the AprilTag library has them
             ippe = cv2.solvePnP(
                 corners[::-1].copy(),
                 pixels[::-1].copy(),

@@ -10,6 +10,7 @@ from damp_ros.calibration.result import CalibrationResult
 from damp_ros.config import Config
 from damp_ros.config_files import load_config
 from damp_ros.exceptions import DampError, DampWarning
+from damp_ros.fiducials.find import find_keypoints
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.files.calibration import load_camera
 from damp_ros.geometry.primitives import (
@@ -67,6 +68,7 @@ __all__ = [
     "build_category_model",
     "calibrate",
     "estimate",
+    "find_keypoints",
     "load_camera",
     "load_config",
     "load_model",

@@ -23,7 +23,10 @@ class Config:
         (), "Several models. A YOLO class, a tag's id, or an instance's prefix chooses one."
     )
     tag_size: float = _setting(
-        0.0, "Edge in metres of the AprilTags that no model has; each is tracked alone.", 0, 100
+        0.0, "Edge in metres of the tags that no model has; each is tracked alone.", 0, 100
+    )
+    tag_family: str = _setting(
+        "", "Family of the tags to find in images, if no model names it; empty is 36h11."
     )
     max_model_size: float = _setting(
         30.0, "A model that is more metres across is suspected of being in millimetres.", 0, 1e9
@@ -128,6 +131,7 @@ class Config:
     )
 
     keypoints_2d_topics: tuple[str, ...] = _setting(("keypoints_2d",), "Keypoints2D topics.")
+    image_topics: tuple[str, ...] = _setting(("image",), "Image or CompressedImage topics.")
     camera_info_topics: tuple[str, ...] = _setting(("camera_info",), "CameraInfo topics.")
     keypoints_3d_topics: tuple[str, ...] = _setting(("keypoints_3d",), "Keypoints3D topics.")
     points_topics: tuple[str, ...] = _setting(("points",), "PointCloud2 topics, one per sensor.")

@@ -9,6 +9,11 @@ PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports", "col
 
 def advice(missing: str) -> str:
     """ROS's own modules are compiled against the system's NumPy, so pip must keep that one."""
+    if missing == "cv2":
+        return (
+            "OpenCV is missing; install python3-opencv, or run: pip install "
+            f"numpy=={np.__version__} opencv-contrib-python-headless"
+        )
     trimesh = '"trimesh<5"' if sys.version_info < (3, 11) else "trimesh"
     return (
         f"{missing} is missing; run: pip install numpy=={np.__version__} "

@@ -17,7 +17,7 @@ from launch import Action, LaunchContext, LaunchDescription
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
     *("depth", "mask", "pose", "pose_with_covariance", "estimate", "markers"),
-    *("joint_states", "robot_description", "joint_estimates", "objects"),
+    *("joint_states", "robot_description", "joint_estimates", "objects", "image", "debug_image"),
 )
 ARGUMENTS = {
     "model": (
@@ -25,8 +25,8 @@ ARGUMENTS = {
         "Model file, URDF, shipped model, or robot_description. Without one, the config's is used.",
     ),
     "models": ("", "Several of those, between commas."),
-    "tag_size": ("", "Edge in metres of the AprilTags that no model has."),
-    "config": ("", "Parameter file, or satellite, car, robot or arm."),
+    "tag_size": ("", "Edge in metres of the tags that no model has."),
+    "config": ("", "Parameter file, or satellite, car, robot, arm or tags."),
     "fixed_frame": ("", "Frame to track in. Without one, the config's or the sensor's is used."),
     "namespace": ("", "Namespace of the node and its topics."),
     "use_sim_time": ("", "true to follow /clock. Without it, the config decides."),

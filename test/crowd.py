@@ -36,8 +36,11 @@ def yolo(time, *objects):
 
 
 def apriltags(time, *tags):
-    """Each tag is its family, its id and its corners."""
-    found = [Plain(family=f, id=i, corners=[Plain(x=u, y=v) for u, v in c]) for f, i, c in tags]
+    """Each tag is its family, its id and its corners. The library has pixel centres at halves."""
+    found = [
+        Plain(family=f, id=i, corners=[Plain(x=u + 0.5, y=v + 0.5) for u, v in c])
+        for f, i, c in tags
+    ]
     return Plain(header=header(time), detections=found)
 
 

@@ -46,11 +46,19 @@ def test_the_library_examples_run(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    ["your-object.md", "models.md", "replay.md", "robots.md", "walkthroughs.md", "calibration.md"],
+    [
+        "your-object.md",
+        "models.md",
+        "replay.md",
+        "robots.md",
+        "walkthroughs.md",
+        "calibration.md",
+        "images.md",
+    ],
 )
 def test_the_models_load_and_the_commands_succeed(tmp_path, page):
     for text in blocks(page, "yaml"):
-        (path := tmp_path / "crate.yaml").write_text(text)
+        (path := tmp_path / ("board.yaml" if "board:" in text else "crate.yaml")).write_text(text)
         assert (
             read_setup(path).sensors if "sensors:" in text else len(damp.load_model(path).keypoints)
         )

@@ -35,6 +35,7 @@ class Calibrated(NamedTuple):
     sightings: dict[str, Sighting]  # one of each sensor
     transforms: TransformBuffer
     against_truth: bool
+    uncalibrated: bool  # whether the cameras came without intrinsics
 
     @property
     def mounts(self) -> dict[str, np.ndarray]:
@@ -47,7 +48,7 @@ class Calibrated(NamedTuple):
 
     def lens_changed(self, sensor: str) -> bool:
         stated, camera = getattr(self.sightings[sensor].seen, "camera", None), self.found.cameras
-        return stated is not None and not np.array_equal(stated.K, camera[sensor].K)
+        return stated is not None and (self.uncalibrated or (stated.K != camera[sensor].K).any())
 
 
 def is_result(path: Path) -> bool:

@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from damp_ros.bag_calibration.files import Calibrated, write_files
+from damp_ros.bag_calibration.intrinsics import missing_intrinsics
 from damp_ros.bag_calibration.paths import HandSource, find_hand, joint_states
 from damp_ros.bag_calibration.report import write_report
 from damp_ros.bag_calibration.rig import Frame, Rig, carriers_by_motion, rig_on_robot, rig_on_tf
 from damp_ros.bag_calibration.sightings import Sighting, SightingReader, seen_tags
+from damp_ros.bags import topic_selection
+from damp_ros.bags.from_pictures import HAND_POSE
 from damp_ros.bags.reader import Bag
 from damp_ros.bags.topic_selection import choose_inputs, description, with_topics
 from damp_ros.calibration.calibrate import calibrate
@@ -47,13 +50,21 @@ def calibrate_bag(job: Job, out: Path, progress: Callable[[str], object]) -> Cal
     config = replace(job.config, setup_file="", tag_size=0, models=())
     with Bag(job.bag) as bag:
         model = _model(bag, job.config)
+        if job.hand is None and topic_selection.find(bag, HAND_POSE):  # as 'damp detect' writes it
+            job = replace(job, hand=HandSource(HAND_POSE))
         inputs = choose_inputs(bag, [model], config, job.topics)
+        estimated = missing_intrinsics(bag, inputs, model, config)
+        if estimated:  # they stand in for the empty CameraInfo
+            inputs = {topic: kind for topic, kind in inputs.items() if kind != "camera_info"}
         front = FrontEnd(ModelRegistry(config, model), with_topics(config, inputs))
+        for frame, each in estimated.items():
+            front.sensors.cameras.state(frame, each.calibration)
         reader, transforms = SightingReader(bag, front, job.instance), front.sensors.transforms
         sightings = reader.read(inputs, config.fixed_frame.lstrip("/"))
         drops = front.drops
         notes = [f"{n} times, {cause}: {drops.details[cause]}" for cause, n in drops.counts.items()]
         notes += [*bag.problems, *front.sensors.setup.warnings.values(), *sorted(reader.notes)]
+        notes += [each.note for each in estimated.values()]
         if not sightings:
             raise DampError("; ".join([f"no message shows '{model.name}'", *notes]))
         rig, fixed_frame = _rig(bag, job, model, sightings, transforms)
@@ -76,7 +87,7 @@ def calibrate_bag(job: Job, out: Path, progress: Callable[[str], object]) -> Cal
     tracking = replace(found.config, motion_model=config.motion_model, fixed_frame=fixed_frame)
     found = replace(found, config=tracking, notes=[*notes, *found.notes])
     last = {each.seen.sensor: each for each in sightings}
-    calibrated = Calibrated(found, model, rig, last, transforms, bool(job.truth))
+    calibrated = Calibrated(found, model, rig, last, transforms, bool(job.truth), bool(estimated))
     progress("writing the results")
     out.mkdir(parents=True, exist_ok=True)
     write_files(calibrated, out)

@@ -22,7 +22,7 @@ from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
 
 # A long bag is thinned to stretches, so that each sensor keeps no more than these.
 _MOST_VIEWS, _MOST_CLOUDS, _MOST_KEYPOINTS, _MOST_BYTES = 5000, 200, 200_000, 3e8
-_STRETCHES = 60
+_MOST_PICTURES, _STRETCHES = 1000, 60
 _LEAST_SIGHTINGS = 3  # of a tag; a rarer id is a misreading
 
 
@@ -79,8 +79,11 @@ class SightingReader:
 
     def _ready(self, last: bool) -> Iterator[tuple[Pending, Measured]]:
         for pending in self._front.waiting():
-            if measured := self._front.measure(pending, pending.data.frame, True, last):
+            measured = self._front.measure(pending, pending.data.frame, True, last)
+            if measured and measured.shot is None:
                 yield pending, measured
+            elif measured and measured.shot and self._in_stretch(pending, _MOST_PICTURES):
+                self._front.detector.add(pending, measured.shot, ())
 
     def _chosen(self, measured: Measured) -> Measurement | None:
         objects = [each for each in measured.objects if len(each.seen.seen)]
@@ -94,12 +97,15 @@ class SightingReader:
         return own[0] if len(own) == 1 else None
 
     def _kept(self, pending: Pending, seen: Measurement) -> bool:
-        """All sensors' stretches start together, so that they overlap."""
-        self._start = self._start or pending.stamp
         if isinstance(seen, PointCloud):
             most = np.clip(_MOST_BYTES / max(seen.xyz.nbytes, 1), 20, _MOST_CLOUDS)
         else:
             most = min(_MOST_VIEWS, _MOST_KEYPOINTS / len(seen.seen))
+        return self._in_stretch(pending, most)
+
+    def _in_stretch(self, pending: Pending, most: float) -> bool:
+        """All sensors' stretches start together, so that they overlap."""
+        self._start = self._start or pending.stamp
         period = max(self._bag.duration // _STRETCHES, 1)
         share = most / self._bag.counts[pending.topic]
         return bool((pending.stamp - self._start) % period < share * period)
@@ -107,9 +113,9 @@ class SightingReader:
 
 def seen_tags(bag: Bag, config: Config) -> Model:
     """Every tag that the bag shows, with the size `tag_size` and no place yet."""
-    kind, decode = DETECTORS["apriltag"]
+    kinds, decode = DETECTORS["apriltag"]
     counts = Counter[int]()
-    for record in bag.records([topic for topic, its in bag.types.items() if its == kind]):
+    for record in bag.records([topic for topic, its in bag.types.items() if its in kinds]):
         with suppress(DampError):
             counts.update(e.tag[1] for e in decode(bag.decode(record), config)[0].objects if e.tag)
     if not (tags := sorted(tag for tag, count in counts.items() if count >= _LEAST_SIGHTINGS)):

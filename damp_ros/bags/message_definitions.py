@@ -25,6 +25,11 @@ KNOWN = {
         "float32 decision_margin, Point centre, Point[4] corners, float64[9] homography",
         "Point": "float64 x, float64 y",
     },
+    "isaac_ros_apriltag_interfaces": {
+        "AprilTagDetectionArray": "std_msgs/Header header, AprilTagDetection[] detections",
+        "AprilTagDetection": "string family, int32 id, geometry_msgs/Point center, "
+        "geometry_msgs/Point[4] corners, geometry_msgs/PoseWithCovarianceStamped pose",
+    },
     "yolo_msgs": {
         "DetectionArray": "std_msgs/Header header, Detection[] detections",
         "Detection": "int32 class_id, string class_name, float64 score, string id, "

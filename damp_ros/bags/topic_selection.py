@@ -1,6 +1,6 @@
 """Which of a bag's topics feed which input of the pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -19,7 +19,14 @@ from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sensors.camera_pairing import by_name
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-_LATER = ("depth", "mask", "camera_info", "joint_states")  # their choice depends on the others
+_LATER = (
+    "depth",
+    "mask",
+    "detections",
+    "image",
+    "camera_info",
+    "joint_states",
+)  # their choice depends on the others
 
 
 class NoInput(DampError):
@@ -47,9 +54,9 @@ def choose_inputs(
 ) -> dict[str, str]:
     """The input for each topic. Topics are found by type, unless they have been named."""
     types = input_types(config)
-    named = []
+    named, known = [], {name for names in types.values() for name in names}
     for name in wanted:
-        if (topic := find(bag, name)) is None or bag.types[topic] not in types.values():
+        if (topic := find(bag, name)) is None or bag.types[topic] not in known:
             raise DampError(f"the bag has no input topic '{name}'; it holds:{bag.contents()}")
         named.append(topic)
     only_named = any(
@@ -63,8 +70,16 @@ def choose_inputs(
     for kind in (*(kind for kind in types if kind not in _LATER), *_LATER):
         topics = _candidates(bag, kind, types[kind], config)
         chosen = [topic for topic in named if topic in topics]
-        usable = any(_is_usable(kind, model, inputs) for model in models)
-        if kind == "depth" and inputs:  # it may repeat a cloud, so it must be asked for by name
+        usable = any(_is_usable(kind, model, inputs, config) for model in models)
+        if kind == "image":
+            topics, chosen = ([t for t in each if t not in inputs] for each in (topics, chosen))
+        if kind == "depth" and (
+            inputs
+            or (
+                config.detector != "none"
+                and _candidates(bag, "detections", types["detections"], config)
+            )
+        ):  # it may repeat a cloud, so it must be asked for by name
             topics = [t for name in config.depth_topics for t in _ending_in(name, topics)]
         if not chosen and usable and not (only_named and kind in MEASUREMENTS):
             configured = getattr(config, f"{kind}_topics")
@@ -79,19 +94,23 @@ def choose_inputs(
             else:
                 options = " or ".join(f"--topic {topic}" for topic in topics)
                 raise DampError(
-                    f"several topics carry {types[kind]}; choose with {options}, or list them in "
-                    f"{kind}_topics"
+                    f"several topics carry {bag.types[topics[0]]}; choose with {options}, or list "
+                    f"them in {kind}_topics"
                 )
         inputs = dict.fromkeys(chosen, kind) | inputs
 
     if not set(inputs.values()) & set(MEASUREMENTS):
-        empty = [t for t, kind in bag.types.items() if kind in types.values() and not bag.counts[t]]
+        empty = [t for t, kind in bag.types.items() if kind in known and not bag.counts[t]]
         hints = [f"{topic} is empty" for topic in empty]
         hints += [
-            f"'detector: {n}' would read {t}"
-            for n, (t, _) in DETECTORS.items()
-            if t in bag.types.values()
+            f"'detector: {name}' would read {each}"
+            for name, (read, _) in DETECTORS.items()
+            for each in read
+            if each in bag.types.values()
         ]
+        hints += ["images need a model with a board or tags"] * bool(
+            _candidates(bag, "image", types["image"], config)
+        )
         needs = " or ".join(
             ["keypoints"] * any(len(model.keypoints) for model in models)
             + ["point clouds or depth images"] * any(model.surfaces for model in models)
@@ -102,6 +121,11 @@ def choose_inputs(
         )
     guesses = _ending_in("initial_pose", list(bag.types))
     return inputs | tf_topics(bag) | dict.fromkeys(guesses * (len(guesses) == 1), "initial_pose")
+
+
+def backgrounds(bag: Bag, config: Config) -> dict[str, str]:
+    """The pictures that a debug image may be drawn over."""
+    return dict.fromkeys(_candidates(bag, "image", input_types(config)["image"], config), "image")
 
 
 def with_topics(config: Config, inputs: dict[str, str]) -> Config:
@@ -124,24 +148,38 @@ def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Public
     return pipeline.feed(kind, message, record.topic)
 
 
-def _candidates(bag: Bag, kind: str, type_name: str, config: Config) -> list[str]:
+def _candidates(bag: Bag, kind: str, type_names: Collection[str], config: Config) -> list[str]:
     """Images are told apart: masks by their names, and depth by its encoding."""
-    topics = [topic for topic, its in bag.types.items() if its == type_name and bag.counts[topic]]
+    topics = [topic for topic, its in bag.types.items() if its in type_names and bag.counts[topic]]
     masks = [topic for name in config.mask_topics for topic in _ending_in(name, topics)]
     if kind == "depth":
         return [t for t in topics if t not in masks and _encoding(bag, t) in DEPTH_ENCODINGS]
+    if kind == "image":  # a camera may be recorded both raw and compressed
+        others = ("debug_image", "compressedDepth", *masks)
+        topics = [
+            t
+            for t in topics
+            if not t.endswith(others) and _encoding(bag, t) not in ("16UC1", "32FC1")
+        ]
+        return [t for t in topics if not t.endswith("/compressed") or t[:-11] not in topics]
     if kind == "joint_states":
         return [topic for topic in topics if not topic.endswith("joint_estimates")]
     return masks if kind == "mask" else topics
 
 
 def _encoding(bag: Bag, topic: str) -> str:
-    with suppress(DampError, StopIteration):
+    with suppress(DampError, StopIteration, AttributeError):
         return str(bag.decode(next(bag.records([topic]))).encoding)
     return ""
 
 
-def _is_usable(kind: str, model: Model, chosen: dict[str, str]) -> bool:
+def _is_usable(kind: str, model: Model, chosen: dict[str, str], config: Config) -> bool:
+    """What the config does not ask for is taken only if nothing else gives keypoints."""
+    spare = not {"keypoints_2d", "keypoints_3d", "detections"} & {*chosen.values()}
+    if kind == "image":
+        return spare and bool(model.board or model.tags)
+    if kind == "detections" and config.detector == "none":
+        return spare and bool(model.tags)
     if kind in MEASUREMENTS:
         return bool(model.surfaces if kind in DENSE else len(model.keypoints))
     if kind == "joint_states":
@@ -158,7 +196,7 @@ def _ending_in(name: str, topics: list[str]) -> list[str]:
 
 def _tell_apart(bag: Bag, infos: list[str], inputs: dict[str, str], config: Config) -> bool:
     """Whether the topics' names or the frames say which calibration is whose."""
-    flat = ("keypoints_2d", "depth", *["detections"] * (config.detector != "yolo_3d"))
+    flat = ("keypoints_2d", "depth", "image", *["detections"] * (config.detector != "yolo_3d"))
     pixels = [topic for topic, kind in inputs.items() if kind in flat]
     if config.calibration_file or len(set(by_name(pixels, infos).values())) == len(pixels):
         return True

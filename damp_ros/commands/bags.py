@@ -1,4 +1,4 @@
-"""`damp simulate` and `damp convert`, which make bags."""
+"""`damp simulate`, `damp convert` and `damp detect`, which make bags."""
 
 import argparse
 from contextlib import AbstractContextManager
@@ -7,8 +7,10 @@ from typing import Any
 
 from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
 from damp_ros.exceptions import DampError
+from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.files.calibration import read_calibration
 from damp_ros.model.files.read import load_model
+from damp_ros.model.model import Model
 from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
 from damp_ros.simulation.sensors import REALISTIC, Faults
@@ -49,10 +51,22 @@ def add_to(commands: Any) -> None:
     convert.add_argument("--rate", type=float, help="of numbered frames, in Hz (default 30)")
     convert.add_argument("--model", help="match named keypoints to this model's")
     convert.add_argument("--category", help="the COCO category_id to take")
-    convert.add_argument("--frame", default="camera", help="the sensor's frame (default camera)")
     convert.set_defaults(run=_convert)
 
-    for parser in (simulate, convert):
+    detect = commands.add_parser("detect", help="turn a folder of pictures or a video into a bag")
+    detect.add_argument("pictures", type=Path, help="a folder, a video or one picture")
+    detect.add_argument(
+        "--model", help="whose board or tags to find; without it, keep the pictures"
+    )
+    detect.add_argument("--calibration", type=Path, help="the camera's, if it has one")
+    detect.add_argument("--poses", type=Path, help="table of the robot hand's poses in its base")
+    detect.add_argument("--rate", type=float, help="in Hz (default: the video's, or else 1)")
+    detect.add_argument("--images", action="store_true", help="keep the pictures in the bag too")
+    detect.set_defaults(run=_detect)
+
+    for parser in (convert, detect):
+        parser.add_argument("--frame", default="camera", help="the sensor's frame (default camera)")
+    for parser in (simulate, convert, detect):
         parser.add_argument("out", type=Path, help="folder of the new bag")
         add_storage(parser)
         add_overwrite(parser)
@@ -81,14 +95,37 @@ def _simulate(options: argparse.Namespace) -> None:
     print(f"  damp replay {options.out} {chosen} --truth /truth --out result")
 
 
+def _camera_and_model(options: argparse.Namespace) -> tuple[Calibration | None, Model | None]:
+    if options.rate is not None and not 1e-6 < options.rate < 1e9:
+        raise DampError("the rate must be positive")
+    calibration = read_calibration(options.calibration) if options.calibration else None
+    return calibration, load_model(options.model) if options.model else None
+
+
+def _detect(options: argparse.Namespace) -> None:
+    from damp_ros.bags.from_pictures import Source, write_bag
+    from damp_ros.bags.writer import BagWriter
+    from damp_ros.replay.scoring.pose_files import read_poses
+
+    calibration, model = _camera_and_model(options)
+    poses = read_poses(options.poses, stamped=False) if options.poses else []
+    source, with_images = Source(options.pictures, options.rate, poses), options.images or not model
+    with _new_bag(options) as path, BagWriter(path, options.storage) as bag:
+        count, missed = write_bag(bag, source, model, calibration, options.frame, with_images)
+    if missed:
+        print(
+            f"note: nothing was found in {', '.join(missed[:10])}"
+            + " and others" * (len(missed) > 10)
+        )
+    found = f" '{model.name}' was found in {count - len(missed)} of them." if model else ""
+    print(f"Read {count} pictures.{found} Wrote {options.out}.")
+
+
 def _convert(options: argparse.Namespace) -> None:
     from damp_ros.bags.detection_files import Options, read_detections
     from damp_ros.bags.from_detections import convert
 
-    if options.rate is not None and not 1e-6 < options.rate < 1e9:
-        raise DampError("the rate must be positive")
-    calibration = read_calibration(options.calibration) if options.calibration else None
-    model = load_model(options.model) if options.model else None
+    calibration, model = _camera_and_model(options)
     groups = read_detections(options.detections, Options(options.rate, model, options.category))
     with _new_bag(options) as path:
         convert(groups, path, options.frame, calibration, options.storage)

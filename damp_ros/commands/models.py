@@ -1,4 +1,4 @@
-"""`damp model`: build, import, check and show."""
+"""`damp model`: build, import, check, show and print."""
 
 import argparse
 from pathlib import Path
@@ -23,7 +23,7 @@ from damp_ros.model.surfaces import mesh_surface
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("model", help="build, import, check or draw a model")
+    parser = commands.add_parser("model", help="build, import, check, draw or print a model")
     actions = parser.add_subparsers(required=True, metavar="ACTION")
 
     build = actions.add_parser(
@@ -87,6 +87,13 @@ def add_to(commands: Any) -> None:
     show.add_argument("-o", "--out", type=Path, help="PNG, SVG or PDF file (default: MODEL.png)")
     add_overwrite(show)
     show.set_defaults(run=_show)
+
+    sheet = actions.add_parser("print", help="write its board or tags as a PDF at true size")
+    sheet.add_argument("model")
+    sheet.add_argument("-o", "--out", type=Path, help="PDF file (default: MODEL.pdf)")
+    sheet.add_argument("--paper", choices=("a4", "letter", "a3"), default="a4", type=str.lower)
+    add_overwrite(sheet)
+    sheet.set_defaults(run=_print)
 
     for poser in (convert, show):
         poser.add_argument(
@@ -185,3 +192,14 @@ def _show(options: argparse.Namespace) -> None:
     check_free(out, options.overwrite)
     draw_model(model.posed(_positions(options)), out)
     print(f"Wrote {out}.")
+
+
+def _print(options: argparse.Namespace) -> None:
+    from damp_ros.fiducials.printing import print_model
+
+    model, out = load_model(options.model), options.out or Path(Path(options.model).stem + ".pdf")
+    check_free(out, options.overwrite)
+    pages = print_model(model, out, options.paper)
+    width, height = (round(1e3 * side) for side in pages[0])
+    print(f"Wrote {out}: {len(pages)} page{'s' * (len(pages) > 1)} of {width} x {height} mm.")
+    print("Print it at 100%, and check the ruler.")

@@ -54,6 +54,9 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--smooth", action="store_true", help="use later frames too, and fill short gaps"
     )
+    parser.add_argument(
+        "--debug-images", action="store_true", help="write that bag with debug_image in it"
+    )
     add_storage(parser)
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="parallel processes")
     add_overwrite(parser)
@@ -71,6 +74,8 @@ def _run(options: argparse.Namespace) -> int:
 
     if not options.truth and any(getattr(options, name) is not None for name in _LIMITS):
         raise DampError("a threshold on the error needs --truth")
+    if options.smooth and options.debug_images:
+        raise DampError("debug images show the tracker as it runs; leave out --smooth")
     runs = list(itertools.product(options.bags, options.config or [""]))
     names = [
         f"{i + 1}_{bag.resolve().stem}_{Path(config).stem}".rstrip("_")
@@ -88,8 +93,9 @@ def _run(options: argparse.Namespace) -> int:
         options.truth_frame,
         tuple(options.topic),
         options.instance,
-        options.storage if options.write_bag else "",
+        options.storage if options.write_bag or options.debug_images else "",
         options.smooth,
+        options.debug_images,
     )
 
     with staged(

@@ -23,6 +23,14 @@ class Calibration(NamedTuple):
     size: tuple[int, int] = (0, 0)  # of the full image; zeros if unknown
     crop: tuple[int, int] = (0, 0)  # the window's size; zeros if it is the full image
 
+    @classmethod
+    def of(cls, camera: Camera, size: tuple[int, int] = (0, 0)) -> "Calibration":
+        matrix, d = camera.K, tuple(camera.distortion.tolist())
+        k, r, p = (
+            tuple(m.ravel().tolist()) for m in (matrix, np.eye(3), np.pad(matrix, ((0, 0), (0, 1))))
+        )
+        return cls(k, d, camera.model, r, p, size=size)
+
     def camera(self, rectified: bool) -> Camera:
         """The camera of the raw or rectified image."""
         k, p = np.reshape(self.k, (3, 3)), np.reshape(self.p, (3, 4))[:, :3]

@@ -27,6 +27,8 @@ def summary(model: Model) -> list[str]:
         lines.append(
             "equal poses: " + ("all" if turns is None else f"{len(symmetry.rotations)}{turns}")
         )
+    if model.board:
+        lines.append(f"board: {model.board}")
     if sigma := max(model.sigma, model.keypoint_sigmas.max(initial=0)):
         lines.append(f"measured to: {sigma:.3g} m at worst")
     if model.covariances is not None:

@@ -15,10 +15,11 @@ from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import transform
 from damp_ros.geometry.primitives import Ellipsoids, as_array
 from damp_ros.model import validation
+from damp_ros.model.board import Board, parse_board
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.model.surfaces import Surface, parse_surface
-from damp_ros.model.symmetry import Symmetry, declared, of_surfaces, parse_symmetry
+from damp_ros.model.symmetry import Symmetry, declared, of_board, of_surfaces, parse_symmetry
 
 MAX_KEYPOINTS = 100_000
 _THINNEST_AXIS = 1e-3  # of an ellipsoid, as a share of the model's radius
@@ -45,6 +46,7 @@ class Model:
     keypoint. To give both, pass the keypoints' as `keypoint_sigmas`.
 
     `symmetries` are mappings as in a model file. Without them, a lone primitive has its own.
+    A `board` is a mapping as in a model file, and gives the keypoints unless they are given.
     `inertia` is three moments or the tensor, about the centre of mass and in any unit.
     """
 
@@ -67,7 +69,13 @@ class Model:
         tag_family: str = "",
         inertia: ArrayLike | None = None,
         centre_of_mass: ArrayLike | None = None,
+        board: Board | Mapping[str, Any] | None = None,
     ) -> None:
+        self.board = (
+            board if board is None or isinstance(board, Board) else parse_board(dict(board))
+        )
+        if self.board and keypoints is None:
+            keypoints, edges = self.board.keypoints, edges if np.size(edges) else self.board.edges
         self.name, self.confidence, self.tag_family = name, confidence, tag_family
         self.symmetries = None if symmetries is None else list(map(parse_symmetry, symmetries))
         self.keypoints = validation.shaped(
@@ -109,6 +117,11 @@ class Model:
             raise DampError("the model is empty; give it keypoints or surfaces")
         if len(self.names) != len(self.ids):
             raise DampError("names must have one entry for each keypoint")
+        if self.board and len(self.ids) != len(self.board.keypoints):
+            raise DampError(
+                f"the board has {len(self.board.keypoints)} keypoints, and the model has "
+                f"{len(self.ids)}; give a board no other keypoints or tags"
+            )
         values, counts = np.unique(self.ids, return_counts=True)
         if (counts > 1).any():
             raise DampError(
@@ -133,7 +146,9 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         exact = {"sigma": 0.0, "keypoint_sigmas": np.zeros(len(state["keypoints"]))}
         plain = {"symmetries": None, "tag_family": "", "inertia": None, "centre_of_mass": None}
-        vars(self).update(exact | plain | state)  # an earlier release's pickles lack these
+        vars(self).update(
+            exact | plain | {"board": None} | state
+        )  # an earlier release's pickles lack these
 
     def with_keypoints(self, keypoints: np.ndarray) -> Model:
         """The same rigid body, with its keypoints elsewhere."""
@@ -228,6 +243,8 @@ class Model:
             return declared(self.symmetries, self.radius)
         if not len(self.keypoints):
             return of_surfaces(self.surfaces)
+        if self.board and not self.surfaces:
+            return Symmetry() if self.board.type == "charuco" else of_board(self.keypoints)
         plain = self.fronts is None and not self.rigid.category
         return of_surfaces(self.surfaces if plain else []).keeping(self.keypoints)
 

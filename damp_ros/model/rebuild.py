@@ -51,7 +51,9 @@ def rebuilt(
         ]
     surfaces = [replace(surface, pose=pose @ surface.pose) for surface in model.surfaces]
     modes = model.modes @ rotation.T if len(model.modes) else None
-    return Model(transform(pose, keypoints), surfaces=surfaces, modes=modes, **details)
+    return Model(
+        transform(pose, keypoints), surfaces=surfaces, modes=modes, board=model.board, **details
+    )
 
 
 def only_keypoints(model: Model, kept: np.ndarray) -> Model:

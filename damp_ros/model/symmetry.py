@@ -179,3 +179,9 @@ def of_grid(points: np.ndarray) -> Symmetry:
     across = np.cross(axes[:, 0], row) / np.linalg.norm(np.cross(axes[:, 0], row))
     frame = np.column_stack([np.cross(across, axes[:, 0]), across, axes[:, 0]])
     return Symmetry(frame @ _CUBE @ frame.T, centre=centre).keeping(points)
+
+
+def of_board(points: np.ndarray) -> Symmetry:
+    """Those of its turns that keep its printed side up."""
+    symmetry, normal = of_grid(points), np.linalg.svd(points - points.mean(0), False)[2][2]
+    return replace(symmetry, rotations=symmetry.rotations[normal @ symmetry.rotations @ normal > 0])

@@ -19,9 +19,10 @@ from damp_ros.nodes.ros.robot_description import Description
 from damp_ros.nodes.ros.spin import advertise, run
 from damp_ros.nodes.ros.subscriptions import Subscriptions
 from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
+from damp_ros.nodes.ros.waking_executor import WakingExecutor
 from damp_ros.pipeline.diagnostics import WARN, Diagnostics, Report
 from damp_ros.pipeline.inputs import MEASUREMENTS
-from damp_ros.pipeline.output import Output, Publication
+from damp_ros.pipeline.output import DebugImage, Output, Publication
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.sensors.cameras import CAMERA_WAIT
 from damp_ros.pipeline.tracks.models import ModelRegistry, load_models
@@ -43,6 +44,7 @@ class PoseNode(Node):
         self._ticks, self._logged = 0, dict[str, float]()
         self._ready, self._expecting = False, bool(config.model or config.models)
         self._description: Description | None = None
+        self._detector: WakingExecutor | None = None
         try:
             self._start(self.known_description())
         except NoDescription:
@@ -69,12 +71,16 @@ class PoseNode(Node):
         """Subscribes to the inputs, but for those that are `supplied` through `step`."""
         self._live = not supplied
         searcher = ThreadPoolExecutor(1, "search") if self._live else None
-        self.pipeline = Pipeline(models, config, searcher)
+        self._detector = WakingExecutor(self, "images", self._poll) if self._live else None
+        self.pipeline = Pipeline(models, config, searcher, self._detector)
         self._diagnostics = Diagnostics(self.pipeline)
         self._topics_in = Subscriptions(self, self.pipeline, self._feed, supplied)
 
     def _feed(self, kind: str, topic: str, message: Any) -> None:
         self.step(kind, self.pipeline.feed, kind, message, topic)
+
+    def _poll(self) -> None:
+        self.step("", self.pipeline.poll)
 
     def step(self, kind: str, call: Callable[..., list[Publication]], *arguments: Any) -> None:
         """Publishes what one call of the pipeline gives, for an input of this kind."""
@@ -83,6 +89,8 @@ class PoseNode(Node):
                 if isinstance(each, Output):
                     self._topics_out.publish(each)
                     self._diagnostics.record(each)
+                elif isinstance(each, DebugImage):
+                    self._topics_out.publish_image(each)
                 else:
                     self._topics_out.publish_objects(each)
             self.pipeline.tracks.batcher.wanted = self._topics_out.objects_wanted
@@ -109,6 +117,8 @@ class PoseNode(Node):
                 logged = trouble if self._expecting else ""  # else it ends in an error
                 self._send_report(Report(WARN, f"searching: {trouble}", {}, {}, logged), "")
             return
+        self.pipeline.debug_images.wanted = self._topics_out.images_wanted
+        self._topics_in.follow_publishers()
         self._topics_in.fetch_latched_calibrations()
         self._topics_in.throttle_unused(self._throttled)
         self._topics_out.tick()
@@ -128,6 +138,8 @@ class PoseNode(Node):
 
     def destroy_node(self) -> None:
         self._save()
+        if self._detector is not None:  # it must not wake a node that is gone
+            self._detector.shutdown()
         super().destroy_node()
 
     def _diagnose(self) -> None:

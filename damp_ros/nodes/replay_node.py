@@ -21,7 +21,15 @@ if TYPE_CHECKING:
     from damp_ros.bags.reader import Record
 
 _PATIENCE = 3.5  # seconds to wait for a listener; Fast DDS announces itself every 3 s
-_OUTPUTS = ("pose", "pose_with_covariance", "estimate", "markers", "joint_estimates", "objects")
+_OUTPUTS = (
+    "pose",
+    "pose_with_covariance",
+    "estimate",
+    "markers",
+    "joint_estimates",
+    "objects",
+    "debug_image",
+)
 
 
 class ReplayNode(PoseNode):

@@ -9,6 +9,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from damp_ros.io import parse
 from damp_ros.nodes.ros.spin import message_class, run
+from damp_ros.pipeline.inputs import LARGE
 from damp_ros.simulation.messages import frame_messages
 from damp_ros.simulation.scenes import SCENES
 
@@ -34,7 +35,7 @@ class Simulator(Node):
         time.sleep(max(due - self._elapsed(), 0))
         for topic, message in messages:
             if topic not in self._topics:
-                qos = qos_profile_sensor_data if topic in ("points", "depth") else 100
+                qos = qos_profile_sensor_data if topic in LARGE else 100
                 self._topics[topic] = self.create_publisher(type(message), topic, qos)
             self._topics[topic].publish(message)
 

@@ -114,3 +114,12 @@ def objects(new: Callable[[str], Any], batch: FrameBatch) -> Any:
         detection.results.append(result)
         message.detections.append(detection)
     return message
+
+
+def image(message: Any, stamp: int, frame: str, pixels: np.ndarray, encoding: str) -> Any:
+    """Fills an Image."""
+    header(message.header, stamp, frame)
+    (message.height, message.width), message.encoding = pixels.shape[:2], encoding
+    message.is_bigendian, message.step = int(pixels.dtype.byteorder == ">"), pixels[0].nbytes
+    message.data = array("B", pixels.tobytes())
+    return message

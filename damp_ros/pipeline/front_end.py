@@ -1,13 +1,18 @@
 """From messages to measurements: decodes them, orders them, and waits for what they need."""
 
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
 from damp_ros.pipeline.decode.header import nanoseconds
 from damp_ros.pipeline.decode.keypoints import Detections, why_nothing
+from damp_ros.pipeline.decode.pictures import Picture
 from damp_ros.pipeline.drops import Dropped, Drops
+from damp_ros.pipeline.images.debug_image import DebugImages
+from damp_ros.pipeline.images.detector import Detector
+from damp_ros.pipeline.images.search import Targets
 from damp_ros.pipeline.inputs import MEASUREMENTS, Data, Pending, decode
 from damp_ros.pipeline.measurements import Measured, Sensors
 from damp_ros.pipeline.message_filter import MessageFilter
@@ -15,17 +20,27 @@ from damp_ros.pipeline.sensors.setup_checks import NO_DETECTIONS
 from damp_ros.pipeline.sensors.stamp_order import STALE_STAMP, StampOrder
 from damp_ros.pipeline.tracks.models import ModelRegistry
 
+_OUTSIDE = 1_000_000_000  # nanoseconds for which another detector is waited for
+
 
 class FrontEnd:
-    """A bad message is counted in `drops`, and raises nothing. `frame` is the tracking frame."""
+    """A bad message is counted in `drops`, and raises nothing. `frame` is the tracking frame.
 
-    def __init__(self, registry: ModelRegistry, config: Config) -> None:
+    Pictures are searched on the `executor`, if there is one.
+    """
+
+    def __init__(
+        self, registry: ModelRegistry, config: Config, executor: Executor | None = None
+    ) -> None:
         self._registry, self._config = registry, config
         self.sensors, self.drops = Sensors(registry, config), Drops()
         self.own_edges: Collection[tuple[str, str]] = ()  # of TF, which are not to be read back
         self._order: StampOrder[Pending] = StampOrder(config.time_jump, self.drops)
         self._filter = MessageFilter(config.transform_wait)
         self._detected, self._refused = False, 0
+        self.detector = Detector(Targets(registry, config), self.drops, executor)
+        self.debug_images = DebugImages()
+        self._outside: tuple[str, int] = "", 0  # the frame and stamp of the last pixels that came
 
     def receive(self, kind: str, message: Any, topic: str, frame: str) -> bool:
         """Returns whether time has jumped back."""
@@ -34,7 +49,7 @@ class FrontEnd:
             if kind in MEASUREMENTS:
                 for data in self._decode(kind, message, frame):
                     pending = Pending(kind, topic, nanoseconds(message.header.stamp), data)
-                    jumped |= self._enqueue(pending, frame)
+                    jumped |= self._is_wanted(pending) and self._enqueue(pending, frame)
             else:
                 self._store(kind, topic, message)
         except DampError as error:
@@ -43,7 +58,15 @@ class FrontEnd:
 
     def waiting(self) -> Iterator[Pending]:
         """Each is to be given to `measure` before the next is taken."""
-        return self._filter.take()
+        yield from self._filter.take()
+        while self.detector.targets and (results := list(self.detector.finished())):
+            for pending, found in results:
+                if isinstance(found, DampError):
+                    self.refuse("image", found, "unusable image")
+                else:
+                    self._note_search(found)
+                    self._filter.queue.append(pending._replace(data=found))
+            yield from self._filter.take()
 
     def measure(self, pending: Pending, frame: str, idle: bool, last: bool) -> Measured | None:
         """None if it waits on, or is dropped. The `last` time, nothing waits any longer."""
@@ -71,6 +94,7 @@ class FrontEnd:
 
     def clear(self) -> None:
         self._filter.queue.clear()
+        self.detector.clear()
 
     @property
     def waiting_for(self) -> str:
@@ -80,6 +104,24 @@ class FrontEnd:
     def refused(self) -> int:
         """The number of measurements that gave no estimate."""
         return self._refused + self.drops.counts[STALE_STAMP]
+
+    def _is_wanted(self, pending: Pending) -> bool:
+        """A picture is searched only if no other detector is reading that camera."""
+        kind, _, stamp, data = pending
+        if kind in ("keypoints_2d", "detections"):
+            self._outside = data.frame, stamp
+        if not isinstance(data, Picture):
+            return True
+        self.debug_images.add(stamp, data)
+        return bool(self.detector.targets) and not (
+            self._outside[0] == data.frame and abs(stamp - self._outside[1]) < _OUTSIDE
+        )
+
+    def _note_search(self, found: Detections) -> None:
+        if not self._detected:  # after that, the object is just out of view
+            self._detected = bool(found.objects)
+            why = f"the images of '{found.frame}' show {self.detector.targets.missing}"
+            self.sensors.setup.warn(NO_DETECTIONS, "" if self._detected else why)
 
     def _decode(self, kind: str, message: Any, frame: str) -> Sequence[Data]:
         found, setup = decode(kind, message, self._config), self.sensors.setup
@@ -116,7 +158,7 @@ class FrontEnd:
     def _store(self, kind: str, topic: str, message: Any) -> None:
         """Keeps what later measurements will need."""
         if kind == "camera_info":
-            self.sensors.cameras.add(topic, message)
+            self.sensors.add_camera_info(topic, message)
         elif kind == "mask":
             self.sensors.masks.add(message)
         elif kind == "joint_states":

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from damp_ros.config import Config
-from damp_ros.pipeline.decode import clouds, images, keypoints
+from damp_ros.pipeline.decode import clouds, images, keypoints, pictures
 
 DENSE = ("points", "depth")
-MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections")
+MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections", "image")
+LARGE = (*DENSE, "image")
+IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 
-Data = keypoints.Detections | clouds.Scan | images.Depth
+Data = keypoints.Detections | clouds.Scan | images.Depth | pictures.Picture
 
 
 class Pending(NamedTuple):
@@ -29,20 +31,19 @@ def sensor_labels(sensors: Sequence[str]) -> dict[str, str]:
     return {s: f if frames.count(f) == 1 else s for s, f in zip(sensors, frames, strict=True)}
 
 
-def input_types(config: Config) -> dict[str, str]:
-    """The message type of each input. The config lists its topics as `<input>_topics`."""
-    types = {
-        "camera_info": "sensor_msgs/msg/CameraInfo",
-        "keypoints_2d": "damp_ros/msg/Keypoints2D",
-        "keypoints_3d": "damp_ros/msg/Keypoints3D",
-        "points": "sensor_msgs/msg/PointCloud2",
-        "depth": "sensor_msgs/msg/Image",
-        "mask": "sensor_msgs/msg/Image",
-        "joint_states": "sensor_msgs/msg/JointState",
+def input_types(config: Config) -> dict[str, tuple[str, ...]]:
+    """The message types of each input. The config lists its topics as `<input>_topics`."""
+    return {
+        "camera_info": ("sensor_msgs/msg/CameraInfo",),
+        "keypoints_2d": ("damp_ros/msg/Keypoints2D",),
+        "keypoints_3d": ("damp_ros/msg/Keypoints3D",),
+        "points": ("sensor_msgs/msg/PointCloud2",),
+        "depth": (IMAGE,),
+        "mask": (IMAGE,),
+        "image": (IMAGE, COMPRESSED_IMAGE),
+        "joint_states": ("sensor_msgs/msg/JointState",),
+        "detections": _detector(config)[0],
     }
-    if config.detector != "none":
-        types["detections"] = keypoints.DETECTORS[config.detector][0]
-    return types
 
 
 def decode(kind: str, message: Any, config: Config) -> Sequence[Data]:
@@ -50,7 +51,11 @@ def decode(kind: str, message: Any, config: Config) -> Sequence[Data]:
         return [clouds.scan(message, config.cloud_label_field)]
     if kind == "depth":
         return [images.depth(message)]
-    reader = (
-        keypoints.DETECTORS[config.detector][1] if kind == "detections" else keypoints.keypoints
-    )
-    return reader(message, config)
+    if kind == "image":
+        return [pictures.picture(message)]
+    return (_detector(config)[1] if kind == "detections" else keypoints.keypoints)(message, config)
+
+
+def _detector(config: Config) -> tuple[tuple[str, ...], Any]:
+    """Tags need no setting."""
+    return keypoints.DETECTORS.get(config.detector, keypoints.DETECTORS["apriltag"])

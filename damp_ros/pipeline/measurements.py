@@ -1,7 +1,7 @@
 """Turns decoded messages into measurements, with their transforms, cameras, masks and joints."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.pipeline.decode import clouds, images, tags
 from damp_ros.pipeline.decode.keypoints import Detection, Detections
-from damp_ros.pipeline.drops import Missing
+from damp_ros.pipeline.decode.pictures import Picture
+from damp_ros.pipeline.drops import Dropped, Missing
+from damp_ros.pipeline.images.search import Shot
 from damp_ros.pipeline.inputs import Pending
 from damp_ros.pipeline.sensors.cameras import Cameras, CameraSetup
 from damp_ros.pipeline.sensors.joint_states import JointStates
@@ -21,6 +23,7 @@ from damp_ros.pipeline.tracks.manager import ObjectKeypoints
 from damp_ros.pipeline.tracks.models import ModelRegistry, ObjectClass, Routed
 from damp_ros.tracking.measurements import (
     DepthImage,
+    IdentifiedKeypoints,
     ImageKeypoints,
     Joints,
     Keypoints,
@@ -30,7 +33,7 @@ from damp_ros.tracking.measurements import (
 
 
 class Measured(NamedTuple):
-    """A cloud, or some objects' keypoints."""
+    """A cloud, a picture, or some objects' keypoints."""
 
     joints: dict[str, Joints]  # by model
     cloud: PointCloud | None = None
@@ -38,6 +41,7 @@ class Measured(NamedTuple):
     whole: bool = True  # whether the objects are all that the image shows
     unusable: Sequence[DampError] = ()  # detections that were left out
     camera: CameraSetup | None = None  # of the pixels or the depth image
+    shot: Shot | None = None  # a picture that has yet to be searched
 
 
 class Sensors:
@@ -68,6 +72,18 @@ class Sensors:
         offset = self._stated.time_offset(pending)
         return max(pending.stamp + offset, 1) if offset else pending.stamp
 
+    def add_camera_info(self, topic: str, message: Any) -> None:
+        """A driver need not be calibrated if the set-up file has its camera."""
+        try:
+            self.cameras.add(topic, message)
+        except Dropped:
+            if not self._stated.has_cameras:
+                raise
+
+    def as_sent(self, pending: Pending) -> int:
+        """Its stamp before the sensor's time offset was added."""
+        return pending.stamp - self._stated.time_offset(pending)
+
     def measure(self, pending: Pending, frame: str, wait: bool, idle: bool) -> Measured | Missing:
         """With `wait`, joints may be `Missing` too, and so may a mask if the tracks are `idle`."""
         stamp, data = pending.stamp, pending.data
@@ -75,14 +91,20 @@ class Sensors:
             return pose
         if isinstance(data, Detections):
             return self._keypoints(pending, data, pose, wait)
+        if isinstance(data, Picture):
+            setup = self._stated.camera(pending, self._config.rectified)
+            if isinstance(setup, Missing):
+                return setup
+            return Measured({}, shot=Shot(data, setup, setup.placed(pose)))
         if isinstance(joints := self._joints(stamp, self.joints, wait), Missing):
             return joints
         if isinstance(data, clouds.Scan):
             self.setup.check_cloud(pending.sensor, data, self.cameras.optical_frame)
             cloud = PointCloud(data.xyz, data.labels, sensor_pose=pose, sensor=pending.sensor)
             return Measured(joints, cloud)
-        as_sent = stamp - self._stated.time_offset(pending)
-        if isinstance(mask := self.masks.at(as_sent, data.frame, wait and idle), Missing):
+        if isinstance(
+            mask := self.masks.at(self.as_sent(pending), data.frame, wait and idle), Missing
+        ):
             return mask
         setup = self._stated.camera(pending, self._config.rectified)
         if isinstance(setup, Missing):
@@ -107,8 +129,8 @@ class Sensors:
     ) -> Measured | Missing:
         """A detection that is unusable is left out, and the others go on."""
         (routed, unrouted), default = self._registry.route_all(data.objects), self._registry.default
-        tagged = pending.kind == "detections" and self._config.detector == "apriltag"
-        if tagged and default and not routed:
+        by_network = self._config.detector.startswith("yolo")
+        if data.whole and not by_network and default and not routed:
             routed = [(default, Detection("", np.empty((0, 2))))]
         joints = self._joints(pending.stamp, {each.name for each, _ in routed}, wait)
         if isinstance(joints, Missing):
@@ -124,11 +146,10 @@ class Sensors:
             columns = each.ids, each.scores, each.covariances
             if setup is None:
                 return SpatialKeypoints(each.seen, *columns, sensor_pose=pose, sensor=sensor)
-            return ImageKeypoints(
-                each.seen, setup.camera, *columns, sensor_pose=pose, sensor=sensor
-            )
+            kind = IdentifiedKeypoints if each.identified else ImageKeypoints
+            return kind(each.seen, setup.camera, *columns, sensor_pose=pose, sensor=sensor)
 
-        if routed and routed[0][1].tag is not None:
+        if routed and routed[-1][1].tag is not None:
             routed = _bundled(routed, measure)
         objects, unusable = [], list[DampError]()
         for cls, each in routed:
@@ -150,7 +171,7 @@ class Sensors:
 def _bundled(routed: Routed, measure: Callable[[Detection], Keypoints]) -> Routed:
     bundles: dict[ObjectClass, list[Detection]] = {}
     for cls, each in routed:
-        if not cls.lone_tag:
+        if each.tag and not cls.lone_tag:
             bundles.setdefault(cls, []).append(each)
     joined = [(k, o) for k, some in bundles.items() for o in tags.objects(k.model, some, measure)]
-    return joined + [(cls, each) for cls, each in routed if cls.lone_tag]
+    return joined + [(cls, each) for cls, each in routed if cls.lone_tag or not each.tag]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from damp_ros.pipeline.drops import Missing
 from damp_ros.pipeline.inputs import DENSE, Pending
 
-_MOST, _MOST_CLOUDS = 512, 8
+_MOST, _MOST_CLOUDS, _MOST_IMAGES = 512, 8, 32
 
 
 class MessageFilter:
@@ -35,5 +35,11 @@ class MessageFilter:
     def may_wait(self, pending: Pending, now: int | None, seconds: float | None = None) -> bool:
         if now is None or now - pending.stamp > 1e9 * (seconds or self._patience):
             return False
-        room = _MOST_CLOUDS if pending.kind in DENSE else _MOST
+        room = (
+            _MOST_CLOUDS
+            if pending.kind in DENSE
+            else _MOST_IMAGES
+            if pending.kind == "image"
+            else _MOST
+        )
         return len(self.queue) < room or sum(p.kind == pending.kind for p in self.queue) < room

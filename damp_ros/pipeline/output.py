@@ -45,7 +45,13 @@ class FrameBatch(NamedTuple):
     entries: list[BatchEntry]
 
 
-Publication = Output | FrameBatch
+class DebugImage(NamedTuple):
+    stamp: int
+    frame: str
+    bgr: np.ndarray
+
+
+Publication = Output | FrameBatch | DebugImage
 
 
 def batch_entry(output: Output) -> BatchEntry:

@@ -28,14 +28,24 @@ from damp_ros.tracking.result import State
 class Pipeline:
     """Waiting is timed by stamps, not by a clock, so the same messages give the same poses.
 
-    An `executor` gives that up: clouds are then searched there, while other messages go on.
+    Executors give that up. Clouds are then searched on `executor`, and pictures on `for_images`,
+    while other messages go on.
     """
 
     def __init__(
-        self, models: Model | ModelRegistry, config: Config, executor: Executor | None = None
+        self,
+        models: Model | ModelRegistry,
+        config: Config,
+        executor: Executor | None = None,
+        for_images: Executor | None = None,
     ) -> None:
         registry = models if isinstance(models, ModelRegistry) else ModelRegistry(config, models)
-        self.registry, self.config, self._front = registry, config, FrontEnd(registry, config)
+        self.registry, self.config = registry, config
+        self._front = FrontEnd(registry, config, for_images)
+        self.debug_images, self.finds_fiducials = (
+            self._front.debug_images,
+            bool(self._front.detector.targets),
+        )
         self.drops, self.sensors = self._front.drops, self._front.sensors
         self.transforms, self.setup = self.sensors.transforms, self.sensors.setup
         edges = TfEdges(config, self.transforms)
@@ -60,6 +70,10 @@ class Pipeline:
             self._restart(time_jumped=True)
         return self._process(last=False)
 
+    def poll(self) -> list[Publication]:
+        """What the pictures give that have been searched since the last message."""
+        return self._process(last=False)
+
     def _process(self, last: bool) -> list[Publication]:
         published: list[Publication] = []
         for pending in self._front.waiting():
@@ -79,6 +93,9 @@ class Pipeline:
         self._epoch = pending.stamp if self._epoch is None else self._epoch
         time, published = (pending.stamp - self._epoch) / 1e9, list[Publication]()
         header = FrameHeader(pending.stamp, time, self.frame, pending.sensor, measured.joints)
+        if measured.shot is not None:
+            self._front.detector.add(pending, measured.shot, self.tracks.expected_keypoints(time))
+            return []
         if refusal := self._monitor.refusal(header, measured):
             raise refusal
         for each in (
@@ -99,6 +116,14 @@ class Pipeline:
                 )
                 self._monitor.add(header, each, measured.camera)
             published.append(each)
+        if self.debug_images.wanted:
+            outputs = [e for e in published if isinstance(e, Output) and e.stamp == pending.stamp]
+            try:
+                published += self.debug_images.drawn(
+                    pending, self.sensors.as_sent(pending), measured, outputs
+                )
+            except DampError as error:
+                self.drops.add("no debug image", str(error))
         return published
 
     def refuse(self, kind: str, error: DampError, cause: str) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from damp_ros.bags.writer import BagWriter
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.output import FrameBatch, Output
+from damp_ros.pipeline.inputs import IMAGE
+from damp_ros.pipeline.output import DebugImage, FrameBatch, Output
 from damp_ros.tracking.result import State
 
 _HEADER = (
@@ -72,6 +73,12 @@ class ResultFiles(ExitStack):
     def add_batch(self, batch: FrameBatch) -> None:
         if self._bag is not None:
             self._bag.write("objects", batch.stamp, encode.objects(self._bag.new, batch))
+
+    def add_image(self, image: DebugImage) -> None:
+        if self._bag is not None:
+            self._bag.write(
+                "debug_image", image.stamp, encode.image(self._bag.new(IMAGE), *image, "bgr8")
+            )
 
     def _add_joints(self, stamp: str, output: Output) -> None:
         """Only those that were not measured. A free one has no position."""

@@ -12,9 +12,9 @@ import yaml
 from tqdm import tqdm
 
 from damp_ros.bags.reader import Bag
-from damp_ros.bags.topic_selection import choose_inputs, description, feed, with_topics
+from damp_ros.bags.topic_selection import backgrounds, choose_inputs, description, feed, with_topics
 from damp_ros.config import Config
-from damp_ros.pipeline.output import FrameBatch, Output, Publication, batch_entry
+from damp_ros.pipeline.output import DebugImage, FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
 from damp_ros.replay.report.page import write_report
@@ -42,6 +42,7 @@ class Job:
     instance: str | None = None  # the one to score; by default the first that is seen
     storage: str = ""  # of the bag of outputs, if one is wanted
     smooth: bool = False
+    debug_images: bool = False
     row: int = 0  # of its progress bar
 
 
@@ -51,14 +52,19 @@ def replay(job: Job) -> dict[str, Any]:
     with Bag(job.bag) as bag:
         models = load_models(job.config, description(bag))
         inputs = choose_inputs(bag, models.models, job.config, job.topics)
+        inputs = (backgrounds(bag, job.config) if job.debug_images else {}) | inputs
         pipeline = Pipeline(models, with_topics(job.config, inputs))
         truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
         pipeline.tracks.batcher.wanted, summary = bool(job.storage) and not job.smooth, Summary()
+        pipeline.debug_images.wanted = job.debug_images
         results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
         with ResultFiles(job.out, job.storage) as files:
             for each, truths in _smoothed(results, job.config) if job.smooth else results:
+                if isinstance(each, DebugImage):
+                    files.add_image(each)
+                    continue
                 if isinstance(each, FrameBatch):
                     files.add_batch(each)
                     continue

@@ -22,6 +22,7 @@ TOPICS = {
     "keypoints_3d": "damp_ros/msg/Keypoints3D",
     "points": "sensor_msgs/msg/PointCloud2",
     "depth": "sensor_msgs/msg/Image",
+    "image": "sensor_msgs/msg/Image",
     "joint_states": "sensor_msgs/msg/JointState",
 }
 
@@ -47,7 +48,7 @@ def frame_messages(
 
     for ago, positions in frame.joints:
         yield "joint_states", joints_message(new, stamp - round(1e9 * ago), positions)
-    if frame.keypoints:
+    if frame.keypoints or frame.image is not None:
         yield "camera_info", camera_info_message(new, stamp, SENSOR_FRAME, scene.camera, scene.size)
     for instance, (ids, pixels, scores) in frame.keypoints.items():
         yield (
@@ -56,6 +57,8 @@ def frame_messages(
                 new, stamp, SENSOR_FRAME, pixels, ids, scores, instance * scene.named
             ),
         )
+    if frame.image is not None:
+        yield "image", image_message(new, stamp, SENSOR_FRAME, frame.image, "mono8")
     if frame.cloud is not None:
         yield "points", cloud_message(new, stamp, SENSOR_FRAME, frame.cloud)
     if frame.depth is not None:
@@ -83,10 +86,7 @@ def tf_message(new: New, stamp: int, parent: str, children: dict[str, np.ndarray
 def camera_info_message(
     new: New, stamp: int, frame: str, camera: Camera, size: tuple[int, int] = (0, 0)
 ) -> Any:
-    k, p = camera.K, np.column_stack([camera.K, np.zeros(3)])
-    flat = [tuple(matrix.flat) for matrix in (k, camera.distortion, np.eye(3), p)]
-    calibration = Calibration(flat[0], flat[1], camera.model, flat[2], flat[3], size=size)
-    return calibration_message(new, stamp, frame, calibration)
+    return calibration_message(new, stamp, frame, Calibration.of(camera, size))
 
 
 def calibration_message(new: New, stamp: int, frame: str, calibration: Calibration) -> Any:
@@ -139,11 +139,6 @@ def cloud_message(new: New, stamp: int, frame: str, xyz: np.ndarray) -> Any:
     return message
 
 
-def image_message(new: New, stamp: int, frame: str, image: np.ndarray) -> Any:
-    message, kind = new(TOPICS["depth"]), image.dtype
-    encode.header(message.header, stamp, frame)
-    message.encoding = f"{8 * kind.itemsize}{kind.kind.upper()}C1"
-    message.height, message.width = image.shape
-    message.is_bigendian, message.step = int(kind.byteorder == ">"), message.width * kind.itemsize
-    message.data = array("B", image.tobytes())
-    return message
+def image_message(new: New, stamp: int, frame: str, image: np.ndarray, encoding: str = "") -> Any:
+    encoding = encoding or f"{8 * image.dtype.itemsize}{image.dtype.kind.upper()}C1"
+    return encode.image(new(TOPICS["depth"]), stamp, frame, image, encoding)

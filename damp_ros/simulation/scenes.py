@@ -11,6 +11,7 @@ from damp_ros.geometry.poses import invert, make_pose, random_rotation, transfor
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.files.read import load_model
 from damp_ros.model.model import Model
+from damp_ros.simulation.rendering import cluttered_wall, paint, tag_patterns
 from damp_ros.simulation.sensors import REALISTIC, DepthCamera, Detector, Faults, look_at
 from damp_ros.simulation.traffic import CarDetector, on_the_road
 from damp_ros.simulation.tumbling import Tumbling
@@ -31,6 +32,7 @@ class SceneFrame:
     guess: np.ndarray | None = None  # a rough pose, such as an operator would give
     depth: np.ndarray | None = None  # in millimetres
     joints: list[tuple[float, dict[str, float]]] = field(default_factory=list)  # so long before
+    image: np.ndarray | None = None
 
 
 class Scene:
@@ -189,9 +191,33 @@ class Workcell(Scene):
         return frame
 
 
+class TaggedBox(Scene):
+    """A box with tags is turned about before a cluttered wall. The tracker gets only pictures."""
+
+    size = (1280, 720)
+    camera = Camera(np.array([[1000, 0, 639.5], [0, 1000, 359.5], [0, 0, 1]]))
+
+    def _set_up(self) -> None:
+        self._patterns, self._phases = tag_patterns(load_model("tags")), self.rng.uniform(0, 7, 6)
+        self._wall = cluttered_wall(self.rng, *self.size)
+        self._grain = self.rng.normal(0, 2 * self.faults.noise, 2 * self._wall.size).astype(
+            np.int16
+        )
+
+    def at(self, time: float) -> SceneFrame:
+        swing = np.sin(time * np.array([0.5, 0.37, 0.29, 0.9, 0.7, 0.4]) + self._phases)
+        pose = make_pose(turn(1.5 * swing[:3]), swing[3:] * (0.25, 0.1, 0.15) + (0, 0, 0.8))
+        image = self._wall.copy()
+        for pattern in self._patterns:
+            paint(image, pattern, pose, self.camera)
+        grain = self._grain[self.rng.integers(image.size) :][: image.size].reshape(image.shape)
+        return SceneFrame({"": pose}, image=(image + grain).clip(0, 255).astype(np.uint8))
+
+
 SCENES: dict[str, type[Scene]] = {
     "satellite": Satellite,
     "car": Traffic,
     "robot": Room,
     "arm": Workcell,
+    "tags": TaggedBox,
 }

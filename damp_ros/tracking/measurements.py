@@ -98,6 +98,12 @@ class ImageKeypoints(Keypoints):
         self.camera = camera
 
 
+class IdentifiedKeypoints(ImageKeypoints):
+    """Their detector has told a symmetric object's equal poses apart, so the ids are kept."""
+
+    __slots__ = ()
+
+
 class SpatialKeypoints(Keypoints):
     """(N, 3) points in the sensor's frame."""
 

@@ -244,7 +244,7 @@ def test_a_bundle_of_apriltags_in_rectified_pixels(new, tmp_path):
     rig = Rig(new, model, detector="apriltag")
     rig.calibrate(damp.Camera(CAMERA.K, [-0.3, 0, 0, 0, 0]))
     facing = make_pose(turn((2.6, 0.3, 0)), (0, 0, 2))
-    corners = [Plain(x=u, y=v) for u, v in pixels_of(facing, points=model.keypoints)]
+    corners = [Plain(x=u, y=v) for u, v in pixels_of(facing, points=model.keypoints) + 0.5]
     tags = [
         Plain(id=5, corners=corners[4:]),
         Plain(id=2, corners=corners[:4]),

@@ -11,6 +11,7 @@ from damp_ros.geometry.poses import transform
 from damp_ros.io import documents, parse
 from damp_ros.io.paths import PathLike, locate
 from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.model.board import parse_board, parse_family
 from damp_ros.model.files.meshes import MESH_SUFFIXES, read_mesh
 from damp_ros.model.files.urdf_model import DESCRIPTION, Robot, read_description, robot_of
 from damp_ros.model.files.urdf_model import KEYS as ROBOT_KEYS
@@ -19,7 +20,7 @@ from damp_ros.model.model import Model, check_keypoint_count, tag_names
 from damp_ros.model.surfaces import mesh_surface, parse_placement, parse_surface
 from damp_ros.model.symmetry import parse_symmetry
 
-FORMAT = 2  # the newest; a file that needs none of its keys is written as format 1
+FORMAT = 3  # the newest; a file is written in the oldest format that has all its keys
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _OTHER_MESHES = (
     r"\.(3ds|3mf|blend|e57|fbx|iges|igs|la[sz]|off|sdf|sldprt|step|stp|usd.?|vt[kp]|wrl|x3d)"
@@ -27,7 +28,7 @@ _OTHER_MESHES = (
 _MAX_SURFACES = 10_000
 _KEYS = (
     *("format", "name", "units", "sigma", "confidence", "keypoints", "tags", "surfaces", "edges"),
-    *("symmetries", "tag_family", "inertia", "centre_of_mass", "center_of_mass"),
+    *("symmetries", "tag_family", "inertia", "centre_of_mass", "center_of_mass", "board"),
 )
 _KEYPOINT_KEYS = ("id", "name", "position", "sigma", "covariance", "modes", "residual_covariance")
 _TAG_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2  # in apriltag's order
@@ -106,16 +107,22 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
         modes=None if modes is None else modes.transpose(1, 0, 2),
         residual_covariances=_column(keypoints, "residual_covariance"),
         sigma=sigma,
-        keypoint_sigmas=[keypoint.get("sigma", sigma) for keypoint in keypoints],
+        keypoint_sigmas=[keypoint.get("sigma", sigma) for keypoint in keypoints] or None,
         confidence=parse.number(entries.get("confidence", 0.5), "confidence"),
         name=str(entries.get("name") or (robot.name if robot else path.stem)),
         symmetries=symmetries if "symmetries" in entries else None,
-        tag_family=_family(entries.get("tag_family", "")),
+        tag_family=parse_family(entries.get("tag_family", "")),
         **_mass(entries, unit),
     )
+    if "board" in entries:
+        with within("board"):
+            if robot:
+                raise DampError("it cannot be part of a robot; calibrate with --hand instead")
+            details["board"] = parse_board(entries["board"], unit)
     if robot:
         return robot_model(robot._replace(surfaces=robot.surfaces + surfaces), keypoints, **details)
-    details |= {f"{key}s": [keypoint[key] for keypoint in keypoints] for key in ("id", "name")}
+    if keypoints:
+        details |= {f"{key}s": [each[key] for each in keypoints] for key in ("id", "name")}
     parts = [surface for _, surface in surfaces]
     return Model(_column(keypoints, "position"), surfaces=parts, **details)
 
@@ -139,12 +146,6 @@ def _mass(entries: dict[str, Any], unit: float) -> dict[str, np.ndarray]:
         rows = isinstance(inertia, list) and any(isinstance(row, list) for row in inertia)
         found["inertia"] = parse.numbers(inertia, "inertia", *[3] * (1 + rows))
     return found
-
-
-def _family(value: object) -> str:
-    if not re.fullmatch(r"(\w*\d+h\d+)?", text := str(value).strip(), re.I):
-        raise DampError(f"tag_family is '{text:.40}'; name one family, such as 36h11")
-    return text
 
 
 def robot_model(

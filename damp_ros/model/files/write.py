@@ -11,6 +11,7 @@ from damp_ros.exceptions import within
 from damp_ros.geometry.poses import rpy_from_pose
 from damp_ros.io.paths import PathLike
 from damp_ros.model.articulated import ArticulatedModel
+from damp_ros.model.board import is_aruco
 from damp_ros.model.files.urdf_model import write_joints
 from damp_ros.model.model import Model
 from damp_ros.model.surfaces import Surface
@@ -49,11 +50,24 @@ def save_model(model: Model, path: PathLike) -> None:
                 entries, robot.keypoint_links + robot.surface_links, strict=True
             ):
                 entry["link"] = robot.tree.links[link]
+        if model.board or is_aruco(model.tag_family):
+            document["format"] = 3
+        if model.board:
+            document["board"] = model.board.entry()
+            if _as_printed(model):
+                del lists["keypoints"], lists["edges"]
         document.update({key: value for key, value in lists.items() if value})
         text = yaml.dump(
             document, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
         )
         path.write_text(text, encoding="utf-8")
+
+
+def _as_printed(model: Model) -> bool:
+    """Whether the board alone gives its keypoints."""
+    plain = Model(board=model.board, sigma=model.sigma)
+    keys = "keypoints", "ids", "names", "edges", "keypoint_sigmas"
+    return all(np.array_equal(getattr(model, key), getattr(plain, key)) for key in keys)
 
 
 def _rounded(values: object) -> Any:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Image, JointState
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -15,7 +15,7 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.output import FrameBatch, Output
+from damp_ros.pipeline.output import DebugImage, FrameBatch, Output
 from damp_ros.pipeline.tracks.tf_edges import Edge
 
 
@@ -33,6 +33,7 @@ class Publishers:
                 *(("estimate", estimate), ("/tf", self._tf), ("joint_estimates", self._joints)),
             )
         }
+        self._images = advertise(node, Image, "debug_image", 2)
         self._objects, self.missing = None, ""
         try:
             self._objects = advertise(node, message_class(encode.OBJECTS), "objects", 100)
@@ -68,6 +69,13 @@ class Publishers:
     def publish_objects(self, batch: FrameBatch) -> None:
         if self._objects is not None:
             self._objects.publish(encode.objects(lambda name: message_class(name)(), batch))
+
+    @property
+    def images_wanted(self) -> bool:
+        return bool(self._images.get_subscription_count())
+
+    def publish_image(self, image: DebugImage) -> None:
+        self._images.publish(encode.image(Image(), *image, "bgr8"))
 
     def tick(self) -> None:
         self._markers.look_for_viewers()

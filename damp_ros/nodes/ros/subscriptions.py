@@ -1,8 +1,9 @@
 """The node's subscriptions, and what the ROS graph says when they are silent."""
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -23,11 +24,11 @@ from damp_ros.exceptions import DampError
 from damp_ros.nodes.ros import lost_messages
 from damp_ros.nodes.ros.spin import message_class, subscribe
 from damp_ros.nodes.ros.throttled_group import ThrottledCallbackGroup
-from damp_ros.pipeline.inputs import DENSE, MEASUREMENTS, input_types
+from damp_ros.pipeline.inputs import DENSE, LARGE, MEASUREMENTS, input_types
 from damp_ros.pipeline.pipeline import Pipeline
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_DEPTHS = {"points": 5, "depth": 5, "joint_states": 1000}
+_DEPTHS = {"points": 5, "depth": 5, "image": 5, "joint_states": 1000}
 _OVERDUE = 3  # times the last gap between two clouds, or seconds
 _OVERRIDABLE = (
     QoSPolicyKind.RELIABILITY,
@@ -64,18 +65,69 @@ class Subscriptions:
         ):
             if kind not in left_out:
                 subscribe(node, message, topic, partial(feed, kind, topic), qos)
-        for kind in self._types:
-            for topic in () if kind in left_out else getattr(pipeline.config, f"{kind}_topics"):
-                self._sensors[kind, topic] = self._subscribe(kind, topic)
-        self._losses = {
-            key: lost_messages.LossCounter(node, subscription)
-            for key, subscription in self._sensors.items()
-            if key[0] in MEASUREMENTS
-        }
+        self._left_out, self._lacking = left_out, ""
+        self._losses: dict[tuple[str, str], lost_messages.LossCounter] = {}
+        self._carried: dict[tuple[str, str], str] = {}  # each subscription's type
+        for kind, types in self._types.items():
+            for topic in self._topics(kind) if len(types) == 1 else ():
+                self._connect(kind, topic, types[0])
+        self.follow_publishers()
 
-    def _subscribe(self, kind: str, topic: str) -> Subscription:
-        config, cloud = self._pipeline.config, kind in DENSE
-        message = message_class(self._types[kind])
+    def _topics(self, kind: str) -> Sequence[str]:
+        return () if kind in self._left_out else getattr(self._pipeline.config, f"{kind}_topics")
+
+    def follow_publishers(self) -> None:
+        """Images and tags come in several types, and a topic's publisher says in which."""
+        pipeline = self._pipeline
+        tagged = pipeline.config.detector == "apriltag" or any(
+            m.tags for m in pipeline.registry.models
+        )
+        for kind, wanted in (
+            ("image", pipeline.finds_fiducials or pipeline.debug_images.wanted),
+            ("detections", tagged),
+        ):
+            for topic in self._topics(kind) if len(self._types[kind]) > 1 else ():
+                if (name := self._type_of(kind, topic) if wanted else "") != self._carried.get(
+                    (kind, topic), ""
+                ):
+                    self._disconnect(kind, topic)
+                    if name:
+                        self._connect(kind, topic, name)
+
+    def _type_of(self, kind: str, topic: str) -> str:
+        """Empty while there is nothing to subscribe to."""
+        try:
+            name, types = self._node.resolve_topic_name(topic), self._types[kind]
+        except Exception:  # subscribing says what is wrong with the name
+            return self._types[kind][0]
+        offered = [each.topic_type for each in self._node.get_publishers_info_by_topic(name)]
+        if known := [each for each in offered if each in types]:
+            self._lacking = ""
+            try:
+                message_class(known[0])
+            except DampError as error:
+                self._lacking = f"cannot read {name}: {error}"
+                return ""
+            return known[0]
+        if kind == "image":
+            return self._carried.get((kind, topic), types[name.endswith("compressed")])
+        if (kind, topic) in self._carried or self._pipeline.config.detector == "none":
+            return self._carried.get((kind, topic), "")
+        return next((each for each in types if find_spec(each.partition("/")[0])), types[0])
+
+    def _connect(self, kind: str, topic: str, type_name: str) -> None:
+        subscription = self._sensors[kind, topic] = self._subscribe(kind, topic, type_name)
+        self._carried[kind, topic] = type_name
+        if kind in MEASUREMENTS:
+            self._losses[kind, topic] = lost_messages.LossCounter(self._node, subscription)
+
+    def _disconnect(self, kind: str, topic: str) -> None:
+        if subscription := self._sensors.pop((kind, topic), None):
+            del self._carried[kind, topic], self._losses[kind, topic]
+            self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, kind: str, topic: str, type_name: str) -> Subscription:
+        config, cloud, message = self._pipeline.config, kind in DENSE, message_class(type_name)
         try:
             return subscribe(
                 self._node,
@@ -136,7 +188,7 @@ class Subscriptions:
     def _count_lost(self, kind: str, topic: str) -> None:
         if count := self._losses[kind, topic].take():
             name = self._sensors[kind, topic].topic_name
-            detail = f"on the way to {name}; {lost_messages.remedy(large=kind in DENSE)}"
+            detail = f"on the way to {name}; {lost_messages.remedy(large=kind in LARGE)}"
             self._pipeline.drops.add("messages lost", detail, count)
             if topic in self._cloud_numbers:
                 self._cloud_numbers[topic] += count
@@ -167,7 +219,7 @@ class Subscriptions:
         if not topics:
             return "no measurement has come"
         return (
-            "; ".join(filter(None, causes))
+            "; ".join(filter(None, [self._lacking, *causes]))
             or f"no publisher on {topics}; start the detector, or remap a topic"
         )
 
@@ -183,10 +235,10 @@ class Subscriptions:
     def _why_silent(self, kind: str, topic: str, subscription: Subscription) -> str:
         name = subscription.topic_name
         for publisher in self._node.get_publishers_info_by_topic(name):
-            if publisher.topic_type != self._types[kind]:
+            if publisher.topic_type not in self._types[kind]:
                 return (
                     f"wrong type on {name}: it carries "
-                    f"{publisher.topic_type}, not {self._types[kind]}"
+                    f"{publisher.topic_type}, not {' or '.join(self._types[kind])}"
                 )
             verdict, detail = qos_check_compatible(publisher.qos_profile, subscription.qos_profile)
             if verdict == QoSCompatibility.ERROR:
@@ -194,7 +246,7 @@ class Subscriptions:
                     f"incompatible QoS on {name} ({detail.strip(' ;')}); change "
                     "reliability or qos_overrides"
                 )
-            if kind in DENSE and time.monotonic() > self._overdue_at.get(topic, 0):
+            if kind in LARGE and time.monotonic() > self._overdue_at.get(topic, 0):
                 remedy = lost_messages.remedy(large=True)
                 return f"{name} has a publisher but delivers nothing; {remedy}"
             return f"the publisher on {name} is silent"

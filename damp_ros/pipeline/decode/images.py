@@ -29,14 +29,16 @@ class Depth(NamedTuple):
 
 
 def depth(message: Any) -> Depth:
-    return Depth(frame_name(message.header.frame_id), _pixels(message, DEPTH_ENCODINGS))
+    return Depth(frame_name(message.header.frame_id), pixels_of(message, DEPTH_ENCODINGS))
 
 
-def _pixels(message: Any, encodings: dict[str, str]) -> np.ndarray:
+def pixels_of(message: Any, encodings: dict[str, str]) -> np.ndarray:
+    """`encodings` gives each one's NumPy type, after its number of channels if that is not one."""
     if message.encoding not in encodings:
         detail = f"its encoding is '{message.encoding[:40]}'; send one of {', '.join(encodings)}"
         raise Dropped("unusable image", detail)
-    kind = np.dtype((">" if message.is_bigendian else "<") + encodings[message.encoding])
+    count, code = int((layout := encodings[message.encoding])[:-2] or 1), layout[-2:]
+    kind = np.dtype(((">" if message.is_bigendian else "<") + code, (count,) * (count > 1)))
     height, width = int(message.height), int(message.width)
     if not 0 < height * width <= MAX_POINTS:
         raise Dropped("unusable image", f"it must have from 1 to {MAX_POINTS} pixels")
@@ -56,7 +58,7 @@ class Masks:
 
     def add(self, message: Any) -> None:
         stamp, frame = nanoseconds(message.header.stamp), message.header.frame_id.lstrip("/")
-        self._recent.append((stamp, frame, _pixels(message, _MASK_ENCODINGS)))
+        self._recent.append((stamp, frame, pixels_of(message, _MASK_ENCODINGS)))
 
     def clear(self) -> None:
         self._recent.clear()

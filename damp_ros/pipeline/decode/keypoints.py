@@ -21,6 +21,7 @@ class Detection(NamedTuple):
     covariances: np.ndarray | None = None
     category: str = ""
     tag: tuple[str, int] | None = None  # its family and id
+    identified: bool = False  # whether its ids hold in spite of the model's symmetry
 
 
 class Detections(NamedTuple):
@@ -61,18 +62,26 @@ def keypoints(message: Any, config: Config) -> list[Detections]:
 
 
 def apriltags(message: Any, config: Config) -> list[Detections]:
-    """apriltag_msgs/AprilTagDetectionArray. Corner k of tag n has the id 4n + k."""
+    """apriltag_ros's or Isaac's AprilTagDetectionArray. Corner k of tag n has the id 4n + k.
+
+    The AprilTag library has pixel centres at halves, and CameraInfo has them at whole numbers.
+    """
     _bounded(4 * len(message.detections), "")
     objects = [
         Detection(
             "",
-            np.array([(corner.x, corner.y) for corner in tag.corners], float).reshape(-1, 2),
+            np.reshape([(e.x, e.y) for e in _in_our_order(tag)], (-1, 2)) - 0.5,
             np.arange(4 * tag.id, 4 * tag.id + 4),
             tag=(getattr(tag, "family", "")[:40], int(tag.id)),
         )
         for tag in message.detections
     ]
     return [Detections(frame_name(message.header.frame_id), objects, True, True)]
+
+
+def _in_our_order(tag: Any) -> Any:
+    """Isaac lists the corners clockwise from the top left. Only it spells `center` so."""
+    return tag.corners[::-1] if hasattr(tag, "center") else tag.corners
 
 
 def yolo(message: Any, config: Config) -> list[Detections]:
@@ -114,10 +123,14 @@ def why_nothing(message: Any, config: Config) -> str:
     return "its detections have no keypoints; run a pose network, not one for boxes or masks"
 
 
+TAG_TYPES = (
+    "apriltag_msgs/msg/AprilTagDetectionArray",
+    "isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray",
+)
 DETECTORS = {
-    "apriltag": ("apriltag_msgs/msg/AprilTagDetectionArray", apriltags),
-    "yolo": ("yolo_msgs/msg/DetectionArray", yolo),
-    "yolo_3d": ("yolo_msgs/msg/DetectionArray", yolo),
+    "apriltag": (TAG_TYPES, apriltags),
+    "yolo": (("yolo_msgs/msg/DetectionArray",), yolo),
+    "yolo_3d": (("yolo_msgs/msg/DetectionArray",), yolo),
 }
 
 

@@ -60,7 +60,7 @@ def examine(
         posed = [bool(view.poses) for view in recording.views_of(index)]
         lost = diagnosis is None or sum(posed) < _POSED_SHARE * len(posed)
         if lost or (diagnosis and diagnosis.doubts_lens(index)):
-            by_tags = config.detector == "apriltag" and bool(model.tags)
+            by_tags = bool(model.tags) and sensor.split()[0] in config.detections_topics
             hypotheses += pixel_hypotheses.other_images(name, setup, by_tags)
         if len(model.tags) > 1 and (
             lost or (diagnosis and diagnosis.pixel_noise(index) > _BLURRED)

@@ -76,6 +76,7 @@ class Cameras:
         else:
             for topics in (
                 config.depth_topics,
+                config.image_topics,
                 config.detections_topics,
                 config.keypoints_2d_topics,
             ):
@@ -97,6 +98,11 @@ class Cameras:
             calibration.camera(rectified=False)
         except DampError as error:
             raise Dropped("unusable CameraInfo", str(error)) from None
+
+    def state(self, frame: str, calibration: Calibration) -> None:
+        """For a camera that sends no CameraInfo."""
+        self._calibrations["", frame] = calibration
+        self._partners.clear()
 
     def setup(self, topic: str, frame: str, rectified: bool) -> CameraSetup | Missing:
         if self._revision != self._transforms.revision or len(self._setups) > _MAX_CAMERAS:

@@ -92,12 +92,16 @@ class SetupChecks:
 
 def check_depth_image(depth: Depth, setup: CameraSetup) -> None:
     _check_optical(depth.frame, setup)
-    (height, width), size = depth.image.shape, setup.image_size
+    check_image_size(depth.image.shape, setup)
+
+
+def check_image_size(shape: tuple[int, ...], setup: CameraSetup) -> None:
+    (height, width), size = shape[:2], setup.image_size
     if all(size) and math.dist(size, (width, height)) > 1:
         raise Dropped(
             "unusable image",
             f"it is {width}x{height}, and its CameraInfo is for {size[0]:.0f}x{size[1]:.0f}; "
-            "use the depth image's own",
+            "use the image's own CameraInfo, or calibrate at its size",
         )
 
 

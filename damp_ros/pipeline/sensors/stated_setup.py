@@ -19,6 +19,10 @@ class StatedSetup:
         self._setup, self._transforms, self._cameras = read_setup(source), transforms, cameras
         self.joint_offsets = self._setup.joint_offsets
 
+    @property
+    def has_cameras(self) -> bool:
+        return any(each.camera for each in self._setup.sensors.values())
+
     def time_offset(self, pending: Pending) -> int:
         """Nanoseconds to add to its stamp."""
         return round(1e9 * self._setup.of(pending.sensor).time_offset) if self._setup.sensors else 0
@@ -41,7 +45,12 @@ class StatedSetup:
 
     def camera(self, pending: Pending, rectified: bool) -> CameraSetup | Missing:
         entry = self._setup.of(pending.sensor)
-        found = self._cameras.setup(pending.topic, pending.data.frame, rectified)
+        try:
+            found = self._cameras.setup(pending.topic, pending.data.frame, rectified)
+        except Dropped:
+            if entry.camera is None:
+                raise
+            return _from_file(entry.camera)
         if entry.camera is None:
             return _without_baseline(found) if entry.parent else found
         own = _from_file(entry.camera)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros.config import Config
+from damp_ros.geometry.poses import transform
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.output import FrameBatch, Output, Publication
 from damp_ros.pipeline.sensors.stamp_order import REPEATED_STAMP
@@ -23,6 +24,7 @@ from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.measurements import Keypoints, Measurement, PointCloud, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
+from damp_ros.tracking.tracker import prediction
 
 STRAY = "detections that fit no object"
 _NOTHING = np.empty((0, 3))
@@ -52,6 +54,12 @@ class TrackManager:
 
     def states(self) -> list[State]:
         return [each.tracker.state for each in self._tracks]
+
+    def expected_keypoints(self, time: float) -> list[tuple[ObjectClass, np.ndarray]]:
+        """Of the objects that are being followed, in the tracking frame."""
+        followed = [e for e in self._tracks if e.tracker.state in (State.TRACKING, State.COASTING)]
+        due = [(each, prediction(each.tracker, time)) for each in followed]
+        return [(e.object_class, transform(found[0], e.keypoints)) for e, found in due if found]
 
     def reset(self, time_jumped: bool = False) -> None:
         for each in self._tracks, self.batcher, self._deferred, self._predictions:

@@ -67,9 +67,9 @@ class ModelRegistry:
                     "give each its own"
                 )
         self.classes[found.name] = found
-        unnamed = set() if self._several else set((model.ids // 4).tolist())
-        for tag in (model.tags or unnamed) if by_tags else ():
-            if owner := self._claimant(model.tag_family, tag):
+        unnamed = set() if self._several or model.board else set((model.ids // 4).tolist())
+        for tag in model.tags or (unnamed if by_tags else ()):
+            if by_tags and (owner := self._claimant(model.tag_family, tag)):
                 raise DampError(
                     f"both '{owner.name}' and '{found.name}' have the tag {tag}; give each its "
                     "own, or its tag_family"

@@ -23,7 +23,7 @@ _TRACKING = State.TRACKING
 def fast_estimate(
     model: Model, seen: object, initial: ArrayLike | None, config: Config
 ) -> Estimate | None:
-    if type(seen) is not ImageKeypoints or type(model) is not Model:
+    if not isinstance(seen, ImageKeypoints) or type(model) is not Model:
         return None
     kernel_model = model.rigid
     if (

@@ -10,7 +10,7 @@ from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.model import Model
 from damp_ros.tracking.estimators import make_estimator
 from damp_ros.tracking.keypoints.ray_distances import RayDistances
-from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.measurements import IdentifiedKeypoints, Keypoints
 from damp_ros.tracking.proposal import Context
 
 
@@ -20,7 +20,7 @@ def relabel(
     """The model and the measurements, with the keypoints' ids as `pose` would have them."""
     labelled, turned = list(seen), None
     for index, each in enumerate(seen):
-        if not isinstance(each, Keypoints):
+        if not isinstance(each, Keypoints) or isinstance(each, IdentifiedKeypoints):
             continue
         if repeats:
             labelled[index] = _without_repeats(model, each, pose)

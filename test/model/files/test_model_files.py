@@ -65,7 +65,7 @@ def test_models_survive_saving_and_pickling(tmp_path, name):
         ("keypoints", "keypionts", "unknown key 'keypionts'; did you mean 'keypoints'"),
         ("position: [370", "positon: [370", "keypoint 0: .* did you mean 'position'"),
         ("cylinder", "cilinder", "surface 0: .* did you mean 'cylinder'"),
-        ("format: 1", "format: 3\nnovelty: 1", "upgrade"),
+        ("format: 1", "format: 4\nnovelty: 1", "upgrade"),
         ("mm", "inch", "m, cm, mm"),
         ("1e2", "1,5", "3 numbers"),
         ("1e2", ".nan", "finite"),

@@ -1,0 +1,1 @@
+"""Tags and boards: finding them in images with OpenCV, and printing them."""
