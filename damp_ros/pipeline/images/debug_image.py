@@ -23,7 +23,7 @@ _MODEL, _HELD, _SNAPPED, _RESIDUAL = (255, 170, 40), (60, 220, 60), (50, 50, 255
 _AXES = (40, 40, 230), (40, 200, 40), (230, 80, 40)
 _KEPT, _SAME_INSTANT, _INTERVAL = 20, 20_000_000, 25_000_000  # pictures; nanoseconds
 _MAGNIFIED = 10  # times, for the residuals of the keypoints that hold
-_MOST_LABELS, _MOST_LINES, _SURFACE_POINTS = 40, 8, 1500
+_MOST_LABELS, _MOST_LINES, _SURFACE_POINTS = 300, 8, 1500
 _LARGEST = 4096  # pixels, of a blank picture's side
 
 
@@ -68,6 +68,9 @@ class DebugImages:
             [_caption(each) for each in outputs][:_MOST_LINES] or ["searching"]
         ):
             canvas.text(text, (8, (row + 1) * 22 * canvas.scale), (255, 255, 255), 0.55)
+        if measured.cloud is None:
+            legend = f"Inliers' residuals are drawn {_MAGNIFIED} times as long."
+            canvas.text(legend, (8, len(image) - 8), _RESIDUAL, 0.45)
         return [DebugImage(pending.stamp, pending.data.frame, image)]
 
 
@@ -129,9 +132,12 @@ def _draw(canvas: _Canvas, output: Output) -> None:
         canvas.lines(np.stack([pixels, pixels + gaps], 1), _RESIDUAL)
     canvas.crosses(pixels[held], _HELD)
     canvas.crosses(pixels[~held], _SNAPPED)
-    for index in range(0, len(rows), len(rows) // _MOST_LABELS + 1):
-        place, colour = pixels[index] + (5, -5), _HELD if held[index] else _SNAPPED
-        canvas.text(str(model.ids[rows[index]]), place, colour, 0.4)
+    labelled: list[int] = []
+    for index in np.argsort(held, kind="stable")[:_MOST_LABELS].tolist():  # outliers first
+        if (np.abs(pixels[labelled] - pixels[index]).max(1) > 24 * canvas.scale).all():
+            labelled.append(index)
+            place, colour = pixels[index] + (5, -5), _HELD if held[index] else _SNAPPED
+            canvas.text(str(model.ids[rows[index]]), place, colour, 0.4)
 
 
 def _draw_model(canvas: _Canvas, output: Output, pose: np.ndarray, camera: Camera) -> np.ndarray:
@@ -157,7 +163,7 @@ def _caption(output: Output) -> str:
     if found.state is not State.TRACKING:
         return f"{text}, {found.reason}"
     if isinstance(output.measurement, ImageKeypoints):
-        return f"{text}, {found.residual:.2f} px (residuals are drawn {_MAGNIFIED} times as long)"
+        return f"{text}, {found.residual:.2f} px"
     return f"{text}, {1e3 * found.residual:.1f} mm"
 
 

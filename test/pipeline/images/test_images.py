@@ -159,7 +159,7 @@ def test_the_debug_image_is_made_only_while_it_is_wanted(new):
     output, drawn = rig.show(1.1, grey)
     assert isinstance(drawn, DebugImage) and drawn[:2] == (output.stamp, "cam")
     x, y = output.measurement.seen.round().astype(int).T
-    assert coloured(drawn.bgr)[y, x].all() and (drawn.bgr[500:, :, 0] == grey[500:]).all()
+    assert coloured(drawn.bgr)[y, x].all() and (drawn.bgr[500:560, :, 0] == grey[500:560]).all()
 
 
 def test_it_is_drawn_beside_an_outside_detector_and_over_depth(new):
