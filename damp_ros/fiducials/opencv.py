@@ -87,7 +87,7 @@ def _detector(family: str, quick: bool) -> Callable[[np.ndarray], Any]:
     options = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()
     options.minMarkerPerimeterRate, options.minDistanceToBorder = 0.02, 1
     options.minMarkerDistanceRate = 0.05  # more would merge a marker with the margin around it
-    if quick:  # one threshold in place of three
+    if quick and modern:  # one threshold in place of three; OpenCV 4.5 then finds nothing
         options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 15
     if modern:
         return aruco.ArucoDetector(codes, options).detectMarkers
