@@ -58,6 +58,7 @@ def test_the_machinery_that_a_release_showed_still_works():
     assert SATELLITE.shell.distances(np.array([[0.0, 0, 9]]), 1.0) == 1
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 wrote the pickle, and 1 cannot read it")
 def test_released_pickles_load():
     robot, estimate = pickle.loads((ROOT / "test/released/format_2/objects.pickle").read_bytes())
     assert robot.posed({"elbow": 1}).shell.size > 0.1 and estimate.state == "tracking"
