@@ -42,6 +42,7 @@ class RobotNoise:
     def __init__(self, priors: Tables, distance: float) -> None:
         self.sigmas = {b: priors[b][0] for b in ROBOT_NOISE if b in priors and priors[b].any()}
         self._units = {b: distance if b is Block.PARENT_SHIFT else 1.0 for b in self.sigmas}
+        self.widening = 1.0  # of a covariance that takes the instants as independent and Gaussian
 
     def learn(self, unknowns: Unknowns, values: Tables, determined: np.ndarray) -> Tables:
         """Variance component estimation. Returns the new priors.
@@ -58,6 +59,12 @@ class RobotNoise:
             sigmas[free] = np.sqrt((sums + _ALIKE * pooled) / (shares.sum(0) + _ALIKE))
             squares, dof = squares + np.sum((errors / sigmas[free]) ** 2, 1), dof + shares.sum(1)
         factors = np.sqrt((_TAILS + squares) / (_TAILS + dof))
+        # Student's t tells less than its weights say, and neighbouring instants share their errors,
+        # if only by interpolation. Both count for the share of a pose that this noise rules.
+        whitened = np.hstack([values[b] / np.where(s > 0, s, 1) for b, s in self.sigmas.items()])
+        shared = max(np.sum(whitened[1:] * whitened[:-1]) / (np.sum(whitened**2) + 1e-12), 0)
+        widest = (1 + 2 / (_TAILS + 6)) * (1 + 2 * shared)
+        self.widening = 1 + (widest - 1) * min(float(dof.mean()) / 6, 1)
         return {block: np.outer(factors, sigmas) for block, sigmas in self.sigmas.items()}
 
     @property

@@ -77,7 +77,7 @@ class CrossValidation:
     def covariance(self) -> np.ndarray:
         """Of the shared unknowns. Errors that last show in the jackknife, and widen it."""
         values, axes = np.linalg.eigh(self._stiffness)
-        formal = (axes / values.clip(1)) @ axes.T
+        formal = (axes / (values / self._adjustment.robot_noise.widening).clip(1)) @ axes.T
         steps, widths = np.array(self._steps(())), np.ones(len(formal))
         steps = (steps - steps.mean(0)) * np.sqrt(1 - 1 / len(steps))
         for block, table in self._unknowns.columns.items():
