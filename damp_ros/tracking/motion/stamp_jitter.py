@@ -8,6 +8,7 @@ _EVEN = 0.002  # of the period; stamps that jitter are never this even
 # Until there are intervals to compare, stamps are taken to be this far off, in seconds, and frames
 # that come faster than this to be a bunch.
 _FIRST_JITTER, _SHORTEST_FIRST = 0.015, 0.02
+_BUNCHED, _LARGEST_BUNCH = 0.25, 12  # of the period, and frames
 _LEAST_LEAD = 0.5  # of the error in an interval
 # Logs of the odds on jitter: at first, at most from one frame to the next, and too low to heed.
 _FIRST_ODDS, _KEPT_ODDS, _IGNORED_ODDS = 2.0, 7.0, -2.0
@@ -23,18 +24,27 @@ class StampJitter:
         self.excess = 0.0  # of the last interval over the period; zero if it raises no doubt
         self._period = self._unevenness = self._interval = 0.0
         self._count, self._log_odds = 0, _FIRST_ODDS
+        self._bunch: tuple[float, ...] = ()  # intervals that the period has not taken in yet
 
     def tick(self, interval: float) -> None:
         self._count = count = min(self._count + 1, _MEMORY)
         period = self._period or max(interval, _SHORTEST_FIRST)
         interval = min(interval, _LONGEST * max(period, _SHORTEST_FIRST))
         even = abs(interval - self._interval) < _EVEN * period and interval > period / 2
-        self._log_odds = min(max(self._log_odds - 2 * even, -_KEPT_ODDS), _KEPT_ODDS)
+        bunched = interval < _BUNCHED * period  # few cameras take frames so, but queues do
+        log_odds = self._log_odds + 2 * (bunched and bool(self._bunch)) - 2 * even
+        self._log_odds = min(max(log_odds, -_KEPT_ODDS), _KEPT_ODDS)
         self._interval, self.excess = (
             interval,
             0.0 if even and self._log_odds < 0 else interval - period,
         )
-        self._period = period + (interval - period) / (count + (count < 3))
+        self._period = period
+        self._bunch += (interval,)
+        if not bunched or len(self._bunch) >= _LARGEST_BUNCH:
+            # Only a whole bunch, with the wait that ends it, says how often frames are taken.
+            weight = len(self._bunch) / (count + (count < 3))
+            self._period += min(weight, 1) * (sum(self._bunch) / len(self._bunch) - period)
+            self._bunch = ()
         self._unevenness += ((interval - period) ** 2 - self._unevenness) / count
 
     def error(self) -> tuple[float, float]:

@@ -45,6 +45,15 @@ def test_stamps_that_jitter_or_bunch_give_no_confident_absurd_twist(seeded, stam
     assert np.median(errors[30:]) < 0.15
 
 
+@pytest.mark.parametrize("spacing", [1e-4, 3e-3])
+def test_bunched_stamps_are_still_doubted_while_the_object_turns_back(seeded, spacing):
+    tracker = damp.Tracker(SATELLITE)
+    for time, stamp in zip(TIMES, bunched(5, spacing), strict=True):
+        pixels = pixels_of(make_pose(None, (0.3 * np.sin(time), 0, 4)), seeded, 0.5)
+        found = tracker.update(stamp, damp.ImageKeypoints(pixels, CAMERA))
+        assert time < 0.5 or np.linalg.norm(found.twist[:3]) < 0.6
+
+
 def test_uneven_stamps_that_are_true_come_to_be_believed(rng):
     def late_error(times):
         runs = [follow(rng, times, times, 1) for _ in range(15)]
