@@ -33,6 +33,7 @@ class Kind(IntEnum):
     ELLIPSOID = 7
 
 class Body:
+    centre: ndarray
     pivot: ndarray
     radius: float
     modes: int
@@ -99,6 +100,7 @@ class SensedSprings: ...
 class KeypointSprings(SensedSprings):
     size: int
     skipped: tuple[int, ...]
+    threshold: float
 
 def keypoint_springs(
     anchors: Anchors,
@@ -143,11 +145,9 @@ class Evidence:
     pose: ndarray
     complete: bool
     view: ndarray
-    # Each one's stiffness, force, sensor, and lasting share, persistence and permanent share.
-    measurements: list[tuple[ndarray, ndarray, int, float, float, float]]
-    def set_correlation(
-        self, index: int, sensor: int, share: float, persistence: float, permanent: float, /
-    ) -> None: ...
+    # Each one's stiffness, force and sensor, and then the fields of `CorrelatedNoise`.
+    measurements: list[tuple[ndarray, ndarray, int, float, float, float, float]]
+    def set_correlation(self, index: int, sensor: int, /, *lasting: float) -> None: ...
 
 class Fit:
     pose: ndarray
@@ -175,8 +175,14 @@ class Fit:
     ) -> tuple[int, int, int, int, int, float, float, float, float, float, float, float, int]: ...
     # One measurement's noise variance and degrees of freedom, residual, and model's share.
     def part(self, index: int, /) -> tuple[float, float, float, float]: ...
+    # Each one's sum of squares if no prior pulled, its inliers, its noise and degrees of freedom.
+    def misfits(self) -> list[tuple[float, int, float, float]]: ...
     def results(self) -> tuple[ndarray, ndarray, ndarray]: ...  # pose, covariance and inliers
     def evidence(self, complete: bool, /) -> Evidence: ...
+    # One measurement's residual at another pose and shape: exactly, and as its load would have it.
+    def residual_at(
+        self, index: int, springs: KeypointSprings, pose: ndarray, shape: ndarray, /
+    ) -> tuple[float, float]: ...
     def hold(self, evidence: Evidence, pose: ndarray, /) -> None: ...
     def resettle(
         self, body: Body, springs: Sequence[PairSprings], share: float, inflation: float, /

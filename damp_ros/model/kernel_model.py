@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from damp_ros import _kernel
+
+_ANY_SIZE = 0.5  # the sigma of the size of an instance that is far from its category's
 
 
 class KernelModel:
@@ -27,6 +30,7 @@ class KernelModel:
         category: bool,
         size_free: bool = False,
     ) -> None:
+        self._parts, self.any_size = (outline, keypoints, ids, modes, variation), False
         self.category, self.varies = category, variation is not None or len(modes) > 0
         self.modes, self.keypoints = len(modes), len(keypoints)
         self.size_free, self.size_sigma = size_free, 0.0  # the sigma is a share of the size
@@ -53,6 +57,21 @@ class KernelModel:
             modes.transpose(1, 0, 2).reshape(len(keypoints), 3 * len(modes)),
             self._variation,
         )
+
+    @cached_property
+    def resizable(self) -> KernelModel:
+        """With one more mode, which scales the mean shape about its origin."""
+        outline, keypoints, ids, modes, variation = self._parts
+        kept = modes[: _kernel.MAX_MODES - 1]
+        sized = np.concatenate([kept, [_ANY_SIZE * keypoints]])
+        other = KernelModel(outline, keypoints, ids, sized, variation, self.category)
+        other.any_size, other.reported = True, np.eye(len(modes), len(sized))
+        other.reported[:, -1] = 0
+        return other
+
+    def scale(self, shape: np.ndarray) -> float:
+        """An instance's size over what the model's own modes give it."""
+        return 1 + _ANY_SIZE * float(shape[-1]) if self.any_size else 1.0
 
     def with_keypoints(self, keypoints: np.ndarray, ids: np.ndarray) -> KernelModel:
         """Only for a rigid model."""

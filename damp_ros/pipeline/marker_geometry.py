@@ -27,7 +27,7 @@ class MarkerGeometry(NamedTuple):
 def marker_geometry(model: Model, seen: Measurement, estimate: Estimate) -> MarkerGeometry:
     pose = estimate.pose
     assert pose is not None
-    keypoints = transform(pose, model.shaped(estimate.shape))
+    keypoints = transform(pose, estimate.scale * model.shaped(estimate.shape))
     if isinstance(seen, PointCloud):
         rows = np.flatnonzero(estimate.inliers)
         ends = transform(seen.sensor_pose, seen.xyz[rows[:: len(rows) // _MOST_SPRINGS + 1]])

@@ -16,7 +16,7 @@ from damp_ros.replay.report.overlays import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother
-from damp_ros.tracking.report import add_second_hypothesis, add_setup_errors, project_out_symmetry
+from damp_ros.tracking.report import add_hypotheses, add_setup_errors, project_out_symmetry
 from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import Trace
 
@@ -85,9 +85,8 @@ def _revised(output: Output, instant: Instant) -> Output:
         found.state, found.reason = State.COASTING, "filled from both sides of a gap"
     elif 0 < instant.ambiguity < 1 and old.alternative is not None:
         other = old.alternative if instant.mirror is None else instant.mirror
-        add_second_hypothesis(
-            found, output.object_class.model, other, math.log(1 / instant.ambiguity - 1)
-        )
+        against = math.log(1 / instant.ambiguity - 1)
+        add_hypotheses(found, output.object_class.model, [(other, against)])
     xyzw, edge = _near(pose, output.quaternion_xyzw), output.edge
     if edge is not None and old.pose is not None:
         forwards = edge.parent == output.frame

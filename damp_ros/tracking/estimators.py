@@ -28,6 +28,8 @@ def make_estimator(model: Model, seen: Sequence[Any], context: Context) -> Estim
             "or Joints"
         )
     kernel_model = choose_kernel_model(model, context.config, seen, context.noise)
+    if context.any_size and kernel_model is model.flexible:
+        kernel_model = kernel_model.resizable
     keypoints = KeypointEstimator(model, sparse, kernel_model, context)
     return keypoints if len(sparse) == len(seen) else CloudEstimator(keypoints, seen, context)
 

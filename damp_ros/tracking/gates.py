@@ -25,6 +25,8 @@ _GATE = chi_square(6, 1e-6)
 _RESTART_GATE = chi_square(6, 1e-16)  # for the liveliest filter; past it no motion explains a fit
 # Between two frames no object is taken to turn this far, or to move by its size, unpredicted.
 _FLIP_ANGLE, _FLIP_RADII, _FLIP_SIGMAS = math.radians(15), 2.0, 3.0
+SAME_PLACE = 0.5  # radii between the centres of two poses that are one hypothesis
+_SNAPPED = 16.0  # the squared error, in sigmas, that an outlier is charged
 GUESS_ODDS = math.log(55)  # that a guess is nearer the right one of two poses
 # Observability: equations that fix a pose and leave two to check it, and the most that a prediction
 # may leave open, as a standard deviation.
@@ -46,6 +48,22 @@ def inside_gate(fit: Fit) -> bool:
 def outweighs_guess(log_odds: float) -> bool:
     """Whether these odds overturn the pose that a guess or a plainer assumption led to."""
     return log_odds > GUESS_ODDS
+
+
+def log_likelihood_ratio(fit: Fit, other: Fit) -> float:
+    """For the first of two fits to the same keypoints. The noise is the better one's.
+
+    It follows Student's t, as few residuals say little of the noise.
+    """
+    total = 0.0
+    if fit.kernel_model.modes and len(fit.shape) == len(other.shape):
+        total = float(other.shape @ other.shape - fit.shape @ fit.shape) / 2
+    for own, theirs in zip(fit.misfits(), other.misfits(), strict=False):
+        if variance := min(own[2], theirs[2]):
+            excess = (theirs[0] - own[0]) / variance + _SNAPPED * (own[1] - theirs[1])
+            dof = max(min(own[3], theirs[3]), 2) + 2
+            total += math.copysign(dof / 2 * math.log1p(abs(excess) / dof), excess)
+    return total
 
 
 def distinct(fit: Fit, pose: np.ndarray) -> bool:
@@ -72,7 +90,13 @@ def check_observability(
 
 def check_jump(fit: Fit, pose: np.ndarray, sigmas: Sequence[float] = (0, 0)) -> Rejection | None:
     """Whether a fit can be the object that was expected at `pose`, within metres and radians."""
-    step, variances = difference(fit.pose, pose), fit.covariance.diagonal()
+    # All is judged at the body's centre, or a far origin would turn small turns into large steps.
+    to_centre, centre = np.eye(6), fit.kernel_model.body.centre
+    to_centre[:3, 3:] = np.cross(np.eye(3), fit.pose[:3, :3] @ centre).T
+    step, variances = (
+        step_at(centre, fit.pose, pose),
+        (to_centre @ fit.covariance @ to_centre.T).diagonal(),
+    )
     metres = math.sqrt(sigmas[0] ** 2 + variances[:3].sum())
     radians = math.sqrt(sigmas[1] ** 2 + variances[3:].sum())
     if not jumps(step, (metres, radians), fit.kernel_model.radius):
@@ -82,6 +106,13 @@ def check_jump(fit: Fit, pose: np.ndarray, sigmas: Sequence[float] = (0, 0)) -> 
         f"this frame contradicts the track by {math.degrees(math.hypot(*step[3:])):.0f} degrees "
         f"and {math.hypot(*step[:3]):.2g} m; the next decides",
     )
+
+
+def step_at(point: np.ndarray, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The shift of one point of the body, and the turn, from `other` to `pose`."""
+    step = difference(pose, other)
+    step[:3] += (pose - other)[:3, :3] @ point
+    return step
 
 
 def jumps(step: np.ndarray, sigmas: Sequence[float], radius: float) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,13 @@ class Context(NamedTuple):
     relocaliser: Relocaliser = Relocaliser()
     stamp: float = 0.0
     keypoints_recent: bool = False  # then they say which object a cloud should fit
+    searching: bool = True  # whether a cloud may be searched; only the best hypothesis does that
+    any_size: bool = False  # whether the instance has proved too large or small for its category
+
+
+class DenseFit(Protocol):
+    def log_odds(self, other: Any, /) -> float:
+        """On this one, against another fit to the same clouds."""
 
 
 @dataclass(slots=True, eq=False)
@@ -45,8 +52,17 @@ class Candidate:
     guided: bool = False  # whether the predicted pose pulled on it
     # Those that pulled on it after the keypoints. A support plane counts as its cloud once more.
     clouds: Sequence[PointCloud] = ()
-    alternative: np.ndarray | None = None
-    log_odds: float = math.inf  # against the alternative
+    other: Candidate | None = None  # the next best pose that fits
+    log_odds: float = math.inf  # against that
+    dense: DenseFit | None = None  # if clouds pulled on it
+    weak: Candidate | None = None  # if it has no fit: one that further frames may bear out
+
+    def alternatives(self) -> list[tuple[Fit, float]]:
+        """Each other fit, and the log of the odds against it."""
+        if self.other is None or self.other.fit is None:
+            return []
+        further = [(fit, self.log_odds + odds) for fit, odds in self.other.alternatives()]
+        return [(self.other.fit, self.log_odds), *further]
 
     def rejected(self, why: Rejection) -> Candidate:
         return Candidate(None, np.zeros_like(self.inliers), self.measurements, self.steps, why)

@@ -1,6 +1,7 @@
 """Turns a candidate, and what a fit or a filter believes of the pose, into an `Estimate`."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Belief(NamedTuple):
     twist: np.ndarray | None = None
     twist_covariance: np.ndarray | None = None
     shape: ShapeEstimate | None = None
-    log_odds: float = math.inf  # against the candidate's alternative
+    others: Sequence[tuple[np.ndarray, float]] = ()  # poses, with the log of the odds against each
     lacks_nullspace: bool = False  # whether the covariance omits the directions that are free
 
 
@@ -50,12 +51,15 @@ def report(
         estimate.shape = belief.shape.coefficients
         if belief.shape.kernel_model.size_free:
             add_scale_ambiguity(estimate, belief.shape)
+        elif (kernel_model := belief.shape.kernel_model).any_size:
+            estimate.scale = kernel_model.scale(estimate.shape)
+            estimate.shape = kernel_model.reported @ estimate.shape / estimate.scale
     add_setup_errors(estimate, rig)
     project_out_symmetry(estimate, model)
     if fit and belief.lacks_nullspace:
         estimate.covariance = estimate.covariance + nullspace_covariance(fit, model)
-    if candidate.alternative is not None:
-        add_second_hypothesis(estimate, model, candidate.alternative, belief.log_odds)
+    if belief.others:
+        add_hypotheses(estimate, model, belief.others)
     return estimate
 
 
@@ -88,16 +92,16 @@ def project_out_symmetry(estimate: Estimate, model: Model) -> None:
     estimate.covariance = covariance + max(covariance[3:, 3:].trace() / 2, 1e-8) * turns.T @ turns
 
 
-def add_second_hypothesis(
-    estimate: Estimate, model: Model, alternative: np.ndarray, log_odds: float
+def add_hypotheses(
+    estimate: Estimate, model: Model, others: Sequence[tuple[np.ndarray, float]]
 ) -> None:
-    """Reports a second pose that may be the true one, and widens the covariance towards it."""
-    ambiguity = 1 / (1 + math.exp(min(max(log_odds, 0.0), 50.0)))
-    if ambiguity > 1e-3 and estimate.pose is not None:
-        if model.symmetry:
-            alternative = model.symmetry.nearest(alternative, estimate.pose)
-        step = difference(alternative, estimate.pose)
-        if model.symmetry and math.hypot(*step[:3] / model.radius, *step[3:]) < _EQUAL:
-            return
-        estimate.ambiguity, estimate.alternative = ambiguity, alternative
-        estimate.covariance = estimate.covariance + ambiguity * np.outer(step, step)
+    """Reports the other poses that may be the true one, and widens the covariance towards them."""
+    pose, odds = estimate.pose, [math.exp(-min(max(against, 0.0), 50.0)) for _, against in others]
+    for (other, _), own in sorted(zip(others, odds, strict=True), key=lambda each: each[1]):
+        if pose is None or (probability := own / (1 + sum(odds))) <= 1e-3:
+            continue
+        other = model.symmetry.nearest(other, pose) if model.symmetry else other
+        step = difference(other, pose)
+        if math.hypot(*step[:3] / model.radius, *step[3:]) >= _EQUAL:
+            estimate.ambiguity, estimate.alternative = estimate.ambiguity + probability, other
+            estimate.covariance = estimate.covariance + probability * np.outer(step, step)

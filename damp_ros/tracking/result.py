@@ -36,7 +36,7 @@ class Estimate:
     # Unit directions that this frame's measurements leave free, one to a row.
     unobservable: np.ndarray = field(default_factory=lambda: NO_DIRECTIONS)
     shape: np.ndarray = field(default_factory=lambda: NOTHING)  # coefficients of the model's modes
-    ambiguity: float = 0.0  # the probability that `alternative` is the true pose
+    ambiguity: float = 0.0  # the probability that another pose, such as `alternative`, is true
     alternative: np.ndarray | None = None
     twist: np.ndarray | None = None  # the origin's velocity, and the spin, in the frame's axes
     twist_covariance: np.ndarray | None = None
@@ -44,3 +44,4 @@ class Estimate:
     joints: dict[str, float] = field(default_factory=dict)  # measured or estimated, by name
     joint_sigmas: dict[str, float] = field(default_factory=dict)  # of the estimated ones
     free_joints: tuple[str, ...] = ()  # neither, so they are not in `joints`
+    scale: float = 1.0  # of the shape, for an instance that is far from its category's size

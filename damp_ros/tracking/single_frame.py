@@ -45,10 +45,7 @@ def estimate(
     flat, context = flattened(seen), Context(config, _NOTHING_LEARNT, joints is not None)
     posed = joints.pose(0.0, flat) if joints else model
     estimator = make_estimator(posed, flat, context)
-    result = estimate_alone(estimator, initial, joints, setup_errors(config))
-    if joints:
-        joints.describe(result)
-    return result
+    return estimate_alone(estimator, initial, joints, setup_errors(config))
 
 
 def estimate_alone(
@@ -66,9 +63,13 @@ def estimate_alone(
         if fit.kernel_model.modes:
             viewpoint = sensor_origin(estimator.keypoints[0]) if estimator.keypoints else NOTHING
             shape = ShapeEstimate(fit.shape, fit.kernel_model, viewpoint, fit.inlier_count)
-        belief = Belief(fit.pose, covariance, None, None, shape, candidate.log_odds)
+        others = [(each.pose, against) for each, against in candidate.alternatives()]
+        belief = Belief(fit.pose, covariance, None, None, shape, others)
     sensors = sensor_poses([*estimator.keypoints, *candidate.clouds])
     rig = Rig(errors, estimator.kernel_model.body, sensors)
     result = report(State.TRACKING if fit else State.SEARCHING, candidate, model, belief, rig)
     result.skipped = estimator.skipped()
+    if joints:
+        fitted = joints.posed.fitted
+        joints.describe(result, [(fitted(e.shape), odds) for e, odds in candidate.alternatives()])
     return result

@@ -120,7 +120,28 @@ class CloudSprings : public SensedSprings {
     return agreement;
   }
 
+  // Facets and noise tilt the springs, so a round body seems to resist a turn about its axis.
+  void verify(Load& load, const State& state, const Mat6& mass) const override {
+    const Mat6 stiffness = load.rigid_stiffness();
+    const double weak = kWeak * load.mean_stiffness();
+    if (!(weak > 0) || inner(inverse(damped(stiffness)), mass) * weak < 1) return;
+    const Spectrum<6> vibration = spectrum(stiffness, mass);
+    for (int i = 0; i < 6 && vibration.values(i) < weak; ++i) {
+      Vector direction = Vector::Zero(state.freedom());
+      direction.head<6>() = vibration.vectors.col(i);
+      const Vector pull = product(load.stiffness, direction);
+      const double own = pull.dot(direction);
+      if (!(own > 1e-9 * weak) || resists(state, direction.head<6>())) continue;
+      load.force -= pull * (direction.dot(load.force) / own);
+      load.stiffness -= pull.lazyProduct(pull.transpose()) / own;
+    }
+  }
+
  private:
+  // A direction is tried if it has less than this share of the mean stiffness. So many springs are
+  // tried, and they must stretch by this share of what their stiffness promises.
+  static constexpr double kWeak = 0.08, kBorneOut = 0.15;
+  static constexpr size_t kTried = 48;
   static constexpr size_t kFirstPoints = 250;
   static constexpr double kSnapSigmas = 4.7;  // Tukey's biweight at 95% efficiency
   // Far from a fine mesh, very many triangles are almost equally near. Any of them will do.
@@ -144,6 +165,42 @@ class CloudSprings : public SensedSprings {
   }
   double gap(const Spring& spring) const {
     return spring.touch.normal.dot(spring.touch.point - on_part(spring));
+  }
+
+  // Moves the body both ways, and attaches again the springs that this should stretch most.
+  bool resists(const State& state, const Vec6& direction) const {
+    std::vector<std::pair<double, const Spring*>> slopes;
+    for (size_t i = 0; i < active_; ++i) {
+      const Spring& spring = springs_[i];
+      if (!(spring.weight > 0)) continue;
+      const Vec3 normal = frames_[spring.part].rotation * spring.touch.normal;
+      slopes.emplace_back(square(wrench(normal, spring.point - state.position).dot(direction)),
+                          &spring);
+    }
+    const size_t count = std::min(kTried, slopes.size());
+    std::partial_sort(slopes.begin(), slopes.begin() + count, slopes.end(),
+                      [](const auto& a, const auto& b) { return a.first > b.first; });
+    double mean = 0, promised = 0, met = 0;
+    for (size_t i = 0; i < count; ++i) mean += slopes[i].first / count;
+    const double length = std::min(reach_ / std::sqrt(mean), surfaces_.box.diagonal().norm() / 6);
+    for (const double step : {-length, length}) {
+      const State moved = state.screwed(step * direction);
+      std::optional<Vec3> viewpoint;
+      if (viewpoint_) viewpoint = moved.to_object(*viewpoint_);
+      for (size_t i = 0; i < count; ++i) {
+        const Spring& spring = *slopes[i].second;
+        const Vec3 x = moved.to_object(spring.point);
+        const auto found =
+            surfaces_.nearest(x, reach_, viewpoint, spring.label, spring.part, spring.patch, kGain);
+        const double before = square(spring.length), most = square(reach_);
+        met += found.patch < 0
+                   ? most
+                   : (surfaces_.placement(found.part) * found.touch.point - x).squaredNorm();
+        met -= before;
+        promised += std::min(before + slopes[i].first * square(step), most) - before;
+      }
+    }
+    return met > kBorneOut * promised;
   }
 
   // A point that has barely moved stays loose, or stays on its flat patch while it is over that.

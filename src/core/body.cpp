@@ -13,6 +13,15 @@ State State::moved(const Vector& step) const {
   return next;
 }
 
+State State::screwed(const Vec6& twist) const {
+  const Vec3 shift = twist.head<3>(), turn = twist.tail<3>();
+  const double angle = std::max(turn.norm(), 1e-4);
+  Vec6 step = twist;
+  step.head<3>() += (1 - std::cos(angle)) / square(angle) * turn.cross(shift) +
+                    (1 - std::sin(angle) / angle) / square(angle) * turn.cross(turn.cross(shift));
+  return moved(step);
+}
+
 Vector State::operator-(const State& other) const {
   Vector step(freedom());
   step.head<3>() = position - other.position;

@@ -22,6 +22,8 @@ struct State {
   State placed(const Pose& pose) const;
   // A step of six numbers leaves the shape as it is.
   State moved(const Vector& step) const;
+  // The same along a screw, so that a turn about any axis leaves that axis in place.
+  State screwed(const Vec6& twist) const;
   // The step that leads from `other` to here.
   Vector operator-(const State& other) const;
   // Turns a motion about the pivot into the same motion about the object's origin.

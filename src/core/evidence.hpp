@@ -10,6 +10,7 @@ struct CorrelatedNoise {
   double share = 0;        // of the variance
   double persistence = 0;  // that share's correlation with the sensor's last measurement
   double permanent = 0;    // the share that no number of measurements has averaged out
+  double model = 0;        // of `share`, the part that stays while the same keypoints hold
 };
 
 // One measurement's load on the pose.
@@ -18,6 +19,7 @@ struct Linearised {
   Vec6 force;
   int sensor = -1;  // which bias it shares with other measurements, if any
   CorrelatedNoise lasting = {};
+  size_t members = 0;  // a hash of the keypoints that held, if they keep their errors
 };
 
 struct Evidence {

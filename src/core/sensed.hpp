@@ -15,10 +15,12 @@ struct Agreement {
   int measured = 0, held = 0;    // springs that were expected to hold, and those that did
   int constraints = 0;           // scalar equations that the held springs give
   Noise noise;                   // the belief after this measurement
+  double squares = 0;            // the sum of its weighted strains, in the unit of that noise
   double variance_ratio = 0;     // its own variance over the believed one; zero without a belief
   double residual = 0;           // root mean square of the held springs, in the measurement's unit
   double relative_residual = 0;  // the same, over the held measurements' own spread
   double log_nfa = 0;            // number of false alarms: the fits this good in random input
+  size_t members = 0;            // as in `Linearised`
   double model_share = 0;        // of the springs' variance, the part that is the model's error
   double inflation = 1;          // of the pose's variance, by errors that the fit cannot see
 
@@ -40,6 +42,8 @@ class SensedSprings : public Springs {
 
   // Sets the robust weight of each row of the measurement whose spring holds.
   virtual Agreement judge(float* weights) const = 0;
+  // Takes out of their `load` any stiffness that a real step from `state` would not meet.
+  virtual void verify(Load& /*load*/, const State&, const Mat6& /*mass*/) const {}
 
   const size_t rows;
 

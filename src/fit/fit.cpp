@@ -34,6 +34,7 @@ Fit::Fit(const Body& body, const std::vector<SensedSprings*>& sensed, const Stat
     overall += agreements.back();
     loads.push_back(set->load);
     loads.back().soften(agreements.back().inflation);
+    if (slack > 0) set->verify(loads.back(), loaded, mass_);
     total_ += loads.back();
   }
   if (body.jointed()) find_joints(*holder);
@@ -103,6 +104,7 @@ Evidence Fit::evidence(bool complete) const {
   Evidence evidence{loaded, {}, complete};
   const auto add = [&](const Load& load) {
     evidence.measurements.push_back({load.rigid_stiffness(), load.rigid_force()});
+    evidence.measurements.back().members = agreements[evidence.measurements.size() - 1].members;
   };
   for (const Load& load : loads) {
     if (!joint_variances.size()) {
@@ -115,6 +117,32 @@ Evidence Fit::evidence(bool complete) const {
     add(jointed.marginal(0, 6));
   }
   return evidence;
+}
+
+double Fit::unstrained_share() const {
+  const Vec6 force = total_.rigid_force();
+  const double released = force.dot(product(inverse(damped(total_.rigid_stiffness())), force));
+  return total_.energy > 0 ? std::clamp(1 - released / total_.energy, 0.0, 1.0) : 1;
+}
+
+std::pair<double, double> Fit::residual_at(size_t index, KeypointSet& springs, const Pose& pose,
+                                           const Vector& shape) const {
+  State there = loaded.placed(pose);
+  if (shape.size() == there.shape.size()) there.shape = shape;
+  const double exact = springs.residual(there, weights_of(index, springs));
+  const Load& load = loads[index];
+  const Vector step = there - loaded;
+  const double added = step.dot(product(load.stiffness, step)) - 2 * step.dot(load.force);
+  const Agreement& part = agreements[index];
+  const double per_energy = part.noise.variance * part.inflation / (1 - part.model_share + 1e-9);
+  return {exact, std::sqrt(square(part.residual) +
+                           per_energy * (1 + std::max(added, 0.0) / std::max(part.held, 1)))};
+}
+
+const float* Fit::weights_of(size_t index, const KeypointSet& springs) const {
+  if (index >= loads.size() || first_rows_[index] + springs.rows > weights.size())
+    throw BadInput("these springs are not the fit's");
+  return weights.data() + first_rows_[index];
 }
 
 void Fit::hold(Evidence& evidence, const Pose& pose) const {
@@ -142,16 +170,14 @@ int Fit::resettle(const Body& body, std::vector<Springs*> sets, double share, do
 }
 
 Residuals Fit::residuals(size_t index, KeypointSet& springs, bool each) const {
-  if (index >= loads.size() || first_rows_[index] + springs.rows > weights.size())
-    throw BadInput("these springs are not the fit's");
+  const float* held = weights_of(index, springs);
   const Mat6 compliance =
       inverse(Mat6(total_.rigid_stiffness() + 1e-10 * total_.mean_stiffness() * mass_));
   State expected = loaded;
   expected.shape = expected_shape_;
   const Vec6 force = (total_.force - product(total_.stiffness, expected - loaded)).head<6>();
-  Residuals found =
-      springs.residuals(expected.moved(product(compliance, force)),
-                        weights.data() + first_rows_[index], each ? &compliance : nullptr);
+  Residuals found = springs.residuals(expected.moved(product(compliance, force)), held,
+                                      each ? &compliance : nullptr);
   found.dof = agreements[index].constraints - inner(compliance, loads[index].rigid_stiffness());
   found.dof -= (joint_variances.size() - joint_variances.sum()) / loads.size();
   return found;

@@ -14,6 +14,12 @@ class Fit {
       int max_steps, double tolerance, double slack);
 
   Evidence evidence(bool complete) const;
+  // The share of the measurements' energy that would be left if no prior pulled on the body.
+  double unstrained_share() const;
+  // One measurement's residual at another pose and shape: exactly, and as its load and its noise
+  // would lead one to expect.
+  std::pair<double, double> residual_at(size_t index, KeypointSet& springs, const Pose& pose,
+                                        const Vector& shape) const;
   // Adds a measurement that keeps the unobservable directions where they are in `pose`.
   void hold(Evidence& evidence, const Pose& pose) const;
   // Settles a rigid body again on other springs, with a `share` of this fit's stiffness holding it
@@ -42,6 +48,7 @@ class Fit {
   Vector joint_variances;  // of the estimated joints' coefficients, each of which began with 1
 
  private:
+  const float* weights_of(size_t index, const KeypointSet& springs) const;
   static constexpr int kLandmarks = 4;
 
   void count_landmarks(const std::vector<SensedSprings*>& sensed);

@@ -6,6 +6,8 @@
 
 namespace damp {
 
+constexpr double kAlike = 0.1;  // radians
+
 std::vector<Pose> ransac(const std::vector<KeypointSet*>& sets, const Body& body, size_t wanted,
                          int min_samples, int max_samples) {
   std::vector<KeypointSet*> sources;
@@ -39,7 +41,14 @@ std::vector<Pose> ransac(const std::vector<KeypointSet*>& sets, const Body& body
       needed = std::min<double>(max_samples, 10 * sources.size() / clean);
     }
     if (rank == best.begin()) leading = scores;
-    best.emplace(rank, log_nfa, pose);
+    // Starts that are alike would settle alike, and crowd out the other minima.
+    const auto alike = [&](const auto& other) {
+      const Vector step = body.at(other.second) - state;
+      return step.tail(step.size() - 3).norm() < kAlike && step.head<3>().norm() < body.radius;
+    };
+    if (size_t(rank - best.begin()) >= wanted || std::any_of(best.begin(), rank, alike)) return;
+    const auto added = best.emplace(rank, log_nfa, pose);
+    best.erase(std::remove_if(added + 1, best.end(), alike), best.end());
     if (best.size() > wanted) best.pop_back();
   };
 

@@ -72,12 +72,15 @@ class KeypointSet : public SensedSprings {
   // `weights` are by row. Each row's error needs `compliance`: the pose's covariance by the
   // measurements alone.
   virtual Residuals residuals(const State& state, const float* weights, const Mat6* compliance) = 0;
+  // The root mean square over the rows that have a weight, in the measurement's unit.
+  virtual double residual(const State& state, const float* weights) = 0;
 
   // Like sensors in one fit are taken to be equally noisy, until their residuals rule that out.
   void pool_noise_with(const std::vector<SensedSprings*>& sets);
 
   Vec3 origin = Vec3::Zero();
   Skipped skipped{};
+  double threshold = kInfinity;  // a longer residual is an outlier, however many others are as long
 
  protected:
   std::vector<const KeypointSet*> pool_;

@@ -136,6 +136,7 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   Agreement agreement;
   agreement.measured = size();
   agreement.noise = noise_;
+  agreement.squares = own_.variance * own_.dof;
   if (softeners_.empty() && noise_.variance > 0)
     agreement.inflation = floored_variance() / noise_.variance;
   if (belief_.dof > 0) agreement.variance_ratio = own_.variance / belief_.variance;
@@ -144,15 +145,20 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   const double crowded = std::max(crowding_, crowding(spread));
   Tally tally;
   double squares = 0, excused = 0;
+  size_t members = 0;
   for (const Spring& spring : springs_) {
     if (spring.weight == 0) continue;
     weights[spring.row] = static_cast<float>(spring.weight / stiffness_);
     ++agreement.held;
+    const size_t member = 8 * spring.anchor + static_cast<size_t>(4 * weights[spring.row]);
+    members += member * (member + 2654435761U);  // one that softens has another error
     squares += spring.stretch.squaredNorm() * spring.variance;
     if (!softeners_.empty()) excused += 1 - softeners_[&spring - springs_.data()].squaredNorm() / N;
     tally.add(p_value(spring, crowded));
   }
   agreement.constraints = N * agreement.held;
+  // Otherwise a change of stiffness is a measured change of the noise, and so tells of new errors.
+  if (agreement.constraints <= 8 || !softeners_.empty()) agreement.members = members;
   agreement.residual = std::sqrt(squares / std::max(agreement.held, 1));
   agreement.model_share = excused / std::max(agreement.held, 1);
   if (agreement.held > 1)

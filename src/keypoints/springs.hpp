@@ -87,6 +87,17 @@ class KeypointSprings final : public KeypointSet {
     return consensus(6 / N);
   }
 
+  double residual(const State& state, const float* weights) override {
+    stretch(state);
+    double squares = 0, count = 0;
+    for (const Spring& spring : springs_) {
+      if (weights[spring.row] == 0) continue;
+      squares += spring.nearness > 0 ? spring.stretch.squaredNorm() * spring.variance : kInfinity;
+      ++count;
+    }
+    return std::sqrt(squares / std::max(count, 1.0));
+  }
+
   void pull(const State& state) override { add_rows(state); }
 
   DAMP_WIDE void add_rows(const State& state) {
@@ -196,7 +207,8 @@ class KeypointSprings final : public KeypointSet {
   DAMP_WIDE Consensus consensus(int absorbed_springs) {
     Tally tally;
     for (Spring& spring : springs_) {
-      spring.p_value = spring.nearness > 0 ? p_value(spring, crowding_) : kInfinity;
+      const bool near = spring.stretch.squaredNorm() * spring.variance <= square(threshold);
+      spring.p_value = spring.nearness > 0 && near ? p_value(spring, crowding_) : kInfinity;
       tally.add(spring.p_value);
     }
     return crowding_ > 0 ? tally.best(size(), absorbed_springs) : Consensus{};

@@ -38,11 +38,15 @@ class Bias {
 
  private:
   Mat6 floored(const Mat6& stiffness) const;
+  double estimated_share(const Linearised& measurement) const;
+  double turnover(const Linearised& measurement) const;
 
   double radius_, permanent_;
   Mat6 usual_;  // the stiffness of the sensor's recent measurements
   Mat6 information_;
   Vec6 last_innovation_ = Vec6::Zero();
+  size_t members_ = 0;  // of the last measurement
+  double turnover_ = 0;
   double extra_white_ = 0;  // a share of the variance
 };
 

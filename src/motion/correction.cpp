@@ -11,6 +11,7 @@ constexpr double kUnturnedOdds = 4;           // at most, against the likeliest 
 constexpr double kLagRate = 0.15, kLagGate = 22.5;
 // How much of a lag becomes process noise, and how much of that the next frame keeps.
 constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
+constexpr double kSlacker = 0.25, kBarelyFixed = 1e-3;  // shares of the stiffness
 constexpr double kWaking = 12;  // innovation energy at which the next livelier filter starts
 
 }  // namespace
@@ -161,7 +162,11 @@ void Motion::follow_lag(const std::vector<Correction>& corrections, const Vec6& 
     stiffness += each.white.stiffness;
     pull += each.white.force - product(each.white.stiffness, Vec6(moved + mean_of(each.block)));
   }
-  lag_ += kLagRate * (product(inverse(damped(stiffness)), pull) - lag_);
+  // Where this frame is far slacker than recent ones, or than the filter, its shortfall is noise.
+  lag_stiffness_ += (lag_stiffness_.trace() > 0 ? kLagRate : 1) * (stiffness - lag_stiffness_);
+  const Mat6 known = kSlacker * lag_stiffness_ + kBarelyFixed * inverse(mixed_[kPose]);
+  const Vec6 shortfall = (1 + kSlacker) * product(inverse(damped(Mat6(stiffness + known))), pull);
+  lag_ += kLagRate * (shortfall - lag_);
   period_ += period_ > 0 ? kLagRate * (dt_ - period_) : dt_;
   const double distance = lag_.dot(product(stiffness, lag_)) * (2 - kLagRate) / kLagRate;
   looseness_ *= inner(looseness_, stiffness) > 1e-9 ? kLooseMemory : 0;

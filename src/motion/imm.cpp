@@ -61,7 +61,7 @@ Motion Motion::restarted(const Pose& pose) const {
   next.state = state.placed(pose);
   next.velocity_ = next.lag_ = Vec6::Zero();
   next.hidden_at_.setZero();
-  next.looseness_.setZero();
+  next.looseness_ = next.lag_stiffness_ = Mat6::Zero();
   next.dt_ = next.period_ = 0;
   next.biases_.clear();
   std::optional<std::array<Mat6, 2>> body;
@@ -81,6 +81,7 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       velocity_(last.velocity_),
       hidden_at_(last.hidden_at_),
       lag_(last.lag_),
+      lag_stiffness_(last.lag_stiffness_),
       looseness_(last.looseness_),
       period_(last.period_),
       unmixed_(last.unmixed_),

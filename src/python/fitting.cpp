@@ -103,6 +103,7 @@ void bind_sensed(py::module_& module) {
   py::class_<SensedSprings>(module, "SensedSprings");
   py::class_<KeypointSet, SensedSprings>(module, "KeypointSprings")
       .def_property_readonly("size", &KeypointSet::size)
+      .def_readwrite("threshold", &KeypointSet::threshold)
       .def_property_readonly("skipped", [](const KeypointSet& set) {
         const KeypointSet::Skipped& s = set.skipped;
         return py::make_tuple(s.invalid, s.unknown, s.repeated, s.distorted, s.weightless);
@@ -146,6 +147,7 @@ void bind_fitting(py::module_& module) {
                       const Pose& to) { return Vec6((body.at(to) - body.at(from)).head<6>()); })
       .def("origin_from_pivot",
            [](const Body& body, const Pose& pose) { return body.at(pose).origin_from_pivot(); })
+      .def_readonly("centre", &Body::centre)
       .def_readonly("pivot", &Body::pivot)
       .def_readonly("radius", &Body::radius)
       .def_readonly("modes", &Body::modes);

@@ -45,6 +45,22 @@ void bind_fit(py::module_& module) {
                                    all.relative_residual, fit.prior_energy, fit.mirror.margin,
                                    fit.rotation_sigma, fit.unobservable.size());
            })
+      .def("misfits",
+           [](const Fit& fit) {
+             py::list parts;
+             const double share = fit.unstrained_share();
+             for (const Agreement& part : fit.agreements) {
+               // What a model's error has excused counts too, or its sigma would add certainty.
+               const double unexcused = 1 / (1 - part.model_share + 1e-9);
+               const double squares = share * part.squares * unexcused;
+               const double noise = part.noise.variance * part.inflation;
+               const double shown = squares / std::max(part.constraints - 6, 2);
+               parts.append(py::make_tuple(squares, part.held,
+                                           std::max(std::min(shown, noise * unexcused), noise),
+                                           part.noise.dof));
+             }
+             return parts;
+           })
       .def("part",
            [](const Fit& fit, size_t index) {
              const Agreement& part = fit.agreements.at(index);
@@ -70,6 +86,7 @@ void bind_fit(py::module_& module) {
              return py::make_tuple(fit.state.pose(), fit.covariance, inliers(fit));
            })
       .def("evidence", &Fit::evidence)
+      .def("residual_at", &Fit::residual_at)
       .def("hold", &Fit::hold)
       .def("resettle", &Fit::resettle);
 }
@@ -102,16 +119,16 @@ void bind_errors(py::module_& module) {
           "measurements",
           [](const Evidence& evidence) {
             py::list rows;
-            for (const auto& [stiffness, force, sensor, lasting] : evidence.measurements) {
+            for (const auto& [stiffness, force, sensor, lasting, _] : evidence.measurements) {
               rows.append(py::make_tuple(stiffness, force, sensor, lasting.share,
-                                         lasting.persistence, lasting.permanent));
+                                         lasting.persistence, lasting.permanent, lasting.model));
             }
             return rows;
           })
       .def("set_correlation", [](Evidence& evidence, size_t index, int sensor, double share,
-                                 double persistence, double permanent) {
+                                 double persistence, double permanent, double model) {
         evidence.measurements.at(index).sensor = sensor;
-        evidence.measurements[index].lasting = {share, persistence, permanent};
+        evidence.measurements[index].lasting = {share, persistence, permanent, model};
       });
 }
 

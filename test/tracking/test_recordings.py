@@ -14,10 +14,26 @@ def load(name):
     return arrays, list(map(make_pose, arrays["R_gt"], arrays["t_gt"]))
 
 
-def test_real_cars(rng):
+def real_cars(rng):
     cars, truths = load("kitti_cars/cars.npz")
     shapes = cars["points3d"] + np.tensordot(rng.normal(size=(300, 5)), cars["modes"], 1)
-    model = damp.build_category_model(shapes + rng.normal(0, 0.03, shapes.shape))
+    return cars, truths, damp.build_category_model(shapes + rng.normal(0, 0.03, shapes.shape))
+
+
+def test_frames_that_are_too_weak_alone_begin_a_track_together(rng):
+    cars, truths, model = real_cars(rng)
+    tracker, errors = damp.Tracker(model, damp.load_config("car")), []
+    for i in np.flatnonzero(cars["tracks"] == cars["tracks"].min()):
+        best, camera = np.argsort(-cars["scores"][i])[:4], damp.Camera(cars["K"][i])
+        seen = damp.ImageKeypoints(cars["pixels"][i, best], camera, best, cars["scores"][i, best])
+        assert damp.estimate(model, seen).pose is None
+        if (found := tracker.update(cars["stamps"][i], seen)).state == "tracking":
+            errors.append(degrees(found.pose, truths[i]))
+    assert len(errors) >= 8 and max(errors) < 10
+
+
+def test_real_cars(rng):
+    cars, truths, model = real_cars(rng)
     trackers = {car: damp.Tracker(model, damp.load_config("car")) for car in cars["tracks"]}
     errors, held, judged = [], [], [0, 2, 4]  # the truth has no pitch or roll
     for i, truth in enumerate(truths):

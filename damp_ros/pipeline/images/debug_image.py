@@ -143,7 +143,7 @@ def _draw(canvas: _Canvas, output: Output) -> None:
 def _draw_model(canvas: _Canvas, output: Output, pose: np.ndarray, camera: Camera) -> np.ndarray:
     """Returns its keypoints' pixels."""
     model, viewpoint = output.model, invert(pose)[:3, 3]
-    points = model.shaped(output.estimate.shape)
+    points = output.estimate.scale * model.shaped(output.estimate.shape)
     pixels, edges = camera.project(transform(pose, points)), model.rows(model.edges)
     if model.fronts is not None:
         edges = edges[(np.sum((viewpoint - points) * model.fronts, 1) >= 0)[edges].all(1)]

@@ -115,15 +115,15 @@ class Predictions:
         """Squared distances in units of the gate, and which predictions are too vague to use."""
         assert found.pose is not None and found.covariance is not None
         model, poses, covariances = self._model, self._poses[columns], self._covariances[columns]
-        spreads = _SIGMAS**2 * covariances[:, :3, :3]
+        spreads = _SIGMAS**2 * _at_centre(model, poses, covariances)[1]
         reaches = np.take(self._reaches, columns) * model.radius
         excess = np.linalg.eigvalsh(spreads)[:, 0] / np.maximum(reaches, 1e-9) ** 2
         gates = spreads / np.maximum(excess, 1)[:, None, None]
         if radii == _NEARBY:  # the track may be as far off as this fit, since errors last
-            gates += _SIGMAS**2 * found.covariance[:3, :3]
+            gates += _SIGMAS**2 * _at_centre(model, found.pose, found.covariance)[1]
         turns = np.einsum("nii->n", covariances[:, 3:, 3:] + found.covariance[3:, 3:])
         angles = model.symmetry.angles(poses, found.pose) ** 2 / (angle**2 + _SIGMAS**2 * turns)
-        return _distances(found, poses, gates, radii * model.radius) + angles, excess > 1
+        return _distances(found, model, poses, gates, radii) + angles, excess > 1
 
 
 def named_track(group: ClassTracks, given: str, header: FrameHeader) -> Track | None:
@@ -153,17 +153,28 @@ def confirm_match(track: Track, stamp: int, period: int, coast_time: float) -> b
 
 def is_duplicate(found: Estimate, model: Model, poses: Sequence[np.ndarray]) -> bool:
     """Whether a detection shows again an object that is at one of these poses."""
-    costs = _distances(found, np.reshape(poses, (-1, 4, 4)), 0.0, _SAME_PLACE * model.radius)
+    costs = _distances(found, model, np.reshape(poses, (-1, 4, 4)), 0.0, _SAME_PLACE)
     return bool((costs < 1).any())
 
 
 def _distances(
-    found: Estimate, poses: np.ndarray, gates: np.ndarray | float, slack: float
+    found: Estimate, model: Model, poses: np.ndarray, gates: np.ndarray | float, radii: float
 ) -> np.ndarray:
     assert found.pose is not None and found.covariance is not None
-    gates = gates + _SIGMAS**2 * found.covariance[:3, :3] + slack**2 * np.eye(3)
-    steps = poses[:, :3, 3] - found.pose[:3, 3]
+    centre, spread = _at_centre(model, found.pose, found.covariance)
+    gates = gates + _SIGMAS**2 * spread + (radii * model.radius) ** 2 * np.eye(3)
+    steps = _at_centre(model, poses, found.covariance)[0] - centre
     return np.einsum("ni,ni->n", steps, (np.linalg.inv(gates) @ steps[..., None])[..., 0])
+
+
+def _at_centre(
+    model: Model, poses: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The body's centre and its covariance. The origin may be far away, and shared with others."""
+    levers = poses[..., :3, :3] @ model.rigid.body.centre
+    turns = np.cross(levers[..., None, :], np.eye(3))
+    slopes = np.concatenate([np.broadcast_to(np.eye(3), turns.shape), turns], -1)
+    return poses[..., :3, 3] + levers, slopes @ covariances @ np.swapaxes(slopes, -1, -2)
 
 
 def _cheapest(costs: Costs) -> dict[int, int]:

@@ -99,7 +99,7 @@ def draw(axes: Any, output: Output) -> None:
         flat = camera.project(transform(facing @ placed, points.reshape(-1, 3)))
         return flat.reshape(*points.shape[:-1], 2)
 
-    keypoints, surface = project(model.shaped(found.shape)), np.empty((0, 2))
+    keypoints, surface = project(found.scale * model.shaped(found.shape)), np.empty((0, 2))
     if model.surfaces and (isinstance(seen, PointCloud) or not len(found.shape)):
         samples, viewpoint = model.shell.spread(4000)[:, :3], invert(pose)[:3, 3]
         surface = project(samples[model.shell.patches.cast(viewpoint, samples - viewpoint) > 0.995])

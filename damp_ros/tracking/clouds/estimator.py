@@ -63,6 +63,8 @@ class CloudEstimator:
             settled = settled if has_prior else self._unless_background(settled)
             if not settled.rejection and gates.inside_gate(settled.fit):
                 return self._candidate([settled], guided=True)
+            if not self._context.searching:
+                return self.settle(predicted.pose)
         # What lies around a track is something else.
         candidate = self._solve(predicted.pose, around=False)
         if candidate.fit is None and self.keypoints:
@@ -86,7 +88,10 @@ class CloudEstimator:
         seeded = None if sparse is None else sparse.fit
         guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
         tried = [] if guess is None else self._from_guess(guess, seeded is not None, around)
-        rejection, search = _NO_SEARCH, self._context.config.cloud_search
+        rejection, search = (
+            _NO_SEARCH,
+            self._context.config.cloud_search and self._context.searching,
+        )
         if search and not seeded and all(each.rejection for each in tried):
             unexplored = guess if around and self.relocaliser.missed else None
             job = GlobalSearch(self._icp, unexplored)
@@ -129,7 +134,7 @@ class CloudEstimator:
         return replace(settled, rejection=rejection)
 
     def _candidate(self, ranked: Sequence[IcpResult], guided: bool = False) -> Candidate:
-        """The first, with the second as its alternative."""
+        """The first, with each of the rest as the alternative to the one before."""
         best = ranked[0]
         if best.rejection:
             return self._reject(best.rejection)
@@ -139,9 +144,10 @@ class CloudEstimator:
             self._clouds + self._clouds[: best.grounded],
         )
         candidate = Candidate(fit, inliers, fit.measured, best.steps, None, guided, clouds)
+        candidate.dense = best
         if len(ranked) > 1:
-            candidate.alternative = ranked[1].fit.pose
-            candidate.log_odds = max(decide.score_odds(best.score, ranked[1].score), 0.0)
+            candidate.other = self._candidate(ranked[1:])
+            candidate.log_odds = max(best.log_odds(ranked[1]), 0.0)
         return candidate
 
     def _inliers(
@@ -167,4 +173,5 @@ class CloudEstimator:
         """What the keypoints found alone, if anything."""
         if sparse is None or sparse.fit is None:
             return failure
-        return replace(sparse, inliers=self._inliers(sparse.inliers))
+        other = sparse.other and replace(sparse.other, inliers=self._inliers(sparse.other.inliers))
+        return replace(sparse, inliers=self._inliers(sparse.inliers), other=other)

@@ -15,11 +15,12 @@ from damp_ros.tracking.clouds.verification.score import Verification
 from damp_ros.tracking.rejection import Rejection
 
 _ELSEWHERE = 0.3  # of the size, between the centres of what count as two objects
+_MOST = 4  # poses, as many as fit a plain box
 _TIE = 0.5  # the log of the odds within which the last pose decides
 
 
 def ranked(passed: Sequence[IcpResult], model: Model, last: np.ndarray | None) -> list[IcpResult]:
-    """The best, and then the best that differs from it. Of equals, the least turned is best."""
+    """The fits that differ, with the best first. Of equals, the least turned is best."""
     if len(passed) == 1:
         return list(passed)
     passed = sorted(passed, key=lambda each: -each.score)
@@ -33,11 +34,16 @@ def ranked(passed: Sequence[IcpResult], model: Model, last: np.ndarray | None) -
             and not _elsewhere(model, each.fit.pose, top.fit.pose)
         ]
         best = min([top, *ties], key=lambda each: angle_between(each.fit.pose, last))
+    kept = [best]
     for other in passed:
-        pose = model.symmetry.nearest(other.fit.pose, best.fit.pose)
-        if _elsewhere(model, pose, best.fit.pose) or gates.distinct(best.fit, pose):
-            return [best, other]
-    return [best]
+        if len(kept) < _MOST and all(_differs(model, other, each) for each in kept):
+            kept.append(other)
+    return kept
+
+
+def _differs(model: Model, settled: IcpResult, other: IcpResult) -> bool:
+    pose = model.symmetry.nearest(settled.fit.pose, other.fit.pose)
+    return _elsewhere(model, pose, other.fit.pose) or gates.distinct(other.fit, pose)
 
 
 def check_background(

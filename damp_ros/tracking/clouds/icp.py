@@ -30,6 +30,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
 _STRAYED = 0.8  # of the size, or radians: a fit that ends so far from its guess counts as searched
+_STRAYS, _MOST_LEAD = 8, 6.0  # points that may be noise, and the log of the odds that others give
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -51,6 +52,19 @@ class IcpResult:
         standing = any(each.standing for each in verifications)  # on ground that shows close by
         best = max((each.score for each in verifications), default=-math.inf)
         return best + standing * decide.STANDING_BONUS
+
+    def log_odds(self, other: "IcpResult") -> float:
+        """The score judges each pose on its own lines of sight, so the points that only one of
+        the two explains are added, by McNemar's test."""
+        own = theirs = 0
+        for first, second in zip(self.verifications, other.verifications, strict=True):
+            own += first.explains_beyond(second)
+            theirs += second.explains_beyond(first)
+        lead = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + _STRAYS))
+        scores = self.score, other.score
+        if self.passed and other.passed and 4 * (own + theirs) < self.fit.inlier_count:
+            scores = self.passed[0].score_in_place, other.passed[0].score_in_place
+        return decide.score_odds(*scores) + min(max(lead, -_MOST_LEAD), _MOST_LEAD)
 
 
 def better(first: IcpResult, second: IcpResult) -> IcpResult:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from damp_ros import _kernel
 from damp_ros.model.articulated import ArticulatedModel, EstimatedJoint, Posed
 from damp_ros.tracking.fit import Fit
@@ -10,6 +12,8 @@ from damp_ros.tracking.joints.interpolation import JointHistory, usable
 from damp_ros.tracking.measurements import Joints, Keypoints, PointCloud
 from damp_ros.tracking.rejection import Reason, Rejection
 from damp_ros.tracking.result import Estimate
+
+Posture = tuple[Sequence[float], float]  # every joint's position, and the log of the odds against
 
 _AHEAD = 0.05  # seconds for which joints that came apart from an image still hold
 # As shares of a joint's span, which is its range, or at most half a turn:
@@ -35,6 +39,12 @@ class JointBelief:
         self._measured: dict[str, float] = {}
         self._open: list[EstimatedJoint] = []
         self._strays, self.posed = 0, Posed(model, model.rest)
+
+    def __copy__(self) -> "JointBelief":
+        """The copy shares what was measured, and estimates on its own."""
+        twin = object.__new__(JointBelief)
+        vars(twin).update({k: list(v) if isinstance(v, list) else v for k, v in vars(self).items()})
+        return twin
 
     def pose(self, stamp: float, seen: Sequence[object]) -> Posed:
         """The model as the other measurements should see it. Unmeasured joints are estimated."""
@@ -88,16 +98,24 @@ class JointBelief:
             if self._model.tree.moving[self._model.joint_names[index]].type == "continuous":
                 self._positions[index] = math.remainder(self._positions[index], math.tau)
 
-    def describe(self, estimate: Estimate) -> None:
-        """Reports the joints, and leaves `posed` at their positions."""
+    @property
+    def positions(self) -> list[float]:
+        return self._positions
+
+    def describe(self, estimate: Estimate, others: Sequence[Posture] = ()) -> None:
+        """Reports the joints, and leaves `posed` at their positions. The `others` widen them."""
         names, measured = self._model.joint_names, self._measured
         estimate.joints = dict(zip(names, self._positions, strict=True))
         if self._strays:
             estimate.skipped["joints that the model lacks"] = self._strays
         if len(measured) == len(names) and not self.posed.estimated:
             return
-        free = []
-        for name, sigma, span in zip(names, self._sigmas, self._spans, strict=True):
+        free, variances = [], np.square(self._sigmas)
+        for positions, against in others:
+            variances += np.subtract(positions, self._positions) ** 2 / (
+                1 + math.exp(min(against, 50))
+            )
+        for name, sigma, span in zip(names, np.sqrt(variances).tolist(), self._spans, strict=True):
             if name in measured:
                 continue
             if sigma > _FREE * span:

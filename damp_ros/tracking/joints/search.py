@@ -16,13 +16,33 @@ Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _POSITIONS, _BEAM, _SPREAD = 24, 10, 8
 _SAMPLES, _SCORED = 3000, 150  # a small link, such as a wrist, needs as many as a large one
 _NEAR = 0.1  # of the model's radius or size: how far off a link may be at the best position
+_NEARLY, _APART = 0.2, 0.4  # keypoints' worth of score, and sigmas
+_SAME = 0.03  # of a joint's range, or of half a turn
 _CLOSE = 0.03  # the same, once a cloud has placed the base
 
 
 def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.ndarray:
-    """A beam search. It gives the coefficients from which a fit should start."""
+    """The coefficients from which a fit should start."""
+    return _beam_search(model, score, start)[0][0]
+
+
+def peaks(model: Posed, score: Scorer) -> list[np.ndarray]:
+    """Starts that are far from each other, and score nearly as well as the best."""
+    tried, scores = _beam_search(model, score, None)
+    found: list[np.ndarray] = []
+    for each in tried[scores > scores[0] - _NEARLY]:
+        if len(found) < _SPREAD and all(math.dist(each, other) > _APART for other in found):
+            found.append(each)
+    return found
+
+
+def _beam_search(
+    model: Posed, score: Scorer, start: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The postures that were tried last, with the best first, and their scores."""
     robot, estimated = model.robot, model.estimated
-    beam = [np.zeros(len(estimated)) if start is None else start]
+    tried, scores = np.zeros((1, len(estimated))) if start is None else start[None], np.zeros(1)
+    beam = list(tried)
     for turn, mode in enumerate(model.unknown):
         steps = np.linspace(*_room(model, mode), _POSITIONS)
         tried = np.repeat(beam, _POSITIONS + 1, axis=0)
@@ -35,7 +55,8 @@ def sweep(model: Posed, score: Scorer, start: np.ndarray | None = None) -> np.nd
             beam = list(tried[:: len(beam)][: _POSITIONS + 1])
         else:
             beam = list(tried[np.argsort(-scores, kind="stable")[:_BEAM]])
-    return beam[0]
+    order = np.argsort(-scores, kind="stable")
+    return tried[order], scores[order]
 
 
 def postures(model: Posed) -> np.ndarray:
@@ -45,6 +66,16 @@ def postures(model: Posed) -> np.ndarray:
         shares = (0.5 + np.arange(_SPREAD) * 0.618034 ** (turn + 1)) % 1
         rows[:, mode] = np.interp(shares, (0, 1), _room(model, mode))
     return rows
+
+
+def same_posture(first: Sequence[float], second: Sequence[float], model: Posed) -> bool:
+    """Whether two lists of all the joints' positions are one solution."""
+    for index, _, _ in model.estimated:
+        gap, (low, high) = first[index] - second[index], model.robot.limits[index]
+        gap = math.remainder(gap, math.tau) if high - low == math.inf else gap
+        if abs(gap) > _SAME * min(high - low, math.pi):
+            return False
+    return True
 
 
 def _room(model: Posed, mode: int) -> tuple[float, float]:

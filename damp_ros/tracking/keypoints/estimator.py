@@ -1,24 +1,24 @@
 """Candidates from one instant's keypoints: where to start, and when to search."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
+from damp_ros.geometry.poses import angle_between
 from damp_ros.model.articulated import Posed
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.gates import complete, distinct, outweighs_guess
-from damp_ros.tracking.joints.search import by_keypoints, postures, sweep
+from damp_ros.tracking.gates import complete, distinct, log_likelihood_ratio, outweighs_guess
 from damp_ros.tracking.keypoints import gates, rejections
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.initial_poses import plain_starts
+from damp_ros.tracking.keypoints.postures import PostureSearch
 from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
 from damp_ros.tracking.motion.motion_model import Motion
-from damp_ros.tracking.noise.sensor_noise import ELONGATION, Assumption
+from damp_ros.tracking.noise.sensor_noise import ELONGATION, SHARP_PIXELS, Assumption
 from damp_ros.tracking.proposal import Candidate, Context
 from damp_ros.tracking.rejection import Rejection
 
@@ -29,7 +29,8 @@ TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
 MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
-_PLAIN, _ANNEALED = Assumption(), [Assumption(coarse=share) for share in (0.2, 0.01, 0.0002)]
+_ANOTHER = 0.35  # radians between two minima; nearer fits differ only in their inliers
+_PLAIN = Assumption()
 
 
 class KeypointEstimator:
@@ -37,7 +38,7 @@ class KeypointEstimator:
         self, model: Model, seen: Sequence[Keypoints], kernel_model: KernelModel, context: Context
     ) -> None:
         self.model, self.keypoints, self.kernel_model = model, seen, kernel_model
-        self._config, self._noise, _, self.relocaliser, _, _ = context
+        self._config, self._noise, _, self.relocaliser = context[:4]
         self._steps = 0
         self._assume(_PLAIN)
         self.sensor: object = self.weighted[0].key if seen else None
@@ -48,10 +49,13 @@ class KeypointEstimator:
         return np.eye(4) if pose is None else pose
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
-        return self._best_assumption(self._solve, initial)
+        found = self._with_postures(self._best_assumption(self._solve, initial))
+        return self._of_any_size(initial, found.fit) or found
 
     def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
-        return self._best_assumption(self._follow, predicted.pose, prior)
+        return self._with_postures(
+            self._best_assumption(self._follow, predicted.pose, prior), prior
+        )
 
     def settle(self, start: np.ndarray) -> Candidate:
         fit = self._fit(start)
@@ -80,7 +84,7 @@ class KeypointEstimator:
             kept = self._assumed, self.weighted, self.springs
             self._assume(assumed)
             other = method(*arguments)
-            if other.fit and gates.displaces(other.fit, best.fit):
+            if other.fit and gates.displaces(other.fit, best.fit, assumed.sharp):
                 best = other
             else:
                 self._assumed, self.weighted, self.springs = kept
@@ -91,14 +95,42 @@ class KeypointEstimator:
         for seen in self.keypoints:
             if isinstance(seen, SpatialKeypoints) and not self._noise_has_a_shape():
                 others = [Assumption(elongation=ELONGATION)]
+        if plain.fit and self.model.tags and gates.blurred(plain.fit, SHARP_PIXELS):
+            others.append(Assumption(fresh=True, sharp=True))
         if plain.guided or (plain.fit and plain.fit.inlier_count == plain.fit.measured):
             return others
+        if plain.fit and self._noise.sensors and not self._assumed.fresh:
+            others.append(Assumption(fresh=True))
         for each in self.weighted:
             if each.curve is None or (plain.fit and each.curve.learnt):
                 continue
             if curves := each.curve.stretched(np.asarray(each.seen.scores)):
                 return others + [Assumption(stretch=i, fresh=True) for i in range(len(curves))]
         return others
+
+    def _of_any_size(self, initial: ArrayLike | None, plain: Fit | None) -> Candidate | None:
+        """A library of shapes has often been scaled to one size, which real instances lack."""
+        if not self.kernel_model.modes or self.kernel_model is not self.model.flexible:
+            return None
+        if plain and gates.close(plain):
+            return None
+        kept = self.kernel_model, self._assumed, self.weighted, self.springs
+        self.kernel_model = self.kernel_model.resizable
+        self._assume(_PLAIN)
+        found = self._solve(None if initial is None else _kernel.rigid(initial))
+        if found.fit and gates.resized(found.fit, plain):
+            return found
+        self.kernel_model, self._assumed, self.weighted, self.springs = kept
+        return None
+
+    def _with_postures(self, found: Candidate, prior: _kernel.Prior | None = None) -> Candidate:
+        if found.fit and isinstance(self.model, Posed) and self.model.unknown:
+            last = found.other or found
+            search = PostureSearch(self.model, self.keypoints, prior, self._settle)
+            for other in search.others(found.fit):
+                last.other = self._accept(other, found.guided)
+                last.log_odds, last = log_likelihood_ratio(last.fit or found.fit, other), last.other
+        return found
 
     def _noise_has_a_shape(self) -> bool:
         """Whether it was given, or cannot be told from a category's."""
@@ -107,6 +139,9 @@ class KeypointEstimator:
 
     def _follow(self, pose: np.ndarray, prior: _kernel.Prior) -> Candidate:
         fit = self._fit(pose, prior)
+        strained = self.kernel_model.varies and self._noise.strained(fit, self.weighted)
+        if strained and (free := self._solve(pose)).fit:
+            return free
         if gates.keypoints_guided(fit, searched=False):
             return self._accept(fit, guided=True)
         kept = self._assumed, self.weighted, self.springs
@@ -137,44 +172,33 @@ class KeypointEstimator:
         if warm is not None and not self._check(warm):
             beaten = not rejected and outweighs_guess(warm.log_nfa - best.log_nfa)
             if not beaten:
-                return self._unmirror(warm, guessed=True)
-        return self._reject(best) if rejected else self._unmirror(best, guessed=False)
+                return self._unmirror(warm, True, None if rejected else best)
+        if not rejected:
+            return self._unmirror(best, False)
+        candidate = self._reject(best)
+        guessed = warm is not None and not outweighs_guess(warm.log_nfa - best.log_nfa)
+        for fit in (warm, best) if warm and guessed else (best,):
+            if not candidate.weak and gates.promising(fit, self.model, self.keypoints):
+                candidate.weak = self._unmirror(fit, fit is warm, best)
+        return candidate
 
     def _fit(self, start: np.ndarray, prior: _kernel.Prior | None = None) -> Fit:
-        model = self.model
-        if not (isinstance(model, Posed) and model.estimated):
-            return self._settle(self.springs, start, prior)
-        swept = None
-        if model.unknown:
-            swept = sweep(model, by_keypoints(model, self.keypoints, _kernel.rigid(start)))
-        best = self._settle(self.springs, start, prior, swept)
-        # The start may fit either side of an estimated joint, and the other side then snaps.
-        for joints in (swept, *(postures(model) if model.unknown and prior is None else ())):
-            if best.inlier_count == best.measured and (prior or gates.conclusive(best)):
-                break
-            pose = start
-            for assumed in _ANNEALED:
-                weighted = self._noise.weigh(
-                    self.keypoints, self.kernel_model, self._config, assumed
-                )
-                rough = self._settle([each.springs for each in weighted], pose, prior, joints)
-                pose, joints = rough.pose, rough.shape
-            fit = self._settle(self.springs, pose, prior, joints)
-            as_close = (
-                fit.inlier_count > best.inlier_count
-                and fit.variance_ratio
-                and gates.conclusive(fit)
-            )
-            best = fit if as_close or fit.log_nfa < best.log_nfa else best
-        return best
+        if isinstance(self.model, Posed) and self.model.estimated:
+            return PostureSearch(self.model, self.keypoints, prior, self._settle).best(start)
+        return self._settle(start, prior, None, 0.0)
 
     def _settle(
         self,
-        springs: Sequence[_kernel.KeypointSprings],
         start: np.ndarray,
         prior: _kernel.Prior | None,
-        joints: np.ndarray | None = None,
+        joints: np.ndarray | None,
+        coarse: float,
     ) -> Fit:
+        springs = self.springs
+        if coarse:
+            assumed = Assumption(coarse=coarse)
+            weighted = self._noise.weigh(self.keypoints, self.kernel_model, self._config, assumed)
+            springs = [each.springs for each in weighted]
         tolerance = _CATEGORY_TOLERANCE if self.kernel_model.category else TOLERANCE
         fit = Fit(self.kernel_model, springs, start, prior, MAX_STEPS, tolerance, SLACK, joints)
         self._steps += fit.steps
@@ -183,27 +207,30 @@ class KeypointEstimator:
     def _check(self, fit: Fit) -> Rejection | None:
         return gates.check_fit(fit, self.model, self.keypoints)
 
+    def _possible(self, fit: Fit) -> bool:
+        """Once one pose has beaten chance, another need only be nearly as likely."""
+        return complete(fit) and not self._from_behind(fit)
+
     def _from_behind(self, fit: Fit) -> bool:
         return gates.tags_face_away(fit, self.model, self.keypoints)
 
-    def _unmirror(self, fit: Fit, guessed: bool) -> Candidate:
-        """Chooses between the two poses that a flat or distant object can have."""
+    def _unmirror(self, fit: Fit, guessed: bool, rival: Fit | None = None) -> Candidate:
+        """Chooses between the two poses that a flat or distant object can have.
+
+        A `rival` is another minimum, which only the guess has outweighed.
+        """
         bends = isinstance(self.model, Posed) and self.model.unknown  # the margin holds joints
-        if fit.mirror_margin > MIRROR_MARGIN and not bends:
+        twins = [rival] if rival and angle_between(rival.pose, fit.pose) > _ANOTHER else []
+        if fit.mirror_margin <= MIRROR_MARGIN or bends:
+            twins.append(self._fit(fit.mirror))
+        twins = [each for each in twins if self._possible(each) and distinct(fit, each.pose)]
+        if not twins:
             return self._accept(fit)
-        twin = self._fit(fit.mirror)
-        if self._check(twin) or not distinct(fit, twin.pose):
-            return self._accept(fit)
-        log_odds = twin.log_nfa - fit.log_nfa
-        if (
-            twin.inlier_count == fit.inlier_count
-        ):  # the likelihood ratio, with the noise estimated for each
-            pairs = [(twin.part(i), fit.part(i)) for i in range(len(self.springs))]
-            log_odds = sum(b[1] / 2 * math.log(a[0] / b[0]) for a, b in pairs if b[0]) / len(pairs)
-        if outweighs_guess(-log_odds) if guessed else log_odds < 0:
+        log_odds, twin = min(((log_likelihood_ratio(fit, e), e) for e in twins), key=lambda e: e[0])
+        if (outweighs_guess(-log_odds) if guessed else log_odds < 0) and not self._check(twin):
             fit, twin, log_odds = twin, fit, -log_odds
         candidate = self._accept(fit)
-        candidate.alternative, candidate.log_odds = twin.pose, log_odds
+        candidate.other, candidate.log_odds = self._accept(twin), log_odds
         return candidate
 
     def _accept(self, fit: Fit, guided: bool = False) -> Candidate:

@@ -15,7 +15,7 @@ from damp_ros.tracking.rejection import Reason, Rejection
 
 # A-contrario test: the log of the number of false alarms (NFA), or of the fits this good that
 # random keypoints would give.
-_SIGNIFICANT = math.log(1 / 400)
+SIGNIFICANT = math.log(1 / 400)
 _SIGNIFICANT_IF_ALL_FIT = math.log(1 / 90)  # a handful of keypoints cannot beat chance by more
 _SIGNIFICANT_IF_NOISE_FITS = math.log(1 / 2)  # the chi-square test must then pass too
 _CONCLUSIVE = math.log(1 / 3e6)
@@ -25,6 +25,8 @@ _CLOSE, _CLOSE_IF_VARIED = 0.04, 0.15
 _NOISE_RATE, _NOISE_CHANGE_RATE = 0.02, 1e-4
 _NOISE_TOLERANCE = 2.0  # times the variance; real noise changes from frame to frame
 _GIVEN_SIGMA_TOLERANCE = 5.0  # times the sigma; users know theirs only roughly
+_MOST_RESIZED = 3.0  # times a category's mean size
+_TAG = 4  # corners
 _EDGE_ON = math.sin(math.radians(3))  # noise can turn over a tag that is seen at a flatter angle
 
 TOO_FEW = Rejection(Reason.TOO_FEW, "too few keypoints")
@@ -51,9 +53,16 @@ def check_fit(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> Rejection | 
     return FROM_BEHIND if tags_face_away(fit, model, seen) else None
 
 
+def promising(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
+    """Whether a fit that was rejected is only too weak alone. Tags are too sharp to be that."""
+    if not complete(fit) or model.tags or exceeds_given_sigma(fit):
+        return False
+    return fit.log_nfa < _SIGNIFICANT_IF_NOISE_FITS and not _significant(fit, seen)
+
+
 def _significant(fit: Fit, seen: Sequence[Keypoints]) -> bool:
     if fit.inlier_count < fit.measured:
-        return fit.log_nfa < _SIGNIFICANT
+        return fit.log_nfa < SIGNIFICANT
     return fit.log_nfa < _SIGNIFICANT_IF_ALL_FIT or (
         fit.log_nfa < _SIGNIFICANT_IF_NOISE_FITS and _noise_fits(fit, seen)
     )
@@ -107,9 +116,9 @@ def same_noise(fit: Fit) -> bool:
 
 def conclusive(fit: Fit) -> bool:
     """Whether a fit from a guess is too good for a search to beat."""
-    close = fit.relative_residual < (_CLOSE_IF_VARIED if fit.kernel_model.varies else _CLOSE)
+    near = fit.relative_residual < (_CLOSE_IF_VARIED if fit.kernel_model.varies else _CLOSE)
     significant = fit.log_nfa < _CONCLUSIVE and 4 * fit.inlier_count > 3 * fit.measured
-    return close and significant and same_noise(fit) and complete(fit)
+    return near and significant and same_noise(fit) and complete(fit)
 
 
 def mostly_inliers(fit: Fit) -> bool:
@@ -123,21 +132,40 @@ def keypoints_guided(fit: Fit, searched: bool, other: Fit | None = None) -> bool
     """
     inliers, measured, log_nfa = fit.inlier_count, fit.measured, fit.log_nfa
     # A lone keypoint proves nothing, but it can be checked against the prediction and known noise.
-    checked = log_nfa < _SIGNIFICANT or fit.variance_ratio > 0
+    checked = log_nfa < SIGNIFICANT or fit.variance_ratio > 0
     if not (inliers and checked and inside_gate(fit) and same_noise(fit)):
         return False
     if not searched:
         return mostly_inliers(fit)
-    if other is not None and other.log_nfa < log_nfa + _SIGNIFICANT - GUESS_ODDS:
+    if other is not None and other.log_nfa < log_nfa + SIGNIFICANT - GUESS_ODDS:
         return False
     return 2 * inliers >= measured or log_nfa < _CONCLUSIVE
 
 
-def displaces(other: Fit, best: Fit | None) -> bool:
+def blurred(fit: Fit, pixels: float) -> bool:
+    """Whether the inliers of several tags fit too loosely to be where the model has them."""
+    return fit.inlier_count > _TAG and fit.residual > pixels and fit.relative_residual > _CLOSE
+
+
+def close(fit: Fit) -> bool:
+    return fit.relative_residual < _CLOSE
+
+
+def resized(fit: Fit, plain: Fit | None) -> bool:
+    """Whether a fit of any size shows an instance of another size, and not a wrong unit."""
+    ratio = fit.kernel_model.scale(fit.shape)
+    if plain and not (fit.residual < plain.residual / 2 and displaces(fit, plain, sharp=False)):
+        return False
+    return 1 / _MOST_RESIZED < ratio < _MOST_RESIZED and fit.log_nfa < _CONCLUSIVE
+
+
+def displaces(other: Fit, best: Fit | None, sharp: bool) -> bool:
     """Whether a fit under another assumption about the errors replaces the plain one.
 
     Each assumption is one more try, so with no plain fit it must clear a higher bar.
     """
+    if sharp:  # two tags that agree say more than many that do not
+        return other.inlier_count >= 2 * _TAG
     if best is None and other.inlier_count == other.measured:
         return True
-    return gates.outweighs_guess((best.log_nfa if best else _SIGNIFICANT) - other.log_nfa)
+    return gates.outweighs_guess((best.log_nfa if best else SIGNIFICANT) - other.log_nfa)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +75,11 @@ class FilterHistory:
         self._last_seen: Update | None = None  # that sensor's last frame, if it was complete
         # Errors in the intervals since the last update: all but the open one's, and its own.
         self._carried = self._error = _EXACT
+
+    def fork(self) -> "FilterHistory":
+        twin = copy(self)
+        twin.updates, twin._later, twin._jitter = self.updates.copy(), [], copy(self._jitter)
+        return twin
 
     def open(self, stamp: float, sensor: object) -> Motion | None:
         """Returns the prediction. `sensor` is None for a mere query."""

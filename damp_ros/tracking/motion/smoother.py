@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.geometry.poses import angle_between, difference
+from damp_ros.geometry.poses import angle_between
 from damp_ros.tracking import gates
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
 from damp_ros.tracking.motion.free_flight import FreeFlight
@@ -108,9 +108,11 @@ class Smoother:
     ) -> tuple[Motion, bool]:
         """The motion with this evidence, and whether it goes on from the prediction."""
         if predicted is not None:
-            motion = predicted.corrected(evidence)
+            motion, body = predicted.corrected(evidence), self._start.body
             if gates.explained(motion.innovation) and not gates.jumps(
-                difference(evidence.pose, predicted.pose), predicted.sigmas, self._start.body.radius
+                gates.step_at(body.centre, evidence.pose, predicted.pose),
+                predicted.sigmas,
+                body.radius,
             ):
                 return motion, True
             if not evidence.complete:

@@ -96,7 +96,7 @@ class StaticPose:
         """Its `innovation` is the distance of the recent frames from all of them."""
         still, offset, look = copy(self), self._body.step(self._zero, evidence.pose), evidence.view
         still._sensors = dict(self._sensors)
-        for stiffness, pull, key, *lasting in evidence.measurements:
+        for stiffness, pull, key, *lasting, _ in evidence.measurements:
             if stiffness.trace() > 0:
                 load = np.append(stiffness, force := pull + stiffness @ offset)
                 last = still._sensors.get(key)

@@ -20,19 +20,22 @@ from damp_ros.tracking.measurements import (
     PointCloud,
     sensor_origin,
 )
+from damp_ros.tracking.noise.novelty import Novelty
 from damp_ros.tracking.noise.score_curve import TABLE, ScoreCurve, ScoreLearner
 
 Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
 Key = tuple[type, str, int]  # a kind of measurement, a sensor's name, and its turn within a frame
-# A sensor's place in the filter; its error's lasting share, persistence and permanent share.
-Correlation = tuple[int, float, float, float]
+# A sensor's place in the filter, and then the fields of the kernel's `CorrelatedNoise`.
+Correlation = tuple[int, float, float, float, float]
 
 UNKNOWN: Noise = (0.0, 0.0)
 ELONGATION = 6.0  # depth and stereo cameras err this much more along the line of sight
+SHARP_PIXELS = 4.0  # no detector of tags is farther off
 
 _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keypoints
 # Two spare degrees of freedom cannot show that noise is below these: pixels, and model radii.
 _FINEST_PIXELS, _FINEST_SHARE = 0.35, 1e-3
+_STRAINED = 2.5  # times the usual residual
 _BASELINE = 0.05  # model radii between two viewpoints that count as different
 _PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
@@ -48,6 +51,7 @@ class Assumption(NamedTuple):
     stretch: int | None = None  # which stretched score curve, if the scores use part of their range
     fresh: bool = False  # the noise has changed, so what was learnt of its size is void
     coarse: float = 0.0  # if set, the noise is this share of the keypoints' spread
+    sharp: bool = False  # they are tags' corners, so one that is far off is on a misplaced tag
 
 
 def usual_sigma(seen: Keypoints) -> float:
@@ -91,6 +95,8 @@ class _Sensor:
         self.noise: dict[float, Noise] = {}  # by elongation
         self.scores, self.autocorrelation = ScoreLearner(), _kernel.Autocorrelation()
         self._stamp, self._period, self._dof = -math.inf, 0.0, 0.0
+        # Against a rigid model with a sigma: the usual residual, and its share of the variance.
+        self.residual = self.shown = 0.0
 
     def frames_since(self, stamp: float) -> float:
         gap, self._stamp = stamp - self._stamp, max(stamp, self._stamp)
@@ -122,7 +128,7 @@ class NoiseModel:
 
     def __init__(self) -> None:
         self.sensors: dict[Key, _Sensor] = {}
-        self.novelty = 1.0  # the share of an independent frame that the last keypoints were worth
+        self.novelty = Novelty()  # of the last keypoints
         self.several_views = False  # whether cameras of one name have been seen to take turns
         self._viewpoints: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
 
@@ -169,6 +175,8 @@ class NoiseModel:
                 lens,
                 elongation,
             )
+            if assumed.sharp and lens:
+                springs.threshold = SHARP_PIXELS
             weighted.append(Weighted(springs, each, key, sigmas, curve, elongation, assumed.fresh))
         return weighted
 
@@ -183,14 +191,14 @@ class NoiseModel:
     ) -> Correlation:
         springs, seen, key = weighted.springs, weighted.seen, weighted.key
         curve, elongation, fresh = weighted.curve, weighted.elongation, weighted.fresh
-        variance, dof, _, model_share = fit.part(index)
+        variance, dof, residual, model_share = fit.part(index)
         if not springs.size:
-            return -1, 0.0, 0.0, 0.0
+            return -1, 0.0, 0.0, 0.0, 0.0
         sensor = self.sensors.get(key) or self._new_sensor(key)
         own, spare, most, errors, share, persistence, permanent = sensor.autocorrelation.observe(
             fit, index, springs, sensor.frames_since(stamp), curve is not None
         )
-        self.novelty = (1 - share * persistence) / (1 + share * persistence)
+        self.novelty = Novelty((1 - share * persistence) / (1 + share * persistence), permanent)
         if fit.kernel_model.size_free:
             self._watch_viewpoint(sensor_origin(seen), _BASELINE * fit.kernel_model.radius)
         if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
@@ -202,22 +210,37 @@ class NoiseModel:
         elif 0 < dof < CERTAIN and (spare > 1 or not sensor.noise):
             sensor.learn_noise(elongation, variance, dof, share, persistence)
         if curve and spare > 1 and not isinstance(seen.sigma, np.ndarray):
-            sensor.scores.learn(curve, seen, errors, math.sqrt(variance), self.novelty)
-        if model_share:  # it lasts for ever, unless the residuals show more change than that
-            changing = (1 - share) * own / variance if spare > 1 else 0.0
-            if (known := min(model_share, 1 - changing)) > share:
-                share, persistence = known, 1 - (1 - persistence) * share / known
-            permanent = max(
-                permanent, min(known * (_PAIRED if fit.kernel_model.category else 1), 1)
-            )
-        return sensor.slot, share, persistence, permanent
+            sensor.scores.learn(curve, seen, errors, math.sqrt(variance), self.novelty.share)
+        if not model_share:
+            return sensor.slot, share, persistence, permanent, 0.0
+        # The model's error lasts for ever, unless the residuals show more change than that.
+        shown, category = own / variance if spare > 1 else 0.0, fit.kernel_model.category
+        if category:
+            known, still = min(model_share, 1 - (1 - share) * shown), 0.0
+        else:
+            sensor.shown = min(_smoothed(sensor.shown, shown), 1)
+            shown = sensor.shown or 1 - model_share
+            sensor.residual = _smoothed(sensor.residual, residual if spare > 1 else 0.0)
+            known = 1 - (1 - share) * shown
+            still = 1 - share * shown / known
+        if known > share:
+            share, persistence = known, 1 - (1 - persistence) * share / known
+        permanent = max(permanent, min(known * (_PAIRED if category else 1), 1))
+        return sensor.slot, share, persistence, permanent, still
+
+    def strained(self, fit: Fit, weighted: Sequence[Weighted]) -> bool:
+        """Whether a model's sigma excuses a residual that is far above a sensor's usual one."""
+        sensors = enumerate(self.sensors.get(each.key) for each in weighted)
+        return any(each and 0 < _STRAINED * each.residual < fit.part(i)[2] for i, each in sensors)
 
     def learn_clouds(self, fit: Fit, first: int, clouds: Sequence[PointCloud]) -> list[Correlation]:
         """A cloud's points differ from frame to frame, so only their shared error lasts."""
         names, found = [cloud.sensor for cloud in clouds], []
         for i, name in enumerate(names):
             key, share = (PointCloud, name, names[:i].count(name)), fit.part(first + i)[3]
-            found.append(((self.sensors.get(key) or self._new_sensor(key)).slot, share, 1.0, share))
+            found.append(
+                ((self.sensors.get(key) or self._new_sensor(key)).slot, share, 1.0, share, 0.0)
+            )
         return found
 
     def _watch_viewpoint(self, viewpoint: np.ndarray, baseline: float) -> None:
@@ -233,6 +256,11 @@ class NoiseModel:
             self.sensors.popitem()
         self.sensors[key] = _Sensor(len(self.sensors))
         return self.sensors[key]
+
+
+def _smoothed(mean: float, value: float) -> float:
+    """A running geometric mean, in which a few wild values hardly count. Zero is no value."""
+    return mean**0.9 * value**0.1 if mean and value else mean or value
 
 
 def _by_scores(

@@ -8,7 +8,7 @@ from damp_ros.pipeline.output import FrameBatch
 from damp_ros.simulation.messages import cloud_message
 from damp_ros.simulation.sensors import DepthCamera, Faults
 from rig import Rig
-from support import SECOND
+from support import SECOND, pixels_of
 
 
 @pytest.fixture(params=["one message an image", "one message an object"])
@@ -33,6 +33,18 @@ def test_objects_with_no_ids_keep_their_frames_as_they_cross(show, rng, period):
         outputs = show(1 + period * frame, *(pair[::-1] if frame % 3 == 1 else pair))
         assert places(outputs) == {"crate": round(x, 1), "crate_1": round(-x, 1)}
         assert [each.child_frame for each in outputs if each.on_pose] == ["crate"]
+
+
+def test_objects_keep_their_frames_when_the_models_origin_is_far_from_the_body(new, rng):
+    rig = Rig(new, damp.Model(np.add(CRATE.keypoints, (5, 0, 0)), name="crate"), detector="yolo")
+    for frame in range(30):
+        swung = [
+            at(x) @ make_pose(turn((0, 0, 0.5 * np.sin(frame / 3 + x))), (0, 0, 0))
+            for x in (-1, 0, 1)
+        ]
+        objects = [("crate", "", pixels_of(pose, rng, 0.5, CRATE.keypoints)) for pose in swung]
+        outputs = rig.feed("detections", yolo(1 + frame / 10, *objects))
+        assert places(outputs).keys() == {"crate", "crate_1", "crate_2"}
 
 
 def test_ids_that_change_or_are_swapped_move_nothing(show):

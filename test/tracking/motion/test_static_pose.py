@@ -4,6 +4,8 @@ from arm import ARM, BASE, arm_pixels, arm_seen, joints_at
 from hand_eye import BOARD, BOARD_POSE, MOUNT, hand_at, wrist_frames
 
 import damp_ros as damp
+from damp_ros.geometry.poses import difference
+from damp_ros.replay.scoring.metrics import nees
 from support import CAMERA, assert_near, coverage, degrees, nudged
 
 STATIC = damp.Config(motion_model="static", setup_uncertainty=0)
@@ -65,7 +67,8 @@ def test_sharp_views_from_a_rough_robot_are_all_joined(rng, dwell):
     assert all(e.state == "tracking" and not e.reason for _, found in runs for e in found)
     lasts = [found[-1] for _, found in runs]
     assert np.mean([degrees(each.pose, BOARD_POSE) for each in lasts]) < 0.25
-    assert coverage(lasts, [BOARD_POSE] * 6) > 0.6
+    # The config calls the robot exact, so only the views' scatter tells that it is not.
+    assert max(nees(difference(e.pose, BOARD_POSE), e.covariance) for e in lasts) < 22.5  # 99.9%
 
 
 def test_a_restart_is_announced_and_a_bad_stop_does_not_cost_the_good_ones(rng):

@@ -19,6 +19,7 @@ _COVER_RADIUS = 0.12  # a point covers the surface this far around it
 _FINEST = 0.012  # no outline is held to less error than this
 _BAND = 0.07  # beyond the margin, in which a surface that runs on is looked for
 _PENETRATION = 0.1  # a model that is a little too tall reaches so far into the ground
+_SLIDE = 0.04  # a sound fit may have slid so far along faces that do not hold it
 _NOISIEST = 0.05  # more noise than this hides any shape
 _SURFACE_SIGMAS, _EDGE_SIGMAS = 3.0, 4.0
 _NEIGHBOURS = 14
@@ -70,6 +71,12 @@ class Verification:
     @cached_property
     def _sigma(self) -> float:
         return max(self.noise, _FINEST * self.size)
+
+    def explains_beyond(self, other: "Verification") -> int:
+        """How many of the inliers lie clearly off the model at another pose."""
+        margin = _EDGE_SIGMAS * max(self._sigma, other._sigma) + _SLIDE * self.size
+        points = transform(other._object_from_frame @ self._pose, self._inliers)
+        return int(np.count_nonzero(other._shell.distances(points, margin) >= margin))
 
     def plane_penetration(self) -> float:
         """The share of the model that lies well below the ground."""
@@ -178,6 +185,14 @@ class Verification:
     @cached_property
     def score(self) -> float:
         """Ranks the poses of one model in one scene. A perfect one has 1."""
+        return self._score(1.0 if self._viewpoint is None else min(0.5 + self.outline, 1.0))
+
+    @cached_property
+    def score_in_place(self) -> float:
+        """Ranks poses on the same points, which stand out from the scene alike."""
+        return self._score(1.0)
+
+    def _score(self, standing_out: float) -> float:
         scale = max(self.allowed, _SURFACE_SIGMAS * self.sensor_noise)
         if self._viewpoint is None:
             near = self._shell.distances(self._points, scale) / scale
@@ -185,7 +200,6 @@ class Verification:
                 self.coverage * (1 - float(np.mean(near[self.is_inlier]))) - self.continuation / 5
             )
         close, visible = self._lines.closeness(scale)
-        standing_out = min(0.5 + self.outline, 1.0)
         against = (
             self.depths.through
             + self.continuation / 5

@@ -1,1 +1,0 @@
-"""Tests of a fit against the track so far."""

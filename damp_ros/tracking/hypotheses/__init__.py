@@ -1,0 +1,1 @@
+"""The few weighted hypotheses that a track holds."""
