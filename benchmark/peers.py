@@ -68,7 +68,7 @@ def poselib_rig(
         if each.scores is not None:
             keep &= each.scores > min_score
         pixels.append(each.seen[keep])
-        points.append(model.keypoints[keep if each.ids is None else each.ids[keep]])
+        points.append(model.keypoints[keep if each.ids is None else model.rows(each.ids[keep])])
         placed.append(np.eye(4) if each.sensor_pose is None else each.sensor_pose)
     if min(map(len, pixels)) < 3:
         return None

@@ -13,6 +13,7 @@ from benchmark import (
     clutter,
     crowds,
     flight,
+    hypotheses,
     monitor,
     peers,
     recordings,
@@ -115,3 +116,4 @@ def scenes(effort: float) -> Lines:
 EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
 EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS, *flight.EXPERIMENTS]
 EXPERIMENTS += [*calibration.EXPERIMENTS, *simulated_rigs.EXPERIMENTS, *monitor.EXPERIMENTS]
+EXPERIMENTS += hypotheses.EXPERIMENTS
