@@ -139,7 +139,11 @@ class SetupErrors:
     def pose_covariance(
         self, body: Body, pose: ndarray, sensor: ndarray | None, twist: ndarray | None, /
     ) -> ndarray: ...
-    def twist_covariance(self, sensor: ndarray | None, twist: ndarray, /) -> ndarray: ...
+    # Adds a share of these errors to two covariances: after the sensor come the twist, the pose's
+    # covariance and the twist's.
+    def widened(
+        self, share: float, body: Body, pose: ndarray, /, *others: ndarray | None
+    ) -> tuple[ndarray, ndarray]: ...
 
 class Evidence:
     pose: ndarray

@@ -68,10 +68,15 @@ def add_setup_errors(estimate: Estimate, rig: Rig | None) -> None:
     if pose is None or rig is None or not rig.sensors:
         return
     errors, body, sensors = rig
-    estimate.covariance = estimate.covariance + errors.pose_covariance(body, pose, sensors, twist)
-    if twist is not None:
-        added = errors.twist_covariance(sensors, twist)
-        estimate.twist_covariance = estimate.twist_covariance + added
+    if twist is None:
+        estimate.covariance = estimate.covariance + errors.pose_covariance(
+            body, pose, sensors, None
+        )
+        return
+    for name, at in sensors.items():
+        estimate.covariance, estimate.twist_covariance = errors.of(name).widened(
+            1 / len(sensors), body, pose, at, twist, estimate.covariance, estimate.twist_covariance
+        )
 
 
 def nullspace_covariance(fit: Fit, model: Model) -> np.ndarray:

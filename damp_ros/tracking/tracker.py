@@ -122,14 +122,15 @@ class Tracker:
         self._relocaliser = own.estimator.relocaliser
         best, *others = kept = self._choose(stamp, own, seen, context, unseen)
         self._correct(stamp, kept)
-        estimate = self._report(stamp, best, others)
+        rig = self._rig()
+        estimate = self._report(stamp, best, others, rig)
 
         estimate.skipped = own.skipped
         self.state = estimate.state if stamp >= history.newest else self.state
         for each in kept:
             each.hypothesis.history.close(stamp)
         frame, fit = (best.estimator if best.update else None), best.candidate.fit
-        trace = Trace(stamp, history.start, own.predicted, best.update, frame, fit, self._rig())
+        trace = Trace(stamp, history.start, own.predicted, best.update, frame, fit, rig)
         restarted = self._history.restarts > restarts
         return self._finish(estimate, best.seen, best.estimator.model, trace, restarted)
 
@@ -195,7 +196,9 @@ class Tracker:
         if len(found) > 1:
             weighing.weigh(found, self._noise.novelty)
             found = weighing.survivors(found, own.hypothesis, self.model)
-        self._hypotheses = [each.hypothesis for each in found]
+            self._hypotheses = [each.hypothesis for each in found]
+        else:
+            del self._hypotheses[1:]
         return found
 
     def _correct(self, stamp: float, kept: list[Branch]) -> None:
@@ -224,14 +227,17 @@ class Tracker:
             not branch.estimator.keypoints and stamp - self._keypoints_at > self.config.coast_time
         )
 
-    def _report(self, stamp: float, best: Branch, others: list[Branch]) -> Estimate:
+    def _report(self, stamp: float, best: Branch, others: list[Branch], rig: Rig) -> Estimate:
         candidate, updates, shape = best.candidate, self._history.updates, best.hypothesis.shape
         fit, motion = candidate.fit, best.update.motion if best.update else best.predicted
         if motion is None or stamp - updates[-1].stamp > self.config.coast_time:
             state = State.LOST if updates else State.SEARCHING
-            return report(state, candidate, self.model, None, self._rig())
-        doubts = [(p, best.standing - e.standing) for e in others if (p := e.pose) is not None]
-        belief = Belief(*motion.describe(), None, doubts + best.doubts if best.doubts else doubts)
+            return report(state, candidate, self.model, None, rig)
+        doubts = list(best.doubts or ())
+        for each in others:
+            if (pose := each.pose) is not None:
+                doubts.append((pose, best.standing - each.standing))
+        belief = Belief(*motion.describe(), None, doubts)
         if self.config.motion_model == "none":
             belief = belief._replace(twist=None, twist_covariance=None)
         if shape is not None:
@@ -240,7 +246,7 @@ class Tracker:
         if fit and fit.free_directions and self._unwatched(stamp, best):
             belief = belief._replace(lacks_nullspace=True)
         state = State.TRACKING if fit else State.COASTING
-        estimate = report(state, candidate, self.model, belief, self._rig())
+        estimate = report(state, candidate, self.model, belief, rig)
         estimate.residual = best.hypothesis.residual if fit else 0.0
         return estimate
 

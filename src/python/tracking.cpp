@@ -109,7 +109,13 @@ void bind_errors(py::module_& module) {
       .def(py::init<Mat6, double, double, double, double>())
       .def_readonly("mount", &SetupErrors::mount)
       .def("pose_covariance", &SetupErrors::pose_covariance)
-      .def("twist_covariance", &SetupErrors::twist_covariance);
+      .def("widened", [](const SetupErrors& errors, double share, const Body& body,
+                         const Pose& pose, const std::optional<Pose>& sensor, const Vec6& twist,
+                         const Mat6& of_pose, const Mat6& of_twist) {
+        return py::make_tuple(
+            Mat6(of_pose + share * errors.pose_covariance(body, pose, sensor, twist)),
+            Mat6(of_twist + share * errors.twist_covariance(sensor, twist)));
+      });
 
   py::class_<Evidence>(module, "Evidence")
       .def_readwrite("view", &Evidence::view)

@@ -18,7 +18,7 @@ class Pace:
     def unseen(self, stamp: float) -> float:
         """The seconds since the last fit, if that is unusually long ago, and else zero."""
         gap, intervals = stamp - self._last, self._intervals
-        if len(intervals) < 2:
-            return gap if intervals and gap > _GAP * intervals[0] else 0.0
-        lately = max(intervals[-1], intervals[-2])  # two sensors may take turns
+        if not intervals or gap <= _GAP * min(intervals):
+            return 0.0
+        lately = max(list(intervals)[-2:])  # two sensors may take turns
         return gap if gap > _GAP * min(lately, sorted(intervals)[len(intervals) * 3 // 4]) else 0.0

@@ -24,27 +24,30 @@ class StampJitter:
         self.excess = 0.0  # of the last interval over the period; zero if it raises no doubt
         self._period = self._unevenness = self._interval = 0.0
         self._count, self._log_odds = 0, _FIRST_ODDS
-        self._bunch: tuple[float, ...] = ()  # intervals that the period has not taken in yet
+        self._waiting, self._waited = 0, 0.0  # intervals that the period has not taken in yet
 
     def tick(self, interval: float) -> None:
+        interval = float(interval)  # NumPy's scalars are slow
         self._count = count = min(self._count + 1, _MEMORY)
         period = self._period or max(interval, _SHORTEST_FIRST)
         interval = min(interval, _LONGEST * max(period, _SHORTEST_FIRST))
         even = abs(interval - self._interval) < _EVEN * period and interval > period / 2
         bunched = interval < _BUNCHED * period  # few cameras take frames so, but queues do
-        log_odds = self._log_odds + 2 * (bunched and bool(self._bunch)) - 2 * even
+        log_odds = self._log_odds + 2 * (bunched and self._waiting > 0) - 2 * even
         self._log_odds = min(max(log_odds, -_KEPT_ODDS), _KEPT_ODDS)
         self._interval, self.excess = (
             interval,
             0.0 if even and self._log_odds < 0 else interval - period,
         )
-        self._period = period
-        self._bunch += (interval,)
-        if not bunched or len(self._bunch) >= _LARGEST_BUNCH:
+        self._period, self._waiting, self._waited = (
+            period,
+            self._waiting + 1,
+            self._waited + interval,
+        )
+        if not bunched or self._waiting >= _LARGEST_BUNCH:
             # Only a whole bunch, with the wait that ends it, says how often frames are taken.
-            weight = len(self._bunch) / (count + (count < 3))
-            self._period += min(weight, 1) * (sum(self._bunch) / len(self._bunch) - period)
-            self._bunch = ()
+            self._period += (self._waited - self._waiting * period) / (count + (count < 3))
+            self._waiting, self._waited = 0, 0.0
         self._unevenness += ((interval - period) ** 2 - self._unevenness) / count
 
     def error(self) -> tuple[float, float]:

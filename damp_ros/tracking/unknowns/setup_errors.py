@@ -35,6 +35,8 @@ class SetupErrors:
         }
 
     def of(self, sensor: str) -> _kernel.SetupErrors:
+        if not self._stated:
+            return self._typical
         return self._stated.get(self._setup.key(sensor), self._typical)
 
     def pose_covariance(
@@ -42,9 +44,6 @@ class SetupErrors:
     ) -> np.ndarray:
         """The mean over the sensors. Their errors are much alike, so more of them do not help."""
         return _mean([self.of(n).pose_covariance(body, pose, p, twist) for n, p in sensors.items()])
-
-    def twist_covariance(self, sensors: SensorPoses, twist: np.ndarray) -> np.ndarray:
-        return _mean([self.of(name).twist_covariance(at, twist) for name, at in sensors.items()])
 
     def _with_mount(
         self, mount: np.ndarray | None, stamp: float | None = None
@@ -64,7 +63,8 @@ class RecentSensors:
 
     def add(self, stamp: float, seen: Sequence[Measurement]) -> None:
         poses = sensor_poses(seen)
-        self._stamps |= dict.fromkeys(poses, stamp)
+        for name in poses:
+            self._stamps[name] = stamp
         if len(self._stamps) > len(poses):
             self._stamps = {n: at for n, at in self._stamps.items() if stamp - at < _SAME_RIG}
             poses = {name: poses.get(name, self.poses.get(name)) for name in self._stamps}
