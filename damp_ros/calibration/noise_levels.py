@@ -63,7 +63,7 @@ class RobotNoise:
         # if only by interpolation. Both count for the share of a pose that this noise rules.
         whitened = np.hstack([values[b] / np.where(s > 0, s, 1) for b, s in self.sigmas.items()])
         shared = max(np.sum(whitened[1:] * whitened[:-1]) / (np.sum(whitened**2) + 1e-12), 0)
-        widest = (1 + 2 / (_TAILS + 6)) * (1 + 2 * shared)
+        widest = _sandwich(squares, dof) * (1 + 2 * shared)
         self.widening = 1 + (widest - 1) * min(float(dof.mean()) / 6, 1)
         return {block: np.outer(factors, sigmas) for block, sigmas in self.sigmas.items()}
 
@@ -72,6 +72,14 @@ class RobotNoise:
         """To watch for change. One that is far below the others no longer matters."""
         sigmas = [table.max() / self._units[block] for block, table in self.sigmas.items()]
         return [sigma + max(sigmas) + 10 * _FINEST_SHARE for sigma in sigmas]
+
+
+def _sandwich(squares: np.ndarray, dof: np.ndarray) -> float:
+    """The variance of an estimate under Student's weights, over what those weights claim."""
+    weights = (_TAILS + dof) / (_TAILS + squares)
+    pulls = weights**2 * squares
+    slope = np.sum(weights * dof - 2 * pulls / (_TAILS + dof))
+    return max(float(pulls.sum() * (weights @ dof) / max(slope**2, 1e-12)), 1.0)
 
 
 def medians(values: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
