@@ -47,6 +47,20 @@ def difference(pose: np.ndarray, other: np.ndarray) -> np.ndarray:
     return _kernel.pose_difference(pose, other)
 
 
+def difference_at(point: np.ndarray, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The same, with the shift of this point of the body in place of its origin's."""
+    step = difference(pose, other)
+    step[:3] += (pose - other)[:3, :3] @ point
+    return step
+
+
+def point_covariance(point: np.ndarray, poses: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """Of the position of one point of the body, for one pose or for a stack of them."""
+    turns = np.cross((poses[..., :3, :3] @ point)[..., None, :], np.eye(3))
+    slopes = np.concatenate([np.broadcast_to(np.eye(3), turns.shape), turns], -1)
+    return slopes @ covariances @ np.swapaxes(slopes, -1, -2)
+
+
 def angle_between(pose: np.ndarray, other: np.ndarray) -> float:
     return math.hypot(*difference(pose, other)[3:])
 

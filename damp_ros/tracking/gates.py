@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from damp_ros.geometry.poses import difference
+from damp_ros.geometry.poses import difference, difference_at, point_covariance
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.rejection import Reason, Rejection
@@ -25,7 +25,6 @@ _GATE = chi_square(6, 1e-6)
 _RESTART_GATE = chi_square(6, 1e-16)  # for the liveliest filter; past it no motion explains a fit
 # Between two frames no object is taken to turn this far, or to move by its size, unpredicted.
 _FLIP_ANGLE, _FLIP_RADII, _FLIP_SIGMAS = math.radians(15), 2.0, 3.0
-SAME_PLACE = 0.5  # radii between the centres of two poses that are one hypothesis
 _SNAPPED = 16.0  # the squared error, in sigmas, that an outlier is charged
 GUESS_ODDS = math.log(55)  # that a guess is nearer the right one of two poses
 # Observability: equations that fix a pose and leave two to check it, and the most that a prediction
@@ -91,14 +90,10 @@ def check_observability(
 def check_jump(fit: Fit, pose: np.ndarray, sigmas: Sequence[float] = (0, 0)) -> Rejection | None:
     """Whether a fit can be the object that was expected at `pose`, within metres and radians."""
     # All is judged at the body's centre, or a far origin would turn small turns into large steps.
-    to_centre, centre = np.eye(6), fit.kernel_model.body.centre
-    to_centre[:3, 3:] = np.cross(np.eye(3), fit.pose[:3, :3] @ centre).T
-    step, variances = (
-        step_at(centre, fit.pose, pose),
-        (to_centre @ fit.covariance @ to_centre.T).diagonal(),
-    )
-    metres = math.sqrt(sigmas[0] ** 2 + variances[:3].sum())
-    radians = math.sqrt(sigmas[1] ** 2 + variances[3:].sum())
+    centre = fit.kernel_model.body.centre
+    step = difference_at(centre, fit.pose, pose)
+    metres = math.sqrt(sigmas[0] ** 2 + point_covariance(centre, fit.pose, fit.covariance).trace())
+    radians = math.sqrt(sigmas[1] ** 2 + fit.covariance[3:, 3:].trace())
     if not jumps(step, (metres, radians), fit.kernel_model.radius):
         return None
     return Rejection(
@@ -106,13 +101,6 @@ def check_jump(fit: Fit, pose: np.ndarray, sigmas: Sequence[float] = (0, 0)) -> 
         f"this frame contradicts the track by {math.degrees(math.hypot(*step[3:])):.0f} degrees "
         f"and {math.hypot(*step[:3]):.2g} m; the next decides",
     )
-
-
-def step_at(point: np.ndarray, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The shift of one point of the body, and the turn, from `other` to `pose`."""
-    step = difference(pose, other)
-    step[:3] += (pose - other)[:3, :3] @ point
-    return step
 
 
 def jumps(step: np.ndarray, sigmas: Sequence[float], radius: float) -> bool:

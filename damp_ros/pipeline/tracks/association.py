@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from damp_ros.geometry.poses import transform
+from damp_ros.geometry.poses import point_covariance, transform
 from damp_ros.model.model import Model
 from damp_ros.pipeline.tracks.lifecycle import CONFIRMED, ClassTracks
 from damp_ros.pipeline.tracks.track import FrameHeader, Track
@@ -115,12 +115,13 @@ class Predictions:
         """Squared distances in units of the gate, and which predictions are too vague to use."""
         assert found.pose is not None and found.covariance is not None
         model, poses, covariances = self._model, self._poses[columns], self._covariances[columns]
-        spreads = _SIGMAS**2 * _at_centre(model, poses, covariances)[1]
+        centre = model.rigid.body.centre
+        spreads = _SIGMAS**2 * point_covariance(centre, poses, covariances)
         reaches = np.take(self._reaches, columns) * model.radius
         excess = np.linalg.eigvalsh(spreads)[:, 0] / np.maximum(reaches, 1e-9) ** 2
         gates = spreads / np.maximum(excess, 1)[:, None, None]
         if radii == _NEARBY:  # the track may be as far off as this fit, since errors last
-            gates += _SIGMAS**2 * _at_centre(model, found.pose, found.covariance)[1]
+            gates += _SIGMAS**2 * point_covariance(centre, found.pose, found.covariance)
         turns = np.einsum("nii->n", covariances[:, 3:, 3:] + found.covariance[3:, 3:])
         angles = model.symmetry.angles(poses, found.pose) ** 2 / (angle**2 + _SIGMAS**2 * turns)
         return _distances(found, model, poses, gates, radii) + angles, excess > 1
@@ -161,20 +162,11 @@ def _distances(
     found: Estimate, model: Model, poses: np.ndarray, gates: np.ndarray | float, radii: float
 ) -> np.ndarray:
     assert found.pose is not None and found.covariance is not None
-    centre, spread = _at_centre(model, found.pose, found.covariance)
+    centre = model.rigid.body.centre  # the origin may be far away, and shared with other objects
+    spread = point_covariance(centre, found.pose, found.covariance)
     gates = gates + _SIGMAS**2 * spread + (radii * model.radius) ** 2 * np.eye(3)
-    steps = _at_centre(model, poses, found.covariance)[0] - centre
+    steps = (poses - found.pose)[:, :3] @ np.append(centre, 1)
     return np.einsum("ni,ni->n", steps, (np.linalg.inv(gates) @ steps[..., None])[..., 0])
-
-
-def _at_centre(
-    model: Model, poses: np.ndarray, covariances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The body's centre and its covariance. The origin may be far away, and shared with others."""
-    levers = poses[..., :3, :3] @ model.rigid.body.centre
-    turns = np.cross(levers[..., None, :], np.eye(3))
-    slopes = np.concatenate([np.broadcast_to(np.eye(3), turns.shape), turns], -1)
-    return poses[..., :3, 3] + levers, slopes @ covariances @ np.swapaxes(slopes, -1, -2)
 
 
 def _cheapest(costs: Costs) -> dict[int, int]:

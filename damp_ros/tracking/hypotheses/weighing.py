@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damp_ros.geometry.poses import angle_between
+from damp_ros.geometry.poses import difference_at
 from damp_ros.model.articulated import Posed
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
@@ -26,7 +26,7 @@ _LOST, _MOST = RECALIBRATION, 4
 _STICKINESS = 0.5  # by which the best one must be beaten, so that the pose does not flicker
 _SAME_SCORE = 0.5  # a cloud's errors last, so a small lead never adds up
 _CLOUD_NOVELTY = Novelty(share=0.5, permanent=0.4)
-_SAME_POSE = math.radians(5)  # or as many radii
+_SAME_ANGLE, _SAME_PLACE = math.radians(5), 0.5  # the second is in radii, between the centres
 
 
 @dataclass(slots=True, eq=False)
@@ -113,11 +113,9 @@ def meet(first: Branch, second: Branch, model: Model) -> bool:
 
 def is_at(pose: np.ndarray, other: np.ndarray, model: Model) -> bool:
     other = model.symmetry.nearest(other, pose) if model.symmetry else other
-    if angle_between(pose, other) > _SAME_POSE:
-        return False
-    centre = model.rigid.body.centre
-    gap = (pose - other)[:3, :3] @ centre + (pose - other)[:3, 3]
-    return bool(np.linalg.norm(gap) < gates.SAME_PLACE * model.radius)
+    step = difference_at(model.rigid.body.centre, pose, other)
+    near = math.hypot(*step[:3]) < _SAME_PLACE * model.radius
+    return near and math.hypot(*step[3:]) <= _SAME_ANGLE
 
 
 def _reach(branch: Branch) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.geometry.poses import angle_between
+from damp_ros.geometry.poses import angle_between, difference_at
 from damp_ros.tracking import gates
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
 from damp_ros.tracking.motion.free_flight import FreeFlight
@@ -110,7 +110,7 @@ class Smoother:
         if predicted is not None:
             motion, body = predicted.corrected(evidence), self._start.body
             if gates.explained(motion.innovation) and not gates.jumps(
-                gates.step_at(body.centre, evidence.pose, predicted.pose),
+                difference_at(body.centre, evidence.pose, predicted.pose),
                 predicted.sigmas,
                 body.radius,
             ):
