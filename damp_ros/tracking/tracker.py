@@ -36,13 +36,8 @@ from damp_ros.tracking.result import NOTHING, Estimate, State
 from damp_ros.tracking.single_frame import DEFAULTS, Given, estimate_alone
 from damp_ros.tracking.unknowns.setup_errors import RecentSensors, setup_errors
 
-_WHITE: Correlation = (
-    -1,
-    0.0,
-    0.0,
-    1.0,
-    0.0,
-)  # for a frame that the best hypothesis has called wrong
+# For a frame that the best hypothesis has called wrong:
+_WHITE: Correlation = (-1, 0.0, 0.0, 1.0, 0.0)
 _RECENT = 0.25  # seconds for which keypoints say which object a cloud should fit
 
 
@@ -140,10 +135,8 @@ class Tracker:
             raise DampError("a stamp must be a finite number of seconds")
         if stamp < self._history.newest - self.config.time_jump:
             self.reset()
-        jointed, recent = (
-            self._hypotheses[0].joints is not None,
-            stamp - self._keypoints_at < _RECENT,
-        )
+        jointed = isinstance(self.model, ArticulatedModel)
+        recent = stamp - self._keypoints_at < _RECENT
         return Context(self.config, self._noise, jointed, self._relocaliser, stamp, recent)
 
     def _alone(self, stamp: float, seen: list[Any], context: Context) -> Step:

@@ -88,10 +88,8 @@ class CloudEstimator:
         seeded = None if sparse is None else sparse.fit
         guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
         tried = [] if guess is None else self._from_guess(guess, seeded is not None, around)
-        rejection, search = (
-            _NO_SEARCH,
-            self._context.config.cloud_search and self._context.searching,
-        )
+        rejection = _NO_SEARCH
+        search = self._context.config.cloud_search and self._context.searching
         if search and not seeded and all(each.rejection for each in tried):
             unexplored = guess if around and self.relocaliser.missed else None
             job = GlobalSearch(self._icp, unexplored)

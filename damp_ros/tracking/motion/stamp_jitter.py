@@ -39,11 +39,9 @@ class StampJitter:
             interval,
             0.0 if even and self._log_odds < 0 else interval - period,
         )
-        self._period, self._waiting, self._waited = (
-            period,
-            self._waiting + 1,
-            self._waited + interval,
-        )
+        self._period = period
+        self._waiting += 1
+        self._waited += interval
         if not bunched or self._waiting >= _LARGEST_BUNCH:
             # Only a whole bunch, with the wait that ends it, says how often frames are taken.
             self._period += (self._waited - self._waiting * period) / (count + (count < 3))
