@@ -176,8 +176,8 @@ Residuals Fit::residuals(size_t index, KeypointSet& springs, bool each) const {
   State expected = loaded;
   expected.shape = expected_shape_;
   const Vec6 force = (total_.force - product(total_.stiffness, expected - loaded)).head<6>();
-  Residuals found = springs.residuals(expected.moved(product(compliance, force)), held,
-                                      each ? &compliance : nullptr);
+  Residuals found = springs.residuals(expected.moved(product(compliance, force)),
+                                      agreements[index].noise, held, each ? &compliance : nullptr);
   found.dof = agreements[index].constraints - inner(compliance, loads[index].rigid_stiffness());
   found.dof -= (joint_variances.size() - joint_variances.sum()) / loads.size();
   return found;

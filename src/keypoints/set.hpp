@@ -71,7 +71,8 @@ class KeypointSet : public SensedSprings {
   virtual Consensus score(const State& state, const Consensus& best) = 0;
   // `weights` are by row. Each row's error needs `compliance`: the pose's covariance by the
   // measurements alone.
-  virtual Residuals residuals(const State& state, const float* weights, const Mat6* compliance) = 0;
+  virtual Residuals residuals(const State& state, const Noise& noise, const float* weights,
+                              const Mat6* compliance) = 0;
   // The root mean square over the rows that have a weight, in the measurement's unit.
   virtual double residual(const State& state, const float* weights) = 0;
 

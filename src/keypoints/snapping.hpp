@@ -5,6 +5,8 @@
 // implies falls, and the springs that are left behind soften and then snap.
 #pragma once
 
+#include <utility>
+
 #include "keypoints/springs.hpp"
 #include "noise/distributions.hpp"
 
@@ -16,7 +18,7 @@ constexpr double kStrayPValue = 0.03, kVariedStrayPValue = 0.2;
 constexpr double kFewDof = 8;
 
 template <int N>
-void KeypointSprings<N>::estimate_noise(double squares, int count) {
+void KeypointSprings<N>::estimate_noise(double squares, double unexcused, int count) {
   own_.dof = std::max(N * count - absorbed, 0.1 * N * count);
   own_.variance = count ? squares / own_.dof : 0;
   Noise frame = own_;
@@ -28,8 +30,11 @@ void KeypointSprings<N>::estimate_noise(double squares, int count) {
   // The errors behind the belief may be these very errors, so the degrees of freedom do not add.
   noise_.dof = std::max(frame.dof, belief_.dof);
   noise_.variance = std::max(variance, belief_.dof > 0 ? 1e-24 : rounding_);
-  // The noise sets how much a model's error excuses, so there it must be floored while settling.
-  if (!softeners_.empty()) noise_.variance = floored_variance();
+  if (softeners_.empty()) return;
+  // The noise sets how much a model's error excuses, so it must be floored while settling. If that
+  // error could explain the whole residual, each round would shrink the noise further.
+  least_noise_ = count ? std::min(unexcused / own_.dof, finest_) : 0;
+  noise_.variance = std::max(floored_variance(), least_noise_);
 }
 
 // A few residuals are often tiny by chance, but not a hundred times so: those are exact.
@@ -38,6 +43,12 @@ double KeypointSprings<N>::floored_variance() const {
   if (noise_.dof >= kFewDof || noise_.variance <= rounding_) return noise_.variance;
   return std::clamp(2 * finest_ / std::max(noise_.dof, 2.0), noise_.variance,
                     1e4 * noise_.variance);
+}
+
+// Of a spring whose robust weight is one.
+template <int N>
+double KeypointSprings<N>::stiffness() const {
+  return efficiency<N>(heavy_tails_) / noise_.variance / f_inflation(noise_.dof);
 }
 
 // Where the object may differ from its model, a spring is softer along the directions that it may
@@ -84,15 +95,16 @@ bool KeypointSprings<N>::adapt(const State& state, const Matrix& compliance) {
   // Without a consensus all springs pull, unless earlier knowledge can judge each on its own.
   if (bound == 0 && !(belief_.dof > 0 && compliance.size())) bound = kInfinity;
   const auto measure_noise = [&](auto weight) {
-    double squares = 0;
+    double squares = 0, unexcused = 0;
     int count = 0;
     for (const Spring& spring : springs_) {
       const double part = weight(spring);
       if (part == 0) continue;
       squares += part * spring.strain;
+      if (varies) unexcused += part * spring.stretch.squaredNorm();
       ++count;
     }
-    estimate_noise(squares, count);
+    estimate_noise(squares, unexcused, count);
   };
   if (!varies || first_round)
     measure_noise([&](const Spring& spring) { return spring.p_value < bound; });
@@ -115,14 +127,13 @@ bool KeypointSprings<N>::adapt(const State& state, const Matrix& compliance) {
   const double stiffness_after = varies ? excuse_model_error(state) : 0;
 
   take_stock();
-  stiffness_ = precision * efficiency<N>(heavy_tails_) / f_inflation(noise_.dof);
+  const double full = stiffness();
   int held = 0;
   for (Spring& spring : springs_) {
     const bool had_no_say = spring.weight == 0 && spring.p_value < stray && compliance.size();
     const bool doubted = had_no_say && spring.strain * precision > 2 * N;
-    spring.weight =
-        stiffness_ *
-        weight(spring, doubted ? predicted_strain(spring, state, compliance) : spring.strain);
+    spring.weight = full * weight(spring, doubted ? predicted_strain(spring, state, compliance)
+                                                  : spring.strain);
     held += spring.weight > 0;
   }
   // Elastic springs that all hold will hardly be weighed otherwise after a small step.
@@ -136,23 +147,25 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   Agreement agreement;
   agreement.measured = size();
   agreement.noise = noise_;
-  agreement.squares = own_.variance * own_.dof;
   if (softeners_.empty() && noise_.variance > 0)
     agreement.inflation = floored_variance() / noise_.variance;
-  if (belief_.dof > 0) agreement.variance_ratio = own_.variance / belief_.variance;
+  if (belief_.dof > 0)
+    agreement.variance_ratio = own_.variance / std::max(belief_.variance, least_noise_);
   // The spread is that of the held keypoints: a far outlier must not flatter a shapeless blob.
   const double spread = spread_of([](const Spring& spring) { return spring.weight > 0; }, seen);
   const double crowded = std::max(crowding_, crowding(spread));
   Tally tally;
+  const double full = stiffness();
   double squares = 0, excused = 0;
   size_t members = 0;
   for (const Spring& spring : springs_) {
     if (spring.weight == 0) continue;
-    weights[spring.row] = static_cast<float>(spring.weight / stiffness_);
+    weights[spring.row] = static_cast<float>(spring.weight / full);
     ++agreement.held;
     const size_t member = 8 * spring.anchor + static_cast<size_t>(4 * weights[spring.row]);
     members += member * (member + 2654435761U);  // one that softens has another error
     squares += spring.stretch.squaredNorm() * spring.variance;
+    agreement.squares += spring.weight / full * spring.strain;
     if (!softeners_.empty()) excused += 1 - softeners_[&spring - springs_.data()].squaredNorm() / N;
     tally.add(p_value(spring, crowded));
   }
@@ -171,6 +184,7 @@ template <int N>
 std::vector<double> KeypointSprings<N>::studentised(const State& state, const float* weights,
                                                     const Mat6& compliance) {
   std::vector<double> errors(rows, std::nan(""));
+  const double full = stiffness();
   stretch(hidden_, state);
   for (const Spring& spring : hidden_) errors[spring.row] = spring.stretch.norm();
   for (const Spring& spring : springs_) {
@@ -178,7 +192,7 @@ std::vector<double> KeypointSprings<N>::studentised(const State& state, const fl
     double leverage = 0;
     for (int k = 0; k < N && weights[spring.row] > 0; ++k) {
       const Vec6 row = wrench(slopes.row(k), spring.lever);
-      leverage += stiffness_ * weights[spring.row] * row.dot(product(compliance, row)) / N;
+      leverage += full * weights[spring.row] * row.dot(product(compliance, row)) / N;
     }
     errors[spring.row] =
         std::sqrt(spring.stretch.squaredNorm() * spring.variance / std::max(1 - leverage, 0.01));
@@ -187,11 +201,14 @@ std::vector<double> KeypointSprings<N>::studentised(const State& state, const fl
 }
 
 template <int N>
-Residuals KeypointSprings<N>::residuals(const State& state, const float* weights,
-                                        const Mat6* compliance) {
+Residuals KeypointSprings<N>::residuals(const State& state, const Noise& noise,
+                                        const float* weights, const Mat6* compliance) {
   Residuals found;
   found.held.reserve(springs_.size());
   stretch(springs_, state);
+  // Another fit may have used these springs since, and left its own noise in them.
+  if (std::exchange(noise_, noise).variance != noise.variance && !softeners_.empty())
+    excuse_model_error(state);
   if (compliance) found.errors = studentised(state, weights, *compliance);
   for (const Spring& spring : springs_) {
     if (weights[spring.row] == 0 || !(spring.strain < kInfinity)) continue;

@@ -123,7 +123,8 @@ class KeypointSprings final : public KeypointSet {
   // These are in snapping.hpp.
   bool adapt(const State& state, const Matrix& compliance) override;
   Agreement judge(float* weights) const override;
-  Residuals residuals(const State& state, const float* weights, const Mat6* compliance) override;
+  Residuals residuals(const State& state, const Noise& noise, const float* weights,
+                      const Mat6* compliance) override;
 
  private:
   static constexpr int kSample = 24;
@@ -217,8 +218,9 @@ class KeypointSprings final : public KeypointSet {
   int absorbed_springs() const { return static_cast<int>(absorbed / N + 0.7); }
   double excuse_model_error(const State& state);
   std::vector<double> studentised(const State& state, const float* weights, const Mat6& compliance);
-  void estimate_noise(double squares, int count);
+  void estimate_noise(double squares, double unexcused, int count);
   double floored_variance() const;
+  double stiffness() const;
   double predicted_strain(const Spring& spring, const State& state, const Matrix& compliance) const;
 
   std::shared_ptr<const Anchors> anchors_;
@@ -226,7 +228,7 @@ class KeypointSprings final : public KeypointSet {
   std::vector<Spring> springs_, hidden_;
   std::vector<Square> softeners_;
   const bool heavy_tails_;
-  double crowding_, rounding_, finest_, stiffness_ = 1;
+  double crowding_, rounding_, finest_, least_noise_ = 0;
   Noise noise_;  // with the belief and the pool
 };
 
