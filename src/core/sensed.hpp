@@ -18,7 +18,8 @@ struct Agreement {
   double squares = 0;            // the sum of its weighted strains, in the unit of that noise
   double variance_ratio = 0;     // its own variance over the believed one; zero without a belief
   double residual = 0;           // root mean square of the held springs, in the measurement's unit
-  double relative_residual = 0;  // the same, over the held measurements' own spread
+  double weighted_residual = 0;  // the same, with each direction weighted as the noise's shape says
+  double relative_residual = 0;  // that, over the held measurements' own spread
   double log_nfa = 0;            // number of false alarms: the fits this good in random input
   size_t members = 0;            // as in `Linearised`
   double model_share = 0;        // of the springs' variance, the part that is the model's error

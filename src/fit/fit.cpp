@@ -129,14 +129,15 @@ std::pair<double, double> Fit::residual_at(size_t index, KeypointSet& springs, c
                                            const Vector& shape) const {
   State there = loaded.placed(pose);
   if (shape.size() == there.shape.size()) there.shape = shape;
-  const double exact = springs.residual(there, weights_of(index, springs));
+  const auto [plain, exact] = springs.residual(there, weights_of(index, springs));
   const Load& load = loads[index];
   const Vector step = there - loaded;
   const double added = step.dot(product(load.stiffness, step)) - 2 * step.dot(load.force);
   const Agreement& part = agreements[index];
   const double per_energy = part.noise.variance * part.inflation / (1 - part.model_share + 1e-9);
-  return {exact, std::sqrt(square(part.residual) +
-                           per_energy * (1 + std::max(added, 0.0) / std::max(part.held, 1)))};
+  const double linear = std::sqrt(square(part.weighted_residual) +
+                                  per_energy * (1 + std::max(added, 0.0) / std::max(part.held, 1)));
+  return {plain, exact > 0 && exact < kInfinity ? linear * plain / exact : linear};
 }
 
 const float* Fit::weights_of(size_t index, const KeypointSet& springs) const {

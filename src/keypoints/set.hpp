@@ -73,8 +73,9 @@ class KeypointSet : public SensedSprings {
   // measurements alone.
   virtual Residuals residuals(const State& state, const Noise& noise, const float* weights,
                               const Mat6* compliance) = 0;
-  // The root mean square over the rows that have a weight, in the measurement's unit.
-  virtual double residual(const State& state, const float* weights) = 0;
+  // The root mean square over the rows that have a weight, in the measurement's unit: plain, and
+  // weighted by the noise's shape.
+  virtual std::pair<double, double> residual(const State& state, const float* weights) = 0;
 
   // Like sensors in one fit are taken to be equally noisy, until their residuals rule that out.
   void pool_noise_with(const std::vector<SensedSprings*>& sets);

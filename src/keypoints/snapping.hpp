@@ -156,7 +156,7 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   const double crowded = std::max(crowding_, crowding(spread));
   Tally tally;
   const double full = stiffness();
-  double squares = 0, excused = 0;
+  double squares = 0, plain = 0, excused = 0;
   size_t members = 0;
   for (const Spring& spring : springs_) {
     if (spring.weight == 0) continue;
@@ -165,6 +165,7 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
     const size_t member = 8 * spring.anchor + static_cast<size_t>(4 * weights[spring.row]);
     members += member * (member + 2654435761U);  // one that softens has another error
     squares += spring.stretch.squaredNorm() * spring.variance;
+    plain += squared_gap(spring);
     agreement.squares += spring.weight / full * spring.strain;
     if (!softeners_.empty()) excused += 1 - softeners_[&spring - springs_.data()].squaredNorm() / N;
     tally.add(p_value(spring, crowded));
@@ -172,10 +173,11 @@ Agreement KeypointSprings<N>::judge(float* weights) const {
   agreement.constraints = N * agreement.held;
   // Otherwise a change of stiffness is a measured change of the noise, and so tells of new errors.
   if (agreement.constraints <= 8 || !softeners_.empty()) agreement.members = members;
-  agreement.residual = std::sqrt(squares / std::max(agreement.held, 1));
+  agreement.residual = std::sqrt(plain / std::max(agreement.held, 1));
+  agreement.weighted_residual = std::sqrt(squares / std::max(agreement.held, 1));
   agreement.model_share = excused / std::max(agreement.held, 1);
   if (agreement.held > 1)
-    agreement.relative_residual = spread > 0 ? agreement.residual / std::sqrt(spread) : 1;
+    agreement.relative_residual = spread > 0 ? agreement.weighted_residual / std::sqrt(spread) : 1;
   agreement.log_nfa = tally.best(size(), absorbed_springs()).log_nfa;
   return agreement;
 }

@@ -29,6 +29,7 @@ class KeypointSprings final : public KeypointSet {
     Vec3 lever = Vec3::Zero();
     double depth = 1, nearness = 1;  // one over the other
     double strain = 0;               // the squared stretch, less what the model's own error excuses
+    double gap2 = 0;                 // a 3D keypoint's squared distance from its target
     double p_value = 0, weight = 0;
   };
 
@@ -87,15 +88,18 @@ class KeypointSprings final : public KeypointSet {
     return consensus(6 / N);
   }
 
-  double residual(const State& state, const float* weights) override {
+  std::pair<double, double> residual(const State& state, const float* weights) override {
     stretch(state);
-    double squares = 0, count = 0;
+    double plain = 0, weighted = 0, count = 0;
     for (const Spring& spring : springs_) {
       if (weights[spring.row] == 0) continue;
-      squares += spring.nearness > 0 ? spring.stretch.squaredNorm() * spring.variance : kInfinity;
+      if (!(spring.nearness > 0)) return {kInfinity, kInfinity};
+      plain += squared_gap(spring);
+      weighted += spring.stretch.squaredNorm() * spring.variance;
       ++count;
     }
-    return std::sqrt(squares / std::max(count, 1.0));
+    count = std::max(count, 1.0);
+    return {std::sqrt(plain / count), std::sqrt(weighted / count)};
   }
 
   void pull(const State& state) override { add_rows(state); }
@@ -134,6 +138,7 @@ class KeypointSprings final : public KeypointSet {
     spring.lever = state.lever(anchor);
     const Vec3 offset = spring.lever + (state.position - (N == 2 ? origin : spring.target));
     if (N == 2) spring.nearness = 1 / (spring.depth = spring.axis.dot(offset));
+    if (N == 3) spring.gap2 = offset.squaredNorm();
     spring.stretch = spring.gradient * offset * spring.nearness;
   }
 
@@ -152,6 +157,11 @@ class KeypointSprings final : public KeypointSet {
       if (spring.weight > 0) energy += spring.weight * spring.strain;
     }
     return energy;
+  }
+
+  // In the measurement's unit. Noise that is long in depth does not make a 3D gap any shorter.
+  static double squared_gap(const Spring& spring) {
+    return N == 3 ? spring.gap2 : spring.stretch.squaredNorm() * spring.variance;
   }
 
   Vec3 on_link(const Spring& spring) const {

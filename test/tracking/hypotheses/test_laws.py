@@ -108,7 +108,7 @@ def random_mix(rng):
     return Mix(model, config, stamps, truths, sensors, together)
 
 
-@pytest.fixture(params=range(24))
+@pytest.fixture(params=[*range(24), 95, 110])  # in the last two, 3D noise is taken as long
 def mix(request):
     return random_mix(np.random.default_rng(request.param))
 
