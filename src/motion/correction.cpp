@@ -7,11 +7,11 @@ namespace {
 constexpr double kNegligible = 1e-6,
                  kNegligibleIfFrugal = 1e-3;  // a share at which a filter stops running
 constexpr double kUnturnedOdds = 4;           // at most, against the likeliest rung
-// The weight of a frame in the lag, and the chi-square that chance gives it once in 1000 frames.
-constexpr double kLagRate = 0.15, kLagGate = 22.5;
+// The weight of a frame in the lag, and the chi-square that chance gives it once in 100 frames.
+constexpr double kLagRate = 0.15, kLagGate = 16.8;
 // How much of a lag becomes process noise, and how much of that the next frame keeps.
 constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
-constexpr double kSlacker = 0.25, kBarelyFixed = 1e-3;  // shares of the stiffness
+constexpr double kSlacker = 0.02, kBarelyFixed = 1e-3;  // shares of the stiffness
 constexpr double kWaking = 12;  // innovation energy at which the next livelier filter starts
 
 }  // namespace
