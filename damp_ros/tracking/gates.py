@@ -44,6 +44,11 @@ def inside_gate(fit: Fit) -> bool:
     return fit.prior_energy < _GATE
 
 
+def sharp(predicted: Motion, fit: Fit) -> bool:
+    """Whether a prediction says enough, beside the fit, for their agreement to prove something."""
+    return predicted.sigmas[1] <= max(_MOST_OPEN_ANGLE, 3 * fit.rotation_sigma)
+
+
 def outweighs_guess(log_odds: float) -> bool:
     """Whether these odds overturn the pose that a guess or a plainer assumption led to."""
     return log_odds > GUESS_ODDS
@@ -60,7 +65,7 @@ def log_likelihood_ratio(fit: Fit, other: Fit) -> float:
     for own, theirs in zip(fit.misfits(), other.misfits(), strict=False):
         if variance := min(own[2], theirs[2]):
             excess = (theirs[0] - own[0]) / variance + _SNAPPED * (own[1] - theirs[1])
-            dof = max(min(own[3], theirs[3]), 2) + 2
+            dof = max(min(own[3], theirs[3]), 2)
             total += math.copysign(dof / 2 * math.log1p(abs(excess) / dof), excess)
     return total
 
@@ -75,14 +80,14 @@ def distinct(fit: Fit, pose: np.ndarray) -> bool:
 
 
 def check_observability(
-    predicted: Motion, last_complete: Motion, landmarks: float
+    corrected: Motion, last_complete: Motion, landmarks: float
 ) -> Rejection | None:
     """Whether the prediction fixes what an incomplete frame leaves open.
 
     `landmarks` is the number of different keypoints that have lately been inliers.
     """
     limit = max(_MOST_OPEN_ANGLE, 2 * last_complete.sigmas[1])
-    if landmarks < _LANDMARKS or predicted.sigmas[1] > limit:
+    if landmarks < _LANDMARKS or corrected.sigmas[1] > limit:
         return Rejection(Reason.TOO_FEW, "too few keypoints for so vague a prediction")
     return None
 

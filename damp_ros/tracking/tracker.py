@@ -19,7 +19,6 @@ from damp_ros.tracking.estimators import choose_kernel_model, flattened, make_es
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.hypotheses import branching, weighing
 from damp_ros.tracking.hypotheses.hypothesis import Hypothesis, Lesson
-from damp_ros.tracking.hypotheses.mirror_watch import MirrorWatch
 from damp_ros.tracking.hypotheses.weighing import Branch
 from damp_ros.tracking.joints.belief import JointBelief
 from damp_ros.tracking.keypoints.rejections import REPEATED_IDS
@@ -92,7 +91,7 @@ class Tracker:
         """Forgets everything. The search for the object starts at `initial`, if that is given."""
         model, config = self.model, self.config
         self._guess = None if initial is None else _kernel.rigid(initial)
-        self._noise, self._mirrors, self._pace = NoiseModel(), MirrorWatch(), Pace()
+        self._noise, self._pace = NoiseModel(), Pace()
         joints = JointBelief(model) if isinstance(model, ArticulatedModel) else None
         posed = joints.posed if joints else model
         body = choose_kernel_model(posed, config, [], self._noise).body
@@ -179,15 +178,17 @@ class Tracker:
         """The hypotheses that go on, with the best first."""
         found = list(branching.branches(own, stamp, unseen))
         for each in self._hypotheses[1:]:
-            if each.is_current(stamp) and not (each.support and own.candidate.fit):
+            if each.keeps_up_with(own.hypothesis, stamp) and not (
+                each.support and own.candidate.fit
+            ):
                 rival = self._propose(stamp, each, seen, context._replace(searching=False), unseen)
                 found += branching.branches(rival, stamp, unseen)
         if (weak := own.candidate.weak) and self.config.motion_model != "none":
             found += branching.tentative(own, weak)
         if own.candidate.guided and own.estimator.keypoints:
-            found += self._mirrors.births(own, found, self._noise.novelty)
+            found += branching.mirrored(own, found)
         if len(found) > 1:
-            weighing.weigh(found, self._noise.novelty)
+            weighing.weigh(found, self._noise.novelty(own.estimator.sensor, stamp), self.model)
             found = weighing.survivors(found, own.hypothesis, self.model)
             self._hypotheses = [each.hypothesis for each in found]
         else:

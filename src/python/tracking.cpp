@@ -45,6 +45,7 @@ void bind_fit(py::module_& module) {
                                    all.relative_residual, fit.prior_energy, fit.mirror.margin,
                                    fit.rotation_sigma, fit.unobservable.size());
            })
+      .def("unstrained_share", &Fit::unstrained_share)
       .def("misfits",
            [](const Fit& fit) {
              py::list parts;
@@ -54,10 +55,10 @@ void bind_fit(py::module_& module) {
                const double unexcused = 1 / (1 - part.model_share + 1e-9);
                const double squares = share * part.squares * unexcused;
                const double noise = part.noise.variance * part.inflation;
-               const double shown = squares / std::max(part.constraints - 6, 2);
-               parts.append(py::make_tuple(squares, part.held,
-                                           std::max(std::min(shown, noise * unexcused), noise),
-                                           part.noise.dof));
+               const double spare = std::max(part.constraints - 6, 2), shown = squares / spare;
+               // Earlier frames say nothing of the errors in one that is much rougher.
+               const double dof = std::min(shown > 2 * noise ? spare : kInfinity, part.noise.dof);
+               parts.append(py::make_tuple(squares, part.held, std::max(shown, noise), dof));
              }
              return parts;
            })

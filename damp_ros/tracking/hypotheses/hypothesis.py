@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from damp_ros import _kernel
+from damp_ros.geometry.poses import angle_between
 from damp_ros.tracking import gates
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.hypotheses.support import Support
@@ -24,6 +26,8 @@ from damp_ros.tracking.result import NOTHING
 from damp_ros.tracking.unknowns.shape import Shape
 
 _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then one in so many
+_VAGUE = math.radians(45)  # the standard deviation of a prediction
+_OTHER_VIEW = math.radians(45)
 _NONLINEAR = 2.0  # times the residual that the filter expects at its own pose
 _MOVED = Rejection(
     Reason.CONTRADICTS_TRACK,
@@ -46,6 +50,7 @@ class Hypothesis:
         self.history, self.joints, self.weight = history, joints, 0.0
         self.shape: Shape | None = None
         self.contradicted = False  # by the last frame
+        self.foreseen = 0  # fits in a row that a sharp prediction has led to
         self.residual = 0.0  # of the last fit's first measurement, at the filter's pose
         self.support: Support | None = None  # while it is tentative
         self._inlier_at: dict[int, float] = {}  # the last stamp of each keypoint's id
@@ -57,11 +62,13 @@ class Hypothesis:
         twin.support = self.support
         return twin
 
-    def is_current(self, stamp: float) -> bool:
-        """Whether it has had a fit lately, or its motion is worth keeping through a blackout."""
+    def keeps_up_with(self, leader: Hypothesis, stamp: float) -> bool:
+        """Whether it is still a rival. A blackout settles no doubt, so it does not count."""
         config, updates = self.history.start.config, self.history.updates
-        enduring = config.motion_model in ("static", "free_flight") and not self.support
-        return bool(updates) and (enduring or stamp - updates[-1].stamp <= config.coast_time)
+        if not self.support and leader.history.updates:
+            enduring = config.motion_model in ("static", "free_flight")
+            stamp = -math.inf if enduring else leader.history.updates[-1].stamp
+        return bool(updates) and stamp - updates[-1].stamp <= config.coast_time
 
     @property
     def age(self) -> int:
@@ -70,22 +77,23 @@ class Hypothesis:
     def propose(
         self, estimator: Estimator, predicted: Motion | None, guess: np.ndarray | None, stale: bool
     ) -> Candidate:
-        """A `stale` prediction would only hold a complete frame in the wrong minimum."""
+        """A `stale` prediction or a vague one would only hold a frame in the wrong minimum."""
         updates, shape = self.history.updates, self.shape
         if predicted is None:
             return estimator.solve(updates[-1].motion.pose if updates else guess)
         if self.support is not None:  # a prediction that is not yet believed must not pull
             return (found := estimator.solve(predicted.pose)).weak or found
+        stale = stale or predicted.sigmas[1] > _VAGUE
         if stale and estimator.keypoints and (free := estimator.solve(predicted.pose)).fit:
             return free
         if shape is None:
-            return estimator.follow(predicted, predicted.prior())
+            return _continuation(estimator.follow(predicted, predicted.prior()), predicted)
         # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
         if self.age < _YOUNG or self.age % _YOUNG == 0 or self.contradicted:
             free = estimator.solve(predicted.pose)
             if free.fit and gates.check_jump(free.fit, predicted.pose, predicted.sigmas):
                 return free
-        return estimator.follow(predicted, shape.prior(predicted))
+        return _continuation(estimator.follow(predicted, shape.prior(predicted)), predicted)
 
     def check(
         self, stamp: float, estimator: Estimator, fit: Fit, guided: bool, predicted: Motion
@@ -111,7 +119,8 @@ class Hypothesis:
         coast_time = self.history.start.config.coast_time
         count = sum(stamp - at <= coast_time for at in self._inlier_at.values())
         landmarks = math.inf if stamp - complete_at <= coast_time else count
-        return gates.check_observability(predicted, last_complete or predicted, landmarks)
+        corrected = predicted.corrected(fit.evidence(False))
+        return gates.check_observability(corrected, last_complete or predicted, landmarks)
 
     def correct(
         self, estimator: Estimator, fit: Fit, predicted: Motion | None, lesson: Lesson
@@ -119,8 +128,10 @@ class Hypothesis:
         """Teaches a fit to the joints, the shape and the motion filter."""
         history, stamp, complete = self.history, lesson.stamp, gates.complete(fit)
         evidence: _kernel.Evidence = fit.evidence(complete)
-        for index, each in enumerate(lesson.correlations):
-            evidence.set_correlation(index, *each)
+        self.foreseen = self.foreseen + 1 if predicted and gates.sharp(predicted, fit) else 0
+        alike = self._likeness_of_view(fit) if self.foreseen == 0 or not fit.prior_energy else 1.0
+        for index, (sensor, share, persistence, *rest) in enumerate(lesson.correlations):
+            evidence.set_correlation(index, sensor, share, alike * persistence, *rest)
         if history.start.config.motion_model == "static":
             evidence.view = viewing_angles(estimator.model, fit.pose, estimator.sensor_pose)
         if self.joints is not None:
@@ -139,6 +150,12 @@ class Hypothesis:
         self.residual = self._explain(estimator, fit, motion)
         return history.updates[-1]
 
+    def _likeness_of_view(self, fit: Fit) -> float:
+        """An error lasts while the view does, so it does not survive a sudden turn."""
+        if not (updates := self.history.updates):
+            return 1.0
+        return math.exp(-((angle_between(fit.pose, updates[-1].motion.pose) / _OTHER_VIEW) ** 2))
+
     def _explain(self, estimator: Estimator, fit: Fit, motion: Motion) -> float:
         """The frame's residual at the filter's pose.
 
@@ -153,3 +170,26 @@ class Hypothesis:
             if exact:
                 return exact
         return fit.residual
+
+
+def _continuation(found: Candidate, predicted: Motion) -> Candidate:
+    """Of the poses that keypoints allow, the one that continues this motion comes first.
+
+    A fit that is too weak alone is no chance one if it lies where the track expected it, unless
+    a free shape has helped it there.
+    """
+    if found.guided or found.dense or predicted.sigmas[1] > _VAGUE:
+        return found
+
+    def expected(each: Candidate | None) -> bool:
+        fit = each and each.fit
+        return bool(fit and not gates.check_jump(fit, predicted.pose, predicted.sigmas))
+
+    weak = found.weak
+    best = weak if weak and weak.fit and not weak.fit.kernel_model.modes else found
+    if expected(best):
+        return best
+    if (other := best.other) is None or not expected(other):
+        return found
+    rest = replace(best, other=other.other) if found.fit else other.other
+    return replace(other, other=rest, log_odds=-best.log_odds)

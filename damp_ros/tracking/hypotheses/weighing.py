@@ -52,23 +52,34 @@ class Branch:
         return self.predicted.pose if self.predicted else None
 
     @property
+    def foreseen(self) -> bool:
+        """Whether the fit continues a sharp prediction."""
+        fit = self.candidate.fit
+        return bool(fit and self.predicted and gates.sharp(self.predicted, fit))
+
+    @property
     def standing(self) -> float:
         return self.weight + self.passing
 
 
-def weigh(branches: Sequence[Branch], novelty: Novelty) -> None:
+def weigh(branches: Sequence[Branch], novelty: Novelty, model: Model) -> None:
     """Adds how much worse each explains the frame than the best one does."""
     if not (fitted := [each for each in branches if each.candidate.fit]):
         return
     odds = [_log_odds(each.candidate, fitted[0].candidate) for each in fitted]
-    favoured = fitted[odds.index(max(odds))].weight
+    best = fitted[odds.index(max(odds))]
+    favoured = best.weight
     for each, own in zip(fitted, odds, strict=True):
+        if each is best or meet(each, best, model):
+            continue
         loss = min(max(odds) - own, 2 * _LOST)
         lasting = novelty.gain(loss, favoured - each.weight)
         if each.candidate.clouds:
             lasting = _CLOUD_NOVELTY.gain(max(loss - _SAME_SCORE, 0), favoured - each.weight)
         lasting = loss if each.born else lasting
-        each.weight, each.passing = each.weight - lasting, each.passing + lasting - loss
+        # The lead that the favoured one has may have come from these very errors.
+        each.passing = min(lasting + max(favoured - each.weight, 0) - loss, 0)
+        each.weight -= lasting
     proven = any(not each.hypothesis.support for each in fitted)
     for each in branches:
         if not each.candidate.fit and (proven or each.hypothesis.support):
@@ -79,8 +90,8 @@ def survivors(branches: Sequence[Branch], leader: Hypothesis, model: Model) -> l
     """The best first. Those that have met are merged, and those that have lost are dropped."""
 
     def rank(branch: Branch) -> tuple[bool, float]:
-        own = branch.hypothesis
-        return bool(own.support), -branch.standing - _STICKINESS * (own is leader)
+        followed = branch.hypothesis is leader and branch.foreseen
+        return bool(branch.hypothesis.support), -branch.standing - _STICKINESS * followed
 
     ranked = sorted(branches, key=rank)
     kept: list[Branch] = []

@@ -80,7 +80,10 @@ class KeypointEstimator:
         if self._assumed is not _PLAIN:
             self._assume(_PLAIN)
         best = method(*arguments)
-        for assumed in self._other_assumptions(best):
+        others = self._other_assumptions(best)
+        if best.fit and self.model.tags and gates.blurred(best.fit, SHARP_PIXELS):
+            others.append(Assumption(fresh=True, sharp=True))  # last, as it overrules the rest
+        for assumed in others:
             kept = self._assumed, self.weighted, self.springs
             self._assume(assumed)
             other = method(*arguments)
@@ -95,8 +98,6 @@ class KeypointEstimator:
         for seen in self.keypoints:
             if isinstance(seen, SpatialKeypoints) and not self._noise_has_a_shape():
                 others = [Assumption(elongation=ELONGATION)]
-        if plain.fit and self.model.tags and gates.blurred(plain.fit, SHARP_PIXELS):
-            others.append(Assumption(fresh=True, sharp=True))
         if plain.guided or (plain.fit and plain.fit.inlier_count == plain.fit.measured):
             return others
         if plain.fit and self._noise.sensors and not self._assumed.fresh:
@@ -140,7 +141,7 @@ class KeypointEstimator:
     def _follow(self, pose: np.ndarray, prior: _kernel.Prior) -> Candidate:
         fit = self._fit(pose, prior)
         strained = self.kernel_model.varies and self._noise.strained(fit, self.weighted)
-        if strained and (free := self._solve(pose)).fit:
+        if (strained or gates.pulled_aside(fit)) and (free := self._solve(pose)).fit:
             return free
         if gates.keypoints_guided(fit, searched=False):
             return self._accept(fit, guided=True)
@@ -178,7 +179,7 @@ class KeypointEstimator:
         candidate = self._reject(best)
         guessed = warm is not None and not outweighs_guess(warm.log_nfa - best.log_nfa)
         for fit in (warm, best) if warm and guessed else (best,):
-            if not candidate.weak and gates.promising(fit, self.model, self.keypoints):
+            if not candidate.weak and gates.promising(fit, self.keypoints):
                 candidate.weak = self._unmirror(fit, fit is warm, best)
         return candidate
 

@@ -53,9 +53,9 @@ def check_fit(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> Rejection | 
     return FROM_BEHIND if tags_face_away(fit, model, seen) else None
 
 
-def promising(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
-    """Whether a fit that was rejected is only too weak alone. Tags are too sharp to be that."""
-    if not complete(fit) or model.tags or exceeds_given_sigma(fit):
+def promising(fit: Fit, seen: Sequence[Keypoints]) -> bool:
+    """Whether a fit that was rejected is only too weak alone."""
+    if not complete(fit) or exceeds_given_sigma(fit):
         return False
     return fit.log_nfa < _SIGNIFICANT_IF_NOISE_FITS and not _significant(fit, seen)
 
@@ -112,6 +112,15 @@ def same_noise(fit: Fit) -> bool:
         return True
     spare = max(fit.constraints - 6, 2)
     return fit.variance_ratio * spare < _NOISE_TOLERANCE * chi_square(spare, _NOISE_CHANGE_RATE)
+
+
+def pulled_aside(fit: Fit) -> bool:
+    """Whether the residuals are too large mostly because the prediction pulls on the fit.
+
+    They would pass for noise, and the filter would go on believing its prediction.
+    """
+    usual = 0 < fit.variance_ratio <= _NOISE_TOLERANCE
+    return not usual and complete(fit) and fit.unstrained_share() < 0.5
 
 
 def conclusive(fit: Fit) -> bool:

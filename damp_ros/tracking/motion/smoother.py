@@ -82,7 +82,8 @@ class Smoother:
         if angle_between(instant.mirror, later.pose) >= angle_between(pose, later.pose):
             return
         candidate = frame.follow(later, later.prior())
-        if candidate.fit is not None and candidate.guided:
+        candidate = candidate if candidate.guided else frame.settle(instant.mirror)
+        if candidate.fit is not None:
             evidence = candidate.fit.evidence(update.evidence.complete)
             for index, (_, _, sensor, *lasting) in enumerate(update.evidence.measurements):
                 evidence.set_correlation(index, sensor, *lasting)

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _NOISE_MEMORY = 150.0  # degrees of freedom, or about ten frames of a dozen keyp
 # Two spare degrees of freedom cannot show that noise is below these: pixels, and model radii.
 _FINEST_PIXELS, _FINEST_SHARE = 0.35, 1e-3
 _STRAINED = 2.5  # times the usual residual
+_SKIPPED = 1.5  # usual intervals, beyond which a sensor has missed a frame
 _BASELINE = 0.05  # model radii between two viewpoints that count as different
 _PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
@@ -97,23 +98,25 @@ class _Sensor:
         self._stamp, self._period, self._dof = -math.inf, 0.0, 0.0
         # Against a rigid model with a sigma: the usual residual, and its share of the variance.
         self.residual = self.shown = 0.0
+        # Its errors' lasting share, their persistence over one frame, and the permanent share.
+        self.lasting = 0.0, 0.0, 0.0
 
     def frames_since(self, stamp: float) -> float:
+        gap = stamp - self._stamp
+        return gap / (self._period or gap) if 0 < gap < math.inf else 1.0
+
+    def tick(self, stamp: float) -> None:
         gap, self._stamp = stamp - self._stamp, max(stamp, self._stamp)
-        if not 0 < gap < math.inf:
-            return 1.0
-        period = self._period or gap
-        self._period = period + 0.1 * (gap - period)
-        return gap / period
+        if 0 < gap < math.inf:
+            self._period += 0.1 * (gap - self._period) if self._period else gap
 
     def forget_noise(self) -> None:
         self.noise.clear()
         self._dof = 0.0
 
-    def learn_noise(
-        self, elongation: float, variance: float, dof: float, share: float, persistence: float
-    ) -> None:
+    def learn_noise(self, elongation: float, variance: float, dof: float) -> None:
         """Frames that repeat each other's errors count as fewer."""
+        share, persistence, _ = self.lasting
         known, self._dof = self._dof, min(self._dof + dof, max(_NOISE_MEMORY, dof))
         if elongation in self.noise:
             variance += (self.noise[elongation][0] - variance) * known / (known + dof)
@@ -128,7 +131,6 @@ class NoiseModel:
 
     def __init__(self) -> None:
         self.sensors: dict[Key, _Sensor] = {}
-        self.novelty = Novelty()  # of the last keypoints
         self.several_views = False  # whether cameras of one name have been seen to take turns
         self._viewpoints: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
 
@@ -180,6 +182,13 @@ class NoiseModel:
             weighted.append(Weighted(springs, each, key, sigmas, curve, elongation, assumed.fresh))
         return weighted
 
+    def novelty(self, key: object, stamp: float) -> Novelty:
+        """Of a sensor's frame at this stamp, before `learn` has seen it."""
+        if (sensor := self.sensors.get(cast(Key, key))) is None:
+            return Novelty()
+        share, persistence, permanent = sensor.lasting
+        return Novelty.of(share * persistence ** max(sensor.frames_since(stamp), 1), permanent)
+
     def learn(
         self, stamp: float, fit: Fit, weighted: Sequence[Weighted], guided: bool
     ) -> list[Correlation]:
@@ -195,10 +204,13 @@ class NoiseModel:
         if not springs.size:
             return -1, 0.0, 0.0, 0.0, 0.0
         sensor = self.sensors.get(key) or self._new_sensor(key)
+        frames = sensor.frames_since(stamp)
         own, spare, most, errors, share, persistence, permanent = sensor.autocorrelation.observe(
-            fit, index, springs, sensor.frames_since(stamp), curve is not None
+            fit, index, springs, frames, curve is not None
         )
-        self.novelty = Novelty((1 - share * persistence) / (1 + share * persistence), permanent)
+        sensor.tick(stamp)
+        if frames < _SKIPPED:
+            sensor.lasting = share, persistence, permanent
         if fit.kernel_model.size_free:
             self._watch_viewpoint(sensor_origin(seen), _BASELINE * fit.kernel_model.radius)
         if fresh or (spare > 1 and most < sensor.noise.get(elongation, UNKNOWN)[0]):
@@ -206,11 +218,12 @@ class NoiseModel:
         # The fit's own residuals are against a prediction that shares their error, and understate
         # it. They serve if nothing else is left, or if the shape was free to take up the rest.
         if dof < CERTAIN and spare > 1 and (guided or not fit.kernel_model.modes):
-            sensor.learn_noise(elongation, own + 1e-24, spare, share, persistence)
+            sensor.learn_noise(elongation, own + 1e-24, spare)
         elif 0 < dof < CERTAIN and (spare > 1 or not sensor.noise):
-            sensor.learn_noise(elongation, variance, dof, share, persistence)
+            sensor.learn_noise(elongation, variance, dof)
         if curve and spare > 1 and not isinstance(seen.sigma, np.ndarray):
-            sensor.scores.learn(curve, seen, errors, math.sqrt(variance), self.novelty.share)
+            novelty = Novelty.of(share * persistence, permanent)
+            sensor.scores.learn(curve, seen, errors, math.sqrt(variance), novelty.share)
         if not model_share:
             return sensor.slot, share, persistence, permanent, 0.0
         # The model's error lasts for ever, unless the residuals show more change than that.

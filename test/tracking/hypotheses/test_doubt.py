@@ -7,7 +7,16 @@ from arm import ARM, arm_seen, joints_at, without
 import damp_ros as damp
 from damp_ros.geometry.poses import invert, make_pose, transform, turn
 from damp_ros.simulation.cars import random_car
-from support import CAMERA, TABLE_CAMERA, degrees, depth_of, pixels_of, random_pose
+from support import (
+    CAMERA,
+    TABLE_CAMERA,
+    degrees,
+    depth_of,
+    mean_degrees,
+    pixels_of,
+    random_pose,
+    track,
+)
 
 TAG = 0.04 * np.array([[-1.0, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
 BOX = {"type": "box", "size": [0.24, 0.16, 0.12]}
@@ -30,6 +39,35 @@ def test_two_cameras_that_take_turns_do_not_flip_one_tag(seeded, sigma):
         seen = damp.ImageKeypoints(pixels, CAMERA, sensor_pose=camera, sensor=str(frame % 2))
         errors.append(degrees(tracker.update(frame / 30, seen).pose, truth))
     assert max(errors[6:]) < 10
+
+
+def test_a_blackout_settles_no_doubt():
+    truth, mirror = (make_pose(turn((tilt, 0, 0)), (0, 0, 4)) for tilt in (0.7, -0.7))
+    tracker = damp.Tracker(damp.Model(TAG))
+    halfway = (pixels_of(truth, points=TAG) + pixels_of(mirror, points=TAG)) / 2
+    for stamp in (*np.arange(5) / 10, 3, 3.1):
+        found = tracker.update(stamp, damp.ImageKeypoints(halfway, CAMERA, sigma=0.5))
+        assert found.ambiguity > 0.3
+
+
+def test_a_generous_sigma_does_not_make_a_shaken_tag_lag(rng):
+    truths = [make_pose(turn((0.5, 0.1 * np.sin(i), 0)), (0, 0, 0.5)) for i in range(40)]
+    views = [damp.ImageKeypoints(pixels_of(each, rng, 0.1, TAG), CAMERA) for each in truths]
+    exact, rough = (
+        mean_degrees(track(damp.Model(TAG, keypoint_sigmas=sigmas), views, 40), truths)
+        for sigmas in (None, np.full(4, 0.002))
+    )
+    assert rough < 1.2 * exact
+
+
+def test_a_tag_too_blurred_to_prove_itself_goes_on_with_its_track(rng):
+    model, truth = damp.Model(TAG), make_pose(turn((0.5, 0, 0)), (0, 0, 0.6))
+    views = [pixels_of(truth, rng, 0.1, TAG) for _ in range(10)]
+    views.append(views[-1] + 7 * np.array([[1, -1], [1, 1], [-1, 1], [-1, -1]])[[0, 2, 0, 2]])
+    seen = [damp.ImageKeypoints(pixels, CAMERA) for pixels in views]
+    assert damp.estimate(model, seen[-1]).pose is None
+    found = track(model, seen, 30)[-1]
+    assert found.state == "tracking" and degrees(found.pose, truth) < 1
 
 
 def test_a_hidden_knob_leaves_doubt_until_it_shows(rng):

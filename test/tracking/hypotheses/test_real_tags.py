@@ -32,5 +32,5 @@ def test_tracking_is_as_good_as_single_frames(name, sigmas):
             pair = tracker.update(stamp, seen), damp.estimate(model, seen)
             errors.append([degrees(e.pose, truth) if e.state == "tracking" else 180 for e in pair])
     tracked, alone = np.transpose(errors)
-    assert np.mean(tracked < 10) > np.mean(alone < 10) - 0.005
-    assert np.median(tracked) < 1.15 * np.median(alone)
+    assert np.mean(tracked < 10) >= np.mean(alone < 10)
+    assert np.median(tracked) < 1.05 * np.median(alone)
