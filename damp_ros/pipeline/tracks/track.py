@@ -36,6 +36,7 @@ class Track:
     last: Step | None = None
     last_pose: np.ndarray | None = None  # that was tracked
     shape: np.ndarray = field(default_factory=lambda: NOTHING)
+    scale: float = 1.0  # of that shape
     quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)  # of continuous sign
     has_keypoints: bool = False
     tentative_since: int | None = None  # the last stamp with a detection that was only roughly it
@@ -54,7 +55,8 @@ class Track:
             same = a * x + b * y + c * z + d * w >= 0
             self.quaternion_xyzw = (x, y, z, w) if same else (-x, -y, -z, -w)
         if estimate.state is State.TRACKING:
-            self.hits, self.shape, self.last_pose = self.hits + 1, estimate.shape, estimate.pose
+            self.hits, self.last_pose = self.hits + 1, estimate.pose
+            self.shape, self.scale = estimate.shape, estimate.scale
             if header.stamp >= self.last_stamp:
                 self.last_stamp, self.sensor = header.stamp, header.sensor
         return last, seconds
@@ -67,7 +69,7 @@ class Track:
     def keypoints(self) -> np.ndarray:
         model = self.object_class.model
         if len(self.shape):
-            return model.shaped(self.shape)
+            return self.scale * model.shaped(self.shape)
         return (model if model.symmetry or self.last is None else self.last.model).keypoints
 
     def found_in(self, header: FrameHeader) -> bool:

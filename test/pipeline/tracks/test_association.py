@@ -119,3 +119,12 @@ def test_two_instances_never_hold_the_same_cloud_points(new, rng):
         a, b = sorted(outputs, key=lambda each: each.instance)
         assert not (a.estimate.inliers & b.estimate.inliers).any()
         assert a.estimate.state == "tracking" and (b.estimate.state == "tracking") == (frame < 6)
+
+
+def test_an_instance_of_another_size_is_expected_at_that_size(new, rng):
+    car, pose = damp.load_model("car"), make_pose(turn((1.5, 0, 0)), (0, 1, 10))
+    rig, points = Rig(new, car), transform(pose, 0.5 * car.keypoints)
+    for frame in range(3):
+        rig.see(1 + frame / 10, points + rng.normal(0, 0.002, points.shape))
+    [(_, expected)] = rig.pipeline.tracks.expected_keypoints(0.2)
+    assert np.abs(expected - points).max() < 0.05
