@@ -104,9 +104,14 @@ class Hypothesis:
         rejection = None if guided else gates.check_jump(fit, predicted.pose, predicted.sigmas)
         if rejection or not isinstance(predicted, StaticPose):
             return rejection
-        evidence = fit.evidence(True)
-        evidence.view = viewing_angles(estimator.model, predicted.pose, estimator.sensor_pose)
-        return None if gates.explained(predicted.strain(evidence)) else _MOVED
+        strain = predicted.strain(self._evidence(estimator, fit, True))
+        return None if gates.explained(strain) else _MOVED
+
+    def _evidence(self, estimator: Estimator, fit: Fit, complete: bool) -> _kernel.Evidence:
+        evidence = fit.evidence(complete)
+        if self.history.start.config.motion_model == "static":
+            evidence.view = viewing_angles(estimator.model, fit.pose, estimator.sensor_pose)
+        return evidence
 
     def _check_incomplete(
         self, stamp: float, estimator: Estimator, fit: Fit, predicted: Motion
@@ -119,7 +124,7 @@ class Hypothesis:
         coast_time = self.history.start.config.coast_time
         count = sum(stamp - at <= coast_time for at in self._inlier_at.values())
         landmarks = math.inf if stamp - complete_at <= coast_time else count
-        corrected = predicted.corrected(fit.evidence(False))
+        corrected = predicted.corrected(self._evidence(estimator, fit, False))
         return gates.check_observability(corrected, last_complete or predicted, landmarks)
 
     def correct(
@@ -127,13 +132,11 @@ class Hypothesis:
     ) -> Update:
         """Teaches a fit to the joints, the shape and the motion filter."""
         history, stamp, complete = self.history, lesson.stamp, gates.complete(fit)
-        evidence: _kernel.Evidence = fit.evidence(complete)
+        evidence = self._evidence(estimator, fit, complete)
         self.foreseen = self.foreseen + 1 if predicted and gates.sharp(predicted, fit) else 0
         alike = self._likeness_of_view(fit) if self.foreseen == 0 or not fit.prior_energy else 1.0
         for index, (sensor, share, persistence, *rest) in enumerate(lesson.correlations):
             evidence.set_correlation(index, sensor, share, alike * persistence, *rest)
-        if history.start.config.motion_model == "static":
-            evidence.view = viewing_angles(estimator.model, fit.pose, estimator.sensor_pose)
         if self.joints is not None:
             self.joints.correct(fit)
         if predicted is not None:

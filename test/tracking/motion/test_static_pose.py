@@ -6,7 +6,16 @@ from hand_eye import BOARD, BOARD_POSE, MOUNT, hand_at, wrist_frames
 import damp_ros as damp
 from damp_ros.geometry.poses import difference
 from damp_ros.replay.scoring.metrics import nees
-from support import CAMERA, assert_near, coverage, degrees, nudged
+from support import (
+    CAMERA,
+    SATELLITE,
+    assert_near,
+    coverage,
+    degrees,
+    nudged,
+    pixels_of,
+    random_pose,
+)
 
 STATIC = damp.Config(motion_model="static", setup_uncertainty=0)
 
@@ -76,3 +85,12 @@ def test_a_restart_is_announced_and_a_bad_stop_does_not_cost_the_good_ones(rng):
     assert tracker.restarts == sum("started again" in each.reason for each in found) == 2
     assert 0.5 < found[-1].covariance.trace() / found[99].covariance.trace() < 2
     assert degrees(found[-1].pose, found[99].pose) < 0.15
+
+
+def test_a_frame_of_two_keypoints_adds_to_a_calibration(rng):
+    truth, tracker = random_pose(rng), damp.Tracker(SATELLITE, damp.Config(motion_model="static"))
+    for frame, count in enumerate([None, None, None, 2]):
+        seen = damp.ImageKeypoints(pixels_of(truth, rng)[:count], CAMERA)
+        found = tracker.update(frame / 10, seen)
+    assert found.state == "tracking"
+    assert_near(found.pose, truth, 1, 0.03)
