@@ -8,7 +8,8 @@ constexpr double kNegligible = 1e-6,
                  kNegligibleIfFrugal = 1e-3;  // a share at which a filter stops running
 constexpr double kUnturnedOdds = 4;           // at most, against the likeliest rung
 // The weight of a frame in the lag, and the chi-square that chance gives it once in 100 frames.
-constexpr double kLagRate = 0.15, kLagGate = 16.8;
+// A body in free flight seldom lags, so its gate is that of once in 1000.
+constexpr double kLagRate = 0.15, kLagGate = 16.8, kLagGateInFlight = 22.5;
 // How much of a lag becomes process noise, and how much of that the next frame keeps.
 constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
 constexpr double kSlacker = 0.02, kBarelyFixed = 1e-3;  // shares of the stiffness
@@ -170,7 +171,8 @@ void Motion::follow_lag(const std::vector<Correction>& corrections, const Vec6& 
   period_ += period_ > 0 ? kLagRate * (dt_ - period_) : dt_;
   const double distance = lag_.dot(product(stiffness, lag_)) * (2 - kLagRate) / kLagRate;
   looseness_ *= inner(looseness_, stiffness) > 1e-9 ? kLooseMemory : 0;
-  if (distance > kLagGate) looseness_ += kLagGain * (1 - kLagGate / distance) * outer(lag_);
+  const double gate = flight ? kLagGateInFlight : kLagGate;
+  if (distance > gate) looseness_ += kLagGain * (1 - gate / distance) * outer(lag_);
   if (!(period_ > 0) || looseness_.trace() == 0) return;
   const double rate = kLagRate / period_;
   for (Level& level : levels_) {
