@@ -32,20 +32,23 @@ def test_frames_that_are_too_weak_alone_begin_a_track_together(rng):
     assert len(errors) >= 8 and max(errors) < 10
 
 
-def test_real_cars(rng):
+@pytest.mark.parametrize(
+    ("power", "least_right"), [(1, 0.85), (0.03, 0.7)], ids=["plain", "crowded"]
+)
+def test_real_cars(rng, power, least_right):
     cars, truths, model = real_cars(rng)
     trackers = {car: damp.Tracker(model, damp.load_config("car")) for car in cars["tracks"]}
     errors, held, judged = [], [], [0, 2, 4]  # the truth has no pitch or roll
     for i, truth in enumerate(truths):
         camera = damp.Camera(cars["K"][i])
-        seen = damp.ImageKeypoints(cars["pixels"][i], camera, scores=cars["scores"][i])
+        seen = damp.ImageKeypoints(cars["pixels"][i], camera, scores=cars["scores"][i] ** power)
         found = trackers[cars["tracks"][i]].update(cars["stamps"][i], seen)
         if found.state == "tracking":
             errors.append(degrees(found.pose, truth))
             error = difference(found.pose, truth)[judged]
             held.append(nees(error, found.covariance[np.ix_(judged, judged)]) < 7.81)
-    assert np.sum(np.less(errors, 10)) >= 0.85 * len(truths) and max(errors) < 30
-    assert np.mean(held) >= 0.8
+    assert np.sum(np.less(errors, 10)) >= least_right * len(truths) and max(errors) < 30
+    assert np.mean(held) >= 0.9
 
 
 @pytest.mark.parametrize("motion_model", ["constant_velocity", "none"])

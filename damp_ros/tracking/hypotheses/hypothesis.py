@@ -77,13 +77,16 @@ class Hypothesis:
     def propose(
         self, estimator: Estimator, predicted: Motion | None, guess: np.ndarray | None, stale: bool
     ) -> Candidate:
-        """A `stale` prediction or a vague one would only hold a frame in the wrong minimum."""
+        """A `stale` prediction or a vague one would only hold a frame in the wrong minimum.
+
+        A category's prediction also holds its shape, which a weak frame needs however vague it is.
+        """
         updates, shape = self.history.updates, self.shape
         if predicted is None:
             return estimator.solve(updates[-1].motion.pose if updates else guess)
         if self.support is not None:  # a prediction that is not yet believed must not pull
             return (found := estimator.solve(predicted.pose)).weak or found
-        stale = stale or predicted.sigmas[1] > _VAGUE
+        stale = stale or (shape is None and predicted.sigmas[1] > _VAGUE)
         if stale and estimator.keypoints and (free := estimator.solve(predicted.pose)).fit:
             return free
         if shape is None:
