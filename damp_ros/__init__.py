@@ -34,6 +34,7 @@ from damp_ros.tracking.measurements import (
     ImageKeypoints,
     Joints,
     PointCloud,
+    PoseDetection,
     SpatialKeypoints,
 )
 from damp_ros.tracking.result import Estimate, State
@@ -59,6 +60,7 @@ __all__ = [
     "Planes",
     "PointCloud",
     "Points",
+    "PoseDetection",
     "Rays",
     "SpatialKeypoints",
     "Spheres",

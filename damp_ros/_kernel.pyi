@@ -97,6 +97,9 @@ class Anchors:
 
 class SensedSprings: ...
 
+class PoseSprings(SensedSprings):
+    def __init__(self, body: Body, pose: ndarray, covariance: ndarray, /) -> None: ...
+
 class KeypointSprings(SensedSprings):
     size: int
     skipped: tuple[int, ...]
@@ -188,7 +191,7 @@ class Fit:
     def residual_at(
         self, index: int, springs: KeypointSprings, pose: ndarray, shape: ndarray, /
     ) -> tuple[float, float]: ...
-    def hold(self, evidence: Evidence, pose: ndarray, /) -> None: ...
+    def hold(self, evidence: Evidence, pose: ndarray, share: float, /) -> None: ...
     def resettle(
         self, body: Body, springs: Sequence[PairSprings], share: float, inflation: float, /
     ) -> int: ...
@@ -253,11 +256,15 @@ class Assembly:
     def __init__(self, patches: ndarray, solids: ndarray, /) -> None: ...
     @staticmethod
     def of(rigid: Sequence[Assembly], links: Sequence[int], posture: Posture, /) -> Assembly: ...
+    def stretched(self, modes: ndarray, shape: ndarray, /) -> Assembly: ...
     def nearest(
-        self, points: ndarray, reach: float, viewpoint: ndarray | None = None
+        self,
+        points: ndarray,
+        reach: float,
+        viewpoint: ndarray | None = None,
+        labels: Sequence[int] = (),
     ) -> ndarray: ...
     def cast(self, viewpoint: ndarray, directions: ndarray, /) -> ndarray: ...
-    def cast_on(self, viewpoint: ndarray, ends: ndarray, /) -> ndarray: ...
 
 def cloud_springs(
     surfaces: Assembly,
@@ -294,9 +301,29 @@ def find_support_plane(
 def contact_springs(
     feet: ndarray, normal: ndarray, level: float, sigma: float, inflation: float, /
 ) -> SensedSprings: ...
-def count_continuing(
-    facets: ndarray, others: ndarray, radius: float, tolerance: float, /
-) -> int: ...
+
+class Ending(IntEnum):
+    BESIDE = 0
+    GROUND = 1
+    SURFACE = 2
+    HIDDEN = 3
+    THROUGH = 4
+    GRAZING = 5
+    WINDOW = 6
+
+class LinesOfSight:
+    endings: ndarray
+    touches: ndarray
+    def __init__(
+        self,
+        model: Assembly,
+        viewpoint: ndarray | None,
+        ends: ndarray,
+        grounded: ndarray,
+        tolerance: float,
+        /,
+    ) -> None: ...
+    def outline(self, band: float, parallel: float, /) -> tuple[float, float]: ...
 
 class SceneSurfels:
     points: ndarray
@@ -310,5 +337,12 @@ class PpfTable:
     ) -> None: ...
     def agreement(self, scene: SceneSurfels, pose: ndarray, tolerance: float, /) -> float: ...
     def vote(
-        self, scene: SceneSurfels, references: int, votes: float, span: float, tolerance: float, /
+        self,
+        scene: SceneSurfels,
+        references: int,
+        votes: float,
+        span: float,
+        within: bool,
+        tolerance: float,
+        /,
     ) -> tuple[list[ndarray], list[float]]: ...

@@ -111,6 +111,7 @@ class Config:
         "none", "Also read this detector's messages.", "none", "apriltag", "yolo", "yolo_3d"
     )
     yolo_class: str = _setting("", "Use only YOLO detections of this class; empty uses all.")
+    pose_class: str = _setting("", "Use only 3D detections of this class; empty uses all.")
 
     fixed_frame: str = _setting("", "Frame to track in; empty is the first sensor's frame.")
     object_frame: str = _setting(
@@ -139,6 +140,7 @@ class Config:
     mask_topics: tuple[str, ...] = _setting(("mask",), "Topics of masks for the depth images.")
     joint_states_topics: tuple[str, ...] = _setting(("joint_states",), "JointState topics.")
     detections_topics: tuple[str, ...] = _setting(("detections",), "Topics of the chosen detector.")
+    poses_topics: tuple[str, ...] = _setting(("poses",), "Topics of another estimator's poses.")
     reliability: str = _setting(
         "best_effort", "Reliability asked of sensor topics.", "best_effort", "reliable"
     )

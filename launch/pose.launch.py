@@ -16,7 +16,7 @@ from launch import Action, LaunchContext, LaunchDescription
 
 TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
-    *("depth", "mask", "pose", "pose_with_covariance", "estimate", "markers"),
+    *("depth", "mask", "poses", "pose", "pose_with_covariance", "estimate", "markers"),
     *("joint_states", "robot_description", "joint_estimates", "objects", "image", "debug_image"),
 )
 ARGUMENTS = {

@@ -73,6 +73,8 @@ def choose_inputs(
         usable = any(_is_usable(kind, model, inputs, config) for model in models)
         if kind == "image":
             topics, chosen = ([t for t in each if t not in inputs] for each in (topics, chosen))
+        if kind == "poses":  # other poses may be truth, or our own results
+            topics = [t for name in config.poses_topics for t in _ending_in(name, topics)]
         if kind == "depth" and (
             inputs
             or (
@@ -180,7 +182,7 @@ def _is_usable(kind: str, model: Model, chosen: dict[str, str], config: Config) 
         return spare and bool(model.board or model.tags)
     if kind == "detections" and config.detector == "none":
         return spare and bool(model.tags)
-    if kind in MEASUREMENTS:
+    if kind in MEASUREMENTS and kind != "poses":
         return bool(model.surfaces if kind in DENSE else len(model.keypoints))
     if kind == "joint_states":
         return isinstance(model, ArticulatedModel)

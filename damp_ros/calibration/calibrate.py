@@ -1,6 +1,7 @@
 """`calibrate`: the front door."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -54,6 +55,8 @@ def calibrate(
     static = config.motion_model == "static" or truth is not None
     solution = solve_recording(recording, words, static, truth is not None, progress)
     result = summarise(reader, solution, words, config)
+    if recording.model is not model:  # its keypoints only stood for the detected poses
+        result = replace(result, model=model)
     if truth is not None:
         progress("learning the uncertainty")
         result = against_truth.with_uncertainty(result, recording, frames, truth)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,22 @@ from damp_ros.calibration.recording import Recording
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError, within
 from damp_ros.geometry.camera import Camera
-from damp_ros.geometry.poses import invert
+from damp_ros.geometry.poses import invert, transform
 from damp_ros.io import parse
 from damp_ros.model.model import Model
 from damp_ros.tracking.estimators import flattened
-from damp_ros.tracking.measurements import Joints, Keypoints, Measurement, PointCloud
+from damp_ros.tracking.measurements import (
+    Joints,
+    Measurement,
+    PointCloud,
+    PoseDetection,
+    SpatialKeypoints,
+)
 from damp_ros.tracking.single_frame import estimate
 
 Frame = Sequence[Any]  # a stamp, and then measurements
 
-_CLOUD_POINTS = 300
+_CLOUD_POINTS, _POSE_POINTS = 300, 12
 _EXAMPLE = "(stamp, measurement, ...), as Tracker.update takes it"
 
 
@@ -55,8 +62,8 @@ class FrameReader:
     def _add(self, index: int, stamp: float, seen: list[Any]) -> None:
         recording, names = self.recording, set[tuple[bool, str]]()
         joints = [each for each in seen if isinstance(each, Joints)]
-        for each in joints:
-            recording.add_joints(stamp, each)
+        for positions in joints:
+            recording.add_joints(stamp, positions)
         for each in (each for each in seen if not isinstance(each, Joints)):
             if (key := (isinstance(each, PointCloud), each.sensor)) in names:
                 self.shared_names.add(each.sensor)
@@ -64,10 +71,25 @@ class FrameReader:
             recording.add_parent(stamp, each.sensor, each.sensor_pose)
             if camera := getattr(each, "camera", None):
                 self.cameras[each.sensor] = camera
+            if isinstance(each, PoseDetection):
+                each = self._as_keypoints(each)
             if isinstance(each, PointCloud):
                 self._add_cloud(index, stamp, each, joints)
             elif len(recording.add_keypoints(index, stamp, each, self._config.min_score).seen) > 3:
                 self._lead = lambda each=each: estimate(recording.model, each, *joints).pose  # type: ignore[misc]
+
+    def _as_keypoints(self, found: PoseDetection) -> SpatialKeypoints:
+        """A model with no keypoints gets the corners of its box."""
+        model = self.recording.model
+        if not len(model.keypoints):
+            corners = list(product(*model.bounds.T))
+            model = Model(corners, surfaces=model.surfaces, name=model.name, symmetries=[])
+            self.recording.model = model
+        rows = evenly(np.arange(len(model.ids)), _POSE_POINTS)
+        points = transform(found.pose, model.keypoints[rows])
+        return SpatialKeypoints(
+            points, model.ids[rows], sensor_pose=found.sensor_pose, sensor=found.sensor
+        )
 
     def _add_cloud(self, index: int, stamp: float, cloud: PointCloud, joints: list[Joints]) -> None:
         """It starts where this sensor last saw the object, or else where another one did."""
@@ -104,4 +126,4 @@ def _in_order(frames: Iterable[Frame]) -> Iterator[tuple[float, list[Any]]]:
 
 
 def _rows(seen: Measurement) -> np.ndarray:
-    return seen.seen if isinstance(seen, Keypoints) else seen.xyz
+    return seen.xyz if isinstance(seen, PointCloud) else seen.seen

@@ -69,6 +69,15 @@ class KernelModel:
         other.reported[:, -1] = 0
         return other
 
+    @cached_property
+    def stretches(self) -> np.ndarray:
+        """Each mode as the affine map that is nearest to it, in a row of 3 x 4 numbers."""
+        _, keypoints, _, modes, _ = self._parts
+        centre = keypoints.mean(0)
+        linear = modes.transpose(0, 2, 1) @ np.linalg.pinv(keypoints - centre, 0.01).T
+        offsets = modes.mean(1) - linear @ centre
+        return np.concatenate([linear, offsets[..., None]], 2).reshape(-1, 12)
+
     def scale(self, shape: np.ndarray) -> float:
         """An instance's size over what the model's own modes give it."""
         return 1 + _ANY_SIZE * float(shape[-1]) if self.any_size else 1.0

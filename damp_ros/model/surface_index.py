@@ -99,6 +99,25 @@ class PosedSurfaceIndex(SurfaceIndex):
         return placed
 
 
+class StretchedSurfaceIndex(SurfaceIndex):
+    """A category's surfaces at one shape. `stretches` are as `KernelModel` gives them."""
+
+    def __init__(self, mean: SurfaceIndex, stretches: np.ndarray, shape: np.ndarray) -> None:
+        self._bound(mean.patches.stretched(stretches, shape))
+        self._mean, self._map = mean, np.eye(3, 4) + (shape @ stretches).reshape(3, 4)
+        self.count, self.area = mean.count, mean.area
+        found = self._mapped(np.hstack([mean.samples, mean.normals]))
+        self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    def _sampled(self, count: int) -> tuple[np.ndarray, float]:
+        return self._mapped(self._mean.spread(count)), self.area
+
+    def _mapped(self, rows: np.ndarray) -> np.ndarray:
+        normals = rows[:, 3:] @ np.linalg.inv(self._map[:, :3])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        return np.hstack([rows[:, :3] @ self._map[:, :3].T + self._map[:, 3], normals])
+
+
 def _rows(
     surface: Surface, label: int, form: Form, origins: np.ndarray, axes: np.ndarray, size: ArrayLike
 ) -> np.ndarray:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from damp_ros.config import Config
-from damp_ros.pipeline.decode import clouds, images, keypoints, pictures
+from damp_ros.pipeline.decode import clouds, images, keypoints, pictures, poses
 
 DENSE = ("points", "depth")
-MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections", "image")
+MEASUREMENTS = ("keypoints_2d", "keypoints_3d", *DENSE, "detections", "image", "poses")
 LARGE = (*DENSE, "image")
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 
@@ -43,12 +43,15 @@ def input_types(config: Config) -> dict[str, tuple[str, ...]]:
         "image": (IMAGE, COMPRESSED_IMAGE),
         "joint_states": ("sensor_msgs/msg/JointState",),
         "detections": _detector(config)[0],
+        "poses": poses.POSE_TYPES,
     }
 
 
 def decode(kind: str, message: Any, config: Config) -> Sequence[Data]:
     if kind == "points":
         return [clouds.scan(message, config.cloud_label_field)]
+    if kind == "poses":
+        return poses.poses(message, config)
     if kind == "depth":
         return [images.depth(message)]
     if kind == "image":

@@ -9,7 +9,7 @@ from damp_ros.geometry.primitives import Points
 from damp_ros.model.model import Model
 from damp_ros.solver.problem import pair_springs
 from damp_ros.tracking.keypoints.primitives import targets
-from damp_ros.tracking.measurements import Measurement, PointCloud
+from damp_ros.tracking.measurements import Measurement, PointCloud, PoseDetection
 from damp_ros.tracking.result import Estimate
 
 _MOST_SPRINGS = 300
@@ -36,6 +36,9 @@ def marker_geometry(model: Model, seen: Measurement, estimate: Estimate) -> Mark
             nearest = model.shell.patches.nearest(transform(invert(pose), ends), np.inf)
             starts = transform(pose, nearest[:, :3])
         held = np.ones(len(ends), bool)
+    elif isinstance(seen, PoseDetection):
+        ends = seen.seen if seen.sensor_pose is None else transform(seen.sensor_pose, seen.seen)
+        starts, held = pose[None, :3, 3], estimate.inliers
     else:
         rows, used, fixed = targets(model, seen)
         springs = pair_springs(Points(keypoints[rows]), fixed, np.ones(len(rows)))

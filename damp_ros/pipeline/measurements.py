@@ -7,6 +7,7 @@ import numpy as np
 
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
+from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.pipeline.decode import clouds, images, tags
 from damp_ros.pipeline.decode.keypoints import Detection, Detections
@@ -15,6 +16,7 @@ from damp_ros.pipeline.drops import Dropped, Missing
 from damp_ros.pipeline.images.search import Shot
 from damp_ros.pipeline.inputs import Pending
 from damp_ros.pipeline.sensors.cameras import Cameras, CameraSetup
+from damp_ros.pipeline.sensors.deskew import deskewed
 from damp_ros.pipeline.sensors.joint_states import JointStates
 from damp_ros.pipeline.sensors.setup_checks import SetupChecks, check_depth_image
 from damp_ros.pipeline.sensors.stated_setup import StatedSetup
@@ -28,6 +30,7 @@ from damp_ros.tracking.measurements import (
     Joints,
     Keypoints,
     PointCloud,
+    PoseDetection,
     SpatialKeypoints,
 )
 
@@ -99,9 +102,8 @@ class Sensors:
         if isinstance(joints := self._joints(stamp, self.joints, wait), Missing):
             return joints
         if isinstance(data, clouds.Scan):
-            self.setup.check_cloud(pending.sensor, data, self.cameras.optical_frame)
-            cloud = PointCloud(data.xyz, data.labels, sensor_pose=pose, sensor=pending.sensor)
-            return Measured(joints, cloud)
+            cloud = self._cloud(pending, data, frame, pose, wait)
+            return cloud if isinstance(cloud, Missing) else Measured(joints, cloud)
         if isinstance(
             mask := self.masks.at(self.as_sent(pending), data.frame, wait and idle), Missing
         ):
@@ -113,6 +115,24 @@ class Sensors:
         pose, sensor = setup.placed(pose), pending.sensor
         image = DepthImage(data.metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
         return Measured(joints, image, camera=setup)
+
+    def _cloud(
+        self, pending: Pending, scan: clouds.Scan, frame: str, pose: np.ndarray | None, wait: bool
+    ) -> PointCloud | Missing:
+        """If TF never reaches the end of a sweep, that is used as it came."""
+
+        def pose_at(seconds: float) -> np.ndarray | Missing | None:
+            later = pending._replace(stamp=pending.stamp + round(1e9 * seconds))
+            return self._stated.pose(later, frame)
+
+        xyz, sensor = scan.xyz, pending.sensor
+        if scan.times is not None and pose is not None and pending.stamp:
+            found = deskewed(xyz, scan.times, pose, pose_at)
+            if isinstance(found, Missing) and wait:
+                return found
+            xyz = xyz if isinstance(found, Missing) else found
+        self.setup.check_cloud(sensor, scan, self.cameras.optical_frame)
+        return PointCloud(xyz, scan.labels, sensor_pose=pose, sensor=sensor, times=scan.times)
 
     def _joints(
         self, stamp: int, models: Collection[str], wait: bool
@@ -129,7 +149,7 @@ class Sensors:
     ) -> Measured | Missing:
         """A detection that is unusable is left out, and the others go on."""
         (routed, unrouted), default = self._registry.route_all(data.objects), self._registry.default
-        by_network = self._config.detector.startswith("yolo")
+        by_network = self._config.detector.startswith("yolo") or pending.kind == "poses"
         if data.whole and not by_network and default and not routed:
             routed = [(default, Detection("", np.empty((0, 2))))]
         joints = self._joints(pending.stamp, {each.name for each, _ in routed}, wait)
@@ -154,7 +174,7 @@ class Sensors:
         objects, unusable = [], list[DampError]()
         for cls, each in routed:
             try:
-                seen = measure(each)
+                seen = measure(each) if each.pose is None else _detected(cls, each, pose, sensor)
                 if setup is not None and isinstance(seen, ImageKeypoints):
                     image = (pending.stamp, cls.name, each.instance) if len(routed) == 1 else None
                     self.setup.check_pixels(image, data.frame, setup, seen)
@@ -166,6 +186,15 @@ class Sensors:
         if not routed and not any(len(each.seen) for each in data.objects):
             return Measured(joints)
         return Measured(joints, None, objects, data.whole, [*unusable, *unrouted], setup)
+
+
+def _detected(
+    cls: ObjectClass, found: Detection, sensor_pose: np.ndarray | None, sensor: str
+) -> PoseDetection:
+    pose = np.asarray(found.pose)
+    if found.boxed:
+        pose = pose @ make_pose(None, -cls.model.bounds.mean(0))
+    return PoseDetection(pose, found.covariances, sensor_pose=sensor_pose, sensor=sensor)
 
 
 def _bundled(routed: Routed, measure: Callable[[Detection], Keypoints]) -> Routed:

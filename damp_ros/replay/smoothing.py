@@ -16,7 +16,12 @@ from damp_ros.replay.report.overlays import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother
-from damp_ros.tracking.report import add_hypotheses, add_setup_errors, project_out_symmetry
+from damp_ros.tracking.report import (
+    add_hypotheses,
+    add_setup_errors,
+    extrapolate,
+    project_out_symmetry,
+)
 from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import Trace
 
@@ -79,6 +84,8 @@ def _revised(output: Output, instant: Instant) -> Output:
     covariance = covariance + _beyond_motion(output)
     found = replace(old, pose=pose, covariance=covariance, ambiguity=0.0, alternative=None)
     found.twist, found.twist_covariance = twist, twist_covariance
+    extrapolate(found, -output.trace.delay)
+    pose = np.asarray(found.pose)
     add_setup_errors(found, output.trace.rig)
     project_out_symmetry(found, output.object_class.model)
     if instant.update is None:

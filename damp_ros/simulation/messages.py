@@ -36,10 +36,7 @@ def frame_messages(
     if frame.world_from_camera is not None:
         edges[SENSOR_FRAME] = frame.world_from_camera
     yield "/tf", tf_message(new, stamp, parent, edges)
-    truth = new(TOPICS["truth"])
-    encode.header(truth.header, stamp, parent)
-    encode.rigid(truth.pose.position, truth.pose.orientation, next(iter(frame.truth.values())))
-    yield "truth", truth
+    yield "truth", pose_message(new, stamp, parent, next(iter(frame.truth.values())))
     if frame.guess is not None:
         guess = new(TOPICS["initial_pose"])
         encode.header(guess.header, stamp, parent)
@@ -120,6 +117,13 @@ def keypoints_message(
         message.pixels = array("f", seen.ravel().tolist())
     else:
         message.points = array("d", seen.ravel().tolist())
+    return message
+
+
+def pose_message(new: New, stamp: int, frame: str, pose: np.ndarray) -> Any:
+    message = new(TOPICS["truth"])
+    encode.header(message.header, stamp, frame)
+    encode.rigid(message.pose.position, message.pose.orientation, pose)
     return message
 
 

@@ -9,8 +9,15 @@ from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.estimator import CloudEstimator
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
-from damp_ros.tracking.measurements import ImageKeypoints, Joints, Keypoints, Measurement
+from damp_ros.tracking.measurements import (
+    ImageKeypoints,
+    Joints,
+    Keypoints,
+    Measurement,
+    PointCloud,
+)
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
+from damp_ros.tracking.poses import PoseEstimator
 from damp_ros.tracking.proposal import Context, Estimator
 
 
@@ -20,18 +27,23 @@ def make_estimator(model: Model, seen: Sequence[Any], context: Context) -> Estim
     if context.jointed:
         seen = [one for one in seen if not isinstance(one, Joints)]
     sparse = [one for one in seen if isinstance(one, Keypoints)]
-    if len(sparse) < len(seen) and any(isinstance(one, Joints) for one in seen):
+    plain = len(sparse) == len(seen)
+    if not plain and any(isinstance(one, Joints) for one in seen):
         raise DampError(f"the model '{model.name}' has no joints; load a URDF, or give no Joints")
-    if len(sparse) < len(seen) and not all(isinstance(one, Measurement) for one in seen):
+    if not plain and not all(isinstance(one, Measurement) for one in seen):
         raise DampError(
-            "a measurement must be ImageKeypoints, SpatialKeypoints, a PointCloud, a DepthImage "
-            "or Joints"
+            "a measurement must be ImageKeypoints, SpatialKeypoints, a PointCloud, a DepthImage, "
+            "a PoseDetection or Joints"
         )
     kernel_model = choose_kernel_model(model, context.config, seen, context.noise)
     if context.any_size and kernel_model is model.flexible:
         kernel_model = kernel_model.resizable
     keypoints = KeypointEstimator(model, sparse, kernel_model, context)
-    return keypoints if len(sparse) == len(seen) else CloudEstimator(keypoints, seen, context)
+    if plain:
+        return keypoints
+    others = [one for one in seen if not isinstance(one, PointCloud)]
+    inner = keypoints if len(others) == len(sparse) else PoseEstimator(keypoints, others, context)
+    return inner if len(others) == len(seen) else CloudEstimator(inner, seen, context)
 
 
 def flattened(seen: Sequence[Any]) -> list[Any]:

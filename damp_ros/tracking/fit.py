@@ -27,10 +27,10 @@ class Fit(_kernel.Fit):
         max_steps: int,
         tolerance: float,
         slack: float,
-        joints: np.ndarray | None = None,
+        shape: np.ndarray | None = None,
     ) -> None:
         _kernel.Fit.__init__(
-            self, kernel_model.body, springs, start, prior, max_steps, tolerance, slack, joints
+            self, kernel_model.body, springs, start, prior, max_steps, tolerance, slack, shape
         )
         self.kernel_model = kernel_model
         figures = self.statistics()

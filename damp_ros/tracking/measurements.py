@@ -122,6 +122,34 @@ class SpatialKeypoints(Keypoints):
         Keypoints.__init__(self, 3, xyz, ids, scores, sigma, sensor_pose, sensor)
 
 
+class PoseDetection:
+    """Another estimator's 4x4 pose of the object, in the sensor's frame.
+
+    `covariance` is 6x6, with position before rotation, along the sensor's axes. Without one, the
+    pose is taken to be as good as a usual detector's.
+    """
+
+    __slots__ = ("covariance", "pose", "sensor", "sensor_pose")
+
+    def __init__(
+        self,
+        pose: ArrayLike,
+        covariance: ArrayLike | None = None,
+        *,
+        sensor_pose: ArrayLike | None = None,
+        sensor: str = "",
+    ) -> None:
+        self.pose = _kernel.rigid(pose)
+        self.covariance = None if covariance is None else _pose_covariance(covariance)
+        self.sensor_pose = None if sensor_pose is None else _kernel.rigid(sensor_pose)
+        self.sensor = sensor
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Its position, as the one row that `Estimate.inliers` has a flag for."""
+        return self.pose[None, :3, 3]
+
+
 class OtherObject(NamedTuple):
     """Another object, whose points are not ours."""
 
@@ -135,10 +163,11 @@ class PointCloud:
     """(N, 3) or (H, W, 3) points in the sensor's frame. Floats are not copied.
 
     NaN, infinite and (0, 0, 0) points are ignored. `labels` gives each point's index in the
-    model's surfaces; any other value marks a point that is not on the object.
+    model's surfaces; any other value marks a point that is not on the object. `times` gives the
+    seconds from the stamp to each point of a lidar's sweep.
     """
 
-    __slots__ = ("claims", "labels", "sensor", "sensor_pose", "wanted", "xyz")
+    __slots__ = ("claims", "labels", "sensor", "sensor_pose", "times", "wanted", "xyz")
 
     def __init__(
         self,
@@ -147,12 +176,14 @@ class PointCloud:
         *,
         sensor_pose: ArrayLike | None = None,
         sensor: str = "",
+        times: ArrayLike | None = None,
     ) -> None:
         single = isinstance(xyz, np.ndarray) and xyz.dtype == np.float32
         self.xyz = _rows(np.asarray(xyz) if single else as_array(xyz, "xyz"), 3, "a cloud")
         self.labels = (
             None if labels is None else _one_each(np.ravel(labels), len(self.xyz), "labels")
         )
+        self.times = None if times is None else _one_each(np.ravel(times), len(self.xyz), "times")
         self.sensor_pose = np.eye(4) if sensor_pose is None else _kernel.rigid(sensor_pose)
         self.sensor = sensor
         self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
@@ -193,7 +224,8 @@ class DepthImage(PointCloud):
             self.wanted = np.flatnonzero(mask)
 
 
-Measurement = Keypoints | PointCloud
+Sparse = Keypoints | PoseDetection
+Measurement = Sparse | PointCloud
 
 
 class Joints:
@@ -231,6 +263,16 @@ def _one_each(values: ArrayLike, count: int, what: str, whole: bool = False) -> 
     if array.shape != (count,):
         raise DampError(f"there are {array.size} {what} for {count} points; give one for each")
     return array
+
+
+def _pose_covariance(given: ArrayLike) -> np.ndarray:
+    matrix = as_array(given, "covariance")
+    if matrix.shape not in ((6, 6), (36,)):
+        raise DampError(f"a pose's covariance must have shape (6, 6), not {matrix.shape}")
+    matrix = (matrix.reshape(6, 6) + matrix.reshape(6, 6).T) / 2
+    if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix)[0] < -1e-9 * matrix.max():
+        raise DampError("a pose's covariance must be finite, with no negative variance; or omit it")
+    return matrix
 
 
 def _sigma(sigma: ArrayLike, count: int, width: int) -> float | np.ndarray:

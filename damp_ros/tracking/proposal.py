@@ -16,7 +16,7 @@ from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.clouds.relocalisation import Relocaliser
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import Keypoints, PointCloud
+from damp_ros.tracking.measurements import Keypoints, PointCloud, PoseDetection
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import NoiseModel, Weighted
 from damp_ros.tracking.rejection import Rejection
@@ -30,12 +30,15 @@ class Context(NamedTuple):
     jointed: bool  # whether the frame's `Joints` have posed the model
     relocaliser: Relocaliser = Relocaliser()
     stamp: float = 0.0
-    keypoints_recent: bool = False  # then they say which object a cloud should fit
+    detected_lately: bool = False  # by keypoints or a pose, which say what a cloud should fit
     searching: bool = True  # whether a cloud may be searched; only the best hypothesis does that
     any_size: bool = False  # whether the instance has proved too large or small for its category
+    shape: np.ndarray | None = None  # of that instance
 
 
 class DenseFit(Protocol):
+    score: float
+
     def log_odds(self, other: Any, /) -> float:
         """On this one, against another fit to the same clouds."""
 
@@ -50,7 +53,7 @@ class Candidate:
     steps: int
     rejection: Rejection | None = None
     guided: bool = False  # whether the predicted pose pulled on it
-    # Those that pulled on it after the keypoints. A support plane counts as its cloud once more.
+    # Those that pulled on it last. A support plane counts as its cloud once more.
     clouds: Sequence[PointCloud] = ()
     other: Candidate | None = None  # the next best pose that fits
     log_odds: float = math.inf  # against that
@@ -74,12 +77,17 @@ class Estimator(Protocol):
     model: Model
     kernel_model: KernelModel
     keypoints: Sequence[Keypoints]
+    detections: Sequence[PoseDetection]
     sensor: object  # equal for frames from the same sensor; None without a measurement
     relocaliser: Relocaliser  # the context's, as this frame's searches have left it
 
     @property
     def weighted(self) -> Sequence[Weighted]:
         """The keypoints' springs, under the assumption about their errors that won."""
+
+    @property
+    def targets(self) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+        """The pose and covariance of each detection, in the tracking frame."""
 
     @property
     def sensor_pose(self) -> np.ndarray:

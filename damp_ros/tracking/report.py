@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from damp_ros import _kernel
-from damp_ros.geometry.poses import difference
+from damp_ros.geometry.poses import difference, make_pose, turn
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate, add_scale_ambiguity
@@ -77,6 +77,15 @@ def add_setup_errors(estimate: Estimate, rig: Rig | None) -> None:
         estimate.covariance, estimate.twist_covariance = errors.of(name).widened(
             1 / len(sensors), body, pose, at, twist, estimate.covariance, estimate.twist_covariance
         )
+
+
+def extrapolate(estimate: Estimate, seconds: float) -> None:
+    """Moves the pose along its twist, for a short time."""
+    pose, twist, doubt = estimate.pose, estimate.twist, estimate.twist_covariance
+    if pose is not None and twist is not None and doubt is not None and seconds:
+        rotation = turn(seconds * twist[3:]) @ pose[:3, :3]
+        estimate.pose = make_pose(rotation, pose[:3, 3] + seconds * twist[:3])
+        estimate.covariance = estimate.covariance + seconds**2 * doubt
 
 
 def nullspace_covariance(fit: Fit, model: Model) -> np.ndarray:

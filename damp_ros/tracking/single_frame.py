@@ -65,7 +65,7 @@ def estimate_alone(
             shape = ShapeEstimate(fit.shape, fit.kernel_model, viewpoint, fit.inlier_count)
         others = [(each.pose, against) for each, against in candidate.alternatives()]
         belief = Belief(fit.pose, covariance, None, None, shape, others)
-    sensors = sensor_poses([*estimator.keypoints, *candidate.clouds])
+    sensors = sensor_poses([*estimator.keypoints, *estimator.detections, *candidate.clouds])
     rig = Rig(errors, estimator.kernel_model.body, sensors)
     result = report(State.TRACKING if fit else State.SEARCHING, candidate, model, belief, rig)
     result.skipped = estimator.skipped()

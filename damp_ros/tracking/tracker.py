@@ -14,7 +14,8 @@ from damp_ros.config import Config
 from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
-from damp_ros.tracking.clouds.relocalisation import Relocaliser
+from damp_ros.tracking.clouds.relocalisation import Relocaliser, sighting
+from damp_ros.tracking.clouds.sweep import at_one_instant, sweep_delay
 from damp_ros.tracking.estimators import choose_kernel_model, flattened, make_estimator
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.hypotheses import branching, weighing
@@ -23,6 +24,7 @@ from damp_ros.tracking.hypotheses.weighing import Branch
 from damp_ros.tracking.joints.belief import JointBelief
 from damp_ros.tracking.keypoints.rejections import REPEATED_IDS
 from damp_ros.tracking.keypoints.relabelling import relabel
+from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
 from damp_ros.tracking.motion.history import FilterHistory, MotionFactory, Update
 from damp_ros.tracking.motion.motion_model import Motion
@@ -30,7 +32,7 @@ from damp_ros.tracking.motion.pace import Pace
 from damp_ros.tracking.motion.static_pose import RESTARTED
 from damp_ros.tracking.noise.sensor_noise import Correlation, NoiseModel
 from damp_ros.tracking.proposal import Context, Estimator
-from damp_ros.tracking.report import Belief, Rig, report
+from damp_ros.tracking.report import Belief, Rig, extrapolate, report
 from damp_ros.tracking.result import NOTHING, Estimate, State
 from damp_ros.tracking.single_frame import DEFAULTS, Given, estimate_alone
 from damp_ros.tracking.unknowns.setup_errors import RecentSensors, setup_errors
@@ -50,6 +52,7 @@ class Trace(NamedTuple):
     frame: Estimator | None = None
     fit: Fit | None = None
     rig: Rig | None = None
+    delay: float = 0.0  # of `time`, after the stamp that the estimate is for
 
 
 class Step(NamedTuple):
@@ -98,7 +101,7 @@ class Tracker:
         self._hypotheses = [Hypothesis(FilterHistory(model, body, config), joints)]  # best first
         self._relocaliser = Relocaliser(config.instance_timeout, self._relocaliser.executor)
         self._sensors = RecentSensors()
-        self.state, self._keypoints_at = State.SEARCHING, -math.inf
+        self.state, self._detected_at = State.SEARCHING, -math.inf
         nothing = Estimate(self.state, None, None, NOTHING)
         self._last = Step(nothing, [], posed, Trace(0.0, self._history.start), self._relocaliser)
 
@@ -107,6 +110,20 @@ class Tracker:
         return self._step(stamp, flattened(seen)).estimate
 
     def _step(self, stamp: float, seen: list[Any]) -> Step:
+        """A lidar's sweep is filtered at the time when it crossed the object."""
+        swept = [e for e in seen if isinstance(e, PointCloud) and e.times is not None]
+        if not swept or len(swept) < len(seen):
+            return self._step_at(stamp, seen)
+        expected = self._predicted(stamp)
+        delay = sweep_delay(swept[0], self.model, expected[0] if expected else self._guess)
+        if expected and self.state is State.TRACKING:
+            seen = [at_one_instant(each, delay, expected[2][:3]) for each in swept]
+        found = self._step_at(stamp + delay, seen)
+        extrapolate(found.estimate, -delay)
+        self._last = found._replace(trace=found.trace._replace(delay=delay))
+        return self._last
+
+    def _step_at(self, stamp: float, seen: list[Any]) -> Step:
         context, leader = self._context(stamp), self._hypotheses[0]
         history, restarts = leader.history, leader.history.restarts
         if history.updates and stamp < history.updates[0].stamp:  # older than all that is known
@@ -135,7 +152,7 @@ class Tracker:
         if stamp < self._history.newest - self.config.time_jump:
             self.reset()
         jointed = isinstance(self.model, ArticulatedModel)
-        recent = stamp - self._keypoints_at < _RECENT
+        recent = stamp - self._detected_at < _RECENT
         return Context(self.config, self._noise, jointed, self._relocaliser, stamp, recent)
 
     def _alone(self, stamp: float, seen: list[Any], context: Context) -> Step:
@@ -153,8 +170,8 @@ class Tracker:
         self, stamp: float, hypothesis: Hypothesis, seen: list[Any], context: Context, unseen: float
     ) -> Branch:
         joints, shape = hypothesis.joints, hypothesis.shape
-        if shape and shape.kernel_model.any_size:
-            context = context._replace(any_size=True)
+        if shape:
+            context = context._replace(any_size=shape.kernel_model.any_size, shape=shape.mean)
         estimator = make_estimator(
             joints.pose(stamp, seen) if joints else self.model, seen, context
         )
@@ -198,28 +215,33 @@ class Tracker:
     def _correct(self, stamp: float, kept: list[Branch]) -> None:
         """The best fit teaches the noise model, and each fit teaches its own hypothesis."""
         correlations: list[Correlation] = []
+        of_poses: list[Correlation] = []
         estimator, candidate = kept[0].estimator, kept[0].candidate
         if fit := candidate.fit:
-            self._sensors.add(stamp, [*estimator.keypoints, *candidate.clouds])
+            detections = estimator.detections
+            self._sensors.add(stamp, [*estimator.keypoints, *detections, *candidate.clouds])
             correlations = self._noise.learn(stamp, fit, estimator.weighted, candidate.guided)
-            if candidate.clouds:
-                self._relocaliser = self._relocaliser.tracked(stamp, candidate.clouds[0], fit.pose)
-            if estimator.keypoints:
-                self._keypoints_at = stamp
+            for detection, target in zip(detections, estimator.targets, strict=True):
+                of_poses.append(self._noise.learn_pose(stamp, detection.sensor, *target))
+            if estimator.keypoints or detections:
+                self._detected_at = stamp
         for each in kept:
             if fit := each.candidate.fit:
                 self._pace.add(stamp)
-                lasting = correlations or [_WHITE] * len(each.estimator.keypoints)
+                count = len(each.estimator.keypoints) + len(each.estimator.detections)
+                lasting = correlations + of_poses or [_WHITE] * count
                 if clouds := each.candidate.clouds:
                     lasting = lasting + self._noise.learn_clouds(fit, len(lasting), clouds)
                 lesson = Lesson(stamp, lasting, self._unwatched(stamp, each))
                 each.update = each.hypothesis.correct(each.estimator, fit, each.predicted, lesson)
+        if candidate.dense and (update := kept[0].update):
+            seen = sighting(stamp, update.motion, candidate.dense.score)
+            self._relocaliser = self._relocaliser.tracked(seen, candidate.clouds[0])
 
     def _unwatched(self, stamp: float, branch: Branch) -> bool:
-        """Whether no keypoints fix the directions that a cloud leaves free."""
-        return (
-            not branch.estimator.keypoints and stamp - self._keypoints_at > self.config.coast_time
-        )
+        """Whether nothing else fixes the directions that a cloud leaves free."""
+        led = branch.estimator.keypoints or branch.estimator.detections
+        return not led and stamp - self._detected_at > self.config.coast_time
 
     def _report(self, stamp: float, best: Branch, others: list[Branch], rig: Rig) -> Estimate:
         candidate, updates, shape = best.candidate, self._history.updates, best.hypothesis.shape

@@ -26,14 +26,4 @@ bool any_within(const Vec3& place, const Table& points, double radius) {
   return false;
 }
 
-bool continues(const Facet& facet, const std::vector<Facet>& others, double radius,
-               double tolerance) {
-  const double parallel = std::cos(25 * kPi / 180);
-  return std::any_of(others.begin(), others.end(), [&](const Facet& other) {
-    const Vec3 line = facet.point - other.point;
-    return line.squaredNorm() < square(radius) && std::abs(other.normal.dot(line)) < tolerance &&
-           std::abs(other.normal.dot(facet.normal)) > parallel;
-  });
-}
-
 }  // namespace damp

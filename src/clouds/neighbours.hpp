@@ -11,8 +11,4 @@ Moments nearest_points(const Vec3& place, const Table& points, size_t count);
 // Whether one of the `points` lies within `radius` of `place`.
 bool any_within(const Vec3& place, const Table& points, double radius);
 
-// Whether `facet` carries on the plane of one of the `others` within `radius`.
-bool continues(const Facet& facet, const std::vector<Facet>& others, double radius,
-               double tolerance);
-
 }  // namespace damp

@@ -109,15 +109,15 @@ PpfTable::Feature PpfTable::feature(const Pose& local_from_frame, const Facet& s
 }
 
 std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, double votes,
-                                 double span) const {
+                                 double span, bool within) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
   Grid blocks(radius);
-  std::vector<std::vector<Facet>> members;
+  std::vector<std::vector<std::pair<Facet, int>>> members;
   for (size_t i = 0; i < scene.facets.size(); ++i) {
     const size_t block = blocks.insert(blocks.key(scene.facets[i].point));
     members.resize(blocks.keys.size());
-    members[block].push_back(scene.facets[i]);
+    members[block].emplace_back(scene.facets[i], scene.segments[i]);
   }
 
   const std::vector<size_t> chosen = choose(scene.counts, references);
@@ -130,7 +130,8 @@ std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, d
     const Pose local = local_frame(first);
     features.clear();
     blocks.around(blocks.key(first.point), [&](int block) {
-      for (const Facet& other : members[block]) {
+      for (const auto& [other, segment] : members[block]) {
+        if (within && segment != scene.segments[reference]) continue;
         if ((other.point - first.point).squaredNorm() > square(radius)) continue;
         const Feature found = feature(local, other);
         if (found.bucket >= 0) features.push_back(found);

@@ -18,9 +18,10 @@ class PpfTable {
            double step);
 
   // The best poses for each of up to `references` facets of the scene. About `votes` are cast,
-  // by pairs that are no longer than the share `span` of the model's diameter.
-  std::vector<Pose> vote(const SceneSurfels& scene, size_t references, double votes,
-                         double span) const;
+  // by pairs that are no longer than the share `span` of the model's diameter, and that if asked
+  // lie `within` one segment.
+  std::vector<Pose> vote(const SceneSurfels& scene, size_t references, double votes, double span,
+                         bool within) const;
 
   // The best quarter of many poses, by a few facets of each.
   std::vector<Pose> screen(const SceneSurfels& scene, const std::vector<Pose>& poses,

@@ -20,12 +20,14 @@ SceneSurfels::SceneSurfels(const Table& points, const std::optional<Vec3>& viewp
   find_normals(moments);
   find_background(diameter);
   if (viewpoint && points.rows()) map_ranges(points, owners);
+  const std::vector<int> segment_of = find_segments();
   for (size_t i = 0; i < cells_.size(); ++i) {
     const Cell& cell = cells_[i];
     if (!cell.flat() || cell.background) continue;
     facets.push_back(cell.facet);
     if (!viewpoint) facets.push_back({cell.facet.point, -cell.facet.normal});
     counts.resize(facets.size(), moments[i].count);
+    segments.resize(facets.size(), segment_of[i]);
   }
 }
 
@@ -85,6 +87,34 @@ void SceneSurfels::find_background(double diameter) {
     });
     for (int cell : region) cells_[cell].background = wide;
   }
+}
+
+// Most objects are locally convex, and meet others in a step or a hollow.
+std::vector<int> SceneSurfels::find_segments() const {
+  constexpr double kHollow = 0.2;  // radians between two neighbours' normals
+  std::vector<int> segment_of(cells_.size(), -1), open;
+  for (int seed = 0; seed < static_cast<int>(cells_.size()); ++seed) {
+    if (segment_of[seed] >= 0) continue;
+    segment_of[seed] = seed;
+    for (open.assign(1, seed); !open.empty();) {
+      const int from = open.back();
+      open.pop_back();
+      if (!cells_[from].flat() || cells_[from].background) continue;
+      const Facet& own = cells_[from].facet;
+      for (int k = from ? cells_[from - 1].last_neighbour : 0; k < cells_[from].last_neighbour;
+           ++k) {
+        const int other = neighbours_[k];
+        const Vec3 line = cells_[other].facet.point - own.point;
+        const double bend = (cells_[other].facet.normal - own.normal).dot(line) / step_;
+        const bool joined =
+            line.squaredNorm() < square(1.5 * step_) && (!viewpoint || bend > -kHollow);
+        if (segment_of[other] >= 0 || !joined) continue;
+        segment_of[other] = seed;
+        open.push_back(other);
+      }
+    }
+  }
+  return segment_of;
 }
 
 void SceneSurfels::map_ranges(const Table& points, const std::vector<int>& owners) {

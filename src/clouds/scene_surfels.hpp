@@ -26,6 +26,7 @@ class SceneSurfels {
   // round.
   std::vector<Facet> facets;
   std::vector<double> counts;  // of the points in each
+  std::vector<int> segments;   // facets share one if no step or hollow crease parts them
 
  private:
   struct Cell {
@@ -43,6 +44,7 @@ class SceneSurfels {
 
   void find_normals(const std::vector<Moments>& moments);
   void find_background(double diameter);
+  std::vector<int> find_segments() const;
   void map_ranges(const Table& points, const std::vector<int>& owners);
   const Beam* beam_towards(const Vec3& line) const;
 

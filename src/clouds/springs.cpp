@@ -38,6 +38,7 @@ class CloudSprings : public SensedSprings {
 
   double stretch(const State& state) override {
     if (jointed()) surfaces_.posture->move(state.shape);
+    if (surfaces_.stretch && !surfaces_.stretch->move(state.shape)) return kInfinity;
     for (size_t part = 0; part < frames_.size(); ++part)
       frames_[part] = state.pose() * surfaces_.placement(part);
     double energy = 0;
@@ -54,6 +55,7 @@ class CloudSprings : public SensedSprings {
     if (rounds_++) {
       const Vector step = state - last_;
       moved = step.head<3>().norm() + size * step.segment<3>(3).norm();
+      if (surfaces_.stretch) moved += (far_corner() - last_corner_).norm();
       for (size_t part = 0; jointed() && part < frames_.size(); ++part) {
         const Vec3 corner = surfaces_.parts[part].shell->box().max();
         moved = std::max(moved, (frames_[part] * corner - last_frames_[part] * corner).norm());
@@ -61,6 +63,7 @@ class CloudSprings : public SensedSprings {
     }
     last_ = state;
     last_frames_ = frames_;
+    last_corner_ = far_corner();
     if (closed_) active_ = rows;
     attach(state);
     const double sigma = std::max(median_length() / 0.6745, 1e-5 * size);
@@ -88,14 +91,16 @@ class CloudSprings : public SensedSprings {
       const Spring& spring = springs_[i];
       if (spring.weight == 0) continue;
       const double root = std::sqrt(spring.weight);
-      const Vec3 gradient = root * (frames_[spring.part].rotation * spring.touch.normal);
+      const Vec3 gradient = root * slope(spring);
       jacobian.add(gradient, spring.point - state.position, root * gap(spring));
       if (!state.shape.size()) continue;
       const Vec3 local = state.rotation.transpose() * gradient, x = state.to_object(spring.point);
       const int link = surfaces_.parts[spring.part].link;
       for (int mode = 0; mode < state.shape.size(); ++mode) {
         jacobian.along_mode(mode) =
-            jointed() ? local.dot(surfaces_.posture->motion(link, mode, x)) : 0;
+            jointed()           ? local.dot(surfaces_.posture->motion(link, mode, x))
+            : surfaces_.stretch ? local.dot(surfaces_.stretch->motion(mode, on_part(spring)))
+                                : 0;
       }
     }
   }
@@ -159,7 +164,17 @@ class CloudSprings : public SensedSprings {
   };
 
   bool jointed() const { return surfaces_.posture && !surfaces_.posture->rigid(); }
-  Vec3 on_part(const Spring& spring) const { return frames_[spring.part].undo(spring.point); }
+  Vec3 on_part(const Spring& spring) const {
+    const Vec3 x = frames_[spring.part].undo(spring.point);
+    return surfaces_.stretch ? surfaces_.stretch->undo(x) : x;
+  }
+  // How the spring's gap grows as its surface moves, in the fixed frame.
+  Vec3 slope(const Spring& spring) const {
+    const Vec3& normal = spring.touch.normal;
+    return frames_[spring.part].rotation *
+           (surfaces_.stretch ? surfaces_.stretch->gradient(normal) : normal);
+  }
+  Vec3 far_corner() const { return surfaces_.placed(0, {surfaces_.box.max(), Vec3::Zero()}).point; }
   const Patch& patch_of(const Spring& spring) const {
     return surfaces_.parts[spring.part].shell->patches[spring.patch];
   }
@@ -173,9 +188,8 @@ class CloudSprings : public SensedSprings {
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
       if (!(spring.weight > 0)) continue;
-      const Vec3 normal = frames_[spring.part].rotation * spring.touch.normal;
-      slopes.emplace_back(square(wrench(normal, spring.point - state.position).dot(direction)),
-                          &spring);
+      const Vec6 row = wrench(slope(spring), spring.point - state.position);
+      slopes.emplace_back(square(row.dot(direction)), &spring);
     }
     const size_t count = std::min(kTried, slopes.size());
     std::partial_sort(slopes.begin(), slopes.begin() + count, slopes.end(),
@@ -195,7 +209,7 @@ class CloudSprings : public SensedSprings {
         const double before = square(spring.length), most = square(reach_);
         met += found.patch < 0
                    ? most
-                   : (surfaces_.placement(found.part) * found.touch.point - x).squaredNorm();
+                   : (surfaces_.placed(found.part, found.touch).point - x).squaredNorm();
         met -= before;
         promised += std::min(before + slopes[i].first * square(step), most) - before;
       }
@@ -233,9 +247,7 @@ class CloudSprings : public SensedSprings {
       Vec3& normal = spring.touch.normal;
       const Vec3 offset = on_part(spring) - spring.touch.point;
       spring.length = offset.norm();
-      const bool behind =
-          viewpoint_ &&
-          (frames_[spring.part].rotation * normal).dot(*viewpoint_ - spring.point) < 0;
+      const bool behind = viewpoint_ && slope(spring).dot(*viewpoint_ - spring.point) < 0;
       spring.height = (behind ? -1 : 1) * normal.dot(offset);
       // Past an edge the spring pulls towards the edge, not along the normal.
       if (patch_of(spring).form != Form::Surfel && spring.length > 1e-6 * reach_)
@@ -252,7 +264,7 @@ class CloudSprings : public SensedSprings {
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
       if (!(spring.length < reach_)) continue;
-      const Vec3 touched = surfaces_.placement(spring.part) * spring.touch.point;
+      const Vec3 touched = surfaces_.placed(spring.part, spring.touch).point;
       int cell = 0;
       for (int k = 0; k < 3; ++k) {
         const double place = (touched(k) - low(k)) / (size(k) + reach_);
@@ -292,6 +304,7 @@ class CloudSprings : public SensedSprings {
   double first_reach_, reach_ = 0, variance_ = 0, own_variance_ = 0;
   const CloudErrors errors_;
   State last_;
+  Vec3 last_corner_;
   size_t active_ = 0;
   int rounds_ = 0;
   bool closed_ = false;

@@ -146,12 +146,12 @@ const float* Fit::weights_of(size_t index, const KeypointSet& springs) const {
   return weights.data() + first_rows_[index];
 }
 
-void Fit::hold(Evidence& evidence, const Pose& pose) const {
+void Fit::hold(Evidence& evidence, const Pose& pose, double share) const {
   if (free_.empty()) return;
   const Vec6 offset = (loaded.placed(pose) - loaded).head<6>();
   Mat6 stiffness = Mat6::Zero();
   for (const Vec6& direction : free_)
-    stiffness += total_.mean_stiffness() * outer(product(mass_, direction));
+    stiffness += share * total_.mean_stiffness() * outer(product(mass_, direction));
   evidence.measurements.push_back({stiffness, product(stiffness, offset)});
 }
 

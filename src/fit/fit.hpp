@@ -20,8 +20,9 @@ class Fit {
   // would lead one to expect.
   std::pair<double, double> residual_at(size_t index, KeypointSet& springs, const Pose& pose,
                                         const Vector& shape) const;
-  // Adds a measurement that keeps the unobservable directions where they are in `pose`.
-  void hold(Evidence& evidence, const Pose& pose) const;
+  // Adds a measurement that keeps the unobservable directions where they are in `pose`, with this
+  // `share` of the mean stiffness.
+  void hold(Evidence& evidence, const Pose& pose, double share) const;
   // Settles a rigid body again on other springs, with a `share` of this fit's stiffness holding it
   // here. The result is taken to have `inflation` times the variance. Returns the steps taken.
   int resettle(const Body& body, std::vector<Springs*> sets, double share, double inflation);

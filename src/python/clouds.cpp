@@ -2,6 +2,7 @@
 #include "clouds/crop.hpp"
 #include "clouds/neighbours.hpp"
 #include "clouds/ppf.hpp"
+#include "clouds/sight.hpp"
 #include "clouds/support_plane.hpp"
 #include "python/arrays.hpp"
 #include "surfaces/assembly.hpp"
@@ -68,32 +69,31 @@ void bind_surfaces(py::module_& module) {
                       parts.push_back({rigid[i]->parts.front().shell, links.at(i)});
                     return Assembly(std::move(parts), posture);
                   })
+      .def("stretched", [](const Assembly& all, const Table& modes,
+                           const Vector& shape) { return all.stretched(Stretch(modes), shape); })
       .def_property_readonly(
           "bounds",
           [](const Assembly& all) { return py::make_tuple(all.box.min(), all.box.max()); })
       .def(
           "nearest",
-          [](const Assembly& all, const Array& points, double reach,
-             std::optional<Vec3> viewpoint) {
+          [](const Assembly& all, const Array& points, double reach, std::optional<Vec3> viewpoint,
+             const std::vector<int>& labels) {
+            size_t next = 0;
             return map_rows<3, 6>(points, [&](const Vec3& x) {
-              const Assembly::Found found = all.nearest(x, reach, viewpoint);
+              const int label = next < labels.size() ? labels[next++] : -1;
+              const Assembly::Found found = all.nearest(x, reach, viewpoint, label);
               Vec6 row = Vec6::Constant(std::nan(""));
               if (found.patch < 0) return row;
-              row.head<3>() = all.placement(found.part) * found.touch.point;
-              row.tail<3>() = all.placement(found.part).rotation * found.touch.normal;
+              const Touch touch = all.placed(found.part, found.touch);
+              row << touch.point, touch.normal;
               return row;
             });
           },
-          py::arg("points"), py::arg("reach"), py::arg("viewpoint") = py::none())
-      .def("cast",
-           [](const Assembly& all, const Vec3& viewpoint, const Array& directions) {
-             return map_rows<3, 1>(directions,
-                                   [&](const Vec3& ray) { return all.cast(viewpoint, ray); });
-           })
-      // Carries the lines from the viewpoint to some points on beyond them.
-      .def("cast_on", [](const Assembly& all, const Vec3& viewpoint, const Array& ends) {
-        return map_rows<3, 1>(ends,
-                              [&](const Vec3& end) { return all.cast(end, end - viewpoint); });
+          py::arg("points"), py::arg("reach"), py::arg("viewpoint") = py::none(),
+          py::arg("labels") = std::vector<int>())
+      .def("cast", [](const Assembly& all, const Vec3& viewpoint, const Array& directions) {
+        return map_rows<3, 1>(directions,
+                              [&](const Vec3& ray) { return all.cast(viewpoint, ray); });
       });
 }
 
@@ -143,14 +143,36 @@ void bind_points(py::module_& module) {
                                    double sigma, double inflation) {
     return contact_springs(std::move(feet), {normal, level, sigma}, inflation);
   });
+}
 
-  module.def("count_continuing",
-             [](const Array& facets, const Array& others, double radius, double tolerance) {
-               const std::vector<Facet> these = to_facets(facets), those = to_facets(others);
-               return std::count_if(these.begin(), these.end(), [&](const Facet& facet) {
-                 return continues(facet, those, radius, tolerance);
-               });
-             });
+void bind_sight(py::module_& module) {
+  py::enum_<Ending>(module, "Ending", py::arithmetic())
+      .value("BESIDE", Ending::Beside)
+      .value("GROUND", Ending::Ground)
+      .value("SURFACE", Ending::Surface)
+      .value("HIDDEN", Ending::Hidden)
+      .value("THROUGH", Ending::Through)
+      .value("GRAZING", Ending::Grazing)
+      .value("WINDOW", Ending::Window);
+
+  py::class_<LinesOfSight>(module, "LinesOfSight")
+      .def(py::init([](const Assembly& model, const std::optional<Vec3>& viewpoint,
+                       const Array& ends, const Array& grounded, double tolerance) {
+        const std::vector<bool> flags(grounded.data(), grounded.data() + grounded.size());
+        return std::make_unique<LinesOfSight>(model, viewpoint, to_points(ends), flags, tolerance);
+      }))
+      .def("outline", &LinesOfSight::outline)
+      .def_property_readonly("endings",
+                             [](const LinesOfSight& lines) {
+                               const auto* first =
+                                   reinterpret_cast<const uint8_t*>(lines.endings.data());
+                               return py::array_t<uint8_t>(lines.endings.size(), first);
+                             })
+      .def_property_readonly("touches", [](const LinesOfSight& lines) {
+        Array rows = new_array(lines.touches.rows(), 6);
+        std::copy_n(lines.touches.data(), lines.touches.size(), rows.mutable_data());
+        return rows;
+      });
 }
 
 // A search may run beside the node's own thread, so its long steps let go of the interpreter.
@@ -180,12 +202,13 @@ void bind_search(py::module_& module) {
       .def("agreement", &PpfTable::agreement)
       // The poses that win, and the scene's agreement with each.
       .def("vote", [](const PpfTable& table, const SceneSurfels& scene, size_t references,
-                      double votes, double span, double tolerance) {
+                      double votes, double span, bool within, double tolerance) {
         std::vector<Pose> poses;
         std::vector<double> scores;
         {
           py::gil_scoped_release released;
-          poses = table.screen(scene, table.vote(scene, references, votes, span), tolerance);
+          poses =
+              table.screen(scene, table.vote(scene, references, votes, span, within), tolerance);
           for (const Pose& pose : poses) scores.push_back(table.agreement(scene, pose, tolerance));
         }
         return py::make_tuple(poses, scores);
@@ -197,6 +220,7 @@ void bind_search(py::module_& module) {
 void bind_clouds(py::module_& module) {
   bind_surfaces(module);
   bind_points(module);
+  bind_sight(module);
   bind_search(module);
 }
 

@@ -1,6 +1,7 @@
 // Springs, and the settling of a body on them, for Python.
 #include "clouds/springs.hpp"
 #include "core/settle.hpp"
+#include "fit/pose_springs.hpp"
 #include "geometry/lens.hpp"
 #include "keypoints/set.hpp"
 #include "noise/score_curve.hpp"
@@ -101,6 +102,8 @@ void bind_sensed(py::module_& module) {
         return points;
       });
   py::class_<SensedSprings>(module, "SensedSprings");
+  py::class_<PoseSprings, SensedSprings>(module, "PoseSprings")
+      .def(py::init<const Body&, const Pose&, const Mat6&>());
   py::class_<KeypointSet, SensedSprings>(module, "KeypointSprings")
       .def_property_readonly("size", &KeypointSet::size)
       .def_readwrite("threshold", &KeypointSet::threshold)

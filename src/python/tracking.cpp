@@ -27,12 +27,12 @@ void bind_fit(py::module_& module) {
   py::class_<Fit>(module, "Fit")
       .def(py::init([](const Body& body, const std::vector<SensedSprings*>& sets, const Pose& start,
                        const std::optional<Prior*>& prior, int max_steps, double tolerance,
-                       double slack, const std::optional<Vector>& joints) {
+                       double slack, const std::optional<Vector>& shape) {
         std::optional<Prior> widened;
         if (prior && body.jointed()) widened = (*prior)->with_modes(body.modes);
         Prior* holder = widened ? &*widened : prior.value_or(nullptr);
         State state = holder ? holder->mean.placed(start) : body.at(start);
-        if (joints && joints->size() == body.lowest.size() && body.jointed()) state.shape = *joints;
+        if (shape && shape->size() == state.shape.size()) state.shape = *shape;
         std::optional<py::gil_scoped_release> released;  // a cloud's fit takes a millisecond
         if (!sets.empty() && !dynamic_cast<KeypointSet*>(sets.back())) released.emplace();
         return new Fit(body, sets, state, holder, max_steps, tolerance, slack);

@@ -14,8 +14,27 @@ Assembly::Assembly(std::vector<Part> all, std::optional<Posture> given)
   }
 }
 
+Assembly Assembly::stretched(Stretch modes, const Vector& shape) const {
+  if (posture || stretch || !modes.move(shape)) throw BadInput("these surfaces cannot stretch so");
+  Assembly other = *this;
+  other.box.setEmpty();
+  for (int corner = 0; corner < 8; ++corner)
+    other.box.extend(modes * box.corner(Eigen::AlignedBox3d::CornerType(corner)));
+  other.stretch = std::move(modes);
+  return other;
+}
+
+Touch Assembly::placed(int part, const Touch& touch) const {
+  if (stretch) return {*stretch * touch.point, stretch->gradient(touch.normal).normalized()};
+  return {placement(part) * touch.point, placement(part).rotation * touch.normal};
+}
+
 Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint,
                                   int label, int hinted_part, int hinted_patch, double gain) const {
+  if (stretch) {
+    const auto from = viewpoint ? std::optional(stretch->undo(*viewpoint)) : std::nullopt;
+    return {parts.front().shell->nearest(stretch->undo(x), reach, from, label, hinted_patch, gain)};
+  }
   if (!posture)
     return {parts.front().shell->nearest(x, reach, viewpoint, label, hinted_patch, gain)};
   const int count = static_cast<int>(parts.size());
@@ -55,6 +74,10 @@ Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::option
 }
 
 double Assembly::cast(const Vec3& viewpoint, const Vec3& direction) const {
+  if (stretch) {
+    const Vec3 from = stretch->undo(viewpoint);
+    return parts.front().shell->cast(from, stretch->undo(viewpoint + direction) - from);
+  }
   if (!posture) return parts.front().shell->cast(viewpoint, direction);
   double range = kInfinity;
   for (size_t part = 0; part < parts.size(); ++part) {

@@ -3,6 +3,7 @@
 
 #include "core/skeleton.hpp"
 #include "surfaces/part.hpp"
+#include "surfaces/stretch.hpp"
 
 namespace damp {
 
@@ -24,6 +25,11 @@ class Assembly {
                 int hinted_part = 0, int hinted_patch = -1, double gain = 1) const;
   double cast(const Vec3& viewpoint, const Vec3& direction) const;
 
+  // A rigid assembly as an instance of a category with this shape.
+  Assembly stretched(Stretch modes, const Vector& shape) const;
+  // A part's point and normal, in the object's frame.
+  Touch placed(int part, const Touch& touch) const;
+
   const Pose& placement(int part) const {
     static const Pose unmoved;
     return posture ? posture->links[parts[part].link] : unmoved;
@@ -31,7 +37,8 @@ class Assembly {
 
   std::vector<Part> parts;
   std::optional<Posture> posture;
-  Eigen::AlignedBox3d box;  // at the posture that it was made with
+  std::optional<Stretch> stretch;
+  Eigen::AlignedBox3d box;  // at the posture or shape that it was made with
 };
 
 }  // namespace damp

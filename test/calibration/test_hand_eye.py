@@ -3,9 +3,11 @@ import pytest
 from hand_eye import BOARD, BOARD_POSE, MOUNT, STATIC, board_pixels, hand_at, wrist_frames
 
 import damp_ros as damp
+from damp_ros.calibration.interpolation import stencil
+from damp_ros.calibration.recording import Samples
 from damp_ros.geometry.poses import difference, invert, make_pose, transform, turn
 from damp_ros.replay.scoring.metrics import nees
-from support import CAMERA, assert_near, nudged
+from support import CAMERA, assert_near, data, nudged
 
 TIMES = np.arange(16.0)
 
@@ -111,3 +113,27 @@ def test_a_truth_teaches_the_constant_offsets_and_the_uncertainty(rng):
 def test_bad_input_is_explained(frames, solve, words):
     with pytest.raises(damp.DampError, match=words):
         damp.calibrate(BOARD, frames, solve)
+
+
+def test_a_real_cameras_poses_give_its_mount_and_its_clock():
+    arrays = np.load(data("hand_eye/pose_streams.npz"))
+    hand = Samples(arrays["hand_stamps"], arrays["base_from_hand"])
+    times, poses = arrays["camera_stamps"], np.linalg.inv(arrays["target_from_camera"])
+    inside = np.flatnonzero((times > hand.stamps[5]) & (times < hand.stamps[-5]))[::6]
+
+    def hands(at):
+        return stencil(hand.stamps, at).poses(hand.values, np.zeros(3))
+
+    frames = [
+        (time, damp.PoseDetection(pose, sensor_pose=at, sensor="wrist"))
+        for time, pose, at in zip(times[inside], poses[inside], hands(times[inside]), strict=True)
+    ]
+    target = damp.Model(surfaces=[{"type": "box", "size": [0.5, 0.5, 0.02]}])
+    found = damp.calibrate(target, frames, ["mounts", "time"], damp.Config(motion_model="static"))
+    others = inside[:-1] + 3
+    placed = (
+        hands(times[others] + found.time_offsets["wrist"]) @ found.mounts["wrist"] @ poses[others]
+    )
+    errors = np.array([difference(each, found.pose) for each in placed])
+    assert found.model is target and (np.median(np.abs(errors), 0) < 0.007).all()
+    assert abs(found.time_offsets["wrist"] + 0.0175) < 0.01

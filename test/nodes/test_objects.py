@@ -7,8 +7,8 @@ from crowd import CRATE, at
 import damp_ros as damp
 from damp_ros.geometry.poses import transform
 from damp_ros.pipeline.decode.header import pose_of
-from damp_ros.simulation.messages import TOPICS, keypoints_message
-from support import SATELLITE, assert_near
+from damp_ros.simulation.messages import TOPICS, keypoints_message, pose_message
+from support import SATELLITE, assert_near, tumbling
 
 
 def test_objects_lists_every_instance_of_every_model(graph, tmp_path):
@@ -43,3 +43,14 @@ def test_it_runs_without_vision_msgs_and_says_so(graph, tmp_path, monkeypatch):
     send(keypoints_message(graph.new, 1, "cam", transform(at(0), SATELLITE.keypoints)))
     graph.until(lambda: poses)
     assert "'objects' is not published: the package vision_msgs is missing" in node.output()
+
+
+def test_another_estimators_poses_are_tracked_whatever_their_type(graph):
+    graph.start(model="satellite")
+    estimates = graph.listen("estimate", "damp_ros/msg/PoseEstimate")
+    send = graph.talk("poses", "geometry_msgs/msg/PoseStamped")
+    for frame in range(3):
+        send(pose_message(graph.new, (10 + frame) * 10**8, "cam", tumbling(frame / 10)))
+    graph.until(lambda: len(estimates) == 3)
+    pose = estimates[-1].pose.pose
+    assert_near(pose_of(pose.position, pose.orientation), tumbling(0.2), 0.1, 0.002)

@@ -77,7 +77,7 @@ class Subscriptions:
         return () if kind in self._left_out else getattr(self._pipeline.config, f"{kind}_topics")
 
     def follow_publishers(self) -> None:
-        """Images and tags come in several types, and a topic's publisher says in which."""
+        """Images, tags and poses come in several types, and a topic's publisher says in which."""
         pipeline = self._pipeline
         tagged = pipeline.config.detector == "apriltag" or any(
             m.tags for m in pipeline.registry.models
@@ -85,6 +85,7 @@ class Subscriptions:
         for kind, wanted in (
             ("image", pipeline.finds_fiducials or pipeline.debug_images.wanted),
             ("detections", tagged),
+            ("poses", True),
         ):
             for topic in self._topics(kind) if len(self._types[kind]) > 1 else ():
                 if (name := self._type_of(kind, topic) if wanted else "") != self._carried.get(
@@ -111,7 +112,8 @@ class Subscriptions:
             return known[0]
         if kind == "image":
             return self._carried.get((kind, topic), types[name.endswith("compressed")])
-        if (kind, topic) in self._carried or self._pipeline.config.detector == "none":
+        optional = kind == "poses" or self._pipeline.config.detector == "none"
+        if (kind, topic) in self._carried or optional:
             return self._carried.get((kind, topic), "")
         return next((each for each in types if find_spec(each.partition("/")[0])), types[0])
 

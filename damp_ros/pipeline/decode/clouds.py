@@ -1,14 +1,16 @@
 """PointCloud2 as arrays over the message's own memory."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from damp_ros.pipeline.decode.header import frame_name
+from damp_ros.pipeline.decode.header import frame_name, nanoseconds
 from damp_ros.pipeline.drops import Dropped
 
 MAX_POINTS = 20_000_000
+_TIME_FIELDS, _LONGEST_SWEEP = ("time", "t", "timestamp", "time_stamp", "offset_time"), 1.0
 _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 
 
@@ -17,6 +19,7 @@ class Scan(NamedTuple):
     xyz: np.ndarray
     labels: np.ndarray | None
     instance: str = ""
+    times: np.ndarray | None = None  # seconds from the stamp to each point
 
 
 def scan(message: Any, label_field: str) -> Scan:
@@ -60,6 +63,17 @@ def scan(message: Any, label_field: str) -> Scan:
             array = structured_to_unstructured(records, float)
         return array.reshape(-1, len(names))
 
-    return Scan(
-        frame, view("x", "y", "z"), view(label_field)[:, 0] if label_field in fields else None
-    )
+    labels = view(label_field)[:, 0] if label_field in fields else None
+    timed = next((name for name in _TIME_FIELDS if name in fields), None)
+    times = _times(view(timed)[:, 0], nanoseconds(message.header.stamp) / 1e9) if timed else None
+    return Scan(frame, view("x", "y", "z"), labels, "", times)
+
+
+def _times(values: np.ndarray, stamp: float) -> np.ndarray | None:
+    """Drivers count seconds or nanoseconds, from the stamp or from the epoch."""
+    low, high = float(values.min()), float(values.max())
+    units = (1e-9,) if values.dtype.kind in "iu" else (1.0, 1e-9)
+    for unit, start in product(units, (0.0, stamp)):
+        if low < high and max(abs(low * unit - start), abs(high * unit - start)) < _LONGEST_SWEEP:
+            return values.astype(float) * unit - start
+    return None

@@ -12,7 +12,7 @@ MAX_KEYPOINTS, _MAX_DETECTIONS = 10_000, 2500
 
 
 class Detection(NamedTuple):
-    """Keypoints of one object: pixels if `seen` has two columns, else points."""
+    """Keypoints of one object: pixels if `seen` has two columns, else points. Or its `pose`."""
 
     instance: str
     seen: np.ndarray
@@ -22,6 +22,8 @@ class Detection(NamedTuple):
     category: str = ""
     tag: tuple[str, int] | None = None  # its family and id
     identified: bool = False  # whether its ids hold in spite of the model's symmetry
+    pose: np.ndarray | None = None
+    boxed: bool = False  # whether that is of the middle of the model's box, and not of its origin
 
 
 class Detections(NamedTuple):

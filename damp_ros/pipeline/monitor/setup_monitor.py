@@ -18,7 +18,7 @@ from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.sensors.cameras import CameraSetup
 from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.track import FrameHeader
-from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.measurements import PointCloud, PoseDetection
 from damp_ros.tracking.result import NOTHING, State
 
 _MOST_OBJECTS, _CLOUD_POINTS = 3, 40
@@ -49,14 +49,16 @@ class SetupMonitor:
             return None
         object_class, _, seen = measured.objects[0]
         known = self._windows.get(object_class)
-        if window := self._window(object_class, known.instance if known else "", header):
+        window = self._window(object_class, known.instance if known else "", header)
+        if window and not isinstance(seen, PoseDetection):
             self._add(object_class, window, Sighting(header.time, seen, None, measured.camera))
         return Dropped(verdict.hypothesis.cause, verdict.hypothesis.detail)
 
     def add(self, header: FrameHeader, output: Output, camera: CameraSetup | None) -> None:
         seen, found, object_class = output.measurement, output.estimate, output.object_class
         dense = isinstance(seen, PointCloud)
-        if not (found.state is State.TRACKING if dense else found.measurements):
+        useful = found.state is State.TRACKING if dense else found.measurements
+        if not useful or isinstance(seen, PoseDetection):
             return
         if not (window := self._window(object_class, output.instance, header)):
             return

@@ -11,7 +11,7 @@ from damp_ros.calibration.recording import Recording
 from damp_ros.geometry.poses import invert
 from damp_ros.model.model import Model
 from damp_ros.pipeline.sensors.cameras import CameraSetup
-from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
+from damp_ros.tracking.measurements import Joints, Keypoints, PointCloud
 from damp_ros.tracking.result import Estimate
 
 _VIEWS, _INTERVAL = 600, 0.02  # of each sensor, and the least seconds between them
@@ -21,7 +21,7 @@ _INSTANTS, _BURSTS, _BURST = 24, 10, 4  # a sample; a burst's views let one sens
 
 class Sighting(NamedTuple):
     time: float
-    seen: Measurement
+    seen: Keypoints | PointCloud
     joints: Joints | None
     camera: CameraSetup | None
     tracked: Estimate | None = None  # for a cloud or a robot, which are costly to fit again

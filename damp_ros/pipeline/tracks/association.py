@@ -14,7 +14,7 @@ from damp_ros.model.model import Model
 from damp_ros.pipeline.tracks.lifecycle import CONFIRMED, ClassTracks
 from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.keypoints.ray_distances import RayDistances
-from damp_ros.tracking.measurements import Keypoints
+from damp_ros.tracking.measurements import Keypoints, Sparse
 from damp_ros.tracking.result import Estimate
 from damp_ros.tracking.tracker import prediction
 
@@ -49,7 +49,7 @@ class Predictions:
 
     def assign(
         self,
-        seen: Sequence[Keypoints],
+        seen: Sequence[Sparse],
         ids: Sequence[str],
         named: Sequence[Track | None],
         header: FrameHeader,
@@ -62,7 +62,7 @@ class Predictions:
 
         costs: Costs = {}
         for row, each in enumerate(seen):
-            for column, cost in self._on_prediction(each):
+            for column, cost in self._on_prediction(each) if isinstance(each, Keypoints) else ():
                 if free(track := self.tracks[column]):
                     costs[row, column] = cost - _TRUST * (track is named[row])
         chosen = _cheapest(costs)
@@ -133,7 +133,7 @@ def named_track(group: ClassTracks, given: str, header: FrameHeader) -> Track | 
     if track is None or track.found_in(header):
         return None
     alone = not (group.crowded or group.numbered)
-    return track if given or alone or not track.has_keypoints or not track.hits else None
+    return track if given or alone or not track.detected or not track.hits else None
 
 
 def confirm_match(track: Track, stamp: int, period: int, coast_time: float) -> bool | None:

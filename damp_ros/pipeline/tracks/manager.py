@@ -21,7 +21,7 @@ from damp_ros.pipeline.tracks.point_ownership import PointOwnership
 from damp_ros.pipeline.tracks.routing import Routing
 from damp_ros.pipeline.tracks.tf_edges import TfEdges
 from damp_ros.pipeline.tracks.track import FrameHeader, Track
-from damp_ros.tracking.measurements import Keypoints, Measurement, PointCloud, SpatialKeypoints
+from damp_ros.tracking.measurements import Measurement, PointCloud, Sparse, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
 from damp_ros.tracking.tracker import prediction
@@ -33,7 +33,7 @@ _NOTHING = np.empty((0, 3))
 class ObjectKeypoints(NamedTuple):
     object_class: ObjectClass
     id: str  # the detector's, which is only a hint
-    seen: Keypoints
+    seen: Sparse
 
 
 class TrackManager:
@@ -101,7 +101,9 @@ class TrackManager:
                     done.add(match[0])
         if whole:
             missed = [
-                e for e in self._tracks if e not in done and len(e.object_class.model.keypoints)
+                e
+                for e in self._tracks
+                if e not in done and (e.detected or len(e.object_class.model.keypoints))
             ]
             nothing = SpatialKeypoints(_NOTHING, sensor=header.sensor)
             results += [self._update(each, header, nothing) for each in missed]
@@ -115,7 +117,7 @@ class TrackManager:
 
     def _associate(
         self, header: FrameHeader, detections: Sequence[ObjectKeypoints], whole: bool
-    ) -> Iterator[tuple[Track, Keypoints] | Dropped]:
+    ) -> Iterator[tuple[Track, Sparse] | Dropped]:
         """Each track is updated before the next is chosen, so a duplicate detection shows."""
         object_class, first_id, first = detections[0]
         group, joints = self._group(object_class), header.joints.get(object_class.name)
@@ -163,7 +165,7 @@ class TrackManager:
     def _predict(self, object_class: ObjectClass, header: FrameHeader) -> association.Predictions:
         image, kept = (header.stamp, header.sensor), self._predictions.get(object_class.name)
         if kept is None or kept[0] != image:
-            members = [e for e in self._group(object_class).members.values() if e.has_keypoints]
+            members = [e for e in self._group(object_class).members.values() if e.detected]
             found = association.Predictions(object_class.model, members, header.stamp, header.time)
             self._predictions[object_class.name] = kept = image, found
         return kept[1]
@@ -178,7 +180,7 @@ class TrackManager:
     ) -> Track:
         object_class, given, _ = detection
         group = self._group(object_class)
-        if given and (unnamed := group.members.get("")) and not unnamed.has_keypoints:
+        if given and (unnamed := group.members.get("")) and not unnamed.detected:
             self._remove(unnamed)  # clouds had found the object before its name was known
         if given or not group.members:
             return self._add(object_class, given, header)

@@ -9,7 +9,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.tf_edges import Quaternion
-from damp_ros.tracking.measurements import Joints, Keypoints, Measurement
+from damp_ros.tracking.measurements import Joints, Measurement, Sparse
 from damp_ros.tracking.result import NOTHING, State
 from damp_ros.tracking.tracker import Step, Tracker, step
 
@@ -38,13 +38,13 @@ class Track:
     shape: np.ndarray = field(default_factory=lambda: NOTHING)
     scale: float = 1.0  # of that shape
     quaternion_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)  # of continuous sign
-    has_keypoints: bool = False
+    detected: bool = False
     tentative_since: int | None = None  # the last stamp with a detection that was only roughly it
     ids: dict[str, tuple[str, int]] = field(default_factory=dict)  # each sensor's, and since when
 
     def update(self, header: FrameHeader, seen: Measurement) -> tuple[Step, float]:
         """The tracker's step, and the seconds that it took."""
-        self.has_keypoints |= isinstance(seen, Keypoints) and len(seen.seen) > 0
+        self.detected |= isinstance(seen, Sparse) and len(seen.seen) > 0
         given = filter(None, (seen, header.joints.get(self.object_class.name)))
         start = time.perf_counter()
         self.last = last = step(self.tracker, header.time, *given)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,9 +16,10 @@ from damp_ros.tracking.measurements import CERTAIN, PointCloud
 from damp_ros.tracking.noise.sensor_noise import INDEPENDENT_POINTS
 from damp_ros.tracking.unit_hints import extent, unit_hint
 
-_BEAMS, _BEAM_RADIUS = 1500, 1.15  # the radius is a share of the size
-_FARTHEST_GROUND = 3.0  # times the size
+_BEAMS, _BEAM_RADIUS = 2000, 1.25  # the radius is a share of the size
+_GROUND_REACHES, _PLANES = (3.0, 8.0), 3  # times the size, and the planes that are tried in each
 _STRAYS = 0.05
+_STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divides an image's width
 
 
 class Crop(NamedTuple):
@@ -37,6 +38,11 @@ class Crop(NamedTuple):
     def labelled(self) -> bool:
         return self.cloud.labels is not None
 
+    @property
+    def labels(self) -> list[int] | None:
+        labels = self.cloud.labels
+        return None if labels is None else labels[self.rows].astype(int).tolist()
+
     def subset(self, keep: np.ndarray | slice) -> Crop:
         points = self.points[keep] if isinstance(keep, slice) else self.points.compress(keep, 0)
         return self._replace(rows=self.rows[keep], points=points)
@@ -53,14 +59,11 @@ class Crop(NamedTuple):
         sigma: float = 0.0,
         shared_variance: float = 0.0,
     ) -> _kernel.SensedSprings:
-        labels = (
-            [] if self.cloud.labels is None else self.cloud.labels[self.rows].astype(int).tolist()
-        )
         belief = sigma**2, CERTAIN if sigma else 0.0
         return _kernel.cloud_springs(
             shell.patches,
             self.points,
-            labels,
+            self.labels or [],
             self.viewpoint,
             max_distance,
             *belief,
@@ -92,6 +95,12 @@ def crop_cloud(
     viewpoint = cloud.sensor_pose[:3, 3] if one_viewpoint and cloud.labels is None else None
     crop = Crop(cloud, rows, _kernel.gather(cloud.xyz, rows, cloud.sensor_pose), beams, viewpoint)
     return _unclaimed(crop, shell, pose) if cloud.claims and len(rows) else crop
+
+
+def thinned(cloud: PointCloud, most: int) -> PointCloud:
+    """A copy with evenly spaced rows."""
+    stride = next((each for each in _STRIDES if len(cloud.xyz) <= each * most), 809)
+    return PointCloud(cloud.xyz[::stride].copy(), sensor_pose=cloud.sensor_pose)
 
 
 def _unclaimed(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> Crop:
@@ -128,32 +137,42 @@ def without_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray, max_distan
 
 
 def find_contact(
-    crops: Sequence[Crop], shell: SurfaceIndex, pose: np.ndarray, far: bool
+    crops: Sequence[Crop], shell: SurfaceIndex, pose: np.ndarray
 ) -> ContactPrior | None:
-    """How the model would stand on the ground around it, or else on that which shows `far` off.
+    """How the model would stand on the ground around it, or else on that which shows farther off.
 
-    A lidar cannot see the road under a car that is close to it.
+    A lidar cannot see the road under a car that is close to it, and sees little of a distant road.
     """
-    farther = (_distant_ground(crop, shell, pose) for crop in crops if far)
+    farther = (
+        ground
+        for sizes in _GROUND_REACHES
+        for crop in crops
+        for ground in _distant_planes(crop, shell, pose, sizes * shell.size)
+    )
     grounds = filter(None, chain((crop.ground for crop in crops), farther))
     return next(filter(None, (ground.under(shell, pose) for ground in grounds)), None)
 
 
-def _distant_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> SupportPlane | None:
+def _distant_planes(
+    crop: Crop, shell: SurfaceIndex, pose: np.ndarray, far: float
+) -> Iterator[SupportPlane]:
+    """The largest first, which may well be a wall."""
     if crop.viewpoint is None:
-        return None
-    far = _FARTHEST_GROUND * shell.size
+        return
+    centre = transform(pose, shell.centre)
     box = np.array([shell.low - far, shell.high + far])
     points = crop_cloud(crop.cloud, shell, pose, box, _BEAMS, True).points
-    outside = shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
-    centre = transform(pose, shell.centre)
-    if (
-        ground := find_support_plane(points[outside], centre, crop.viewpoint, shell.size, False)
-    ) is None:
-        return None
-    # If it ran on under the object, it would hide what lies below it there.
-    depths = ground.level - crop.beam_ends() @ ground.normal
-    return ground if np.sum(depths > ground.top - ground.level) <= _STRAYS * len(depths) else None
+    points = points[
+        shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
+    ]
+    for _ in range(_PLANES):
+        if not (plane := find_support_plane(points, centre, crop.viewpoint, shell.size, False)):
+            return
+        # If it ran on under the object, it would hide what lies below it there.
+        depths = plane.level - crop.beam_ends() @ plane.normal
+        if np.sum(depths > plane.top - plane.level) <= _STRAYS * len(depths):
+            yield plane
+        points = points[plane.clears(points)]
 
 
 def units_hint(cloud: PointCloud, shell: SurfaceIndex) -> str:

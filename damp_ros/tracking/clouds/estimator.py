@@ -1,9 +1,8 @@
 """Candidates from one instant's point clouds, with any keypoints pulling on the same body."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +12,28 @@ from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
 from damp_ros.tracking.clouds.crop import units_hint
 from damp_ros.tracking.clouds.global_search import GlobalSearch
-from damp_ros.tracking.clouds.icp import NARROW, NARROWEST, USUAL, WIDE, Icp, IcpResult, better
-from damp_ros.tracking.clouds.verification import decide
-from damp_ros.tracking.clouds.verification.decide import Initialisation
+from damp_ros.tracking.clouds.icp import (
+    NARROW,
+    NARROWEST,
+    USUAL,
+    WIDE,
+    Icp,
+    IcpResult,
+    Start,
+    same_pose,
+)
+from damp_ros.tracking.clouds.verification.identity import check_identity
+from damp_ros.tracking.clouds.verification.prior import CLOSEST, FOLLOWED, GUESS, PosePrior
+from damp_ros.tracking.clouds.verification.score import SCATTER
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
 from damp_ros.tracking.measurements import Measurement, PointCloud
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import Weighted
+from damp_ros.tracking.poses import PoseEstimator
 from damp_ros.tracking.proposal import Candidate, Context
 from damp_ros.tracking.rejection import Reason, Rejection
 
+_FARTHEST = 1.6  # sizes that a new track may have moved by its second cloud, or else it is searched
 _NO_SURFACES = Rejection(
     Reason.UNSUITED_MODEL, "the model has no surfaces to fit a cloud to; add some"
 )
@@ -33,19 +44,33 @@ _NO_SEARCH = Rejection(
 
 class CloudEstimator:
     def __init__(
-        self, sparse: KeypointEstimator, seen: Sequence[Measurement], context: Context
+        self,
+        sparse: KeypointEstimator | PoseEstimator,
+        seen: Sequence[Measurement],
+        context: Context,
     ) -> None:
         self._sparse, self._all, self._context = sparse, seen, context
         self.model, self.kernel_model = sparse.model, sparse.kernel_model
         self.keypoints, self.relocaliser = sparse.keypoints, context.relocaliser
-        self._snapshot = context.relocaliser.snapshot(context.stamp)
+        self.detections, self._led = sparse.detections, bool(sparse.keypoints or sparse.detections)
         self._clouds = [each for each in seen if isinstance(each, PointCloud)]
         self.sensor: object = sparse.sensor or (PointCloud, self._clouds[0].sensor)
-        self._icp = Icp(self.model, self.kernel_model, self._clouds, context.config, sparse.springs)
+        self._icp = Icp(
+            self.model,
+            self.kernel_model,
+            self._clouds,
+            context.config,
+            sparse.springs,
+            context.shape,
+        )
 
     @property
     def weighted(self) -> Sequence[Weighted]:
         return self._sparse.weighted
+
+    @property
+    def targets(self) -> Sequence[tuple[np.ndarray, np.ndarray]]:
+        return self._sparse.targets
 
     @property
     def sensor_pose(self) -> np.ndarray:
@@ -53,50 +78,98 @@ class CloudEstimator:
 
     def follow(self, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """Reaches only as far as the prediction may be wrong, and farther if that fails."""
+        reach, expected = 0.0, PosePrior(GUESS, predicted.pose)
+        if self.detections:  # a symmetric object's must face the prediction
+            self._sparse.settle(predicted.pose)
         if self.model.surfaces:
-            size, (metres, radians) = self.model.shell.size, predicted.sigmas
-            max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
-            close = max_distance < USUAL and not self.relocaliser.missed
-            has_prior = close or bool(self.keypoints) or self._context.keypoints_recent
-            origin = Initialisation.PREDICTED if has_prior else Initialisation.GUESSED
-            settled = self._icp.settle(predicted.pose, max_distance, origin, prior)
-            settled = settled if has_prior else self._unless_background(settled)
-            if not settled.rejection and gates.inside_gate(settled.fit):
-                return self._candidate([settled], guided=True)
+            size, (metres, radians) = self.model.shell.size, self._doubt(predicted)
+            if self._identified:
+                expected = PosePrior(CLOSEST)
+            elif not self.relocaliser.missed:
+                if metres > USUAL * size:  # a new track does not know its speed
+                    reach = min(metres / math.sqrt(3), _FARTHEST * size)
+                expected = PosePrior(CLOSEST, predicted.pose, reach)
+            if not reach:
+                max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
+                settled = self._icp.settle(predicted.pose, max_distance, expected, prior)
+                if not self._checked(settled).rejection and gates.inside_gate(settled.fit):
+                    best = self._unless_slid(settled, expected)
+                    return self._candidate([best], guided=best is settled)
             if not self._context.searching:
                 return self.settle(predicted.pose)
-        # What lies around a track is something else.
-        candidate = self._solve(predicted.pose, around=False)
-        if candidate.fit is None and self.keypoints:
+        # What lies around a track is something else, beyond where it can have moved.
+        candidate = self._solve(predicted.pose, expected, reach or None)
+        if candidate.fit is None and self._led:
             return self._or_else(self._sparse.follow(predicted, prior), candidate)
         return candidate
 
     def solve(self, initial: ArrayLike | None) -> Candidate:
-        return self._solve(initial, around=True)
+        guess = None if initial is None else _kernel.rigid(initial)
+        return self._solve(guess, PosePrior(GUESS, guess), 0.0)
 
     def settle(self, start: np.ndarray) -> Candidate:
-        return self._candidate([self._icp.settle(start, USUAL, Initialisation.PREDICTED)])
+        return self._candidate([self._icp.settle(start, USUAL, PosePrior(CLOSEST, start))])
 
     def skipped(self) -> dict[str, int]:
         return self._sparse.skipped()
 
-    def _solve(self, initial: ArrayLike | None, around: bool) -> Candidate:
-        """Starts from the keypoints, then from the guess, then from what a search finds."""
-        sparse = self._sparse.solve(initial) if self.keypoints else None
+    def _unless_slid(self, settled: IcpResult, expected: PosePrior) -> IcpResult:
+        """A fit can slide along faces that do not hold it, and then scores less than is usual."""
+        usual = self._usual_score
+        if self._identified or not self._context.searching or settled.conclusive(usual - SCATTER):
+            return settled
+        around = self._icp.around(settled.fit.pose)
+        tried = self._icp.compete(
+            around, PosePrior(CLOSEST, expected.pose, self.model.shell.size), usual
+        )
+        best = max(map(self._checked, tried), key=lambda each: each.merit)
+        return best if not best.rejection and best.score > settled.score + 2 * SCATTER else settled
+
+    @property
+    def _usual_score(self) -> float:
+        last = self.relocaliser.last_seen
+        return last.score if last else math.inf
+
+    def _doubt(self, predicted: Motion) -> tuple[float, float]:
+        """The prediction's sigmas, less what it shares with the last fit to a cloud."""
+        last = self.relocaliser.last_seen
+        (metres, radians), before = predicted.sigmas, last.sigmas if last else (0.0, 0.0)
+        if self._identified:
+            return metres, radians
+        return (
+            math.sqrt(max(metres**2 - before[0] ** 2, 0)),
+            math.sqrt(max(radians**2 - before[1] ** 2, 0)),
+        )
+
+    @property
+    def _identified(self) -> bool:
+        """Whether other measurements say which object the cloud should fit."""
+        return self._led or self._context.detected_lately
+
+    def _solve(
+        self, guess: np.ndarray | None, expected: PosePrior, reach: float | None
+    ) -> Candidate:
+        """Starts from the keypoints, then from the guess, then from what a search finds.
+
+        With a `reach`, there are further starts around the guess, up to so many metres off.
+        """
+        sparse = self._sparse.solve(guess) if self._led else None
         if not self.model.surfaces:
             return self._or_else(sparse, self._reject(_NO_SURFACES))
         seeded = None if sparse is None else sparse.fit
-        guess = seeded.pose if seeded else None if initial is None else _kernel.rigid(initial)
-        tried = [] if guess is None else self._from_guess(guess, seeded is not None, around)
+        if seeded or self._context.detected_lately:
+            guess, expected, reach = seeded.pose if seeded else guess, PosePrior(CLOSEST), None
+        starts = () if guess is None else self._starts(guess, expected, reach)
+        tried = [*map(self._checked, self._icp.compete(starts, expected, self._usual_score))]
         rejection = _NO_SEARCH
         search = self._context.config.cloud_search and self._context.searching
         if search and not seeded and all(each.rejection for each in tried):
-            unexplored = guess if around and self.relocaliser.missed else None
+            unexplored = guess if reach is not None and self.relocaliser.missed else None
             job = GlobalSearch(self._icp, unexplored)
             self.relocaliser = self.relocaliser.searched(self._context.stamp, job)
-            poses, rejection, _ = self.relocaliser.result
+            found, rejection, _ = self.relocaliser.result
             last = np.eye(4) if guess is None else guess
-            tried += [self._take_up(self.model.symmetry.nearest(pose, last)) for pose in poses]
+            tried += [self._take_up(self.model.symmetry.nearest(p, last), e) for p, e in found]
         if passed := [each for each in tried if not each.rejection]:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
         self.relocaliser = self.relocaliser._replace(missed=True)
@@ -104,48 +177,49 @@ class CloudEstimator:
         hint = units_hint(self._clouds[0], self.model.shell)
         return self._or_else(sparse, self._reject(rejection.noting(hint)))
 
-    def _from_guess(self, guess: np.ndarray, seeded: bool, around: bool) -> list[IcpResult]:
+    def _starts(
+        self, guess: np.ndarray, expected: PosePrior, reach: float | None
+    ) -> Iterator[Start]:
         """While the object stays away, most starts are left to the search, which may run apart."""
-        starts, has_prior = [(guess, USUAL)], seeded or self._context.keypoints_recent
-        if thorough := has_prior or not (
-            self.relocaliser.missed and self._context.config.cloud_search
-        ):
-            starts += [(guess, NARROW), (guess, WIDE)]
-        if self._snapshot is not None:  # it may be back where it was
-            starts.append((self._snapshot.pose, NARROW))
-        further = self._icp.around(guess) if thorough and around and not has_prior else ()
-        origin = Initialisation.PREDICTED if has_prior else Initialisation.GUESSED
-        tried = self._icp.compete(chain(starts, further), origin)
-        return tried if has_prior else [self._unless_background(each) for each in tried]
+        if expected.metres:  # most things have not moved far by their second cloud
+            yield guess, NARROW
+        yield guess, USUAL
+        away = self.relocaliser.missed and self._context.config.cloud_search
+        if thorough := expected.pose is None or not away:
+            yield from ((guess, NARROW), (guess, WIDE))
+        if snapshot := self.relocaliser.snapshot(self._context.stamp):
+            yield snapshot.pose, NARROW  # it may be back where it was
+        if thorough and reach is not None:
+            yield from self._icp.around(guess, reach)
 
-    def _take_up(self, found: np.ndarray) -> IcpResult:
-        """A search has found this pose, though perhaps in an earlier cloud."""
-        settled = self._icp.settle(found, NARROWEST, Initialisation.GUESSED)
-        if settled.rejection or decide.moved(settled.fit, found):
-            settled = better(self._icp.settle(found, USUAL, Initialisation.GUESSED), settled)
-        return self._unless_background(settled)
+    def _take_up(self, found: np.ndarray, expected: PosePrior) -> IcpResult:
+        """A search has found this pose and passed it, though perhaps in an earlier cloud."""
+        expected = expected._replace(spread=max(expected.spread / 2, min(expected.spread, GUESS)))
+        settled = self._icp.settle(found, NARROWEST, expected)
+        if settled.rejection or not same_pose(self.model, settled.fit.pose, found):
+            again = self._icp.settle(found, USUAL, expected)
+            settled = max(again, settled, key=lambda each: each.merit)
+        return self._checked(settled)
 
-    def _unless_background(self, settled: IcpResult) -> IcpResult:
-        rejection = settled.rejection or hypotheses.check_background(
-            settled, self.model, self._snapshot
-        )
-        return replace(settled, rejection=rejection)
+    def _checked(self, settled: IcpResult) -> IcpResult:
+        if not settled.rejection and not self._identified and settled.prior_odds < FOLLOWED:
+            stamp = self._context.stamp
+            settled.rejection = check_identity(settled, self._icp, self.relocaliser, stamp)
+        return settled
 
     def _candidate(self, ranked: Sequence[IcpResult], guided: bool = False) -> Candidate:
         """The first, with each of the rest as the alternative to the one before."""
         best = ranked[0]
         if best.rejection:
             return self._reject(best.rejection)
-        fit, rows = best.fit, [each.crop.rows[each.is_inlier] for each in best.verifications]
-        inliers, clouds = (
-            self._inliers(fit.inliers, rows),
-            self._clouds + self._clouds[: best.grounded],
-        )
+        fit, clouds = best.fit, self._clouds + self._clouds[: best.grounded]
+        inliers = self._inliers(self._sparse.in_given_order(fit.inliers), best.inliers)
         candidate = Candidate(fit, inliers, fit.measured, best.steps, None, guided, clouds)
         candidate.dense = best
         if len(ranked) > 1:
             candidate.other = self._candidate(ranked[1:])
-            candidate.log_odds = max(best.log_odds(ranked[1]), 0.0)
+            prior_odds = best.prior_odds - ranked[1].prior_odds
+            candidate.log_odds = max(best.log_odds(ranked[1]) + prior_odds, 0.0)
         return candidate
 
     def _inliers(

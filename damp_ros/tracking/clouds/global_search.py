@@ -1,7 +1,7 @@
 """Finds an object in a cloud, with no guess."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -10,12 +10,13 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.solver.starts import spread_rotations
-from damp_ros.tracking.clouds.crop import Crop, crop_cloud
+from damp_ros.tracking.clouds.crop import Crop, crop_cloud, thinned
 from damp_ros.tracking.clouds.icp import NARROW, WIDE, Icp, IcpResult
 from damp_ros.tracking.clouds.relocalisation import SearchResult
 from damp_ros.tracking.clouds.support_plane import find_support_plane
-from damp_ros.tracking.clouds.verification import decide
-from damp_ros.tracking.clouds.verification.decide import Initialisation
+from damp_ros.tracking.clouds.verification import score
+from damp_ros.tracking.clouds.verification.features import Features
+from damp_ros.tracking.clouds.verification.prior import GUESS, SEARCHED, PosePrior
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.rejection import Reason, Rejection
@@ -23,9 +24,11 @@ from damp_ros.tracking.unit_hints import extent
 
 _MOST_POINTS, _COSTLY_POINTS = 400_000, 20_000
 # Long pairs say most, but in clutter few of them lie on one object. Each round has so many
-# reference points and votes, and pairs up to such a share of the model's diameter.
-_ROUNDS = (800, 4e7, 1.0), (4000, 6e7, 0.45)
-_SHORTLIST, _PER_PLACE, _FINALISTS, _REPORTED = 120, 8, 12, 4
+# reference points and votes, and pairs up to such a share of the model's diameter. In the last,
+# only pairs within one segment vote.
+_ROUNDS = (600, 3e7, 1.0, False), (3000, 4e7, 0.45, False), (2000, 3e7, 1.0, True)
+_SHORTLIST, _PER_PLACE, _SCORED, _FINALISTS, _REPORTED = 160, 8, 60, 10, 4
+_THINNED_POINTS, _THINNED_BEAMS = 60_000, 500  # for a first score
 _POOL = 30  # times as many poses are looked at as are wanted
 _COSETS, _POINTS, _STEPS = 4, 80, 16
 _APART = 0.2  # radians, or shares of the size, between two poses that count as different
@@ -47,33 +50,43 @@ class GlobalSearch:
         self.kernel_model = self.model.rigid
 
     def __call__(self) -> SearchResult:
-        if self._guess is not None:
-            starts = [(self._guess, NARROW), (self._guess, WIDE), *self._icp.around(self._guess)]
-            if poses := self._passed(self._icp.compete(starts, Initialisation.GUESSED)):
+        if (guess := self._guess) is not None:
+            expected = PosePrior(GUESS, guess)
+            starts = [(guess, NARROW), (guess, WIDE), *self._icp.around(guess)]
+            if poses := self._passed(self._icp.compete(starts, expected), expected):
                 return SearchResult(poses, _NOT_FOUND, True)
-        crop = self._crop(_MOST_POINTS)
-        if len(crop.rows) < decide.MIN_POINTS:
-            text = f"too few cloud points: {len(crop.rows)} usable in the region searched"
+        if (count := len(self._searched.rows)) < score.MIN_POINTS:
+            text = f"too few cloud points: {count} usable in the region searched"
             return SearchResult([], Rejection(Reason.TOO_FEW, text))
+        tried, expected = self.candidates()
+        rejection = (tried[0].rejection if tried and expected != SEARCHED else None) or _NOT_FOUND
+        return SearchResult(self._passed(tried, expected), rejection, count > _COSTLY_POINTS)
+
+    def candidates(self) -> tuple[list[IcpResult], PosePrior]:
+        """The finalists, settled and judged, and what was known of them beforehand."""
+        crop = self._searched
         alone = self._alone(sample := crop.subset(slice(3000)))
         # In a cloud of the object alone, there is nothing to mistake for it.
-        origin = Initialisation.GUESSED if alone is sample else Initialisation.SEARCHED
-        settle = partial(self._icp.settle, max_distance=NARROW, origin=origin)
+        expected = PosePrior((1 if crop.labelled else 3) * GUESS) if alone is sample else SEARCHED
+        settle = partial(self._icp.settle, max_distance=NARROW, expected=expected)
         tried = [] if alone is None else [*map(settle, self._turned(alone))]
-        if not crop.labelled and not any(decide.clean(s) for t in tried for s in t.passed):
+        if not crop.labelled and not any(each.conclusive() for each in tried):
             tried += map(settle, self._voted(crop))
-        rejection = (tried[0].rejection if tried and alone else None) or _NOT_FOUND
-        return SearchResult(self._passed(tried), rejection, len(crop.rows) > _COSTLY_POINTS)
+        return tried, expected
 
-    def _passed(self, tried: Sequence[IcpResult]) -> list[np.ndarray]:
+    def _passed(
+        self, tried: Sequence[IcpResult], expected: PosePrior
+    ) -> list[tuple[np.ndarray, PosePrior]]:
         found = [each for each in tried if not each.rejection]
-        return self._best([each.fit.pose for each in found], [f.score for f in found], _REPORTED)
+        best = self._best([e.fit.pose for e in found], [e.merit[1] for e in found], _REPORTED)
+        return [(pose, expected) for pose in best]
 
-    def _crop(self, limit: int) -> Crop:
+    @cached_property
+    def _searched(self) -> Crop:
         """The fullest cloud's points in the region that is searched."""
         region = np.reshape(self.config.cloud_region, (2, 3))
         region = region if region.any() else np.outer((-1e12, 1e12), np.ones(3))
-        limits = self.model.shell, np.eye(4), region, limit, self.config.cloud_viewpoint
+        limits = self.model.shell, np.eye(4), region, _MOST_POINTS, self.config.cloud_viewpoint
         return max((crop_cloud(cloud, *limits) for cloud in self.clouds), key=lambda v: len(v.rows))
 
     def _alone(self, crop: Crop) -> Crop | None:
@@ -125,7 +138,18 @@ class GlobalSearch:
             poses.append(
                 self._settled(near.springs(shell, 1.5 * step, step / 4), start, _STEPS // 2)
             )
-        return self._best(poses, [table.agreement(scene, p, 0.7 * step) for p in poses], _FINALISTS)
+        poses = self._best(poses, [table.agreement(scene, p, 0.7 * step) for p in poses], _SCORED)
+        return self._best(poses, self._first_scores(crop, poses), _FINALISTS)
+
+    def _first_scores(self, crop: Crop, poses: Sequence[np.ndarray]) -> list[float]:
+        """The score that will judge the finalists, on a fraction of the points."""
+        shell, cloud, scores = self.model.shell, crop.cloud, []
+        few = thinned(cloud, _THINNED_POINTS)
+        for pose in poses:
+            near = self._icp.crop(few, shell, pose, 0.0, _THINNED_BEAMS // 2)
+            near = near._replace(beams=near.beams[:_THINNED_BEAMS])
+            scores.append(score.score(Features(near, pose, shell, self._icp.allowed(near))))
+        return scores
 
     def _settled(
         self, springs: _kernel.SensedSprings, start: np.ndarray, steps: int = _STEPS

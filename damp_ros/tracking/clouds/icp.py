@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.geometry.poses import angle_between, difference, make_pose, transform
+from damp_ros.geometry.poses import difference, difference_at, make_pose
 from damp_ros.model.articulated import Posed
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
-from damp_ros.model.surface_index import SurfaceIndex
+from damp_ros.model.surface_index import StretchedSurfaceIndex, SurfaceIndex
 from damp_ros.tracking.clouds.crop import Crop, crop_cloud, find_contact, without_ground
-from damp_ros.tracking.clouds.verification import decide
-from damp_ros.tracking.clouds.verification.decide import Initialisation
-from damp_ros.tracking.clouds.verification.score import Verification
+from damp_ros.tracking.clouds.support_plane import SupportPlane
+from damp_ros.tracking.clouds.verification import score
+from damp_ros.tracking.clouds.verification.features import Features
+from damp_ros.tracking.clouds.verification.prior import CLOSEST, PosePrior
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
@@ -27,54 +28,52 @@ from damp_ros.tracking.rejection import Rejection
 NARROWEST, NARROW, USUAL, WIDE = 0.05, 0.12, 0.35, 0.7
 _MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
-_MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
-_STRAYED = 0.8  # of the size, or radians: a fit that ends so far from its guess counts as searched
-_STRAYS, _MOST_LEAD = 8, 6.0  # points that may be noise, and the log of the odds that others give
+_VAGUE_ANGLE, _FEW_POINTS = math.radians(3), 100  # then the ground says more of the tilt
+_SAME = 0.06  # sizes or radians, between two fits that have found one minimum
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
+
+Start = tuple[np.ndarray, float]  # a pose, and the first correspondence distance
 
 
 @dataclass(eq=False)
 class IcpResult:
-    """A fit, the clouds that bear it out, and otherwise the reason why none does."""
+    """A fit, what each cloud shows of it, and the reason if none bears it out."""
 
     fit: Fit
     steps: int
-    verifications: list[Verification]
+    views: list[Features]
+    inliers: list[np.ndarray]  # each cloud's rows
     grounded: bool  # whether the ground pulled on it too
-    passed: list[Verification]
+    best: Features  # one cloud is enough: another sensor may be looking away
+    score: float  # of that view
+    prior_odds: float
     rejection: Rejection | None
 
+    def conclusive(self, usual: float = math.inf) -> bool:
+        """Whether it scores very well, or about as well as is `usual` for this object."""
+        return not self.rejection and self.score > min(2 * score.SCATTER, usual - score.SCATTER)
+
     @property
-    def score(self) -> float:
-        verifications = [each for each in self.passed or self.verifications if each.is_inlier.any()]
-        standing = any(each.standing for each in verifications)  # on ground that shows close by
-        best = max((each.score for each in verifications), default=-math.inf)
-        return best + standing * decide.STANDING_BONUS
+    def merit(self) -> tuple[bool, float]:
+        return not self.rejection, self.score + self.prior_odds
 
     def log_odds(self, other: "IcpResult") -> float:
-        """The score judges each pose on its own lines of sight, so the points that only one of
-        the two explains are added, by McNemar's test."""
-        own = theirs = 0
-        for first, second in zip(self.verifications, other.verifications, strict=True):
-            own += first.explains_beyond(second)
-            theirs += second.explains_beyond(first)
-        lead = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + _STRAYS))
-        scores = self.score, other.score
-        if self.passed and other.passed and 4 * (own + theirs) < self.fit.inlier_count:
-            scores = self.passed[0].score_in_place, other.passed[0].score_in_place
-        return decide.score_odds(*scores) + min(max(lead, -_MOST_LEAD), _MOST_LEAD)
+        """On this pose against another, by the clouds alone."""
+        return score.log_odds(self.views, other.views, self.score - other.score)
 
 
-def better(first: IcpResult, second: IcpResult) -> IcpResult:
-    if bool(first.rejection) != bool(second.rejection):
-        return second if first.rejection else first
-    return max(first, second, key=lambda each: each.score)
+def same_pose(model: Model, pose: np.ndarray, other: np.ndarray) -> bool:
+    step = difference_at(model.shell.centre, pose, model.symmetry.nearest(other, pose))
+    return math.hypot(*step[:3] / model.shell.size, *step[3:]) < _SAME
 
 
 class Icp:
-    """`sparse` are the springs of any keypoints, which pull on the same body."""
+    """`sparse` are the springs of other measurements, which pull on the same body.
+
+    A category's fits start from `shape`, if that is known.
+    """
 
     def __init__(
         self,
@@ -83,135 +82,142 @@ class Icp:
         clouds: Sequence[PointCloud],
         config: Config,
         sparse: Sequence[_kernel.SensedSprings] = (),
+        shape: np.ndarray | None = None,
     ) -> None:
         self.model, self.kernel_model, self.clouds = model, kernel_model, clouds
         self.config, self._sparse = config, sparse
+        if shape is None or len(shape) != kernel_model.modes:
+            shape = np.zeros(kernel_model.modes)
+        self._shape = shape if kernel_model.modes else None
 
     def settle(
         self,
         start: np.ndarray,
         max_distance: float,
-        origin: Initialisation,
+        expected: PosePrior,
         prior: _kernel.Prior | None = None,
     ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
-        shell = self.model.shell
-        max_distance = max(max_distance * shell.size, 5 * self.config.cloud_sigma)
-        free = self._judged(start, max_distance, origin, prior)
-        if self._sparse or not decide.vague(free.fit, free.verifications[0]):
+        max_distance = max(max_distance * self.model.shell.size, 5 * self.config.cloud_sigma)
+        free = self._judged(start, max_distance, expected, prior)
+        few = len(free.views[0].crop.rows) < _FEW_POINTS
+        if self._sparse or not (few or free.fit.rotation_sigma > _VAGUE_ANGLE):
             return free
-        crops = [each.crop for each in free.verifications]
-        # A prediction says more of the tilt than distant ground does.
-        if (contact := find_contact(crops, shell, start, far=prior is None)) is None:
+        crops, shell = [each.crop for each in free.views], self._shell(self._shape)
+        if (contact := find_contact(crops, shell, start)) is None:
             return free
         springs = contact.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
-        return better(free, self._judged(contact.pose, max_distance, origin, prior, [springs]))
+        standing = self._judged(
+            contact.pose, max_distance, expected, prior, springs, contact.ground
+        )
+        # Most things that nearly rest on the ground do so, and the free fit must be clearly better.
+        passed, odds = standing.merit
+        rests = standing.best.standing > 0.5 and (passed, odds + score.SCATTER) > free.merit
+        return standing if rests else free
 
     def compete(
-        self, starts: Iterable[tuple[np.ndarray, float]], origin: Initialisation
+        self, starts: Iterable[Start], expected: PosePrior, usual: float = math.inf
     ) -> list[IcpResult]:
-        """Settles from each pose with its correspondence distance, until a fit is clean."""
+        """Settles from each start in turn, until a fit is conclusive.
+
+        Each pose gets one verdict, or one of many samples would pass by chance.
+        """
         tried: list[IcpResult] = []
         for start, max_distance in starts:
-            tried.append(settled := self._outvoted(self.settle(start, max_distance, origin), tried))
-            if any(map(decide.clean, settled.passed)):
+            settled = self.settle(start, max_distance, expected)
+            if any(same_pose(self.model, settled.fit.pose, each.fit.pose) for each in tried):
+                continue
+            tried.append(settled)
+            if settled.conclusive(usual):
                 return [settled]
         return tried
 
-    def around(self, guess: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-        """Further starts, for a guess that has not led to a clean fit."""
-        for shift in _SHIFT * self.model.shell.size * np.vstack([np.eye(3), -np.eye(3)]):
-            yield make_pose(None, shift) @ guess, 2 * NARROW
+    def around(self, guess: np.ndarray, metres: float = 0.0) -> Iterator[Start]:
+        """Further starts along the model's axes, nearest first, and as far out as `metres`."""
+        step = _SHIFT * self.model.shell.size
+        for shift in np.arange(step, max(metres, step) + step, 2 * step):
+            for axis in np.vstack([np.eye(3), -np.eye(3)]):
+                yield guess @ make_pose(None, shift * axis), 2 * NARROW
 
-    def _outvoted(self, settled: IcpResult, earlier: Sequence[IcpResult]) -> IcpResult:
-        if settled.rejection:
-            return settled
-        fit, nearest = settled.fit, self.model.symmetry.nearest
-        same = [
-            each.rejection
-            for each in earlier
-            if not decide.moved(fit, nearest(each.fit.pose, fit.pose))
-        ]
-        rejection = decide.check_votes(same)
-        return replace(settled, passed=[], rejection=rejection) if rejection else settled
+    def allowed(self, crop: Crop) -> float:
+        """How many metres a point may lie off the model, besides the sensor's own noise."""
+        usual = score.MISFIT * self.model.shell.size * (4 if crop.labelled else 1)
+        return math.hypot(2 * self.config.cloud_sigma or usual, 2 * self.model.sigma)
+
+    def _shell(self, shape: np.ndarray | None) -> SurfaceIndex:
+        """At these coefficients of its joints or its shape modes."""
+        if self._shape is None or shape is None:
+            return self.model.moved(shape).shell
+        return StretchedSurfaceIndex(self.model.shell, self.kernel_model.stretches, shape)
 
     def _judged(
         self,
         start: np.ndarray,
         max_distance: float,
-        origin: Initialisation,
+        expected: PosePrior,
         prior: _kernel.Prior | None,
-        contact: Sequence[_kernel.SensedSprings] = (),
+        contact: _kernel.SensedSprings | None = None,
+        ground: SupportPlane | None = None,
     ) -> IcpResult:
-        shell, pose, steps = self.model.shell, start, 0
-        narrow = max(NARROW * shell.size, 5 * self.config.cloud_sigma)
-        joints, sweeps = None, 0
+        fit, crops, steps = self._converged(start, max_distance, prior, contact)
+        shell, flags = self._shell(fit.shape if len(fit.shape) else None), fit.inliers
+        views, inliers, first = [], [], len(flags) - sum(len(crop.rows) for crop in crops)
+        for crop in crops:
+            held, first = flags[first : first + len(crop.rows)], first + len(crop.rows)
+            inliers.append(crop.rows[held])
+            crop = crop._replace(ground=crop.ground or ground)
+            views.append(Features(crop, fit.pose, shell, self.allowed(crop)))
+        odds, least = expected.log_odds(self.model, fit.pose), self.config.cloud_min_coverage
+        scores = [score.score(each) for each in views]
+        verdicts = [
+            (score.judge(view, own + odds, least, expected.spread > CLOSEST), own, view)
+            for view, own in zip(views, scores, strict=True)
+        ]
+        rejection, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
+        return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, rejection)
+
+    def _converged(
+        self,
+        pose: np.ndarray,
+        max_distance: float,
+        prior: _kernel.Prior | None,
+        contact: _kernel.SensedSprings | None,
+    ) -> tuple[Fit, list[Crop], int]:
+        """A body that travels far leaves its crop behind, and a wide crop holds much clutter."""
+        size, shape, steps, sweeps = self.model.shell.size, self._shape, 0, 0
+        narrow = max(NARROW * size, 5 * self.config.cloud_sigma)
         if isinstance(self.model, Posed) and self.model.unknown:
             sweeps = 1 if prior else 2  # the first fit mends a rough start for the second sweep
         for turn in range(3):
-            joints = self._swept(pose, joints, turn + 1 < sweeps) if turn < sweeps else joints
-            fit, crops = self._fit(pose, joints, max_distance, prior, contact)
-            if len(fit.joint_variances):
-                joints = fit.shape
-                shell = self.model.moved(joints).shell
+            shape = self._swept(pose, shape, turn + 1 < sweeps) if turn < sweeps else shape
+            fit, crops = self._fit(pose, shape, max_distance, prior, contact)
+            shape = fit.shape if len(fit.shape) else None
             travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
-            # A body that travels far has left its crop behind. A wide crop holds mostly clutter.
-            travelled = math.hypot(*travel[:3], *shell.size * travel[3:])
-            if travelled < max(max_distance, 0.2 * shell.size):
+            if math.hypot(*travel[:3], *size * travel[3:]) < max(max_distance, 0.2 * size):
                 diluted = fit.inlier_count < fit.measured / 2 and max_distance > narrow
                 if not diluted and turn + 1 >= sweeps:
                     break
                 max_distance = narrow if diluted else max_distance
-        if origin is Initialisation.GUESSED and self._strayed(start, pose):
-            origin = Initialisation.SEARCHED
-
-        verifications, inliers = [], fit.inliers
-        admitted = math.sqrt(shared_cloud_error(self.model))
-        first = len(inliers) - sum(len(crop.rows) for crop in crops)
-        for index, crop in enumerate(crops, len(self._sparse)):
-            is_inlier, first = inliers[first : first + len(crop.rows)], first + len(crop.rows)
-            noise = math.sqrt(fit.part(index)[0])
-            verifications.append(
-                Verification(crop, is_inlier, pose, shell, noise, self._allowed(crop), admitted)
-            )
-        rejections = [
-            decide.check_cloud(s, self.config.cloud_min_coverage, origin, bool(contact))
-            for s in verifications
-        ]
-        # One cloud is enough: another sensor may be looking away.
-        passed = [
-            each for each, rejection in zip(verifications, rejections, strict=True) if not rejection
-        ]
-        return IcpResult(
-            fit, steps, verifications, bool(contact), passed, None if passed else rejections[0]
-        )
-
-    def _strayed(self, start: np.ndarray, pose: np.ndarray) -> bool:
-        shell, turned = self.model.shell, angle_between(pose, start)
-        if turned > _STRAYED:  # a symmetry can only lessen that
-            turned = self.model.symmetry.angles(pose[None], start)[0]
-        moved = math.dist(transform(start, shell.centre), transform(pose, shell.centre))
-        return bool(max(moved / shell.size, turned) > _STRAYED)
-
-    def _allowed(self, crop: Crop) -> float:
-        usual = _MISFIT * self.model.shell.size * (4 if crop.labelled else 1)
-        return math.hypot(2 * self.config.cloud_sigma or usual, 2 * self.model.sigma)
+        return fit, crops, steps
 
     def _fit(
         self,
         start: np.ndarray,
-        joints: np.ndarray | None,
+        shape: np.ndarray | None,
         max_distance: float,
         prior: _kernel.Prior | None,
-        contact: Sequence[_kernel.SensedSprings],
+        contact: _kernel.SensedSprings | None,
     ) -> tuple[Fit, list[Crop]]:
-        shell, errors = self.model.shell, (self.config.cloud_sigma, shared_cloud_error(self.model))
-        placed = self.model.moved(joints).shell
-        crops = [self._crop(cloud, placed, start, max_distance) for cloud in self.clouds]
-        dense = [crop.springs(shell, max_distance, self._allowed(crop), *errors) for crop in crops]
-        springs, slack = [*self._sparse, *dense, *contact], 1e-9 if self._sparse else _SLACK
-        limits = _MAX_STEPS, _TOLERANCE, slack
-        return Fit(self.kernel_model, springs, start, prior, *limits, joints), crops
+        placed, errors = (
+            self._shell(shape),
+            (self.config.cloud_sigma, shared_cloud_error(self.model, self._shape is not None)),
+        )
+        shell = self.model.shell if self._shape is None else placed
+        crops = [self.crop(cloud, placed, start, max_distance) for cloud in self.clouds]
+        dense = [crop.springs(shell, max_distance, self.allowed(crop), *errors) for crop in crops]
+        springs = [*self._sparse, *dense, *filter(None, [contact])]
+        limits = _MAX_STEPS, _TOLERANCE, 1e-9 if self._sparse else _SLACK
+        return Fit(self.kernel_model, springs, start, prior, *limits, shape), crops
 
     def _swept(self, pose: np.ndarray, joints: np.ndarray | None, rough: bool) -> np.ndarray:
         model, shell = self.model, self.model.shell
@@ -223,10 +229,15 @@ class Icp:
         points = without_ground(crop, shell, pose, shell.size).points
         return sweep(model, by_cloud(model, points, ends, crop.viewpoint, pose, rough), joints)
 
-    def _crop(
-        self, cloud: PointCloud, shell: SurfaceIndex, pose: np.ndarray, max_distance: float
+    def crop(
+        self,
+        cloud: PointCloud,
+        shell: SurfaceIndex,
+        pose: np.ndarray,
+        max_distance: float,
+        most: int = 0,
     ) -> Crop:
-        most = self.config.cloud_points
+        most = most or self.config.cloud_points
         margin = max(2 * max_distance, _SURROUNDINGS * shell.size)
         box = np.array([shell.low - margin, shell.high + margin])
         crop = crop_cloud(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)

@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from damp_ros.tracking.clouds.crop import thinned
+from damp_ros.tracking.clouds.verification.prior import PosePrior
 from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.rejection import Reason, Rejection
 
 _REST_FRAMES, _REST_SECONDS = 3, 0.5  # between two costly searches, whichever ends first
 _SNAPSHOT_PERIOD, _SNAPSHOT_POINTS = 0.25, 50_000
-_STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divides an image's width
 
 
 class SearchResult(NamedTuple):
-    poses: list[np.ndarray]  # the best first
+    poses: list[tuple[np.ndarray, PosePrior]]  # the best first, each with what led to it
     rejection: Rejection  # if there is none
     costly: bool = False
 
@@ -29,6 +31,21 @@ class Snapshot(NamedTuple):
     stamp: float
     cloud: PointCloud
     pose: np.ndarray
+
+
+class Sighting(NamedTuple):
+    stamp: float
+    pose: np.ndarray
+    velocity: np.ndarray
+    velocity_sigma: float
+    sigmas: tuple[float, float]  # of the pose, in metres and radians
+    score: float  # that clouds have lately given it
+
+
+def sighting(stamp: float, motion: Motion, score: float) -> Sighting:
+    pose, _, twist, covariance = motion.describe()
+    sigma = math.sqrt(covariance[:3, :3].trace() / 3)
+    return Sighting(stamp, pose, twist[:3], sigma, motion.sigmas, score)
 
 
 _UNDER_WAY = SearchResult([], Rejection(Reason.NOT_FOUND, "searching the cloud"))
@@ -45,6 +62,7 @@ class Relocaliser(NamedTuple):
     result: SearchResult = _UNDER_WAY  # the newest
     searched_at: float = -math.inf
     frames_since: int = 0
+    last_seen: Sighting | None = None
 
     @property
     def searching(self) -> bool:
@@ -72,12 +90,14 @@ class Relocaliser(NamedTuple):
             return started._replace(result=search())
         return started._replace(running=self.executor.submit(search))
 
-    def tracked(self, stamp: float, cloud: PointCloud, pose: np.ndarray) -> Relocaliser:
+    def tracked(self, seen: Sighting, cloud: PointCloud) -> Relocaliser:
         if self.running is not None:
             self.running.cancel()
-        snapshot = self.last_tracked
+        if self.last_seen and seen.score < self.last_seen.score:  # a slow decline must show too
+            seen = seen._replace(score=(3 * self.last_seen.score + seen.score) / 4)
+        (stamp, pose, *_), snapshot = seen, self.last_tracked
         if snapshot is None or stamp - snapshot.stamp >= _SNAPSHOT_PERIOD:
-            stride = next((s for s in _STRIDES if len(cloud.xyz) <= s * _SNAPSHOT_POINTS), 809)
-            copy = PointCloud(cloud.xyz[::stride].copy(), sensor_pose=cloud.sensor_pose)
-            snapshot = Snapshot(stamp, copy, pose)
-        return self._replace(last_tracked=snapshot, missed=False, running=None, result=_UNDER_WAY)
+            snapshot = Snapshot(stamp, thinned(cloud, _SNAPSHOT_POINTS), pose)
+        return self._replace(
+            last_tracked=snapshot, last_seen=seen, missed=False, running=None, result=_UNDER_WAY
+        )

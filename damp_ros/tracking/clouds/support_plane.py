@@ -12,7 +12,7 @@ from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.surface_index import SurfaceIndex
 
 _POINTS, _SOLE_SAMPLES = 400, 2000
-COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
+_COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 # Shares of the model's size:
 _FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
 _MOST_TILT = math.radians(25)
@@ -58,10 +58,6 @@ class ContactPrior(NamedTuple):
     pose: np.ndarray
     sigma: float
 
-    def touches(self, pose: np.ndarray) -> bool:
-        heights = transform(pose, self.feet) @ self.ground.normal - self.ground.level
-        return bool(np.abs(heights).max() < 3 * self.sigma)
-
     def springs(self, inflation: float) -> _kernel.SensedSprings:
         normal, level, _ = self.ground
         return _kernel.contact_springs(self.feet, normal, level, self.sigma, inflation)
@@ -75,8 +71,14 @@ def _rests(shell: SurfaceIndex, upright: np.ndarray) -> bool:
     points = shell.spread(_SOLE_SAMPLES)[:, :3]
     heights = points @ upright
     sole = points[heights < heights.min() + _UNEVENNESS * shell.size]
-    across = np.delete(sole - points.mean(0), np.abs(upright).argmax(), 1)
-    return bool((across @ COMPASS.T).max(0).min() > 0)
+    return overhang(sole - points.mean(0), upright) < 0
+
+
+def overhang(sole: np.ndarray, up: np.ndarray) -> float:
+    """How far the origin lies outside these points, as seen from above. Inside, it is negative."""
+    across = np.cross(up, np.eye(3)[np.abs(up).argmin()])
+    sides = _COMPASS @ [across, np.cross(up, across)] / np.linalg.norm(across)
+    return float(-(sole @ sides.T).max(0).min())
 
 
 def find_support_plane(

@@ -29,6 +29,7 @@ _YOUNG = 16  # a category's frames are also fitted alone: so many at first, then
 _VAGUE = math.radians(45)  # the standard deviation of a prediction
 _OTHER_VIEW = math.radians(45)
 _NONLINEAR = 2.0  # times the residual that the filter expects at its own pose
+_ROUNDING = 1e-11  # of the stiffness: a free direction needs so much, or rounding errors move it
 _MOVED = Rejection(
     Reason.CONTRADICTS_TRACK,
     "this frame contradicts the calibration; if the next do too, the camera has moved",
@@ -149,7 +150,9 @@ class Hypothesis:
                 self.shape = Shape(estimator.kernel_model)
             self.shape.correct(estimator, fit, evidence, predicted)
         if lesson.unwatched and history.updates:
-            fit.hold(evidence, history.updates[-1].motion.pose if predicted else fit.pose)
+            fit.hold(evidence, history.updates[-1].motion.pose if predicted else fit.pose, 1.0)
+        elif complete and fit.free_directions:
+            fit.hold(evidence, fit.pose, _ROUNDING)
         motion, self.contradicted = history.correct(stamp, predicted, evidence), False
         if complete:
             self._complete = stamp, motion

@@ -16,7 +16,7 @@ from damp_ros.tracking.keypoints import gates, rejections
 from damp_ros.tracking.keypoints.ellipsoids import fit_ellipsoids
 from damp_ros.tracking.keypoints.initial_poses import plain_starts
 from damp_ros.tracking.keypoints.postures import PostureSearch
-from damp_ros.tracking.measurements import Keypoints, SpatialKeypoints
+from damp_ros.tracking.measurements import Keypoints, PoseDetection, SpatialKeypoints
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import ELONGATION, SHARP_PIXELS, Assumption
 from damp_ros.tracking.proposal import Candidate, Context
@@ -34,6 +34,9 @@ _PLAIN = Assumption()
 
 
 class KeypointEstimator:
+    detections: Sequence[PoseDetection] = ()
+    targets: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+
     def __init__(
         self, model: Model, seen: Sequence[Keypoints], kernel_model: KernelModel, context: Context
     ) -> None:
@@ -69,6 +72,9 @@ class KeypointEstimator:
                     if count:
                         counts[cause] = counts.get(cause, 0) + count
         return counts
+
+    def in_given_order(self, flags: np.ndarray) -> np.ndarray:
+        return flags
 
     def _assume(self, assumed: Assumption) -> None:
         self._assumed = assumed

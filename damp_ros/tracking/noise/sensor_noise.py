@@ -18,9 +18,11 @@ from damp_ros.tracking.measurements import (
     ImageKeypoints,
     Keypoints,
     PointCloud,
+    PoseDetection,
     sensor_origin,
 )
 from damp_ros.tracking.noise.novelty import Novelty
+from damp_ros.tracking.noise.pose_noise import PoseNoise
 from damp_ros.tracking.noise.score_curve import TABLE, ScoreCurve, ScoreLearner
 
 Noise = tuple[float, float]  # a variance, and the degrees of freedom behind it
@@ -39,6 +41,7 @@ _STRAINED = 2.5  # times the usual residual
 _SKIPPED = 1.5  # usual intervals, beyond which a sensor has missed a frame
 _BASELINE = 0.05  # model radii between two viewpoints that count as different
 _PAIRED = 2.0  # instances differ alike on their left and right, so their errors count twice
+_POSE_PERSISTENCE = 0.99  # of the lasting error of a detected pose, from one to the next
 _BIASED_SENSORS, _MOST_SENSORS = 8, 64  # that get a bias in the filter, and that are remembered
 # Edges and hidden surfaces bias a cloud's fit, as if only so many points were independent. A
 # model's own error has about so many independent parts.
@@ -68,12 +71,13 @@ def plain_springs(seen: ImageKeypoints, kernel_model: KernelModel) -> _kernel.Ke
     )
 
 
-def shared_cloud_error(model: Model) -> float:
+def shared_cloud_error(model: Model, stretched: bool) -> float:
     """The square metres of error that all of a cloud's points share, by what the model admits.
 
-    A category's surface is its mean one. An instance differs mostly in size, which moves each side.
+    A category's surface is its mean one, unless it is `stretched` by the shape modes.
     """
-    spread = 0.0 if model.covariances is None else np.einsum("nii->ni", model.covariances).mean()
+    unexplained = model.residual_covariances if stretched else model.covariances
+    spread = 0.0 if unexplained is None else np.einsum("nii->ni", unexplained).mean()
     return model.sigma**2 / _INDEPENDENT_SURFACES + float(spread) / _PAIRED
 
 
@@ -131,6 +135,7 @@ class NoiseModel:
 
     def __init__(self) -> None:
         self.sensors: dict[Key, _Sensor] = {}
+        self._poses: dict[str, PoseNoise] = {}
         self.several_views = False  # whether cameras of one name have been seen to take turns
         self._viewpoints: deque[list[float]] = deque(maxlen=_BIASED_SENSORS)
 
@@ -245,6 +250,19 @@ class NoiseModel:
         """Whether a model's sigma excuses a residual that is far above a sensor's usual one."""
         sensors = enumerate(self.sensors.get(each.key) for each in weighted)
         return any(each and 0 < _STRAINED * each.residual < fit.part(i)[2] for i, each in sensors)
+
+    def of_poses(self, sensor: str) -> PoseNoise:
+        return self._poses.get(sensor) or PoseNoise()
+
+    def learn_pose(
+        self, stamp: float, sensor: str, pose: np.ndarray, covariance: np.ndarray
+    ) -> Correlation:
+        key, noise = (PoseDetection, sensor, 0), self.of_poses(sensor)
+        slot = (self.sensors.get(key) or self._new_sensor(key)).slot
+        if len(self._poses) < _MOST_SENSORS:
+            self._poses[sensor] = noise
+        noise.learn(stamp, pose, covariance)
+        return slot, noise.lasting, _POSE_PERSISTENCE, noise.lasting, 0.0
 
     def learn_clouds(self, fit: Fit, first: int, clouds: Sequence[PointCloud]) -> list[Correlation]:
         """A cloud's points differ from frame to frame, so only their shared error lasts."""

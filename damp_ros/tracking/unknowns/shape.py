@@ -16,6 +16,10 @@ class Shape:
         self.kernel_model, self._belief = kernel_model, _kernel.Shape(kernel_model.modes)
         self._viewpoint, self._inliers = np.zeros(3), 1
 
+    @property
+    def mean(self) -> np.ndarray:
+        return self._belief.mean
+
     def prior(self, predicted: Motion) -> _kernel.Prior:
         return self._belief.prior(predicted.belief())
 

@@ -13,7 +13,7 @@ from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.tracking.clouds.icp import USUAL, Icp
 from damp_ros.tracking.clouds.support_plane import SupportPlane
-from damp_ros.tracking.clouds.verification.decide import Initialisation
+from damp_ros.tracking.clouds.verification.prior import SEARCHED
 from support import assert_near, data, degrees
 
 
@@ -40,7 +40,7 @@ def test_a_box_that_is_seen_face_on_is_not_flung_sideways(rng):
     for yaw in np.linspace(-0.05, 0.05, 40):
         pose = standing(BOX, 0, 0, yaw)
         icp = Icp(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose))], damp.Config())
-        assert_near(icp.settle(pose, USUAL, Initialisation.GUESSED).fit.pose, pose, 3, 0.01)
+        assert_near(icp.settle(pose, USUAL, SEARCHED).fit.pose, pose, 3, 0.01)
 
 
 def test_a_model_stands_only_on_a_side_that_would_bear_it():

@@ -93,3 +93,37 @@ def test_a_wall_that_shows_through_a_gap_is_not_a_car(car):
     model, cloud, _ = real_car(car)
     pose = damp.estimate(model, cloud).pose
     assert pose is None or min(math.dist(pose[:3, 3], real_car(i)[2][:3, 3]) for i in range(6)) < 1
+
+
+@pytest.mark.parametrize("sign", [-1, 1], ids=["small", "large"])
+def test_a_categorys_surfaces_stretch_to_the_instance(rng, sign):
+    shapes = sorted(cars.library(), key=lambda shape: sign * np.prod(np.ptp(shape, axis=0)))
+    tracker = damp.Tracker(CAR, damp.load_config("car"))
+    tracker.reset(driving(0))
+    for time in np.arange(15) / 10:
+        found = tracker.update(time, scan(rng, shapes[-1], driving(time)))
+    ours, mean = (np.ptp(each[:, 0]) for each in (CAR.shaped(found.shape), CAR.keypoints))
+    assert abs(ours - np.ptp(shapes[-1][:, 0])) < 0.5 * abs(mean - np.ptp(shapes[-1][:, 0]))
+    assert_near(found.pose, driving(time), 2, 0.2)
+
+
+@pytest.mark.parametrize("speed", [-30, 12])
+def test_the_second_scan_looks_as_far_as_a_car_can_have_moved(rng, speed):
+    tracker = damp.Tracker(CAR, replace(damp.load_config("car"), cloud_search=False))
+    poses = [driving(3) @ make_pose(None, (speed * i / 10, 0, 0)) for i in range(4)]
+    tracker.reset(poses[0])
+    for index, pose in enumerate(poses):
+        assert_near(tracker.update(index / 10, scan(rng, CAR.keypoints, pose)).pose, pose, 4, 0.4)
+
+
+def test_a_lost_car_resumes_only_where_it_can_have_gone(rng):
+    def after_a_gap(pose):
+        tracker = damp.Tracker(CAR, damp.load_config("car"))
+        tracker.reset(driving(0))
+        for time in np.arange(5) / 10:
+            tracker.update(time, scan(rng, CAR.keypoints, driving(time)))
+        tracker.update(1, damp.PointCloud(np.empty((0, 3))))
+        return tracker.update(1.6, scan(rng, CAR.keypoints, pose))
+
+    assert_near(after_a_gap(driving(1.6)).pose, driving(1.6), 4, 0.4)
+    assert after_a_gap(ROAD @ make_pose(turn((0, 0, 2)), (-6, 5, 0))).pose is None

@@ -156,8 +156,10 @@ def test_a_large_fixed_error_does_not_make_a_still_object_wander(rng):
 
 
 def test_keypoints_that_jump_together_are_smoothed_though_no_residual_shows_it(rng):
-    offsets, truths = rng.normal(0, 2, (11, 2)), [tumbling(i / 30) for i in range(400)]
-    views = [pixels_of(truth, rng, 0.1) + offsets + rng.normal(0, 1, 2) for truth in truths]
-    found = track(SATELLITE, (damp.ImageKeypoints(pixels, CAMERA) for pixels in views), 30)
-    errors = [each.pose[:2, 3] - truth[:2, 3] for each, truth in zip(found, truths, strict=True)]
-    assert np.diff(errors[200:], axis=0).std() < 0.4 * 2**0.5 * 4 / 1000  # of one frame's step
+    truths, jitters = [tumbling(i / 30) for i in range(400)], []
+    for offsets in rng.normal(0, 2, (4, 11, 2)):
+        views = [pixels_of(truth, rng, 0.1) + offsets + rng.normal(0, 1, 2) for truth in truths]
+        found = track(SATELLITE, (damp.ImageKeypoints(pixels, CAMERA) for pixels in views), 30)
+        errors = [e.pose[:2, 3] - truth[:2, 3] for e, truth in zip(found, truths, strict=True)]
+        jitters.append(np.diff(errors[200:], axis=0).std())
+    assert np.mean(jitters) < 0.35 * 2**0.5 * 4 / 1000  # of one frame's step

@@ -1,210 +1,134 @@
-"""Measures of how well a cloud supports a fitted pose. `decide` judges them."""
+"""One score judges a pose in a cloud: the log of the odds that the object is there.
+
+The weights are set by hand near those of a logistic regression on real scenes, which
+`./run bench scorecard.cloud_weights` prints. docs/method.md explains each constant.
+"""
 
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from damp_ros import _kernel
-from damp_ros.geometry.poses import invert, transform
-from damp_ros.model.surface_index import SurfaceIndex
-from damp_ros.tracking.clouds.crop import Crop
-from damp_ros.tracking.clouds.support_plane import find_support_plane
-from damp_ros.tracking.clouds.verification.beams import Beams, Depths
-from damp_ros.tracking.clouds.verification.extent import ExtentCheck, Mismatch
-from damp_ros.tracking.noise.cloud_roughness import roughness
-
-# Lengths as shares of the model's size:
-_COVER_RADIUS = 0.12  # a point covers the surface this far around it
-_FINEST = 0.012  # no outline is held to less error than this
-_BAND = 0.07  # beyond the margin, in which a surface that runs on is looked for
-_PENETRATION = 0.1  # a model that is a little too tall reaches so far into the ground
-_SLIDE = 0.04  # a sound fit may have slid so far along faces that do not hold it
-_NOISIEST = 0.05  # more noise than this hides any shape
-_SURFACE_SIGMAS, _EDGE_SIGMAS = 3.0, 4.0
-_NEIGHBOURS = 14
-_FILLED = 0.985  # if so many of a few lines stop at the model, no more need be looked at
+from damp_ros.tracking.clouds.verification.extent import STRAYS
+from damp_ros.tracking.clouds.verification.features import Features
+from damp_ros.tracking.rejection import Reason, Rejection
 
 
-class Verification:
-    """`held` flags the view's points, which lie about `noise` from the surface.
+class Terms(NamedTuple):
+    coverage: float
+    relief: float
+    standing: float
+    misfit: float
+    free_space: float
+    continuation: float
+    sunk: float
+    enclosure: float
 
-    A good fit may have as much as `allowed`, besides the sensor's own. The model is `admitted` to
-    be so many metres off.
+
+WEIGHTS = Terms(15.0, 16.5, 6.0, -7.0, -7.5, -36.0, -15.0, -8.0)
+THRESHOLD = 17.0  # which a search for an absent object reaches about once in a hundred times
+SCATTER = 2.0  # by about so much, the score of one pose differs from one sample to the next
+WRONG_SIZE = 36.0  # the most that a wrong length costs
+EDGE_BLUR = math.radians(0.65)  # the window in which a depth camera matches its images
+MISFIT = 0.025  # of the size: how far an object may differ from a model that gives no sigma
+TOUCHING = 0.015  # of an outline, the share at which any object meets its neighbours
+MIN_POINTS = 4 * STRAYS
+
+
+def terms(seen: Features) -> Terms:
+    """A few lines of sight against a pose say nearly as much as many, so roots are taken."""
+    free_space = max(math.sqrt(seen.free_space), seen.free_space)
+    running_on = max(seen.continuation - TOUCHING, 0)
+    continuation = math.sqrt(running_on / (1 + running_on))
+    # A surface that runs on hides the outline too, and that must not count twice.
+    enclosure = max(1 - seen.standing_out - seen.continuation, 0) ** 3
+    faults = seen.misfit, free_space, continuation, seen.sunk, enclosure
+    return Terms(seen.coverage, seen.relief, seen.standing, *faults)
+
+
+def score(seen: Features) -> float:
+    """Without the length, which only counts against a pose that would otherwise pass."""
+    if seen.count < MIN_POINTS:
+        return -math.inf
+    return float(np.dot(WEIGHTS, terms(seen))) - THRESHOLD
+
+
+def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float) -> float:
+    """On one pose against another, whose score is lower by `lead`.
+
+    Each score is taken on its own lines of sight, so the points that only one of the two explains
+    are added, by McNemar's test. Neighbouring points repeat each other, so its tails are heavy.
     """
+    own = sum(view.count_off(others[0].shell, others[0].pose) for view in views)
+    theirs = sum(other.count_off(views[0].shell, views[0].pose) for other in others)
+    excess = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + MIN_POINTS))
+    return lead / SCATTER + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
 
-    def __init__(
-        self,
-        crop: Crop,
-        is_inlier: np.ndarray,
-        pose: np.ndarray,
-        shell: SurfaceIndex,
-        noise: float,
-        allowed: float,
-        admitted: float = 0.0,
-    ) -> None:
-        self.crop, self.is_inlier, self.size = crop, is_inlier, shell.size
-        self.noise, self.allowed, self._admitted = noise, allowed, admitted
-        self._pose, self._shell, self._object_from_frame = pose, shell, invert(pose)
-        self._points = transform(self._object_from_frame, crop.points)
-        self._inliers = self._points.compress(is_inlier, 0)
-        self._viewpoint = (
-            None if crop.viewpoint is None else transform(self._object_from_frame, crop.viewpoint)
-        )
 
-    @cached_property
-    def sensor_noise(self) -> float:
-        return min(
-            roughness(self._inliers if len(self._inliers) > 100 else self._points),
-            _NOISIEST * self.size,
-        )
+def length_cost(seen: Features) -> float:
+    """The sensor blurs edges, any model may be a little off, and a rough one more so."""
+    rough = 3 * seen.tolerance * max(2 * seen.misfit, 1) ** 3
+    ratio = (seen.mismatch.metres / math.hypot(EDGE_BLUR * seen.range, rough)) ** 6
+    return WRONG_SIZE * ratio / (1 + ratio)
 
-    @property
-    def misfit(self) -> float:
-        """What the sensor's noise leaves unexplained, or else is admitted, over the size.
 
-        Where points are sparse, the object's own details pass for noise, so little is granted.
-        """
-        granted = min(self.sensor_noise, _FINEST * self.size)
-        return math.sqrt(max(self.noise**2 - granted**2, self._admitted**2)) / self.size
+def judge(seen: Features, log_odds: float, min_coverage: float, first: bool) -> Rejection | None:
+    """`log_odds` is the score with the prior odds. A refusal names what weighed most against it.
 
-    @cached_property
-    def _sigma(self) -> float:
-        return max(self.noise, _FINEST * self.size)
+    An object keeps its length, so that is only measured at the `first` sight of it.
+    """
+    if seen.count < MIN_POINTS:
+        text = f"too few cloud points on the object: {seen.count} near the expected pose"
+        return Rejection(Reason.TOO_FEW, text)
+    if log_odds < 0 or (first and log_odds < length_cost(seen)):
+        return _worst_fault(seen)
+    if seen.coverage < min_coverage and seen.returned < min_coverage and not seen.crop.labelled:
+        return _uncovered(seen)
+    return None
 
-    def explains_beyond(self, other: "Verification") -> int:
-        """How many of the inliers lie clearly off the model at another pose."""
-        margin = _EDGE_SIGMAS * max(self._sigma, other._sigma) + _SLIDE * self.size
-        points = transform(other._object_from_frame @ self._pose, self._inliers)
-        return int(np.count_nonzero(other._shell.distances(points, margin) >= margin))
 
-    def plane_penetration(self) -> float:
-        """The share of the model that lies well below the ground."""
-        if (ground := self.crop.ground) is None:
-            return 0.0
-        depth = max(
-            _SURFACE_SIGMAS * self.noise, ground.top - ground.level, _PENETRATION * self.size
-        )
-        heights = transform(self._pose, self._shell.samples) @ ground.normal
-        return float(np.mean(heights < ground.level - depth))
+def _worst_fault(seen: Features) -> Rejection:
+    cost = Terms(*-np.multiply(WEIGHTS, terms(seen)))
+    through = seen.free_space / (1 + seen.free_space)
+    faults = [
+        (length_cost(seen) * (seen.mismatch.metres < seen.shell.size / 2), _wrong_size(seen)),
+        (WEIGHTS.coverage + cost.coverage, _uncovered(seen)),
+        (
+            cost.free_space,
+            _poor_fit(f"the sensor sees through {through:.0%} of the model at its best pose"),
+        ),
+        (
+            cost.continuation,
+            _poor_fit("the surface runs on past the model's edges, as a larger object's would"),
+        ),
+        (cost.enclosure, _poor_fit("its best pose does not stand out from the rest")),
+        (cost.sunk, _poor_fit("its best pose is sunk into a floor or wall")),
+        (
+            cost.misfit,
+            _poor_fit(
+                f"its points lie {seen.misfit * seen.tolerance:.2g} m or more from the surface; "
+                "if the object differs so much from its model, give the model a sigma"
+            ),
+        ),
+    ]
+    return max(faults, key=lambda each: each[0])[1]
 
-    @cached_property
-    def standing(self) -> bool:
-        ground = self.crop.ground
-        contact = None if ground is None else ground.under(self._shell, self._pose)
-        return contact is not None and contact.touches(self._pose)
 
-    @cached_property
-    def _cover(self) -> tuple[float, float]:
-        """The share of the visible surface that has points on it, and the area of that."""
-        shell = self._shell
-        radius = self.size * max(_COVER_RADIUS, 1.2 / math.sqrt(len(self._inliers) + 4))
-        exposure = (
-            np.ones(len(shell.samples))
-            if self._viewpoint is None
-            else shell.exposure(self._viewpoint)
-        )
-        covered = exposure > 0
-        covered[covered] = _kernel.any_within(shell.samples[covered], self._inliers, radius)
-        share = float(exposure @ covered / max(exposure.sum(), 1e-9))
-        return share, shell.area * np.count_nonzero(covered) / len(covered)
+def _uncovered(seen: Features) -> Rejection:
+    text = f"the cloud covers only {seen.coverage:.0%} of the model's visible surface"
+    return Rejection(Reason.TOO_FEW, text)
 
-    @property
-    def coverage(self) -> float:
-        return self._cover[0]
 
-    @cached_property
-    def _lines(self) -> Beams:
-        return Beams(self._shell, self._object_from_frame, self.crop)
+def _wrong_size(seen: Features) -> Rejection:
+    metres, axis = seen.mismatch
+    return Rejection(
+        Reason.WRONG_SIZE,
+        f"the object is {abs(metres):.2g} m {'longer' if metres > 0 else 'shorter'} than the "
+        f"model along its {'xyz'[axis]} axis; if it is the right one, correct the model or "
+        "give it a sigma",
+    )
 
-    @cached_property
-    def _every_line(self) -> Beams:
-        return Beams(self._shell, self._object_from_frame, self.crop, every=True)
 
-    @cached_property
-    def depths(self) -> Depths:
-        if self._viewpoint is None:
-            return Depths(self.coverage, 0.0, 0.0, 0.0)
-        return self._lines.depths(_SURFACE_SIGMAS * self._sigma)
-
-    @cached_property
-    def silhouette_deficit(self) -> float:
-        """The share of the model's outline that the object does not fill."""
-        if self._viewpoint is None or self.depths.on_surface + self.depths.blocked > _FILLED:
-            return self.depths.at_edge
-        return self._every_line.depths(_SURFACE_SIGMAS * self._sigma).at_edge
-
-    @property
-    def range(self) -> float:
-        return 0.0 if self._viewpoint is None else math.dist(self._viewpoint, self._shell.centre)
-
-    @cached_property
-    def mismatch(self) -> Mismatch:
-        """The most by which the object is longer or shorter than the model, as far as it shows."""
-        if self._viewpoint is None or not self._shell.whole:
-            return Mismatch()
-        tolerance = _SURFACE_SIGMAS * self._sigma
-        ends = ExtentCheck(self._shell, self._viewpoint, tolerance)
-        longer = ends.running_on(self._points)
-        if self.depths.on_surface > _FILLED:
-            return longer
-        # It may stand on something other than the ground, or be sunk too deep for that to be known.
-        base = find_support_plane(
-            self._points[~self.is_inlier], self._inliers.mean(0), self._viewpoint, self.size
-        )
-        ground = self.crop.ground and self.crop.ground.local(self._pose)
-        shorter = ends.cut_short(self._every_line.parts(tolerance, [*filter(None, (base, ground))]))
-        return max(longer, shorter, key=lambda each: abs(each.metres))
-
-    @cached_property
-    def outline(self) -> float:
-        return 1.0 if self._viewpoint is None else self._lines.outline()
-
-    @cached_property
-    def continuation(self) -> float:
-        """The length of the edge past which the fitted surface runs on, over that surface's width.
-
-        One whole side of a square gives 1.
-        """
-        if not self._shell.whole:
-            return 0.0
-        shell, margin = self._shell, _EDGE_SIGMAS * self._sigma
-        band = _BAND * self.size
-        others = self._points.compress(~self.is_inlier, 0)
-        gaps = shell.distances(others, margin + band)
-        ring = others[(gaps > margin) & (gaps < margin + band)]
-        if not len(ring):
-            return 0.0
-        normals = _kernel.local_planes(ring, self._points, _NEIGHBOURS)[:, :3]
-        near = self._inliers[_kernel.any_within(self._inliers, ring, margin + 2 * band)]
-        fitted = shell.patches.nearest(near, self.size, self._viewpoint)
-        limits = margin + 2 * band, 2 * self._sigma
-        count = _kernel.count_continuing(np.hstack([ring, normals]), fitted, *limits)
-        return max(count - 1, 0) / len(self._inliers) * math.sqrt(self._cover[1]) / band
-
-    @cached_property
-    def score(self) -> float:
-        """Ranks the poses of one model in one scene. A perfect one has 1."""
-        return self._score(1.0 if self._viewpoint is None else min(0.5 + self.outline, 1.0))
-
-    @cached_property
-    def score_in_place(self) -> float:
-        """Ranks poses on the same points, which stand out from the scene alike."""
-        return self._score(1.0)
-
-    def _score(self, standing_out: float) -> float:
-        scale = max(self.allowed, _SURFACE_SIGMAS * self.sensor_noise)
-        if self._viewpoint is None:
-            near = self._shell.distances(self._points, scale) / scale
-            return (
-                self.coverage * (1 - float(np.mean(near[self.is_inlier]))) - self.continuation / 5
-            )
-        close, visible = self._lines.closeness(scale)
-        against = (
-            self.depths.through
-            + self.continuation / 5
-            + self.plane_penetration()
-            + 1.5 / math.sqrt(len(self._inliers))
-        )
-        returned = min(self.coverage / max(visible, 1e-9), 1.0)  # of what nothing hides
-        return close * visible**0.25 * returned**0.5 * standing_out - against
+def _poor_fit(detail: str) -> Rejection:
+    return Rejection(Reason.POOR_FIT, f"the cloud does not fit the model: {detail}")

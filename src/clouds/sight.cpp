@@ -1,0 +1,139 @@
+#include "clouds/sight.hpp"
+
+#include <array>
+
+#include "clouds/neighbours.hpp"
+
+namespace damp {
+namespace {
+
+constexpr int kSides = 12, kPatch = 14;
+
+// Places as three columns of floats, so that a search through all of them vectorises.
+class Places {
+ public:
+  void add(const Vec3& place, int line) {
+    for (int k = 0; k < 3; ++k) columns_[k].push_back(static_cast<float>(place(k)));
+    lines_.push_back(line);
+  }
+
+  // The nearest one's line, and its distance.
+  DAMP_WIDE std::pair<int, double> nearest(const Vec3& place) const {
+    using Column = Eigen::Map<const Eigen::ArrayXf>;
+    const auto squared = [&](int k) {
+      return (Column(columns_[k].data(), lines_.size()) - static_cast<float>(place(k))).square();
+    };
+    squares_ = squared(0) + squared(1) + squared(2);
+    const float least = squares_.minCoeff();
+    const size_t at =
+        std::find(squares_.data(), &squares_(lines_.size() - 1), least) - squares_.data();
+    return {lines_[at], std::sqrt(least)};
+  }
+
+ private:
+  std::array<std::vector<float>, 3> columns_;
+  std::vector<int> lines_;
+  mutable Eigen::ArrayXf squares_;
+};
+
+}  // namespace
+
+LinesOfSight::LinesOfSight(const Assembly& model, const std::optional<Vec3>& viewpoint, Table given,
+                           const std::vector<bool>& grounded, double tolerance)
+    : ends(std::move(given)),
+      touches(Table::Constant(ends.rows(), 6, std::nan(""))),
+      viewpoint_(viewpoint),
+      tolerance_(tolerance),
+      grounded_(grounded) {
+  if (grounded.size() != static_cast<size_t>(ends.rows())) throw BadInput("each end needs a flag");
+  const Vec3 centre = model.box.center(), ahead = centre - viewpoint.value_or(Vec3::Zero());
+  right_ = ahead.isZero() ? Vec3::UnitX() : ahead.unitOrthogonal();
+  up_ = ahead.normalized().cross(right_);
+  for (int i = 0; i < ends.rows(); ++i) {
+    const Vec3 line = end(i) - viewpoint.value_or(Vec3::Zero());
+    image_.push_back(viewpoint ? Vec3(line.normalized() * ahead.norm() - ahead) : end(i) - centre);
+    const auto write = [&](int column, const Vec3& value) {
+      std::copy_n(value.data(), 3, &touches(i, column));
+    };
+    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint);
+    Ending ending = grounded[i] ? Ending::Ground : Ending::Beside;
+    if (found.patch >= 0 && !grounded[i]) {
+      ending = Ending::Surface;
+      const Touch touch = model.placed(found.part, found.touch);
+      write(0, touch.point);
+      write(3, touch.normal);
+    } else if (const double share = viewpoint ? model.cast(*viewpoint, line) : kInfinity;
+               share < kInfinity && found.patch < 0) {
+      write(0, *viewpoint + share * line);
+      ending = share > 1                          ? Ending::Hidden
+               : well_within(model, share * line) ? Ending::Through
+                                                  : Ending::Grazing;
+    }
+    endings.push_back(ending);
+  }
+  find_windows();
+}
+
+bool LinesOfSight::well_within(const Assembly& model, const Vec3& crossing) const {
+  for (const Vec3& side : {right_, up_, Vec3(-right_), Vec3(-up_)}) {
+    if (model.cast(*viewpoint_, crossing + 1.5 * tolerance_ * side) == kInfinity) return false;
+  }
+  return true;
+}
+
+void LinesOfSight::find_windows() {
+  std::array<Vec3, kSides> sides;
+  std::array<double, kSides> frame;
+  for (int k = 0; k < kSides; ++k) {
+    sides[k] = std::cos(2 * kPi * k / kSides) * right_ + std::sin(2 * kPi * k / kSides) * up_;
+    frame[k] = -kInfinity;
+    for (size_t i = 0; i < endings.size(); ++i) {
+      if (endings[i] == Ending::Surface) frame[k] = std::max(frame[k], sides[k].dot(image_[i]));
+    }
+  }
+  for (size_t i = 0; i < endings.size(); ++i) {
+    bool framed = endings[i] == Ending::Through;
+    for (int k = 0; k < kSides && framed; ++k) framed = sides[k].dot(image_[i]) < frame[k];
+    if (framed) endings[i] = Ending::Window;
+  }
+}
+
+std::pair<double, double> LinesOfSight::outline(double band, double parallel) const {
+  Places explained, solid;
+  Table points(ends.rows(), 3);
+  int count = 0, on_surface = 0;
+  for (int i = 0; i < ends.rows(); ++i) {
+    if (endings[i] == Ending::Surface) explained.add(image_[i], i), ++on_surface;
+    if (grounded_[i]) continue;
+    solid.add(end(i), i);
+    points.row(count++) = ends.row(i);
+  }
+  if (!on_surface) return {0, 1};
+  points.conservativeResize(count, 3);
+  std::vector<Vec3> normals(ends.rows(), Vec3::Zero());
+  const auto normal = [&](int line) {
+    if (normals[line].isZero())
+      normals[line] = nearest_points(end(line), points, kPatch).axes().vectors.col(0);
+    return normals[line];
+  };
+  const double sine = std::sqrt(1 - square(parallel));
+  double around = 0, carried = 0, past = 0;
+  for (int i = 0; i < ends.rows(); ++i) {
+    if (endings[i] == Ending::Surface) continue;
+    const auto [edge, aside] = explained.nearest(image_[i]);
+    if (aside < 2 * tolerance_ || aside > 2 * tolerance_ + band) continue;
+    ++around;
+    const Vec3 step = end(i) - end(edge);
+    past += !viewpoint_ || grounded_[i] || step.dot((end(i) - *viewpoint_).normalized()) > band;
+    if (grounded_[i] || sine * step.norm() > aside) continue;  // a step in depth
+    // A sensor rounds edges off, so the surface's direction is taken a little way in from one.
+    const Vec3 inwards = (image_[edge] - image_[i]) * (band / 2.5 / aside);
+    const int inner = explained.nearest(image_[edge] + inwards).first;
+    const bool flat = std::abs(normal(i).dot(normal(inner))) > parallel &&
+                      std::abs(normal(i).dot((end(i) - end(inner)).normalized())) < 0.7 * sine;
+    carried += flat && solid.nearest(end(edge) + step / 2).second < step.norm() / 3;  // no gap
+  }
+  return {carried / std::max(around, 1.0), (past + 1) / (around + 1)};
+}
+
+}  // namespace damp
