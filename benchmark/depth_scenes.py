@@ -89,12 +89,17 @@ def _cylinder(points: np.ndarray, raised: bool) -> tuple[dict[str, object], np.n
     return surface, make_pose(None, (x, y, (bottom + top) / 2))
 
 
+def two_boxes(size: np.ndarray) -> damp.Model:
+    """A vehicle as a body and a cabin, which fill its labelled box."""
+    parts = ((1, 1, 0.55), (0, 0, -0.225)), ((0.55, 0.9, 0.45), (-0.05, 0, 0.275))
+    return damp.Model(
+        surfaces=[{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
+    )
+
+
 def lidar_cars() -> Iterator[Target]:
-    """Each is modelled as a body and a cabin, two boxes that fill its labelled one."""
     arrays = load("clutter/kitti_lidar.npz")
     cars = zip(arrays["sizes_lwh"], arrays["R_gt"], arrays["t_gt"], strict=True)
     for number, (size, rotation, position) in enumerate(cars):
-        parts = ((1, 1, 0.55), (0, 0, -0.225)), ((0.55, 0.9, 0.45), (-0.05, 0, 0.275))
-        boxes = [{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
         truth = make_pose(rotation, position)
-        yield Target(f"car {number}", damp.Model(surfaces=boxes), arrays["points"], truth)
+        yield Target(f"car {number}", two_boxes(size), arrays["points"], truth)

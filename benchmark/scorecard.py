@@ -10,10 +10,13 @@ import numpy as np
 import damp_ros as damp
 from benchmark import (
     calibration,
+    cloud_weights,
     clutter,
     crowds,
+    depth_videos,
     flight,
     hypotheses,
+    lidar_drives,
     monitor,
     peers,
     recordings,
@@ -116,4 +119,5 @@ def scenes(effort: float) -> Lines:
 EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
 EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS, *flight.EXPERIMENTS]
 EXPERIMENTS += [*calibration.EXPERIMENTS, *simulated_rigs.EXPERIMENTS, *monitor.EXPERIMENTS]
-EXPERIMENTS += hypotheses.EXPERIMENTS
+EXPERIMENTS += [*hypotheses.EXPERIMENTS, *depth_videos.EXPERIMENTS, *lidar_drives.EXPERIMENTS]
+EXPERIMENTS += cloud_weights.EXPERIMENTS
