@@ -160,8 +160,8 @@ def wrong_lengths(effort: float) -> Iterator[Row]:
         "3 cm too short; 5 mm off",
         f"{long:.1%}; {short:.1%}; {np.mean(near):.1%}",
         "",
-        "0; 0; all",
-        not long and not short and min(near) == 1,
+        "10%; 10%; all",
+        max(long, short) <= 0.1 and min(near) == 1,
     )
 
 

@@ -41,13 +41,16 @@ def measure_ends(shell: SurfaceIndex, parts: Parts, tolerance: float) -> Mismatc
 def _run_past(
     shell: SurfaceIndex, parts: Parts, outward: np.ndarray, tip: float, tolerance: float
 ) -> float:
-    """How far points carry the model's sides on past this end, with no gap."""
+    """How far points carry the model's sides on past this end, at least a third as densely."""
     points = parts.scene[parts.scene @ outward > tip]
     heights = points @ outward - tip
     drawn_in = points - np.outer(heights + 2 * tolerance, outward)
     on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
-    steps = np.concatenate([[0], np.sort(heights[on_side]), np.full(STRAYS, np.inf)])
-    return float(steps[np.argmax(steps[STRAYS:] - steps[:-STRAYS] > 2 * tolerance)])
+    inside = np.count_nonzero(np.abs(parts.present @ outward - tip + 2 * tolerance) < tolerance)
+    least = max(inside // 3, STRAYS)  # in any stretch of two tolerances
+    steps = np.concatenate([[0], np.sort(heights[on_side]), np.full(least, np.inf)])
+    last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
+    return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
 
 
 def _cut_short(parts: Parts, outward: np.ndarray, tip: float, tolerance: float) -> float:

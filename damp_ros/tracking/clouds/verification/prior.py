@@ -32,7 +32,7 @@ class PosePrior(NamedTuple):
             moved = math.dist(transform(self.pose, shell.centre), transform(pose, shell.centre))
             # The distance that it may have moved is half that within which it is looked for.
             moved = max(moved - self.metres / 2, 0) / shell.size
-            distance = math.hypot(distance, moved / 3, turned / 3)
+            distance = math.hypot(distance, moved / 2, turned / 2)
         return -PER_FACTOR * math.log(min(distance, 1.0))
 
 

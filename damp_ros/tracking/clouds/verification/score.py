@@ -69,7 +69,7 @@ def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float)
 def length_cost(seen: Features) -> float:
     """The sensor blurs edges, any model may be a little off, and a rough one more so."""
     rough = 3 * seen.tolerance * max(2 * seen.misfit, 1) ** 3
-    ratio = (seen.mismatch.metres / math.hypot(EDGE_BLUR * seen.range, rough)) ** 6
+    ratio = (seen.mismatch.metres / math.hypot(EDGE_BLUR * seen.range, rough)) ** 12
     return WRONG_SIZE * ratio / (1 + ratio)
 
 
