@@ -17,6 +17,7 @@ from benchmark import (
     flight,
     hypotheses,
     lidar_drives,
+    localisation,
     monitor,
     peers,
     recordings,
@@ -120,4 +121,4 @@ EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]
 EXPERIMENTS += [*robots.EXPERIMENTS, *crowds.EXPERIMENTS, *flight.EXPERIMENTS]
 EXPERIMENTS += [*calibration.EXPERIMENTS, *simulated_rigs.EXPERIMENTS, *monitor.EXPERIMENTS]
 EXPERIMENTS += [*hypotheses.EXPERIMENTS, *depth_videos.EXPERIMENTS, *lidar_drives.EXPERIMENTS]
-EXPERIMENTS += cloud_weights.EXPERIMENTS
+EXPERIMENTS += [*cloud_weights.EXPERIMENTS, *localisation.EXPERIMENTS]

@@ -70,8 +70,9 @@ class Config:
 
     motion_model: str = _setting(
         "constant_velocity",
-        "free_flight learns the inertia. With static, all frames are joined; with none, none are.",
-        *("constant_velocity", "free_flight", "static", "none"),
+        "free_flight learns the inertia, and landmark the drift of odometry. With static, all "
+        "frames are joined; with none, none are.",
+        *("constant_velocity", "free_flight", "static", "none", "landmark"),
     )
     angular_acceleration: float = _setting(
         2e-5, "The calmest motion, in rad/s^2 per root hertz; rougher motion is learnt.", 1e-7, 10
@@ -120,6 +121,10 @@ class Config:
     publish_tf: bool = _setting(True, "Publish the pose on /tf.")
     invert_tf: bool = _setting(False, "Make the object the parent in TF, for localisation.")
     publish_coasting: bool = _setting(False, "Publish coasted poses on the pose topics and TF too.")
+    output_rate: float = _setting(
+        0.0, "Hertz at which 'odometry' carries the present pose; 0 is never.", 0, 1000
+    )
+    robot_frame: str = _setting("base_link", "Frame whose pose 'localisation' carries.")
     static_transform_file: str = _setting(
         "", "File in which the node keeps the last pose as a static_transform_publisher line."
     )

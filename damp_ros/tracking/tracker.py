@@ -128,6 +128,10 @@ class Tracker:
         history, restarts = leader.history, leader.history.restarts
         if history.updates and stamp < history.updates[0].stamp:  # older than all that is known
             return self._alone(stamp, seen, context)
+        if self.config.motion_model == "landmark":
+            for each in seen:
+                if (sensor_pose := getattr(each, "sensor_pose", None)) is not None:
+                    history.start.odometer.add(stamp, each.sensor, sensor_pose)
         unseen = self._pace.unseen(stamp)
         own = self._propose(stamp, leader, seen, context, unseen)
         self._relocaliser = own.estimator.relocaliser

@@ -65,10 +65,9 @@ class Hypothesis:
 
     def keeps_up_with(self, leader: Hypothesis, stamp: float) -> bool:
         """Whether it is still a rival. A blackout settles no doubt, so it does not count."""
-        config, updates = self.history.start.config, self.history.updates
+        config, updates = self.history.config, self.history.updates
         if not self.support and leader.history.updates:
-            enduring = config.motion_model in ("static", "free_flight")
-            stamp = -math.inf if enduring else leader.history.updates[-1].stamp
+            stamp = -math.inf if self.history.enduring else leader.history.updates[-1].stamp
         return bool(updates) and stamp - updates[-1].stamp <= config.coast_time
 
     @property
@@ -125,7 +124,7 @@ class Hypothesis:
         for each in estimator.keypoints:
             ids = range(len(each.seen)) if each.ids is None else each.ids
             self._inlier_at |= {int(i): stamp for i, flag in zip(ids, flags, strict=False) if flag}
-        coast_time = self.history.start.config.coast_time
+        coast_time = self.history.config.coast_time
         count = sum(stamp - at <= coast_time for at in self._inlier_at.values())
         landmarks = math.inf if stamp - complete_at <= coast_time else count
         corrected = predicted.corrected(self._evidence(estimator, fit, False))

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from damp_ros import _kernel
@@ -12,6 +12,7 @@ from damp_ros.config import Config
 from damp_ros.model.model import Model
 from damp_ros.tracking import gates
 from damp_ros.tracking.motion.free_flight import FreeFlight
+from damp_ros.tracking.motion.landmark import Landmark, Odometer
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.motion.stamp_jitter import StampJitter
 from damp_ros.tracking.motion.static_pose import StaticPose
@@ -40,8 +41,11 @@ class MotionFactory:
     model: Model
     body: _kernel.Body
     config: Config
+    odometer: Odometer = field(default_factory=Odometer)
 
     def __call__(self, evidence: Evidence, last: Motion | None) -> Motion:
+        if self.config.motion_model == "landmark":
+            return Landmark(self.body, evidence.pose, self.odometer, last).corrected(evidence)
         if self.config.motion_model == "static":
             still = StaticPose(self.body, evidence.pose, self.config)
             still = last.restarted(still, evidence) if isinstance(last, StaticPose) else still
@@ -58,13 +62,10 @@ class FilterHistory:
     """`open` goes to a stamp, where `correct` may add an update. `close` returns to the newest."""
 
     def __init__(self, model: Model, body: _kernel.Body, config: Config) -> None:
-        self.start, self._config, self._jitter = (
-            MotionFactory(model, body, config),
-            config,
-            StampJitter(),
-        )
+        self.start, self.config = MotionFactory(model, body, config), config
+        self._jitter = StampJitter()
         self._still = config.motion_model == "static"
-        self._enduring = self._still or config.motion_model == "free_flight"
+        self.enduring = config.motion_model in ("static", "landmark", "free_flight")
         self.restarts = 0  # of an established motion, because it could not explain some evidence
         self.updates: deque[Update] = deque(maxlen=_HISTORY)
         self.newest = -math.inf  # the stamp of the latest call, whether or not it had a fit
@@ -99,7 +100,7 @@ class FilterHistory:
             self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
         failed = updates and self.newest > updates[-1].stamp and not self._later
-        if failed and not self._enduring and stamp - updates[-1].stamp > self._config.coast_time:
+        if failed and not self.enduring and stamp - updates[-1].stamp > self.config.coast_time:
             return None
         return self._predicted(stamp)
 
@@ -146,10 +147,10 @@ class FilterHistory:
         return self._carried[0] + self._error[0], self._carried[1] + self._error[1]
 
     def _predicted(self, stamp: float) -> Motion | None:
-        if not self.updates or self._config.motion_model == "none":
+        if not self.updates or self.config.motion_model == "none":
             return None
         last, (error, variance) = self.updates[-1], self._total_error()
         gap = stamp - last.stamp
-        if gap > _LONGEST_GAP and not self._still:
+        if gap > _LONGEST_GAP and self.config.motion_model not in ("static", "landmark"):
             return None
         return last.motion.predicted(max(gap - error, 0), variance)

@@ -52,7 +52,7 @@ class Smoother:
         updates = [each.update for each in instants if each.update]
         if self._start.config.motion_model == "static":
             self._calibrate(instants, count)
-        elif updates:
+        elif updates and self._start.config.motion_model != "landmark":
             self._run_backwards(instants, count, updates[-1].motion)
             self._run_forwards(instants[:count], updates[-1].motion)
 
