@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from damp_ros.tracking.clouds.crop import Crop, crop_cloud, find_contact, withou
 from damp_ros.tracking.clouds.support_plane import SupportPlane
 from damp_ros.tracking.clouds.verification import score
 from damp_ros.tracking.clouds.verification.features import Features
-from damp_ros.tracking.clouds.verification.prior import CLOSEST, PosePrior
+from damp_ros.tracking.clouds.verification.prior import CLOSEST, GUESS, PosePrior
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
@@ -31,6 +32,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
 _VAGUE_ANGLE, _FEW_POINTS = math.radians(3), 100  # then the ground says more of the tilt
 _SAME = 0.06  # sizes or radians, between two fits that have found one minimum
+_FIRST_LINES = 300  # of sight, which show whether a fit from a guess needs a closer look
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -57,7 +59,8 @@ class IcpResult:
 
     @property
     def merit(self) -> tuple[bool, float]:
-        return not self.rejection, self.score + self.prior_odds
+        """Most things that nearly rest on the ground do so, so that wins a close contest."""
+        return not self.rejection, self.score + self.prior_odds + score.SCATTER * self.grounded
 
     def log_odds(self, other: "IcpResult") -> float:
         """On this pose against another, by the clouds alone."""
@@ -110,10 +113,7 @@ class Icp:
         standing = self._judged(
             contact.pose, max_distance, expected, prior, springs, contact.ground
         )
-        # Most things that nearly rest on the ground do so, and the free fit must be clearly better.
-        passed, odds = standing.merit
-        rests = standing.best.standing > 0.5 and (passed, odds + score.SCATTER) > free.merit
-        return standing if rests else free
+        return standing if standing.best.standing > 0.5 and standing.merit > free.merit else free
 
     def compete(
         self, starts: Iterable[Start], expected: PosePrior, usual: float = math.inf
@@ -162,16 +162,25 @@ class Icp:
         fit, crops, steps = self._converged(start, max_distance, prior, contact)
         shell, flags = self._shell(fit.shape if len(fit.shape) else None), fit.inliers
         views, inliers, first = [], [], len(flags) - sum(len(crop.rows) for crop in crops)
+        guessed, unchecked = expected.spread == GUESS and expected.pose is not None, []
         for crop in crops:
             held, first = flags[first : first + len(crop.rows)], first + len(crop.rows)
             inliers.append(crop.rows[held])
             crop = crop._replace(ground=crop.ground or ground)
-            views.append(Features(crop, fit.pose, shell, self.allowed(crop)))
+            view = partial(Features, pose=fit.pose, shell=shell, allowed=self.allowed(crop))
+            sample = (
+                view(crop._replace(beams=crop.beams[:_FIRST_LINES]))
+                if guessed and not crop.ground
+                else None
+            )
+            flawless = sample is not None and score.flawless(sample)
+            views.append(sample if sample and flawless else view(crop))
+            unchecked.append(expected.spread > CLOSEST and not flawless)
         odds, least = expected.log_odds(self.model, fit.pose), self.config.cloud_min_coverage
         scores = [score.score(each) for each in views]
         verdicts = [
-            (score.judge(view, own + odds, least, expected.spread > CLOSEST), own, view)
-            for view, own in zip(views, scores, strict=True)
+            (score.judge(view, own + odds, least, first_sight), own, view)
+            for view, own, first_sight in zip(views, scores, unchecked, strict=True)
         ]
         rejection, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
         return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, rejection)

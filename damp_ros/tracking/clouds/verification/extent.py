@@ -47,7 +47,7 @@ def _run_past(
     drawn_in = points - np.outer(heights + 2 * tolerance, outward)
     on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
     inside = np.count_nonzero(np.abs(parts.present @ outward - tip + 2 * tolerance) < tolerance)
-    least = max(inside // 3, STRAYS)  # in any stretch of two tolerances
+    least = max(int(inside) // 3, STRAYS)  # in any stretch of two tolerances
     steps = np.concatenate([[0], np.sort(heights[on_side]), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0

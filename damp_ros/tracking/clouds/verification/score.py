@@ -27,7 +27,7 @@ class Terms(NamedTuple):
 
 
 WEIGHTS = Terms(15.0, 16.5, 6.0, -7.0, -7.5, -36.0, -15.0, -8.0)
-THRESHOLD = 17.0  # which a search for an absent object reaches about once in a hundred times
+THRESHOLD = 17.5  # which a search for an absent object reaches about once in a hundred times
 SCATTER = 2.0  # by about so much, the score of one pose differs from one sample to the next
 WRONG_SIZE = 36.0  # the most that a wrong length costs
 EDGE_BLUR = math.radians(0.65)  # the window in which a depth camera matches its images
@@ -54,6 +54,11 @@ def score(seen: Features) -> float:
     return float(np.dot(WEIGHTS, terms(seen))) - THRESHOLD
 
 
+def flawless(seen: Features) -> bool:
+    """Whether every line of sight ends on the model, so that more could only confirm the fit."""
+    return seen.count == len(seen.crop.beams) and score(seen) > 2 * SCATTER
+
+
 def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float) -> float:
     """On one pose against another, whose score is lower by `lead`.
 
@@ -63,7 +68,7 @@ def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float)
     own = sum(view.count_off(others[0].shell, others[0].pose) for view in views)
     theirs = sum(other.count_off(views[0].shell, views[0].pose) for other in others)
     excess = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + MIN_POINTS))
-    return lead / SCATTER + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
+    return lead / (math.sqrt(2) * SCATTER) + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
 
 
 def length_cost(seen: Features) -> float:
