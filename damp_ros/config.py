@@ -124,7 +124,7 @@ class Config:
     output_rate: float = _setting(
         0.0, "Hertz at which 'odometry' carries the present pose; 0 is never.", 0, 1000
     )
-    robot_frame: str = _setting("base_link", "Frame whose pose 'localisation' carries.")
+    robot_base_frame: str = _setting("base_link", "Frame whose pose 'localisation' carries.")
     static_transform_file: str = _setting(
         "", "File in which the node keeps the last pose as a static_transform_publisher line."
     )

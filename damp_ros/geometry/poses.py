@@ -80,3 +80,11 @@ def fit_points(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     u, _, vt = np.linalg.svd((target - target.mean(0)).T @ (source - source.mean(0)))
     rotation = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
     return make_pose(rotation, target.mean(0) - rotation @ source.mean(0))
+
+
+def carried_to(lever: np.ndarray) -> np.ndarray:
+    """Takes a small motion about one point to the same motion about a point at `lever` from it."""
+    x, y, z = lever
+    matrix = np.eye(6)
+    matrix[:3, 3:] = (0, z, -y), (-z, 0, x), (y, -x, 0)
+    return matrix

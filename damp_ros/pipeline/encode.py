@@ -10,7 +10,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import Posed
-from damp_ros.pipeline.output import FrameBatch, Output
+from damp_ros.pipeline.output import FrameBatch, Localisation, Output, Present
 from damp_ros.tracking.result import State
 
 STATE_CODES = {state: code for code, state in enumerate(State)}
@@ -79,6 +79,32 @@ def transform(message: Any, output: Output) -> None:
     parent, message.child_frame_id, pose, xyzw = output.edge
     header(message.header, output.stamp, parent)
     rigid(message.transform.translation, message.transform.rotation, pose, xyzw)
+
+
+def odometry(message: Any, present: Present) -> Any:
+    """nav_msgs has the twist along the child frame's axes."""
+    found, pose, twist = present.estimate, message.pose, message.twist
+    assert found.pose is not None and found.covariance is not None
+    header(message.header, present.stamp, present.frame)
+    message.child_frame_id = present.child_frame
+    rigid(pose.pose.position, pose.pose.orientation, found.pose)
+    pose.covariance[:] = found.covariance.ravel()
+    if found.twist is not None and found.twist_covariance is not None:
+        axes = np.kron(np.eye(2), found.pose[:3, :3].T)
+        linear, angular = twist.twist.linear, twist.twist.angular
+        linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = (
+            axes @ found.twist
+        ).tolist()
+        twist.covariance[:] = (axes @ found.twist_covariance @ axes.T).ravel()
+    return message
+
+
+def localisation(message: Any, found: Localisation) -> Any:
+    """PoseWithCovarianceStamped."""
+    header(message.header, found.stamp, found.frame)
+    rigid(message.pose.pose.position, message.pose.pose.orientation, found.pose)
+    message.pose.covariance[:] = found.covariance.ravel()
+    return message
 
 
 def joint_estimates(message: Any, output: Output) -> bool:

@@ -21,19 +21,28 @@ from damp_ros.pipeline.sensors.stamp_order import STALE_STAMP, StampOrder
 from damp_ros.pipeline.tracks.models import ModelRegistry
 
 _OUTSIDE = 1_000_000_000  # nanoseconds for which another detector is waited for
+_MOST_CAMERAS = 256
 
 
 class FrontEnd:
     """A bad message is counted in `drops`, and raises nothing. `frame` is the tracking frame.
 
-    Pictures are searched on the `executor`, if there is one.
+    Pictures are searched on the `executor`, if there is one. An `earlier` front end hands on the
+    transforms and calibrations that it has heard, which may never be sent again.
     """
 
     def __init__(
-        self, registry: ModelRegistry, config: Config, executor: Executor | None = None
+        self,
+        registry: ModelRegistry,
+        config: Config,
+        executor: Executor | None = None,
+        earlier: "FrontEnd | None" = None,
     ) -> None:
         self._registry, self._config = registry, config
-        self.sensors, self.drops = Sensors(registry, config), Drops()
+        transforms = earlier.sensors.transforms if earlier else None
+        self.sensors: Sensors = Sensors(registry, config, transforms)
+        self.drops: Drops = earlier.drops if earlier else Drops()
+        self._camera_infos: dict[tuple[str, str], Any] = {}
         self.own_edges: Collection[tuple[str, str]] = ()  # of TF, which are not to be read back
         self._order: StampOrder[Pending] = StampOrder(config.time_jump, self.drops)
         self._filter = MessageFilter(config.transform_wait)
@@ -41,6 +50,11 @@ class FrontEnd:
         self.detector = Detector(Targets(registry, config), self.drops, executor)
         self.debug_images = DebugImages()
         self._outside: tuple[str, int] = "", 0  # the frame and stamp of the last pixels that came
+        for (topic, _), message in earlier._camera_infos.items() if earlier else ():
+            self.receive("camera_info", message, topic, "")
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
 
     def receive(self, kind: str, message: Any, topic: str, frame: str) -> bool:
         """Returns whether time has jumped back."""
@@ -159,6 +173,8 @@ class FrontEnd:
         """Keeps what later measurements will need."""
         if kind == "camera_info":
             self.sensors.add_camera_info(topic, message)
+            if len(self._camera_infos) < _MOST_CAMERAS:
+                self._camera_infos[topic, message.header.frame_id] = message
         elif kind == "mask":
             self.sensors.masks.add(message)
         elif kind == "joint_states":
@@ -167,7 +183,8 @@ class FrontEnd:
         else:
             for each in message.transforms:
                 try:
-                    if (each.header.frame_id, each.child_frame_id) not in self.own_edges:
+                    edge = each.header.frame_id, each.child_frame_id
+                    if kind == "tf_static" or edge not in self.own_edges:
                         self.sensors.transforms.add(each, static=kind == "tf_static")
                 except DampError as error:
                     self.drops.add("malformed transform", f"'{each.child_frame_id[:80]}': {error}")

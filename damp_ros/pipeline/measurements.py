@@ -48,9 +48,11 @@ class Measured(NamedTuple):
 
 
 class Sensors:
-    def __init__(self, registry: ModelRegistry, config: Config) -> None:
+    def __init__(
+        self, registry: ModelRegistry, config: Config, transforms: TransformBuffer | None = None
+    ) -> None:
         self._registry, self._config = registry, config
-        self.transforms = TransformBuffer(config.time_jump)
+        self.transforms = transforms or TransformBuffer(config.time_jump)
         self.cameras = Cameras(config, self.transforms)
         self._stated = StatedSetup(config.setup_file, self.transforms, self.cameras)
         self.setup = SetupChecks(registry.models, config)

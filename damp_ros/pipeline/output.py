@@ -51,7 +51,31 @@ class DebugImage(NamedTuple):
     bgr: np.ndarray
 
 
-Publication = Output | FrameBatch | DebugImage
+class Silence(NamedTuple):
+    """An object's state, by the clock, while no measurement comes."""
+
+    output: Output
+
+
+class Present(NamedTuple):
+    """The primary object, predicted to now."""
+
+    stamp: int
+    frame: str
+    child_frame: str
+    estimate: Estimate
+
+
+class Localisation(NamedTuple):
+    """The robot in the object's frame."""
+
+    stamp: int
+    frame: str
+    pose: np.ndarray
+    covariance: np.ndarray
+
+
+Publication = Output | FrameBatch | DebugImage | Silence | Present | Localisation
 
 
 def batch_entry(output: Output) -> BatchEntry:

@@ -12,6 +12,7 @@ from damp_ros.pipeline.decode.header import nanoseconds, pose_of
 from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.front_end import FrontEnd
 from damp_ros.pipeline.inputs import Pending
+from damp_ros.pipeline.localisation import Localiser
 from damp_ros.pipeline.measurements import Measured
 from damp_ros.pipeline.monitor.setup_monitor import SetupMonitor
 from damp_ros.pipeline.output import Output, Publication
@@ -29,7 +30,7 @@ class Pipeline:
     """Waiting is timed by stamps, not by a clock, so the same messages give the same poses.
 
     Executors give that up. Clouds are then searched on `executor`, and pictures on `for_images`,
-    while other messages go on.
+    while other messages go on. An `earlier` pipeline hands on its transforms and calibrations.
     """
 
     def __init__(
@@ -38,10 +39,12 @@ class Pipeline:
         config: Config,
         executor: Executor | None = None,
         for_images: Executor | None = None,
+        earlier: "Pipeline | None" = None,
     ) -> None:
         registry = models if isinstance(models, ModelRegistry) else ModelRegistry(config, models)
         self.registry, self.config = registry, config
-        self._front = FrontEnd(registry, config, for_images)
+        front = earlier._front if earlier else None
+        self._front: FrontEnd = FrontEnd(registry, config, for_images, front)
         self.debug_images, self.finds_fiducials = (
             self._front.debug_images,
             bool(self._front.detector.targets),
@@ -49,8 +52,12 @@ class Pipeline:
         self.drops, self.sensors = self._front.drops, self._front.sensors
         self.transforms, self.setup = self.sensors.transforms, self.sensors.setup
         edges = TfEdges(config, self.transforms)
+        edges.joining.update(front.own_edges if front else ())
         self._front.own_edges = edges.joining
         self.tracks = TrackManager(registry, config, edges, executor)
+        self.localiser = Localiser(self.transforms)
+        if earlier is not None:
+            self.tracks.continue_from(earlier.tracks)
         self._monitor = SetupMonitor(config, executor)
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
         self._guess: tuple[int, str, np.ndarray] | None = None
@@ -69,6 +76,21 @@ class Pipeline:
         elif self._front.receive(kind, message, topic or kind, self.frame):
             self._restart(time_jumped=True)
         return self._process(last=False)
+
+    def reconfigure(self, config: Config) -> None:
+        """Takes up the settings that leave the tracks as they are."""
+        self.config = config
+        self._front.reconfigure(config)
+        self.tracks.reconfigure(config)
+
+    def silences(self) -> list[Publication]:
+        """The states that have changed by the watchdog's clock alone."""
+        return [*self.tracks.watchdog.silences()]
+
+    def present(self) -> list[Publication]:
+        """The primary object at the watchdog's time, unless it is lost."""
+        found = self.tracks.watchdog.present(self.tracks.primary)
+        return [found] if found else []
 
     def poll(self) -> list[Publication]:
         """What the pictures give that have been searched since the last message."""
@@ -116,6 +138,9 @@ class Pipeline:
                 )
                 self._monitor.add(header, each, measured.camera)
             published.append(each)
+            tracked = isinstance(each, Output) and each.estimate.state is State.TRACKING
+            if self.localiser.wanted and isinstance(each, Output) and tracked and each.on_pose:
+                published += self.localiser.localised(each, self.config.robot_base_frame)
         if self.debug_images.wanted:
             outputs = [e for e in published if isinstance(e, Output) and e.stamp == pending.stamp]
             try:

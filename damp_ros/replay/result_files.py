@@ -11,7 +11,15 @@ import numpy as np
 from damp_ros.bags.writer import BagWriter
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.inputs import IMAGE
-from damp_ros.pipeline.output import DebugImage, FrameBatch, Output
+from damp_ros.pipeline.output import (
+    DebugImage,
+    FrameBatch,
+    Localisation,
+    Output,
+    Present,
+    Publication,
+    Silence,
+)
 from damp_ros.tracking.result import State
 
 _HEADER = (
@@ -70,15 +78,23 @@ class ResultFiles(ExitStack):
         if self._bag is not None:
             self._publish(self._bag, output)
 
-    def add_batch(self, batch: FrameBatch) -> None:
-        if self._bag is not None:
-            self._bag.write("objects", batch.stamp, encode.objects(self._bag.new, batch))
-
-    def add_image(self, image: DebugImage) -> None:
-        if self._bag is not None:
-            self._bag.write(
-                "debug_image", image.stamp, encode.image(self._bag.new(IMAGE), *image, "bgr8")
+    def add_other(self, each: Publication) -> None:
+        """What is not a measurement's result goes only into the bag."""
+        if (bag := self._bag) is None:
+            return
+        if isinstance(each, FrameBatch):
+            bag.write("objects", each.stamp, encode.objects(bag.new, each))
+        elif isinstance(each, DebugImage):
+            bag.write("debug_image", each.stamp, encode.image(bag.new(IMAGE), *each, "bgr8"))
+        elif isinstance(each, Silence):
+            self._publish(bag, each.output)
+        elif isinstance(each, Present):
+            bag.write(
+                "odometry", each.stamp, encode.odometry(bag.new("nav_msgs/msg/Odometry"), each)
             )
+        elif isinstance(each, Localisation):
+            blank = bag.new("geometry_msgs/msg/PoseWithCovarianceStamped")
+            bag.write("localisation", each.stamp, encode.localisation(blank, each))
 
     def _add_joints(self, stamp: str, output: Output) -> None:
         """Only those that were not measured. A free one has no position."""

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from damp_ros.bags.reader import Bag
 from damp_ros.bags.topic_selection import backgrounds, choose_inputs, description, feed, with_topics
 from damp_ros.config import Config
-from damp_ros.pipeline.output import DebugImage, FrameBatch, Output, Publication, batch_entry
+from damp_ros.pipeline.output import FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
 from damp_ros.replay.report.page import write_report
@@ -23,6 +23,7 @@ from damp_ros.replay.scoring.ground_truth import Truth, Truths
 from damp_ros.replay.scoring.scorer import Scorer
 from damp_ros.replay.smoothing import Smoothing
 from damp_ros.replay.summary import Summary
+from damp_ros.replay.timers import Timers
 
 OUTPUTS = (
     *("poses.tum", "frames.csv", "metrics.json", "config.yaml", "report.html", "bag"),
@@ -58,15 +59,13 @@ def replay(job: Job) -> dict[str, Any]:
         job.out.mkdir(parents=True, exist_ok=True)
         start = time.perf_counter()
         pipeline.tracks.batcher.wanted, summary = bool(job.storage) and not job.smooth, Summary()
+        pipeline.localiser.wanted = bool(job.storage)
         pipeline.debug_images.wanted = job.debug_images
         results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
         with ResultFiles(job.out, job.storage) as files:
             for each, truths in _smoothed(results, job.config) if job.smooth else results:
-                if isinstance(each, DebugImage):
-                    files.add_image(each)
-                    continue
-                if isinstance(each, FrameBatch):
-                    files.add_batch(each)
+                if not isinstance(each, Output):
+                    files.add_other(each)
                     continue
                 error, main = scorer.add(each, truths), scorer.is_main(each)
                 files.add(each, main, error)
@@ -133,8 +132,11 @@ def outputs(
     bag: Bag, inputs: dict[str, str], pipeline: Pipeline, job: Job
 ) -> Iterator[Publication]:
     total = sum(bag.counts[topic] for topic in inputs)
+    timers = Timers(pipeline) if job.storage else None  # only a bag shows what they give
     for record in tqdm(
         bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False
     ):
+        if timers is not None:
+            yield from timers.until(record.time)
         yield from feed(pipeline, bag, record, inputs[record.topic])
     yield from pipeline.flush()

@@ -7,11 +7,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from damp_ros import _kernel
 from damp_ros.config import Config
 from damp_ros.geometry.poses import difference, invert
 from damp_ros.pipeline.output import Output
-from damp_ros.pipeline.tracks.tf_edges import Edge
+from damp_ros.pipeline.tracks.tf_edges import Edge, near
 from damp_ros.replay.report.overlays import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
@@ -94,11 +93,11 @@ def _revised(output: Output, instant: Instant) -> Output:
         other = old.alternative if instant.mirror is None else instant.mirror
         against = math.log(1 / instant.ambiguity - 1)
         add_hypotheses(found, output.object_class.model, [(other, against)])
-    xyzw, edge = _near(pose, output.quaternion_xyzw), output.edge
+    xyzw, edge = near(pose, output.quaternion_xyzw), output.edge
     if edge is not None and old.pose is not None:
         forwards = edge.parent == output.frame
         placed = (pose @ invert(old.pose) if forwards else invert(pose) @ old.pose) @ edge.pose
-        edge = Edge(edge.parent, edge.child, placed, _near(placed, edge.quaternion_xyzw))
+        edge = Edge(edge.parent, edge.child, placed, near(placed, edge.quaternion_xyzw))
     return output._replace(
         estimate=found, quaternion_xyzw=xyzw, edge=edge, filled=not instant.update
     )
@@ -120,8 +119,3 @@ def _beyond_motion(output: Output) -> np.ndarray | float:
         added -= found.ambiguity * np.outer(step, step)
     values, axes = np.linalg.eigh(added)
     return (axes * values.clip(0)) @ axes.T
-
-
-def _near(pose: np.ndarray, last: tuple[float, ...]) -> tuple[float, float, float, float]:
-    x, y, z, w = xyzw = _kernel.quaternion_xyzw(pose)
-    return (x, y, z, w) if np.dot(xyzw, last) >= 0 else (-x, -y, -z, -w)

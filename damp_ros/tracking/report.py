@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from damp_ros.geometry.poses import difference, make_pose, turn
 from damp_ros.model.model import Model
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate, add_scale_ambiguity
+from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.proposal import Candidate
 from damp_ros.tracking.result import NO_DIRECTIONS, NOTHING, Estimate, State
 from damp_ros.tracking.unknowns.setup_errors import SensorPoses, SetupErrors
@@ -77,6 +79,18 @@ def add_setup_errors(estimate: Estimate, rig: Rig | None) -> None:
         estimate.covariance, estimate.twist_covariance = errors.of(name).widened(
             1 / len(sensors), body, pose, at, twist, estimate.covariance, estimate.twist_covariance
         )
+
+
+def carried_on(estimate: Estimate, motion: Motion, seconds: float) -> Estimate:
+    """The estimate that this motion gave, so much later. What it added to the covariance stays."""
+    _, before, _, twist_before = motion.describe()
+    pose, covariance, twist, twist_covariance = motion.predicted(seconds, 0).describe()
+    later = replace(estimate, pose=pose, covariance=estimate.covariance + covariance - before)
+    later.twist, later.alternative = twist, None
+    if estimate.twist_covariance is not None:
+        twist_covariance = estimate.twist_covariance + twist_covariance - twist_before
+    later.twist_covariance = twist_covariance
+    return later
 
 
 def extrapolate(estimate: Estimate, seconds: float) -> None:

@@ -77,6 +77,14 @@ def prediction(tracker: Tracker, stamp: float) -> tuple[np.ndarray, np.ndarray] 
     return None if described is None else (described[0], described[1])
 
 
+def reconfigure(tracker: Tracker, config: Config) -> None:
+    """Keeps the track. The motion model and its accelerations stay as they were."""
+    tracker.config, tracker._errors = config, setup_errors(config)
+    tracker._relocaliser = tracker._relocaliser._replace(memory=config.instance_timeout)
+    for each in tracker._hypotheses:
+        each.history.config = config
+
+
 class Tracker:
     """Predicts, fits, and keeps what it learns of the motion, the errors and the shape.
 

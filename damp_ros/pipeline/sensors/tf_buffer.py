@@ -155,6 +155,9 @@ class TransformBuffer:
         """The root of the frame's tree."""
         return self._ancestors(frame, None)[-1]
 
+    def is_static(self, child: str) -> bool:
+        return child in self._edges and self._edges[child].static
+
     def rigid_top(self, frame: str) -> str:
         """The highest frame that static transforms fix this one to."""
         chain = self._ancestors(frame, None)

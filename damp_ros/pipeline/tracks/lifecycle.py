@@ -11,7 +11,7 @@ from damp_ros.pipeline.drops import Dropped
 from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.track import FrameHeader, Track
 from damp_ros.tracking.result import State
-from damp_ros.tracking.tracker import Tracker
+from damp_ros.tracking.tracker import Tracker, reconfigure
 
 CONFIRMED = 3  # poses, after which a detection with no id was not a false one
 _MISSED_FRAMES = 2.5  # an object is kept for at least so many, however slowly they come
@@ -37,12 +37,17 @@ class _Pace:
 
 class TrackLifecycle:
     def __init__(self, config: Config, executor: Executor | None) -> None:
-        self._config, self._executor = config, executor
-        self._unsearched = replace(config, cloud_search=False)
-        self._timeout, self._numbers = round(1e9 * config.instance_timeout), itertools.count(1)
+        self._executor, self._numbers = executor, itertools.count(1)
         self.groups: dict[str, ClassTracks] = {}
         self._frames: dict[str, Track] = {}
         self._paces: dict[str, _Pace] = {}  # by sensor
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config, self._unsearched = config, replace(config, cloud_search=False)
+        self._timeout = round(1e9 * config.instance_timeout)
+        for each in self:
+            reconfigure(each.tracker, self._unsearched if each.label else config)
 
     def __iter__(self) -> Iterator[Track]:
         return iter(self._frames.values())

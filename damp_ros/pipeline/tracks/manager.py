@@ -21,6 +21,7 @@ from damp_ros.pipeline.tracks.point_ownership import PointOwnership
 from damp_ros.pipeline.tracks.routing import Routing
 from damp_ros.pipeline.tracks.tf_edges import TfEdges
 from damp_ros.pipeline.tracks.track import FrameHeader, Track
+from damp_ros.pipeline.tracks.watchdog import Watchdog
 from damp_ros.tracking.measurements import Measurement, PointCloud, Sparse, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
@@ -41,13 +42,30 @@ class TrackManager:
         self, registry: ModelRegistry, config: Config, edges: TfEdges, executor: Executor | None
     ) -> None:
         self._registry, self._tracks = registry, TrackLifecycle(config, executor)
-        # Single frames here only feed gates, which the set-up's errors must not loosen.
-        self._config = replace(config, setup_uncertainty=0, setup_file="")
-        self._routing = Routing(config, edges, self._tracks)
+        self._routing, self.watchdog = (
+            Routing(config, edges, self._tracks),
+            Watchdog(config, self._tracks),
+        )
+        self.reconfigure(config)
         self.batcher = FrameBatcher(self._tracks)
         self._guess: np.ndarray | None = None
         self._deferred: dict[Track, tuple[Output, FrameHeader]] = {}  # while a cloud is searched
         self._predictions: dict[str, tuple[tuple[int, str], association.Predictions]] = {}
+
+    def reconfigure(self, config: Config) -> None:
+        # Single frames here only feed gates, which the set-up's errors must not loosen.
+        self._config = replace(config, setup_uncertainty=0, setup_file="")
+        self._routing.config = self.watchdog.config = config
+        self._tracks.reconfigure(config)
+
+    @property
+    def primary(self) -> Track | None:
+        return self._routing.primary
+
+    def continue_from(self, earlier: "TrackManager") -> None:
+        """TF's stamps must go on rising, and the clock stays the same."""
+        self._routing.broadcasts = earlier._routing.broadcasts
+        self.watchdog.clock = earlier.watchdog.clock
 
     def names(self) -> list[str]:
         return [each.name for each in self._tracks]
@@ -62,7 +80,7 @@ class TrackManager:
         return [(e.object_class, transform(found[0], e.keypoints)) for e, found in due if found]
 
     def reset(self, time_jumped: bool = False) -> None:
-        for each in self._tracks, self.batcher, self._deferred, self._predictions:
+        for each in self._tracks, self.batcher, self._deferred, self._predictions, self.watchdog:
             each.clear()
         self._routing.primary = self._guess = None
         if time_jumped:
@@ -248,6 +266,7 @@ class TrackManager:
             group = self._group(track.object_class)
             group.crowded |= track in group.numbered
         self.batcher.add(track, output, header.sensor)
+        self.watchdog.hear(track, output)
         return output
 
     def _add(
@@ -265,5 +284,6 @@ class TrackManager:
         self._tracks.remove(track)
         self._routing.forget(track)
         self.batcher.forget(track)
+        self.watchdog.forget(track)
         self._deferred.pop(track, None)
         self._predictions.pop(track.object_class.name, None)

@@ -14,7 +14,7 @@ from damp_ros.tracking.tracker import Step
 
 class Routing:
     def __init__(self, config: Config, edges: TfEdges, lifecycle: TrackLifecycle) -> None:
-        self._config, self._edges, self._lifecycle = config, edges, lifecycle
+        self.config, self._edges, self._lifecycle = config, edges, lifecycle
         self.broadcasts: dict[str, Broadcast] = defaultdict(Broadcast)  # they outlive a reset
         self.primary: Track | None = None  # the one that the pose topics carry
 
@@ -23,7 +23,7 @@ class Routing:
         self.primary = None if track is self.primary else self.primary
 
     def output(self, track: Track, header: FrameHeader, step: Step, solve_time: float) -> Output:
-        config, stamp, estimate = self._config, header.stamp, step.estimate
+        config, stamp, estimate = self.config, header.stamp, step.estimate
         tracking = estimate.state is State.TRACKING
         if tracking and track is not self.primary and not self._primary_is_alive(stamp):
             self.primary = track
@@ -34,7 +34,7 @@ class Routing:
             if isinstance(model, ArticulatedModel) and child == model.tree.root:
                 edge = self._edges.of_robot(header.frame, child, pose, stamp)
             else:
-                edge = self._edges.of_object(header.frame, child, pose, xyzw)
+                edge = self._edges.of_object(header.frame, child, pose, xyzw, stamp)
         # Inverted, the sensor's frame is the child, and a frame can have only one parent.
         wanted = config.publish_tf and (on_pose or not config.invert_tf)
         on_tf = bool(wanted and edge and self.broadcasts[edge.child].admit(stamp, header.sensor))

@@ -30,15 +30,32 @@ class Edge(NamedTuple):
         )
 
 
+def near(pose: np.ndarray, last: Quaternion) -> Quaternion:
+    """The pose's quaternion, with the sign that continues the last one."""
+    x, y, z, w = xyzw = _kernel.quaternion_xyzw(pose)
+    return (x, y, z, w) if np.dot(xyzw, last) >= 0 else (-x, -y, -z, -w)
+
+
 class TfEdges:
+    """Where another publisher already joins the two frames, ours gets the suffix `_estimated`."""
+
     def __init__(self, config: Config, transforms: TransformBuffer) -> None:
-        self._config, self._transforms = config, transforms
+        self.config, self._transforms = config, transforms
         self.joining: set[tuple[str, str]] = set()  # our own edges, which come back to us on /tf
 
-    def of_object(self, frame: str, child: str, pose: np.ndarray, xyzw: Quaternion) -> Edge:
-        if not self._config.invert_tf:
-            return Edge(frame, child, pose, xyzw)
-        return Edge(child, frame, invert(pose), (-xyzw[0], -xyzw[1], -xyzw[2], xyzw[3]))
+    def of_object(
+        self, frame: str, child: str, pose: np.ndarray, xyzw: Quaternion, stamp: int
+    ) -> Edge:
+        """Inverted, the whole tree of the tracking frame is hung on the object, as REP 105 asks."""
+        if not self.config.invert_tf:
+            return Edge(frame, child + "_estimated" * self._transforms.is_static(child), pose, xyzw)
+        if (top := self._transforms.top(frame)) == self._transforms.top(child):
+            return Edge(frame, f"{child}_estimated", pose, xyzw)
+        self.joining.add((child, top))
+        if top == frame:
+            return Edge(child, frame, invert(pose), (-xyzw[0], -xyzw[1], -xyzw[2], xyzw[3]))
+        pose = invert(pose) @ self._transforms.lookup_or_latest(frame, top, stamp)
+        return Edge(child, top, pose, _kernel.quaternion_xyzw(pose))
 
     def of_robot(self, frame: str, link: str, pose: np.ndarray, stamp: int) -> Edge:
         """Robot and sensor each have a tree of frames. One is hung on the other by its top."""
@@ -46,7 +63,7 @@ class TfEdges:
         if tops[0] == tops[1]:
             return Edge(frame, f"{link}_estimated", pose, _kernel.quaternion_xyzw(pose))
         parent, inner, top = frame, link, tops[1]
-        if self._config.invert_tf or self._config.motion_model == "static":
+        if self.config.invert_tf or self.config.motion_model == "static":
             parent, inner, top, pose = link, frame, tops[0], invert(pose)
         pose = pose @ self._transforms.lookup_or_latest(inner, top, stamp)
         self.joining.add((parent, top))

@@ -1,7 +1,7 @@
 """The motion model of a fixed object that is tracked in a drifting odometry frame.
 
-It has no velocity. Each step of the sensor adds an error of position, and an error of rotation about
-where the sensor then is. How much of each a metre adds is learnt from a grid of rates.
+It has no velocity. Each step of the sensor adds an error of position, and an error of rotation
+about where the sensor then is. How much of each a metre adds is learnt from a grid of rates.
 """
 
 from __future__ import annotations
@@ -13,24 +13,19 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros._kernel import Evidence, Prior
-from damp_ros.geometry.poses import angle_between
+from damp_ros.geometry.poses import angle_between, carried_to
 
 _METRES_PER_RADIAN = 1.0  # a turn on the spot counts as so much travel
 # Variances for each metre of travel. The middle ones are 2 cm and half a degree, squared.
 _STEPS = np.stack(np.meshgrid(*[np.arange(-3, 4)] * 2), -1).reshape(-1, 2)
 _RATES = np.array([0.02, 0.009]) ** 2 * 6.0**_STEPS
 _FIRST_ODDS = -0.5 * np.sum(_STEPS**2, 1)
+# Wheels err alike from one step to the next. So beyond the first of these metres of travel, and up
+# to the second, the error grows with the travel and not with its root.
+_RANDOM, _LASTING = 0.3, 2.0
 _MEMORY = 30.0  # metres of travel over which a rate is remembered
 _MOST_SURPRISE = 8.0  # by which one frame can change the log of the odds between two rates
 _SILENCE = 1.0  # seconds after which another sensor's travel is followed
-
-
-def _carried(lever: np.ndarray) -> np.ndarray:
-    """Takes a small motion about one point to the same motion about a point at `lever` from it."""
-    x, y, z = lever
-    matrix = np.eye(6)
-    matrix[:3, 3:] = (0, z, -y), (-z, 0, x), (y, -x, 0)
-    return matrix
 
 
 class Odometer:
@@ -49,7 +44,7 @@ class Odometer:
                 return
             metres = math.dist(pose[:3, 3], last[:3, 3])
             metres += _METRES_PER_RADIAN * angle_between(pose, last)
-            halves = _carried(self.anchor - (pose[:3, 3] + last[:3, 3]) / 2).T.reshape(2, 3, 6)
+            halves = carried_to(self.anchor - (pose[:3, 3] + last[:3, 3]) / 2).T.reshape(2, 3, 6)
             self.metres += metres
             self.spreads = self.spreads + metres * halves.transpose(0, 2, 1) @ halves
         self._last = stamp, sensor, pose
@@ -82,9 +77,10 @@ class Landmark:
     def predicted(self, dt: float, jitter: float) -> Landmark:
         later, odometer = copy(self), self._odometer
         pivot = self.pose[:3, :3] @ self._body.pivot + self.pose[:3, 3]
-        carried = _carried(pivot - odometer.anchor)
-        later._drifts = carried @ (odometer.spreads - self._read[1]) @ carried.T
+        carried = carried_to(pivot - odometer.anchor)
         later._travel = odometer.metres - self._read[0]
+        repeats = 1 + min(later._travel, _LASTING) / _RANDOM
+        later._drifts = repeats * carried @ (odometer.spreads - self._read[1]) @ carried.T
         return later
 
     def corrected(self, evidence: Evidence) -> Landmark:
