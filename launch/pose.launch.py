@@ -18,6 +18,7 @@ TOPICS = (
     *("keypoints_2d", "camera_info", "keypoints_3d", "points", "detections", "initial_pose"),
     *("depth", "mask", "poses", "pose", "pose_with_covariance", "estimate", "markers"),
     *("joint_states", "robot_description", "joint_estimates", "objects", "image", "debug_image"),
+    *("odometry", "localisation"),
 )
 ARGUMENTS = {
     "model": (
@@ -26,7 +27,7 @@ ARGUMENTS = {
     ),
     "models": ("", "Several of those, between commas."),
     "tag_size": ("", "Edge in metres of the tags that no model has."),
-    "config": ("", "Parameter file, or satellite, car, robot, arm or tags."),
+    "config": ("", "Parameter file, or satellite, car, robot, arm, tags, docking or localisation."),
     "fixed_frame": ("", "Frame to track in. Without one, the config's or the sensor's is used."),
     "namespace": ("", "Namespace of the node and its topics."),
     "use_sim_time": ("", "true to follow /clock. Without it, the config decides."),

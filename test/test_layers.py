@@ -5,8 +5,8 @@ import re
 
 from support import ROOT
 
-LAYERS = """exceptions extras io config config_files geometry solver model tracking fiducials
-calibration pipeline simulation bags replay bag_calibration nodes commands cli"""
+LAYERS = """exceptions extras io config config_files config_changes geometry solver model tracking
+fiducials calibration pipeline simulation bags replay bag_calibration nodes commands cli"""
 
 
 def test_no_underscore_name_crosses_a_folder():

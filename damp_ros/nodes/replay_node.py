@@ -29,6 +29,8 @@ _OUTPUTS = (
     "joint_estimates",
     "objects",
     "debug_image",
+    "odometry",
+    "localisation",
 )
 
 
@@ -65,7 +67,7 @@ class ReplayNode(PoseNode):
             supplied = {*self._kinds.values(), *MEASUREMENTS} - {"tf_static"}
             config = topic_selection.with_topics(config, self._kinds)
         super().connect(models, config, supplied)
-        self._started += _PATIENCE  # silence is no news until then
+        self._status.started += _PATIENCE  # silence is no news until then
         playback.start(self._heard_by_anyone, _PATIENCE, self._on_record)
 
     def _as_remapped(self, config: Config) -> Config:

@@ -57,6 +57,7 @@ void bind_surfaces(py::module_& module) {
 
   py::class_<Assembly>(module, "Assembly")
       .def(py::init([](const Array& patches, const Array& solids) {
+        py::gil_scoped_release released;  // a node goes on tracking while a large mesh loads
         return Assembly(
             {{std::make_shared<SurfaceIndex>(to_patches(patches), to_patches(solids)), 0}}, {});
       }))

@@ -50,7 +50,7 @@ def test_another_estimators_poses_are_tracked_whatever_their_type(graph):
     estimates = graph.listen("estimate", "damp_ros/msg/PoseEstimate")
     send = graph.talk("poses", "geometry_msgs/msg/PoseStamped")
     for frame in range(3):
-        send(pose_message(graph.new, (10 + frame) * 10**8, "cam", tumbling(frame / 10)))
-    graph.until(lambda: len(estimates) == 3)
-    pose = estimates[-1].pose.pose
-    assert_near(pose_of(pose.position, pose.orientation), tumbling(0.2), 0.1, 0.002)
+        send(pose_message(graph.new, (10 + frame) * 10**8, "cam", tumbling(1)))
+    graph.until(lambda: len(estimates) >= 3)
+    pose = estimates[2].pose.pose
+    assert_near(pose_of(pose.position, pose.orientation), tumbling(1), 0.01, 1e-4)

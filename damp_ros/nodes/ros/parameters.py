@@ -8,12 +8,16 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from damp_ros.config import Config
+from damp_ros.config_changes import why_fixed
 from damp_ros.config_files import make_config, read_parameters, without_foreign
 from damp_ros.io import parse
 
 
-def declare_config(node: Node) -> Config:
-    """Declares every setting, read-only. Parameters win over the file that `config` names."""
+def declare_config(node: Node) -> tuple[Config, dict[str, Any]]:
+    """Declares every setting. Parameters win over the file that `config` names.
+
+    Returns the config, and the values that were given for it.
+    """
     # rclpy has no public view of the parameters that were given but not yet declared.
     given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     given = without_foreign(given)
@@ -22,7 +26,9 @@ def declare_config(node: Node) -> Config:
     config = make_config(from_file | given)
 
     about = ParameterDescriptor(
-        description="Config file, or the name of a shipped one.", read_only=True
+        description="Config file, or the name of a shipped one.",
+        additional_constraints="Read-only, because it is read at start-up; set its settings.",
+        read_only=True,
     )
     node.declare_parameter("config", source, about, ignore_override=True)
     for setting in fields(config):
@@ -36,11 +42,15 @@ def declare_config(node: Node) -> Config:
             node.declare_parameter(
                 name, int(from_file[name]) if from_file[name].isdigit() else from_file[name]
             )
-    return config
+    return config, from_file | given
 
 
 def _descriptor(setting: Field[Any]) -> ParameterDescriptor:
-    descriptor = ParameterDescriptor(description=setting.metadata["description"], read_only=True)
+    """Types are left to `Config`, so that a whole number will do for a float."""
+    why = why_fixed(setting.name)
+    descriptor = ParameterDescriptor(
+        description=setting.metadata["description"], read_only=bool(why), dynamic_typing=not why
+    )
     allowed = setting.metadata["allowed"]
     if allowed and isinstance(setting.default, float):
         low, high = map(float, allowed)
@@ -50,5 +60,8 @@ def _descriptor(setting: Field[Any]) -> ParameterDescriptor:
             IntegerRange(from_value=allowed[0], to_value=allowed[1], step=1)
         ]
     elif allowed:
-        descriptor.additional_constraints = f"One of: {', '.join(allowed)}"
+        descriptor.additional_constraints = f"One of: {', '.join(allowed)}."
+    if why:
+        descriptor.additional_constraints += f" Read-only, because {why}."
+        descriptor.additional_constraints = descriptor.additional_constraints.strip()
     return descriptor

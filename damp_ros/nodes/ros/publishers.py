@@ -1,8 +1,10 @@
 """The node's publishers. Their messages are reused."""
 
 from pathlib import Path
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Image, JointState
 from std_srvs.srv import Trigger
@@ -15,7 +17,7 @@ from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.output import DebugImage, FrameBatch, Output
+from damp_ros.pipeline.output import DebugImage, Localisation, Output, Present, Publication, Silence
 from damp_ros.pipeline.tracks.tf_edges import Edge
 
 
@@ -33,6 +35,8 @@ class Publishers:
                 *(("estimate", estimate), ("/tf", self._tf), ("joint_estimates", self._joints)),
             )
         }
+        self._odometry, self._odometry_topic = Odometry(), advertise(node, Odometry, "odometry", 10)
+        self._localisation = advertise(node, PoseWithCovarianceStamped, "localisation", 100)
         self._images = advertise(node, Image, "debug_image", 2)
         self._objects, self.missing = None, ""
         try:
@@ -41,10 +45,35 @@ class Publishers:
             self.missing = f"'objects' is not published: {error}"
         self._calibration: Edge | None = None
         self._written: Edge | None = None
-        if config.motion_model == "static":
-            node.create_service(Trigger, "static_transform", self._tell_calibration)
+        self._node = node
+        self._service: Any = None
 
-    def publish(self, output: Output) -> None:
+    def restart(self, config: Config | None) -> None:
+        """Forgets the calibration, which only a running node with a static pose offers."""
+        self._calibration, wanted = None, config is not None and config.motion_model == "static"
+        if wanted and self._service is None:
+            self._service = self._node.create_service(
+                Trigger, "static_transform", self._tell_calibration
+            )
+        elif not wanted and self._service is not None:
+            self._node.destroy_service(self._service)
+            self._service = None
+
+    def publish(self, each: Publication) -> None:
+        if isinstance(each, Output):
+            self._publish_output(each)
+        elif isinstance(each, Present):
+            self._odometry_topic.publish(encode.odometry(self._odometry, each))
+        elif isinstance(each, Silence):
+            self._publish_output(each.output, markers=False)
+        elif isinstance(each, Localisation):
+            self._localisation.publish(encode.localisation(PoseWithCovarianceStamped(), each))
+        elif isinstance(each, DebugImage):
+            self._images.publish(encode.image(Image(), *each, "bgr8"))
+        elif self._objects is not None:
+            self._objects.publish(encode.objects(lambda name: message_class(name)(), each))
+
+    def _publish_output(self, output: Output, markers: bool = True) -> None:
         send = self._send
         encode.estimate_pose(self._estimate, output)
         if output.on_pose:
@@ -52,30 +81,35 @@ class Publishers:
         encode.estimate_rest(self._estimate, output)
         if output.on_pose:
             send["pose_with_covariance"](self._uncertain)
-            self._calibration = output.edge
+            # Once the user publishes the calibration, our own edge is only a check on it.
+            last, edge = self._calibration, output.edge
+            if (
+                last is None
+                or edge is None
+                or not edge.child.endswith("_estimated")
+                or edge[:2] == last[:2]
+            ):
+                self._calibration = edge
         if output.on_tf:
             encode.transform(self._tf.transforms[0], output)
             send["/tf"](self._tf)
         if encode.joint_estimates(self._joints, output):
             send["joint_estimates"](self._joints)
         send["estimate"](self._estimate)
-        if self._markers.watched:
+        if self._markers.watched and markers:
             self._markers.publish(output)
 
     @property
     def objects_wanted(self) -> bool:
         return self._objects is not None and self._objects.get_subscription_count() > 0
 
-    def publish_objects(self, batch: FrameBatch) -> None:
-        if self._objects is not None:
-            self._objects.publish(encode.objects(lambda name: message_class(name)(), batch))
+    @property
+    def localisation_wanted(self) -> bool:
+        return bool(self._localisation.get_subscription_count())
 
     @property
     def images_wanted(self) -> bool:
         return bool(self._images.get_subscription_count())
-
-    def publish_image(self, image: DebugImage) -> None:
-        self._images.publish(encode.image(Image(), *image, "bgr8"))
 
     def tick(self) -> None:
         self._markers.look_for_viewers()

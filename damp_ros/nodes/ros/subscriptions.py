@@ -46,18 +46,12 @@ class Subscriptions:
         feed: Callable[[str, str, Any], None],
         left_out: Collection[str],
     ) -> None:
-        self._node, self._pipeline, self._feed = node, pipeline, feed
-        self._types = input_types(pipeline.config)
+        self._node, self._feed = node, feed
         self._sensors: dict[tuple[str, str], Subscription] = {}  # by input and topic
         self._latched: set[str] = set()
         self._cloud_numbers: dict[str, int] = {}
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
-        # Each subscription slows every turn of the executor.
-        if not any(model.surfaces for model in pipeline.registry.models):
-            left_out = {*left_out, "depth", "mask"}
-        if not pipeline.sensors.joints:
-            left_out = {*left_out, "joint_states"}
         for kind, message, topic, qos in (
             ("tf_static", TFMessage, "/tf_static", LATCHED),
             ("tf", TFMessage, "/tf", 100),
@@ -65,13 +59,31 @@ class Subscriptions:
         ):
             if kind not in left_out:
                 subscribe(node, message, topic, partial(feed, kind, topic), qos)
-        self._left_out, self._lacking = left_out, ""
+        self._supplied, self._lacking = left_out, ""
         self._losses: dict[tuple[str, str], lost_messages.LossCounter] = {}
         self._carried: dict[tuple[str, str], str] = {}  # each subscription's type
+        self.serve(pipeline)
+
+    def serve(self, pipeline: Pipeline) -> None:
+        """Subscribes only to what its models need, as each subscription slows the executor."""
+        self._pipeline, self._left_out = pipeline, set(self._supplied)
+        if not any(model.surfaces for model in pipeline.registry.models):
+            self._left_out |= {"depth", "mask"}
+        if not pipeline.sensors.joints:
+            self._left_out.add("joint_states")
+        self._types = input_types(pipeline.config)
+        for kind, topic in [key for key in self._sensors if key[0] in self._left_out]:
+            self._disconnect(kind, topic)
         for kind, types in self._types.items():
             for topic in self._topics(kind) if len(types) == 1 else ():
-                self._connect(kind, topic, types[0])
+                if (kind, topic) not in self._sensors:
+                    self._connect(kind, topic, types[0])
         self.follow_publishers()
+
+    def close(self) -> None:
+        """A subscription lives on for as long as its counter of losses does."""
+        for key in list(self._sensors):
+            self._disconnect(*key)
 
     def _topics(self, kind: str) -> Sequence[str]:
         return () if kind in self._left_out else getattr(self._pipeline.config, f"{kind}_topics")
@@ -125,7 +137,8 @@ class Subscriptions:
 
     def _disconnect(self, kind: str, topic: str) -> None:
         if subscription := self._sensors.pop((kind, topic), None):
-            del self._carried[kind, topic], self._losses[kind, topic]
+            del self._carried[kind, topic]
+            self._losses.pop((kind, topic), None)
             self._node.destroy_subscription(subscription)
 
     def _subscribe(self, kind: str, topic: str, type_name: str) -> Subscription:

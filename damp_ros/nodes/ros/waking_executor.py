@@ -20,3 +20,9 @@ class WakingExecutor(ThreadPoolExecutor):
         future = super().submit(job, *arguments, **named)
         future.add_done_callback(lambda _: guard.trigger())
         return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        super().shutdown(wait, cancel_futures=cancel_futures)
+        if self._guard is not None and wait:
+            self._node.destroy_guard_condition(self._guard)
+            self._guard = None

@@ -85,7 +85,7 @@ def test_mistakes_are_named(tmp_path, old, new, words):
 
 
 def test_a_missing_file_lists_the_shipped_models():
-    with pytest.raises(damp.DampError, match="car, robot, satellite"):
+    with pytest.raises(damp.DampError, match="car, dock, robot, satellite"):
         damp.load_model("satelite")
 
 
