@@ -19,6 +19,7 @@ SUITES = (
     "files",
     "replay",
     "live",
+    "control",
     "tags",
     "network",
 )

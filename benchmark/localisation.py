@@ -33,7 +33,11 @@ def walked(motion_model: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def walk_among_tags(effort: float) -> Rows:
     cells, met = [], []
     for errors, shown, distances in map(walked, ("landmark", "constant_velocity")):
-        near, between, far = np.nanmedian(errors[shown]), np.nanmedian(errors[~shown]), np.sum(errors[shown] > 1)
+        near, between, far = (
+            np.nanmedian(errors[shown]),
+            np.nanmedian(errors[~shown]),
+            np.sum(errors[shown] > 1),
+        )
         covered = np.mean(distances[np.isfinite(distances)] < chi2.ppf(0.95, 6))
         cells.append(f"{near:.3f} m; {far}; {between:.3f} m; {covered:.0%}")
         met.append(near <= 0.13 and not far and between <= 0.25)
