@@ -31,6 +31,7 @@ class Context(NamedTuple):
     relocaliser: Relocaliser = Relocaliser()
     stamp: float = 0.0
     detected_lately: bool = False  # by keypoints or a pose, which say what a cloud should fit
+    contested: bool = False  # whether the track has several hypotheses
     searching: bool = True  # whether a cloud may be searched; only the best hypothesis does that
     any_size: bool = False  # whether the instance has proved too large or small for its category
     shape: np.ndarray | None = None  # of that instance

@@ -165,7 +165,8 @@ class Tracker:
             self.reset()
         jointed = isinstance(self.model, ArticulatedModel)
         recent = stamp - self._detected_at < _RECENT
-        return Context(self.config, self._noise, jointed, self._relocaliser, stamp, recent)
+        several = len(self._hypotheses) > 1
+        return Context(self.config, self._noise, jointed, self._relocaliser, stamp, recent, several)
 
     def _alone(self, stamp: float, seen: list[Any], context: Context) -> Step:
         history, joints = self._history, self._hypotheses[0].joints

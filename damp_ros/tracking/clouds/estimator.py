@@ -91,7 +91,9 @@ class CloudEstimator:
                 expected = PosePrior(CLOSEST, predicted.pose, reach)
             if not reach:
                 max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
-                settled = self._icp.settle(predicted.pose, max_distance, expected, prior)
+                alone = expected.spread == CLOSEST and not self._context.contested
+                followed = expected._replace(uncontested=alone)
+                settled = self._icp.settle(predicted.pose, max_distance, followed, prior)
                 if not self._checked(settled).rejection and gates.inside_gate(settled.fit):
                     best = self._unless_slid(settled, expected)
                     return self._candidate([best], guided=best is settled)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -32,7 +31,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
 _VAGUE_ANGLE, _FEW_POINTS = math.radians(3), 100  # then the ground says more of the tilt
 _SAME = 0.06  # sizes or radians, between two fits that have found one minimum
-_FIRST_LINES = 300  # of sight, which show whether a fit from a guess needs a closer look
+_FIRST_LINES = 300
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -162,28 +161,30 @@ class Icp:
         fit, crops, steps = self._converged(start, max_distance, prior, contact)
         shell, flags = self._shell(fit.shape if len(fit.shape) else None), fit.inliers
         views, inliers, first = [], [], len(flags) - sum(len(crop.rows) for crop in crops)
-        guessed, unchecked = expected.spread == GUESS and expected.pose is not None, []
         for crop in crops:
             held, first = flags[first : first + len(crop.rows)], first + len(crop.rows)
             inliers.append(crop.rows[held])
             crop = crop._replace(ground=crop.ground or ground)
-            view = partial(Features, pose=fit.pose, shell=shell, allowed=self.allowed(crop))
-            sample = (
-                view(crop._replace(beams=crop.beams[:_FIRST_LINES]))
-                if guessed and not crop.ground
-                else None
-            )
-            flawless = sample is not None and score.flawless(sample)
-            views.append(sample if sample and flawless else view(crop))
-            unchecked.append(expected.spread > CLOSEST and not flawless)
+            views.append(self._features(crop, fit.pose, shell, expected))
         odds, least = expected.log_odds(self.model, fit.pose), self.config.cloud_min_coverage
-        scores = [score.score(each) for each in views]
-        verdicts = [
-            (score.judge(view, own + odds, least, first_sight), own, view)
-            for view, own, first_sight in zip(views, scores, unchecked, strict=True)
-        ]
+        verdicts = []
+        for view in views:
+            own, first_sight = score.score(view), expected.spread > CLOSEST
+            verdicts.append((score.judge(view, own + odds, least, first_sight), own, view))
         rejection, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
         return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, rejection)
+
+    def _features(
+        self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex, expected: PosePrior
+    ) -> Features:
+        """A few lines of sight may confirm a good track, or an object that a cloud shows alone."""
+        guessed = expected.spread == GUESS and expected.pose is not None
+        if expected.uncontested or (guessed and not crop.ground):
+            few = crop._replace(beams=crop.beams[:_FIRST_LINES])
+            seen = Features(few, pose, shell, self.allowed(crop))
+            if score.flawless(seen) if guessed else score.score(seen) > 2 * score.SCATTER:
+                return seen
+        return Features(crop, pose, shell, self.allowed(crop))
 
     def _converged(
         self,

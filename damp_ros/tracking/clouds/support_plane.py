@@ -15,6 +15,7 @@ _POINTS, _SOLE_SAMPLES = 400, 2000
 _COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 # Shares of the model's size:
 _FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
+_THICKEST = 0.1  # points that scatter more are strays, and no plane
 _MOST_TILT = math.radians(25)
 
 
@@ -88,7 +89,7 @@ def find_support_plane(
     found = _kernel.find_support_plane(
         points[:_POINTS], centre, viewpoint, _FLATNESS * size, around
     )
-    if not found:
+    if not found or found[2] > _THICKEST * size:
         return None
     normal, level, sigma = found
     return SupportPlane(normal, level, level + max(3.5 * sigma, 1e-3 * size))

@@ -259,3 +259,11 @@ def test_two_named_depth_cameras_each_have_their_own_lasting_error():
             found = tracker.update(frame / 10, seen)
         spreads.append(np.trace(found.covariance))
     assert spreads[1] == pytest.approx(spreads[0] / 2, rel=0.15)
+
+
+def test_stray_points_around_an_object_make_no_ground(rng):
+    truth, sensor = invert(look_at((2, 0.5, 1.2), (0, 0, 0.6))), DepthCamera(640, 480, 512)
+    cloud = damp.PointCloud(sensor.cloud(rng, np.minimum(sensor.ranges(ROBOT, truth), 4), Faults()))
+    for _ in range(10):
+        found = damp.estimate(ROBOT, cloud, nudged(rng, truth, 2, 0.02))
+        assert found.inliers.sum() > 600

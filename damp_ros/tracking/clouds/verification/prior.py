@@ -22,6 +22,7 @@ class PosePrior(NamedTuple):
     spread: float = 1.0
     pose: np.ndarray | None = None
     metres: float = 0.0  # that it may have moved besides, at a speed that is not yet known
+    uncontested: bool = False  # whether it continues a track that has no other hypothesis
 
     def log_odds(self, model: Model, pose: np.ndarray) -> float:
         distance = self.spread

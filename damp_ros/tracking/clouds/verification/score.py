@@ -1,7 +1,8 @@
 """One score judges a pose in a cloud: the log of the odds that the object is there.
 
-The weights are set by hand near those of a logistic regression on real scenes, which
-`./run bench scorecard.cloud_weights` prints. docs/method.md explains each constant.
+The weights began as a logistic regression on real scenes, and were then adjusted for false alarms.
+`./run bench scorecard.cloud_weights` repeats that regression, and docs/method.md explains each
+constant.
 """
 
 import math
@@ -86,7 +87,7 @@ def judge(seen: Features, log_odds: float, min_coverage: float, first: bool) -> 
     if seen.count < MIN_POINTS:
         text = f"too few cloud points on the object: {seen.count} near the expected pose"
         return Rejection(Reason.TOO_FEW, text)
-    if log_odds < 0 or (first and log_odds < length_cost(seen)):
+    if log_odds < 0 or (first and not flawless(seen) and log_odds < length_cost(seen)):
         return _worst_fault(seen)
     if seen.coverage < min_coverage and seen.returned < min_coverage and not seen.crop.labelled:
         return _uncovered(seen)
