@@ -18,6 +18,7 @@ KEEP_TRACKS = frozenset(
 _SUBSCRIBED = "the subscriptions are made with it"
 _FIXED = {
     **dict.fromkeys(("reliability", "queue_depth", "detector"), _SUBSCRIBED),
+    "config": "the file is read at start-up",
     "time_jump": "the transform buffer is built with it",
     "static_transform_file": "another node must not choose which file this one overwrites",
 }

@@ -10,6 +10,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 import damp_ros as damp
@@ -93,6 +94,29 @@ def test_odometry_is_the_present_pose_until_silence_loses_the_object(graph):
     assert len(present) == count and present[0].child_frame_id == "satellite"
 
 
+def test_odometry_follows_simulated_time(graph):
+    graph.start(model="satellite", output_rate=10.0, use_sim_time="true")
+    present, estimates = graph.listen("odometry", ODOMETRY), graph.listen("estimate", ESTIMATE)
+    clock, message = graph.talk("/clock", "rosgraph_msgs/msg/Clock"), Clock()
+    send = graph.talk("keypoints_3d", TOPICS["keypoints_3d"])
+
+    def set_clock(stamp):
+        message.clock.sec, message.clock.nanosec = divmod(stamp, 10**9)
+        clock(message)
+
+    set_clock(5 * 10**9)
+    wait(graph, 0.2)
+    show(graph, send, 5 * 10**9)
+    wait(graph, 1.3)  # longer than coast_time, while the simulation stands still
+    assert [each.state for each in estimates] == [PoseEstimate.TRACKING] and not present
+    set_clock(5_300_000_000)
+    graph.until(lambda: present)
+    assert nanoseconds(present[0].header.stamp) == 5_300_000_000
+    set_clock(7 * 10**9)
+    graph.until(lambda: estimates[-1].state == PoseEstimate.LOST)
+    assert len(present) == 1
+
+
 def test_settings_and_models_change_while_it_runs_and_bad_ones_are_refused(graph, tmp_path):
     graph.start(model="satellite", coast_time=60.0)
     estimates, put = graph.listen("estimate", ESTIMATE), setter(graph)
@@ -116,7 +140,7 @@ def test_settings_and_models_change_while_it_runs_and_bad_ones_are_refused(graph
         ("cloud_points", 3, "range"),
         ("motion_model", "flying", "constant_velocity"),
         ("category_method", "modes", "has none"),
-        ("queue_depth", 5, "read-only"),
+        ("queue_depth", 5, "read-only, because the subscriptions"),
     ):
         result = put(name, value)
         assert not result.successful and words in result.reason.lower()

@@ -27,7 +27,7 @@ def declare_config(node: Node) -> tuple[Config, dict[str, Any]]:
 
     about = ParameterDescriptor(
         description="Config file, or the name of a shipped one.",
-        additional_constraints="Read-only, because it is read at start-up; set its settings.",
+        additional_constraints=f"Read-only, because {why_fixed('config')}.",
         read_only=True,
     )
     node.declare_parameter("config", source, about, ignore_override=True)

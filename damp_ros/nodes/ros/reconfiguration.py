@@ -26,6 +26,11 @@ class Change(NamedTuple):
     models: ModelRegistry | None  # if the tracks must start again
 
 
+def _refusal(name: str) -> str:
+    why = why_fixed(name) if name in (*_SETTINGS, "config") else ""
+    return why and f"{name} is read-only, because {why}; restart the node to change it"
+
+
 class Reconfiguration:
     """`load` may run in any thread. `apply` raises `DampError` before it changes anything."""
 
@@ -71,9 +76,13 @@ class Reconfiguration:
                     continue
                 config, given = later, values
             try:
-                return answer(request, response)
+                response = answer(request, response)
             finally:
                 self._loaded.clear()
+            results = [response.result] if kind is SetParametersAtomically else response.results
+            for group, result in zip(groups, results, strict=True):  # rclpy itself gives no cause
+                result.reason = next(filter(None, (_refusal(e.name) for e in group)), result.reason)
+            return response
 
         return serve
 
@@ -95,8 +104,8 @@ class Reconfiguration:
     ) -> tuple[Config, dict[str, Any]]:
         values = {each.name: each.value for each in parameters if each.name in _SETTINGS}
         for name, value in values.items():
-            if why := why_fixed(name):
-                raise DampError(f"{name} is read-only, because {why}; restart the node")
+            if refusal := _refusal(name):
+                raise DampError(refusal)
             if value is None:
                 raise DampError(f"{name} cannot be removed; give it a value")
         lists = {
