@@ -2,12 +2,15 @@
 
 import argparse
 import io
+import os
+import signal
 import sys
 from collections.abc import Sequence
 
 from damp_ros import extras
 from damp_ros.commands import bags, calibrate, models, replay
 from damp_ros.exceptions import DampError, warnings_to
+from damp_ros.shutdown import ending_on_signals
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -25,15 +28,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = make_parser().parse_args(arguments)
     try:
-        with warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)):
-            return int(options.run(options) or 0)
+        with (
+            ending_on_signals(_interrupt, None),
+            warnings_to(lambda text: print(f"warning: {text}", file=sys.stderr)),
+        ):
+            status = int(options.run(options) or 0)
+            sys.stdout.flush()
+            return status
     except (DampError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        _drop_unwritten_output()
     except ModuleNotFoundError as error:
         print(f"error: {extras.explain(error)}", file=sys.stderr)
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as interrupt:
+        return 128 + int(interrupt.args[0] if interrupt.args else signal.SIGINT)
     return 2
+
+
+def _interrupt(number: int) -> None:
+    raise KeyboardInterrupt(number)
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try again as it ends, and report that in its own way."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ import re
 
 from support import ROOT
 
-LAYERS = """exceptions extras io config config_files config_changes geometry solver model tracking
-fiducials calibration pipeline simulation bags replay bag_calibration nodes commands cli"""
+LAYERS = """exceptions extras shutdown io config config_files config_changes geometry solver model
+tracking fiducials calibration pipeline simulation bags replay bag_calibration nodes commands cli"""
 
 
 def test_no_underscore_name_crosses_a_folder():
@@ -19,6 +19,7 @@ def test_no_underscore_name_crosses_a_folder():
         used = {a.attr for a in attributes if getattr(a.value, "id", "") != "self"}
         used |= {node.name for node in nodes if isinstance(node, ast.alias)}
         private = {name for name in used - own if re.match("_[a-zA-Z]", name)}
+        private -= {"_exit"}  # of os
         assert private <= {"_kernel", "_replace", "_asdict", "_fields", "_parameter_overrides"}, (
             folder
         )  # NamedTuple's, rclpy's

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import argparse
 import csv
+import errno
 import itertools
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from damp_ros.commands.bag_options import add_bag_options, config_of, print_table
 from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
+from damp_ros.commands.workers import in_parallel
 from damp_ros.exceptions import DampError
+from damp_ros.io.atomic import DiskFull, is_out_of_room
 
 if TYPE_CHECKING:
     from damp_ros.replay.run import Job
@@ -119,8 +121,7 @@ def _run(options: argparse.Namespace) -> int:
                 raise DampError(results[0]["error"])
         else:
             out.mkdir()
-            with ProcessPoolExecutor(workers) as pool:
-                results = list(pool.map(_attempt, jobs))
+            results = in_parallel(_attempt, jobs, workers)
         _compare(names, results, out)
     print(f"Results are in {options.out}" + ("/report.html." if len(runs) == 1 else "."))
     return max(
@@ -134,7 +135,13 @@ def _attempt(job: Job) -> dict[str, Any]:
 
     try:
         return replay(job)
-    except DampError as error:
+    except Exception as error:
+        if isinstance(error, DiskFull):
+            raise
+        if is_out_of_room(error):  # in a form that can leave a worker
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+        if not isinstance(error, DampError):
+            raise
         return {"error": str(error)}
 
 
@@ -177,6 +184,8 @@ def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) 
         return UNUSABLE
     if options.truth and metrics["tracked"] and not metrics["scored"]:
         return UNUSABLE
+    if metrics.get("undetermined"):
+        return FAILED
     limits = {
         key: limit
         for name, (key, _) in _LIMITS.items()

@@ -1,13 +1,13 @@
 """Output that replaces nothing unasked, and nothing at all if the command fails."""
 
 import argparse
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from damp_ros.exceptions import DampError
+from damp_ros.io.atomic import writing
+from damp_ros.shutdown import scratch_folder, uninterrupted
 
 
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
@@ -39,11 +39,15 @@ def staged(folder: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> It
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
     home = folder if folder.is_dir() else folder.parent
-    with TemporaryDirectory(prefix=".damp_", dir=home) as scratch:
-        draft = Path(scratch, folder.name)
+    with writing(folder), scratch_folder(home) as scratch:
+        draft = scratch / "new" / folder.name
+        draft.parent.mkdir()
         yield draft
-        folder.mkdir(exist_ok=True)
-        for old in filter(is_ours, list(folder.iterdir())):
-            shutil.rmtree(old) if old.is_dir() else old.unlink()
-        for entry in draft.iterdir():
-            shutil.move(entry, folder / entry.name)
+        with uninterrupted():
+            if not folder.is_dir():
+                draft.rename(folder)
+                return
+            for old in filter(is_ours, list(folder.iterdir())):
+                old.rename(scratch / f"old_{old.name}")
+            for entry in draft.iterdir():
+                entry.replace(folder / entry.name)

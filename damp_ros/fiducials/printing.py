@@ -14,6 +14,7 @@ from damp_ros.exceptions import DampError
 from damp_ros.fiducials import opencv
 from damp_ros.fiducials.charuco import marker_corners
 from damp_ros.geometry.poses import fit_points, transform
+from damp_ros.io.atomic import replacing
 from damp_ros.model.board import DEFAULT_FAMILY, Board
 from damp_ros.model.files.read import tag_model
 from damp_ros.model.model import Model
@@ -41,7 +42,7 @@ class Piece(NamedTuple):
 def print_model(model: Model, path: Path, paper: str) -> list[tuple[float, float]]:
     """Returns the pages' sizes. A piece that the paper cannot hold gets a larger page."""
     pages = list(_pages(_pieces(model), PAPERS[paper]))
-    with PdfPages(path) as pdf:
+    with replacing(path) as draft, PdfPages(draft) as pdf:
         for size, placed in pages:
             pdf.savefig(_page(size, placed))
     return [size for size, _ in pages]

@@ -9,6 +9,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import transform
+from damp_ros.io.atomic import replacing
 from damp_ros.model.model import Model
 from damp_ros.model.surfaces import parse_surface
 
@@ -26,7 +27,10 @@ def draw_model(model: Model, path: Path) -> None:
         _draw(axes, model)
     figure.subplots_adjust(0.07, 0.04, 0.96, 0.96, 0.08)
     try:
-        figure.savefig(path)
+        with replacing(path) as draft:
+            figure.savefig(draft)
+    except DampError:
+        raise
     except ValueError as error:
         raise DampError(f"{path}: {error}") from None
 

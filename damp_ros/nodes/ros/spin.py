@@ -1,8 +1,8 @@
 """How the nodes here start, connect and stop."""
 
 import importlib
-import signal
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -17,6 +17,7 @@ from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 from damp_ros import extras
 from damp_ros.exceptions import DampError, warnings_to
+from damp_ros.shutdown import ending_on_signals, exit_now
 
 _COUNTING = ("fastrtps", "cyclonedds", "connext", "zenoh")  # middleware with a message-lost event
 
@@ -26,10 +27,16 @@ class Finished(Exception):
 
 
 def run(make_node: Callable[[], Node]) -> int:
-    """Spins a node until SIGINT or SIGTERM, which let the callback in progress finish."""
+    """Spins a node until SIGINT or SIGTERM, which let a short callback finish."""
     stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: stop.append(number))
+    with ending_on_signals(stop.append, 0):
+        status = _spin(make_node, stop)
+        if any(not each.daemon for each in threading.enumerate()[1:]):  # such as a search
+            exit_now(status)
+    return status
+
+
+def _spin(make_node: Callable[[], Node], stop: list[int]) -> int:
     node = None
     try:
         try:
