@@ -1,10 +1,8 @@
 """The pip packages that only the bag, mesh and drawing tools need."""
 
-import sys
-
 import numpy as np
 
-PACKAGES = ("rosbags", "matplotlib", "tqdm", "trimesh", "lz4", "backports", "collada", "xacro")
+PACKAGES = ("rosbags", "matplotlib", "tqdm", "lz4", "backports", "collada", "xacro")
 
 
 def advice(missing: str) -> str:
@@ -14,10 +12,9 @@ def advice(missing: str) -> str:
             "OpenCV is missing; install python3-opencv, or run: pip install "
             f"numpy=={np.__version__} opencv-contrib-python-headless"
         )
-    trimesh = '"trimesh<5"' if sys.version_info < (3, 11) else "trimesh"
     return (
         f"{missing} is missing; run: pip install numpy=={np.__version__} "
-        f'"rosbags>=0.11,<0.12" {trimesh} matplotlib tqdm pycollada xacro'
+        '"rosbags>=0.11,<0.12" matplotlib tqdm pycollada xacro'
     )
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from damp_ros import extras
 from damp_ros.cli import main
 
 # Before any rclpy.init, in this process and its children: loopback only, in a private domain.
@@ -28,7 +27,7 @@ def _skip_without_extras(report):
         r"No module named '(rosbags|trimesh)|(rosbags|trimesh) is missing", report.longreprtext
     )
     if report.failed and missing and not find_spec(name := missing[1] or missing[2]):
-        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, extras.advice(name))
+        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, f"{name} is missing")
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -31,6 +31,7 @@ class Calibration(NamedTuple):
         )
         return cls(k, d, camera.model, r, p, size=size)
 
+    @np.errstate(all="ignore")  # a Camera refuses numbers that are not finite
     def camera(self, rectified: bool) -> Camera:
         """The camera of the raw or rectified image."""
         k, p = np.reshape(self.k, (3, 3)), np.reshape(self.p, (3, 4))[:, :3]
@@ -59,9 +60,12 @@ class Calibration(NamedTuple):
     @property
     def baseline(self) -> np.ndarray:
         """Where the camera is in the first one's rectified frame, since a pixel is P [x; 1]."""
-        self.camera(rectified=True)  # P can be inverted if this passes
         p = np.reshape(self.p, (3, 4))
-        return -np.linalg.solve(p[:, :3], p[:, 3]) if p[:, :3].any() else np.zeros(3)
+        if not p[:, :3].any():
+            return np.zeros(3)
+        if not (np.abs(p) < 1e12).all() or abs(np.linalg.det(p[:, :3])) < 1e-12:
+            raise DampError("the camera's P is no projection; calibrate the camera")
+        return -np.linalg.solve(p[:, :3], p[:, 3])
 
     @property
     def rectified_from_raw(self) -> np.ndarray:

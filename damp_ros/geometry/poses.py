@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from transforms3d.euler import euler2mat, mat2euler
 
 from damp_ros import _kernel
 
@@ -24,14 +23,15 @@ def turn(rotation_vector: ArrayLike) -> np.ndarray:
 
 def pose_from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike) -> np.ndarray:
     """A pose as URDF gives it: roll, pitch and yaw about the fixed x, y and z axes."""
-    return make_pose(euler2mat(*np.asarray(rpy, float), "sxyz"), xyz)
+    roll, pitch, yaw = map(turn, np.diag(np.asarray(rpy, float)))
+    return make_pose(yaw @ pitch @ roll, xyz)
 
 
 def rpy_from_pose(pose: np.ndarray) -> list[float]:
     """Near a pitch of 90° the yaw is mostly rounding error, so the roll is found to suit it."""
-    yaw = mat2euler(pose[:3, :3], "sxyz")[2]
-    roll, _, pitch = mat2euler(euler2mat(0, 0, -yaw) @ pose[:3, :3], "sxzy")
-    return [roll, pitch, yaw]
+    yaw = math.atan2(pose[1, 0], pose[0, 0]) if math.hypot(*pose[:2, 0]) > 1e-15 else 0.0
+    rest = turn((0, 0, -yaw)) @ pose[:3, :3]
+    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
 
 
 def invert(pose: np.ndarray) -> np.ndarray:

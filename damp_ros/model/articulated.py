@@ -120,8 +120,8 @@ class Posed(Model):
         self.unknown = [mode for mode, each in enumerate(estimated) if each.unknown]
         sigmas = [each.sigma for each in estimated]
         self.posture = robot.skeleton.posture(positions, [each.joint for each in estimated], sigmas)
-        rooms = [[(end - positions[i]) / s for end in robot.limits[i]] for i, s, _ in estimated]
-        self.rigid = robot.unposed.posed(robot.keypoint_links, self.posture, rooms)
+        self.rooms = [_room(robot.limits[i], positions[i], sigma) for i, sigma, _ in estimated]
+        self.rigid = robot.unposed.posed(robot.keypoint_links, self.posture, self.rooms)
         self.symmetry, self.radius = robot.symmetry, robot.radius
         self.tags = robot.tags
         self.sigma, self.modes, self.covariances = robot.sigma, robot.modes, None
@@ -174,6 +174,12 @@ class Posed(Model):
     @cached_property
     def shell(self) -> PosedSurfaceIndex:
         return PosedSurfaceIndex(self._parts or self.robot.parts, self.posture)
+
+
+def _room(limits: tuple[float, float], position: float, sigma: float) -> list[float]:
+    """How many sigmas a joint may move each way. Limits do not bind one that is beyond them."""
+    low, high = ((end - position) / sigma for end in limits)
+    return [low, high] if low <= 1 and high >= -1 else [-np.inf, np.inf]
 
 
 def _moved(surface: Surface, pose: np.ndarray) -> Surface:

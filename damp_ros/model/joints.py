@@ -1,6 +1,7 @@
 """A URDF's tree of joints, and where it puts each link."""
 
 import difflib
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -10,13 +11,15 @@ import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.exceptions import DampError, warn, within
+from damp_ros.geometry.poses import invert
 from damp_ros.io import parse
 from damp_ros.io.names import Spellings
 from damp_ros.model.surfaces import parse_placement
 
 _MOVING = ("revolute", "continuous", "prismatic")
 _TYPES = (*_MOVING, "fixed", "floating", "planar")
-_LIMIT_SLACK = 0.1
+_LIMIT_SLACK = 0.1  # radians or metres
+NO_LIMIT = 1e16  # what stands for infinity in a URDF, as Gazebo writes it
 
 
 class Mimic(NamedTuple):
@@ -38,9 +41,26 @@ class Joint(NamedTuple):
     limits: tuple[float, float]
     mimic: Mimic | None
 
+    def objection(self, position: float) -> str:
+        """Why it cannot be there, or nothing.
+
+        Drivers count whole turns in their own way, and a URDF's limits are often not the robot's.
+        Limits that leave no room are how some exporters write unset ones.
+        """
+        low, high = self.limits
+        slack = _LIMIT_SLACK + (high - low if self.type == "prismatic" else math.tau)
+        if low >= high or low - slack <= position <= high + slack:
+            return ""
+        return (
+            f"the joint '{self.name}' is at {position:g}, far outside its limits of {low:.3g} to "
+            f"{high:.3g}; give radians or metres"
+        )
+
 
 class Tree:
-    def __init__(self, robot: Element) -> None:
+    """Floating and planar joints count as fixed. `root` chooses another link as the root."""
+
+    def __init__(self, robot: Element, root: str = "") -> None:
         links = [link.get("name", "") for link in robot.findall("link")]
         if not links:
             raise DampError(
@@ -53,6 +73,7 @@ class Tree:
             spellings = Spellings(f"{kind}s", "kept apart")
             for name in names:
                 spellings.key(name)
+        joints = _hung_from(root, joints) if root else joints
         children, below = {joint.child for joint in joints}, defaultdict(list)
         for joint in joints:
             below[joint.parent].append(joint)
@@ -91,12 +112,8 @@ class Tree:
             if name not in self.moving:
                 known = ", ".join(self.moving) or "none"
                 raise DampError(f"it has no moving joint '{name}'; it has: {known}")
-            low, high = self.moving[name].limits
-            if not low - _LIMIT_SLACK <= given <= high + _LIMIT_SLACK:
-                raise DampError(
-                    f"joint '{name}': {given:g} is outside its limits of {low:g} to {high:g}; give "
-                    "radians or metres"
-                )
+            if objection := self.moving[name].objection(given):
+                raise DampError(objection)
 
     def link_poses(self, positions: Mapping[str, float]) -> dict[str, np.ndarray]:
         """In the root's frame. A joint that is not named follows the one it mimics, or is at 0."""
@@ -159,6 +176,17 @@ class Tree:
         raise DampError(f"the joint '{joint.name}' mimics itself through others; free one of them")
 
 
+def _hung_from(root: str, joints: list[Joint]) -> list[Joint]:
+    """The joints between this link and the old root are turned round, and fixed."""
+    above, turned, link = {joint.child: joint for joint in joints}, {}, root
+    while (joint := above.pop(link, None)) is not None:
+        ends, link = (joint.child, joint.parent), joint.parent
+        turned[joint.name] = Joint(
+            joint.name, "fixed", *ends, invert(joint.origin), np.zeros(3), (-np.inf, np.inf), None
+        )
+    return [turned.get(joint.name, joint) for joint in joints]
+
+
 def child(element: Element, tag: str, attributes: Collection[str]) -> dict[str, str]:
     """The attributes of the one child with this tag, if there is one."""
     found = element.findall(tag)
@@ -193,6 +221,7 @@ def _joint(element: Element) -> Joint:
         warn_of_misspelt(element, ("origin", "parent", "child", "axis", "limit", "mimic"))
         if (kind := element.get("type", "fixed").strip().lower()) not in _TYPES:
             warn(f"the type '{kind}' is not supported, so the joint is taken as fixed")
+            kind = "fixed"
         ends = [child(element, end, ["link"]).get("link", "") for end in ("parent", "child")]
         axis, limits, mimic = np.zeros(3), (-np.inf, np.inf), None
         if kind in _MOVING:
@@ -212,6 +241,7 @@ def _joint(element: Element) -> Joint:
 
 def _limit(element: Element, end: str, default: float) -> float:
     try:
-        return float(element.get(end, default))  # some write "inf"
+        limit = float(element.get(end, default))  # some write "inf"
     except ValueError:
         raise DampError(f"its {end} limit must be a number, not '{element.get(end)}'") from None
+    return math.copysign(math.inf, limit) if abs(limit) >= NO_LIMIT else limit

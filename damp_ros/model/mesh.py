@@ -34,17 +34,6 @@ class Mesh(NamedTuple):
         areas = np.linalg.norm(self.area_vectors(), axis=1)
         return Mesh(self.vertices, self.faces[areas > 1e-12 * areas.max()])
 
-    def winding(self) -> int:
-        """1 if the faces are wound outwards, -1 if inwards, 0 if there is no telling."""
-        corner = _hashes(self.vertices)[self.faces]
-        edges = np.sort(corner * np.uint64(3) + np.roll(corner, 1, axis=1), axis=None)
-        areas = self.area_vectors()
-        sizes = np.linalg.norm(areas, axis=1)
-        mixed = 1 + np.count_nonzero(edges[1:] != edges[:-1]) < 0.98 * edges.size
-        wide_open = np.linalg.norm(areas.sum(0)) > 0.1 * sizes.sum()
-        volume = np.sum((self.vertices[self.faces[:, 0]] - self.vertices.mean(0)) * areas)
-        return 0 if mixed or wide_open else int(np.sign(volume))
-
 
 def join(parts: Iterable[tuple[Mesh, np.ndarray]]) -> Mesh:
     """One mesh of several, each under a 4x4 matrix that may scale and mirror it."""
@@ -56,13 +45,3 @@ def join(parts: Iterable[tuple[Mesh, np.ndarray]]) -> Mesh:
         faces.append(points + mesh.faces[:, :: -1 if np.linalg.det(matrix[:3, :3]) < 0 else 1])
         points += len(mesh.vertices)
     return Mesh(np.vstack(vertices), np.vstack(faces))
-
-
-def _hashes(points: np.ndarray) -> np.ndarray:
-    """Equal for equal points. Sorting these is many times faster than sorting rows."""
-    hashes = np.zeros(len(points), np.uint64)
-    for column in points.T:
-        hashes ^= (column + 0.0).view(np.uint64)
-        for _ in range(2):
-            hashes = (hashes ^ hashes >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
-    return hashes

@@ -10,8 +10,9 @@ from damp_ros.exceptions import DampError, warn
 from damp_ros.geometry.poses import pose_from_xyz_rpy
 from damp_ros.io import parse
 from damp_ros.io.paths import at_home
-from damp_ros.model.files.meshes import read_mesh
+from damp_ros.model.files.meshes import UPRIGHT, read_mesh
 from damp_ros.model.mesh import Mesh
+from damp_ros.model.winding import wound_outwards
 
 # The dimensions that each type needs, and how many numbers each has.
 DIMENSIONS: dict[str, dict[str, int]] = {
@@ -89,14 +90,22 @@ def parse_placement(entries: dict[str, Any], unit: float) -> np.ndarray:
 def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path(), up: str = "") -> Surface:
     """A surface from its entry in a model file, whose lengths are in `unit` metres."""
     common = ["type", "name", "xyz", "rpy", "two_sided"]
-    anything = [*common, "file", "scale", *{key: 0 for keys in DIMENSIONS.values() for key in keys}]
+    anything = [
+        *common,
+        "file",
+        "scale",
+        "up",
+        *{key: 0 for keys in DIMENSIONS.values() for key in keys},
+    ]
     kind = parse.choice(
         parse.mapping(entry, anything, ["type"])["type"], DIMENSIONS, "surface type"
     )
     if kind == "cone" and "top_radius" in parse.mapping(entry, anything):
         kind = "frustum"
     needed = list(DIMENSIONS[kind]) or ["file"]
-    entries = parse.mapping(entry, common + needed + ["scale"] * (not DIMENSIONS[kind]), needed)
+    entries = parse.mapping(
+        entry, common + needed + ["scale", "up"] * (not DIMENSIONS[kind]), needed
+    )
     pose = parse_placement(entries, unit)
     two_sided = parse.flag(entries.get("two_sided", kind == "plane"), "two_sided")
 
@@ -104,6 +113,7 @@ def parse_surface(entry: object, unit: float = 1.0, folder: Path = Path(), up: s
         scale = parse.numbers(entries.get("scale", 1), "scale", -1)
         if len(scale) not in (1, 3) or not scale.all():
             raise DampError("scale must be one number or three, and not zero")
+        up = parse.choice(entries["up"], UPRIGHT, "up axis") if "up" in entries else up
         mesh = read_mesh(folder / at_home(str(entries["file"]).replace("\\", "/")), unit, up)
         faces = mesh.faces if kind == "mesh" else mesh.faces[:0]
         return mesh_surface(Mesh(mesh.vertices * scale, faces), pose, two_sided)
@@ -125,6 +135,5 @@ def mesh_surface(mesh: Mesh, pose: np.ndarray, two_sided: bool = False) -> Surfa
     mesh = mesh.without_slivers()
     if not len(mesh.faces):
         raise DampError("no triangle of the mesh has an area")
-    winding = mesh.winding()
-    outward = Mesh(mesh.vertices, mesh.faces[:, ::-1]) if winding < 0 else mesh
-    return Surface("mesh", pose, {}, outward, two_sided or winding == 0)
+    outward, has_outside = wound_outwards(mesh)
+    return Surface("mesh", pose, {}, outward, two_sided or not has_outside)

@@ -21,7 +21,7 @@ from scipy.spatial.transform import Rotation
 import damp_ros as damp
 from damp_ros.bags.writer import BagWriter
 from damp_ros.geometry.poses import difference, fit_points, invert, make_pose, transform, turn
-from damp_ros.model.files.urdf_model import write_joints
+from damp_ros.model.files.urdf_model import joints_urdf
 from damp_ros.replay.scoring.pose_files import read_poses
 from damp_ros.simulation import messages
 from damp_ros.tracking.unknowns.setup_file import read_setup
@@ -131,7 +131,7 @@ def test_the_hand_from_joint_states_and_a_urdf(damp_command, rng):
     board = hand(0) @ MOUNT @ board_in_camera(0)
     views = [(t, "optical", board_pixels(rng, invert(hand(t) @ MOUNT) @ board)) for t in times]
     record(views, joints=[(t, wiggled(t)) for t in np.arange(100) / 50])
-    write_joints("arm", ARM.tree, Path("arm.urdf"))
+    Path("arm.urdf").write_text(joints_urdf("arm", ARM.tree))
     assert "--urdf" in damp_command("calibrate", *OPTIONS, "--hand", link, status=2)
     damp_command("calibrate", *OPTIONS, "--hand", link, "--urdf", "arm.urdf")
     assert_near(published("optical")[1], MOUNT, 0.2, 0.003)

@@ -5,7 +5,6 @@ import trimesh
 import damp_ros as damp
 from damp_ros.model.files.meshes import read_mesh
 from damp_ros.model.files.urdf_geometry import read_urdf
-from damp_ros.model.mesh import Mesh
 from support import data
 
 SURFACES = [
@@ -75,17 +74,6 @@ def test_a_shell_answers_as_the_best_of_its_parts(rng, count, size, centre, away
         first = np.min([each.patches.cast(viewpoint, corners - viewpoint) for each in parts], 0)
         assert (first < 1 + 1e-6).all()
         assert np.array_equal(whole.patches.cast(viewpoint, corners - viewpoint), first)
-
-
-def test_winding_is_told_apart():
-    vertices, faces = placed(SURFACES[1]).surfaces[0].triangles()
-    mixed = np.vstack([faces[:6], faces[6:, ::-1]])
-    assert [Mesh(vertices, f).winding() for f in (faces, faces[:, ::-1], mixed, faces[:2])] == [
-        1,
-        -1,
-        0,
-        0,
-    ]
 
 
 @pytest.mark.parametrize("suffix", ["stl", "obj", "ply", "STL"])

@@ -40,7 +40,7 @@ def load_model(source: PathLike, *, description: str | None = None) -> Model:
     `description` is the text of a URDF, for a source or a `urdf` that is "robot_description".
     """
     if source == DESCRIPTION:
-        return _parse({"urdf": source}, Path(source), description)
+        return _parse({"format": FORMAT, "urdf": source}, Path(source), description)
     path = locate(source, "resource", "model")
     if path.suffix.lower() in MESH_SUFFIXES:
         return Model(surfaces=[mesh_surface(read_mesh(path), np.eye(4))], name=path.stem)
@@ -66,7 +66,8 @@ def _parse(document: object, path: Path, description: str | None) -> Model:
                 f"it has format {version}, and this release reads up to {FORMAT}; upgrade damp_ros"
             )
     entries = parse.mapping(document, (*_KEYS, *ROBOT_KEYS))
-    robot = robot_of(entries, path.parent, description) if "urdf" in entries else None
+    gltf_up = "y" if parse.integer(entries.get("format", 1), "format") >= 3 else "z"
+    robot = robot_of(entries, path.parent, description, gltf_up) if "urdf" in entries else None
     if robot is None and (unused := entries.keys() & set(ROBOT_KEYS)):
         raise DampError(f"{min(unused)} needs a urdf; add one")
     unit = UNITS[parse.choice(entries.get("units", "m"), UNITS, "unit")]

@@ -42,11 +42,14 @@ def read_urdf(
 
 
 def link_surfaces(
-    robot: Element, finder: Packages, skip_missing: bool, geometry: str, up: str
+    robot: Element, finder: Packages, skip_missing: bool, geometry: str, up: str, gltf_up: str = "y"
 ) -> list[tuple[str, Surface]]:
-    """Each is in its link's frame. A link that lacks the chosen geometry gives its other kind."""
+    """Each is in its link's frame. A link that lacks the chosen geometry gives its other kind.
+
+    `up` is the axis of every mesh that is turned to z. Without it, only glTF meshes are turned.
+    """
     other = GEOMETRIES[geometry == "collision"]
-    shapes, surfaces, stand_ins = _Shapes(finder.file, up), [], list[str]()
+    shapes, surfaces, stand_ins = _Shapes(finder.file, up, gltf_up), [], list[str]()
     for link in robot.findall("link"):
         name = link.get("name", "")
         with within(f"link '{name}'"):
@@ -74,6 +77,7 @@ def _is_real(surface: Surface) -> bool:
 class _Shapes:
     find: Callable[[str], Path | None]
     up: str
+    gltf_up: str
     triangles: int = 0
 
     def of(self, elements: list[Element], optional: bool) -> Iterator[Surface]:
@@ -99,14 +103,19 @@ class _Shapes:
                     "--package NAME=FOLDER, or a model file's packages"
                 )
             # RViz and MoveIt pay no heed to a COLLADA file's up axis, and robots rely on that.
-            surface = parse_surface({**entry, "type": "mesh", "file": file}, up=self.up or "z")
+            is_gltf = file.suffix.lower() in (".glb", ".gltf")
+            up = self.up or (self.gltf_up if is_gltf else "z")
+            surface = parse_surface({**entry, "type": "mesh", "file": file}, up=up)
         except DampError as error:
             if not optional:
                 raise DampError(f"{error}, or leave it out with --skip-missing") from None
             warn(f"left out a mesh: {error}")
             return []
-        if file.suffix.lower() in (".glb", ".gltf") and not self.up:
-            warn("a glTF mesh is taken as it is; if its y axis is up, add --up y")
+        if is_gltf and up == "z" and not self.up:
+            warn(
+                "this model file's format takes a glTF mesh as it is. Add 'format: 3' to turn its "
+                "y axis up, as RViz does, or add 'up: z' to keep it"
+            )
         self.triangles += len(surface.triangles().faces)
         check_size(self.triangles)
         return [surface]

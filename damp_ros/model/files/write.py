@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from damp_ros.exceptions import within
 from damp_ros.geometry.poses import rpy_from_pose
+from damp_ros.io.atomic import replacing
 from damp_ros.io.paths import PathLike
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.board import is_aruco
-from damp_ros.model.files.urdf_model import write_joints
+from damp_ros.model.files.urdf_model import joints_urdf
 from damp_ros.model.model import Model
 from damp_ros.model.surfaces import Surface
 
@@ -36,15 +36,17 @@ def save_model(model: Model, path: PathLike) -> None:
         document["confidence"] = float(model.confidence)
     robot = model if isinstance(model, ArticulatedModel) else None
     points, surfaces = robot.on_links if robot else (model.keypoints, model.surfaces)
-    with within(path):
+    with replacing(path) as draft:
         lists = {
             "keypoints": [_keypoint_entry(model, points, row) for row in range(len(points))],
-            "surfaces": [_surface_entry(s, i, path) for i, s in enumerate(surfaces)],
+            "surfaces": [_surface_entry(s, i, draft) for i, s in enumerate(surfaces)],
             "edges": model.edges.tolist(),
         }
         if robot:
             document.update(format=2, urdf=f"{path.stem}.joints.urdf")
-            write_joints(model.name, robot.tree, path.with_name(document["urdf"]))
+            draft.with_name(document["urdf"]).write_text(
+                joints_urdf(model.name, robot.tree), "utf-8"
+            )
             entries = lists["keypoints"] + lists["surfaces"]
             for entry, link in zip(
                 entries, robot.keypoint_links + robot.surface_links, strict=True
@@ -60,7 +62,7 @@ def save_model(model: Model, path: PathLike) -> None:
         text = yaml.dump(
             document, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
         )
-        path.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
 
 
 def _as_printed(model: Model) -> bool:

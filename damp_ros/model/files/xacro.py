@@ -1,18 +1,23 @@
 """Robot descriptions as XML, with xacro expanded, and the packages that they refer to."""
 
-import io
+import json
 import os
 import re
+import sys
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import redirect_stderr
+from importlib.util import find_spec
 from pathlib import Path
-from unittest.mock import patch
+from subprocess import DEVNULL, PIPE, Popen, TimeoutExpired
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from damp_ros.exceptions import DampError, warn
 from damp_ros.io import decoding, documents
 from damp_ros.io.paths import at_home, is_file
+from damp_ros.shutdown import on_exit
 
+MOST_SECONDS, _MOST_BYTES = 20, 2**30
 _KNOWN = {"link", "joint", "material", "transmission", "gazebo", "ros2_control", "sensor", "mujoco"}
 
 
@@ -80,25 +85,36 @@ def _holds_xacro(robot: Element) -> bool:
 
 
 def _expanded(path: Path, text: str, packages: Packages, arguments: Mapping[str, str]) -> str:
-    import xacro
-    from xacro import substitution_args
-
+    """A xacro file is a program, so it runs in a process that can be limited and ended."""
+    if find_spec("xacro") is None:
+        raise ModuleNotFoundError(name="xacro")
     if "xmlns:xacro" not in text:
         text = text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"', 1)
-    # xacro offers no other way to find packages that are not installed.
-    finding = patch.object(substitution_args, "_eval_find", packages.folder)
-    try:
-        with finding, redirect_stderr(io.StringIO()) as said:
-            xacro.init_stacks(str(path.resolve()))
-            document = xacro.parse(documents.without_declaration(text))
-            xacro.process_doc(document, mappings=dict(arguments))
-            expanded = str(document.toxml())
-    except Exception as error:  # xacro evaluates Python, which may raise anything
-        cause = " ".join(str(error).split())[:400]
-        if missing := re.search(r"the package '.*?=FOLDER", cause):
-            raise DampError(missing[0]) from None
+    found, deadline = dict[str, str](), time.monotonic() + MOST_SECONDS
+    while True:
+        job = [sys.path, str(path.resolve()), documents.without_declaration(text), arguments, found]
+        answer = _run([*job, MOST_SECONDS, _MOST_BYTES], deadline)
+        if "package" not in answer:
+            break
+        found[answer["package"]] = packages.folder(answer["package"])
+    if "error" in answer:
+        cause = " ".join(answer["error"].split())[:400]
         remedy = "; give it with --arg NAME=VALUE" if "substitution argument" in cause else ""
-        raise DampError(f"xacro cannot expand it: {cause}{remedy}") from None
-    if remarks := " ".join(re.sub(r"\033\[\w+", "", said.getvalue()).split()):
+        raise DampError(f"xacro cannot expand it: {cause}{remedy}")
+    if remarks := " ".join(re.sub(r"\033\[\w+", "", answer["remarks"]).split()):
         warn(f"xacro says: {remarks[:400]}")
-    return expanded
+    return str(answer["urdf"])
+
+
+def _run(job: list[object], deadline: float) -> dict[str, str]:
+    command = [sys.executable, "-I", str(Path(__file__).with_name("xacro_process.py"))]
+    pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL}
+    with Popen(command, **pipes) as process, on_exit(process.kill):
+        try:
+            text = json.dumps(job, default=dict).encode()
+            return dict(json.loads(process.communicate(text, deadline - time.monotonic())[0]))
+        except (TimeoutExpired, ValueError):
+            raise DampError(
+                f"expanding it takes more than {MOST_SECONDS} s or {_MOST_BYTES >> 30} GB; look "
+                "for a macro that calls itself, or expand it with 'xacro' and give the URDF"
+            ) from None

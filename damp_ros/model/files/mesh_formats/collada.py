@@ -10,6 +10,7 @@ import numpy as np
 
 from damp_ros.exceptions import DampError
 from damp_ros.io import decoding, documents, parse
+from damp_ros.model.files.mesh_formats.polygons import triangulated
 from damp_ros.model.mesh import Mesh, check_size, join
 
 _UNIT = re.compile(r"""<unit\b[^>]*meter\s*=\s*["']([^"']*)""")
@@ -67,10 +68,12 @@ def _parts(nodes: list[Any]) -> Iterator[tuple[Mesh, np.ndarray]]:
         if hasattr(node, "controller"):
             raise DampError("it has skinned or morphed geometry; apply that, and export it again")
         for part in node.geometry.primitives if hasattr(node, "geometry") else ():
-            part = part.triangleset() if hasattr(part, "triangleset") and len(part) else part
-            if hasattr(part, "ntriangles") and len(part):
-                used, faces = np.unique(part.vertex_index, return_inverse=True)
-                yield Mesh(part.vertex[used], faces.reshape(-1, 3)), matrix
+            if (hasattr(part, "vcounts") or hasattr(part, "ntriangles")) and len(part):
+                used, corners = np.unique(part.vertex_index, return_inverse=True)
+                sizes = np.asarray(getattr(part, "vcounts", np.full(corners.size // 3, 3)))
+                corners = corners.ravel()[np.repeat(sizes > 2, sizes)]  # lines have no area
+                if len(corners):
+                    yield triangulated(part.vertex[used], corners, sizes[sizes > 2]), matrix
         children = reversed(getattr(node, "children", None) or ())
         pending += [(child, matrix @ node.matrix) for child in children]
     raise DampError(f"its scene has more than {_MAX_NODES:,} nodes; join them into one mesh")

@@ -1,83 +1,117 @@
 """glTF and GLB, with every node of the scene in its place."""
 
-import io
-import json
-import struct
+import base64
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
+
+from damp_ros import _kernel
 from damp_ros.exceptions import DampError, warn, within
 from damp_ros.io import decoding, documents
 from damp_ros.io.paths import is_file
 from damp_ros.model.mesh import Mesh, check_size, join
 
-_TRIANGLES, _STRIP = 4, 5
+_TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _PACKED = ("draco", "meshopt", "quantization", "instancing")
+_COMPONENTS = {5121: "<u1", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+_MAX_NODES = 100_000
 
 
 def read(path: Path) -> Mesh:
-    _check(tree := _description(path))
-    import trimesh
-
-    for node in tree.get("nodes", ()):
-        node.pop("camera", None)  # trimesh drops a camera's node, with any mesh on it
-    outside = {}
-    for uri in (each["uri"] for each in tree.get("buffers", ()) if "uri" in each):
-        if not uri.startswith("data:"):
-            with within(uri):
-                if not is_file(buffer := path.parent / unquote(uri)):
-                    raise DampError("this buffer is missing; keep it beside the file")
-                outside[uri] = buffer.read_bytes()
-    kind, data = path.suffix.lower()[1:], json.dumps(tree).encode()
-    if kind == "glb":
-        old, data = path.read_bytes(), data + b" " * (-len(data) % 4)
-        rest = old[20 + int.from_bytes(old[12:16], "little") :]
-        data = (
-            old[:8]
-            + struct.pack("<II", 20 + len(data) + len(rest), len(data))
-            + b"JSON"
-            + data
-            + rest
-        )
-    resolver = trimesh.resolvers.ZipResolver(
-        {uri: io.BytesIO(each) for uri, each in outside.items()}
-    )
-    scene = trimesh.load_scene(io.BytesIO(data), kind, resolver, process=False, skip_materials=True)
-    placed = (scene.graph[node] for node in scene.graph.nodes_geometry)
-    parts = [(scene.geometry[name], matrix) for matrix, name in placed]
-    return join((Mesh(g.vertices, g.faces), m) for g, m in parts if hasattr(g, "faces"))
-
-
-def _description(path: Path) -> Any:
-    if path.suffix.lower() == ".gltf":
-        return documents.parse_json(decoding.read_text(path))
-    with path.open("rb") as file:
-        head = file.read(20)
-        length, described = (int.from_bytes(head[i : i + 4], "little") for i in (8, 12))
-        if head[:4] != b"glTF" or not described < length <= path.stat().st_size:
-            raise DampError("it is cut off or not GLB")
-        return documents.parse_json(file.read(described).decode(errors="replace"))
-
-
-def _check(tree: Any) -> None:
-    """Refuses what trimesh would silently read as something else."""
+    tree, inside = _contents(path)
     if packed := [n for n in tree.get("extensionsUsed", ()) if any(w in n for w in _PACKED)]:
         raise DampError(f"it uses {packed[0]}; export it without compression or instancing")
-    triangles = points = others = 0
-    for node in tree.get("nodes", ()):
-        mesh = tree["meshes"][node["mesh"]] if "mesh" in node else {}
+    buffers = [
+        _buffer(each["uri"], path) if "uri" in each else inside for each in tree.get("buffers", ())
+    ]
+    return join(_parts(tree, buffers))
+
+
+def _contents(path: Path) -> tuple[Any, bytes]:
+    """The description, and a GLB file's own buffer."""
+    if path.suffix.lower() == ".gltf":
+        return documents.parse_json(decoding.read_text(path)), b""
+    data = path.read_bytes()
+    length, described = (int.from_bytes(data[i : i + 4], "little") for i in (8, 12))
+    if data[:4] != b"glTF" or not described < length <= len(data):
+        raise DampError("it is cut off or not GLB")
+    text = data[20 : 20 + described].decode(errors="replace")
+    return documents.parse_json(text), data[28 + described : length]
+
+
+def _buffer(uri: str, path: Path) -> bytes:
+    if uri.startswith("data:"):
+        return base64.b64decode(uri.partition(",")[2])
+    with within(uri):
+        if not is_file(file := path.parent / unquote(uri)):
+            raise DampError("this buffer is missing; keep it beside the file")
+        return file.read_bytes()
+
+
+def _parts(tree: Any, buffers: list[bytes]) -> Iterator[tuple[Mesh, np.ndarray]]:
+    nodes = tree.get("nodes", [])
+    children = {child for node in nodes for child in node.get("children", ())}
+    roots = [index for index in range(len(nodes)) if index not in children]
+    if tree.get("scenes"):
+        roots = tree["scenes"][tree.get("scene", 0)].get("nodes", [])
+    pending, others = [(index, np.eye(4)) for index in reversed(roots)], 0
+    for _ in range(_MAX_NODES):
+        if not pending:
+            if others:
+                warn(f"left out {others} parts that are points or lines")
+            return
+        index, above = pending.pop()
+        node = nodes[index]
+        mesh, matrix = tree["meshes"][node["mesh"]] if "mesh" in node else {}, above @ _matrix(node)
         if "skin" in node or any(node.get("weights", mesh.get("weights", ()))):
             warn("its skin and morphs are not applied, so the mesh is in its rest pose")
         for part in mesh.get("primitives", ()):
-            corners = tree["accessors"][part["attributes"]["POSITION"]]
-            if "sparse" in corners or "bufferView" not in corners:
-                raise DampError("it has sparse accessors; export it without them")
-            points += corners["count"]
-            triangles += (tree["accessors"][part["indices"]] if "indices" in part else corners)[
-                "count"
-            ] // 3
-            others += part.get("mode", _TRIANGLES) not in (_TRIANGLES, _STRIP)
-    check_size(triangles, points)
-    if others:
-        warn(f"left out {others} parts that are points, lines or triangle fans")
+            if part.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN):
+                yield _triangles(tree, buffers, part), matrix
+            else:
+                others += 1
+        pending += [(child, matrix) for child in reversed(node.get("children", ()))]
+    raise DampError(f"its scene has more than {_MAX_NODES:,} nodes; join them into one mesh")
+
+
+def _matrix(node: Any) -> np.ndarray:
+    if "matrix" in node:
+        return np.reshape(node["matrix"], (4, 4)).T
+    xyzw = np.array(node.get("rotation", (0, 0, 0, 1)), float)
+    pose = _kernel.pose_from_quaternion(
+        np.array(node.get("translation", (0, 0, 0)), float), xyzw / np.linalg.norm(xyzw)
+    )
+    return pose * [*node.get("scale", (1, 1, 1)), 1]
+
+
+def _triangles(tree: Any, buffers: list[bytes], part: Any) -> Mesh:
+    vertices = _accessed(tree, buffers, part["attributes"]["POSITION"], 3)
+    corners = np.arange(len(vertices))
+    if "indices" in part:
+        corners = _accessed(tree, buffers, part["indices"], 1).ravel().astype(int)
+    if corners.max(initial=-1) >= len(vertices):
+        raise DampError("some faces have missing corners; repair the mesh")
+    if (mode := part.get("mode", _TRIANGLES)) == _TRIANGLES:
+        return Mesh(vertices, corners.reshape(-1, 3))
+    steps = np.arange(len(corners) - 2)
+    faces = corners[np.column_stack([steps * (mode == _STRIP), steps + 1, steps + 2])]
+    if mode == _STRIP:  # every second one runs the other way round
+        faces[1::2] = faces[1::2, ::-1].copy()
+    return Mesh(vertices, faces)
+
+
+def _accessed(tree: Any, buffers: list[bytes], index: int, width: int) -> np.ndarray:
+    accessor = tree["accessors"][index]
+    if "sparse" in accessor or "bufferView" not in accessor:
+        raise DampError("it has sparse accessors; export it without them")
+    check_size(0, accessor["count"])
+    view = tree["bufferViews"][accessor["bufferView"]]
+    kind = np.dtype(_COMPONENTS[accessor["componentType"]])
+    data = memoryview(buffers[view["buffer"]])[view.get("byteOffset", 0) :][: view["byteLength"]]
+    strides = view.get("byteStride") or width * kind.itemsize, kind.itemsize
+    return np.ndarray(
+        (accessor["count"], width), kind, data, accessor.get("byteOffset", 0), strides
+    )

@@ -1,4 +1,4 @@
-"""Wavefront OBJ. trimesh skips indented lines, and misplaces relative indices."""
+"""Wavefront OBJ."""
 
 import re
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from damp_ros.exceptions import DampError, warn
 from damp_ros.io import decoding
+from damp_ros.model.files.mesh_formats.polygons import triangulated
 from damp_ros.model.mesh import NO_FACES, Mesh, check_size
 
 
@@ -32,7 +33,6 @@ def read(path: Path) -> Mesh:
     sizes = np.diff(np.flatnonzero(numbers == 0), prepend=-1) - 1
     if len(sizes) != len(lines) or sizes.min() < 3:
         raise DampError("it is cut off or damaged: a face has under three corners, or the index 0")
-    check_size(int(np.sum(sizes - 2)))
     indices = numbers[numbers != 0]
     if indices.min() < 0:  # these count back from the vertices so far
         is_vertex = np.array(re.findall(rb"\n([vf]) ", data)) == b"v"
@@ -41,17 +41,4 @@ def read(path: Path) -> Mesh:
     if indices.min() < 1 or indices.max() > len(vertices):
         raise DampError("some faces have missing corners; repair the mesh")
     used = np.bincount(indices - 1, minlength=len(vertices)) > 0
-    mesh = Mesh(vertices[used], (np.cumsum(used) - 1)[indices - 1][_fans(sizes)])
-    if sizes.max() > 3:
-        areas, owners = mesh.area_vectors(), np.repeat(np.arange(len(sizes)), sizes - 2)
-        wholes = np.add.reduceat(areas, np.cumsum(sizes - 2) - sizes + 2)[owners]
-        if (np.einsum("ij,ij->i", areas, wholes) < -1e-3 * np.sum(wholes**2, axis=1)).any():
-            warn("some polygons are concave, and overflow their edges; export it triangulated")
-    return mesh
-
-
-def _fans(sizes: np.ndarray) -> np.ndarray:
-    """The triangles of polygons whose corners follow one another."""
-    firsts = np.repeat(np.cumsum(sizes) - sizes, sizes - 2)
-    seconds = np.arange(len(firsts)) + 2 * np.repeat(np.arange(len(sizes)), sizes - 2) + 1
-    return np.column_stack([firsts, seconds, seconds + 1])
+    return triangulated(vertices[used], (np.cumsum(used) - 1)[indices - 1], sizes)

@@ -1,4 +1,4 @@
-"""STL, binary or text. trimesh reads a cut-off or padded file as an empty one."""
+"""STL, binary or text."""
 
 import re
 from pathlib import Path
