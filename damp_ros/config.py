@@ -107,6 +107,14 @@ class Config:
     rectified: bool = _setting(
         False, "Pixels come from the rectified image (P), not the raw one (K, D)."
     )
+    depth_rectification: tuple[str, ...] = _setting(
+        ("auto",),
+        "auto, rectified or raw, for all depth topics or for each. With auto, depth is rectified "
+        "unless its topic is an image_raw.",
+    )
+    depth_unit: tuple[float, ...] = _setting(
+        (0.001,), "Metres in one step of a 16-bit depth image, for all depth topics or for each."
+    )
     calibration_file: str = _setting("", "Camera calibration file to use in place of CameraInfo.")
     detector: str = _setting(
         "none", "Also read this detector's messages.", "none", "apriltag", "yolo", "yolo_3d"
@@ -158,9 +166,25 @@ class Config:
             object.__setattr__(self, "detector", "apriltag")
         if self.tag_size and self.detector != "apriltag":
             raise DampError(f"tag_size is for AprilTags, but detector is {self.detector}; drop one")
+        kinds = (
+            parse.choice(word, ("auto", "rectified", "raw"), "depth_rectification")
+            for word in self.depth_rectification or ["auto"]
+        )
+        object.__setattr__(self, "depth_rectification", tuple(kinds))
+        if not all(0 < unit <= 1 for unit in self.depth_unit):
+            raise DampError("depth_unit is in metres; set 0.001 for millimetres")
+        for name in ("depth_rectification", "depth_unit"):
+            if len(getattr(self, name)) not in (1, len(self.depth_topics)):
+                raise DampError(f"{name} needs one entry, or one for each of depth_topics")
         low, high = self.cloud_region[:3], self.cloud_region[3:]
         if any(self.cloud_region) and any(a >= b for a, b in zip(low, high, strict=True)):
             raise DampError("cloud_region is empty; give its lowest x, y, z and then its highest")
+
+
+def of_depth_topic(values: tuple[Any, ...], topic: str, config: Config) -> Any:
+    """The entry for this topic, in a setting that has one for all or one for each."""
+    topics = config.depth_topics
+    return values[topics.index(topic) if len(values) > 1 and topic in topics else 0]
 
 
 def _split_list(text: str) -> list[str]:
@@ -183,7 +207,8 @@ def _checked(setting: Field[Any], value: Any) -> Any:
         return value
     if isinstance(default, tuple):
         if default and isinstance(default[0], float):
-            return tuple(parse.numbers(value, name, len(default)).tolist())
+            count = len(default) if len(default) > 1 else -1
+            return tuple(parse.numbers(value, name, count).tolist())
         words = value if isinstance(value, list | tuple) else _split_list(str(value))
         return tuple(str(word) for word in words if word)
     if isinstance(value, list | dict):

@@ -15,6 +15,13 @@ ROOT = Path(__file__).resolve().parents[1]
 CAMERA = damp.Camera([[1000, 0, 640], [0, 1000, 480], [0, 0, 1]])
 TABLE_CAMERA = damp.Camera([[280, 0, 160], [0, 280, 120], [0, 0, 1]])
 SATELLITE = damp.load_model("satellite")
+CRATE = damp.Model(
+    surfaces=[
+        {"type": "box", "size": [0.3, 0.2, 0.1]},
+        {"type": "sphere", "radius": 0.07, "xyz": [0.1, 0.05, -0.06]},
+    ]
+)
+CRATE_POSE = make_pose(turn((0.5, 0.6, 0.2)), (-0.2, 0, 1.2))
 SECOND = 10**9
 EXACT = damp.Config(setup_uncertainty=0)  # so that a test of the noise model sees that alone
 

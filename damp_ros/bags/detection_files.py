@@ -32,6 +32,7 @@ _COCO_KEYS = {
 _HIGHEST_SCORE = 2.0
 # Rows of an id, the coordinates and a score, by stamp in nanoseconds and instance.
 Groups = dict[tuple[int, str], list[list[float]]]
+_Parts = dict[tuple[str, str], dict[str, int]]  # the column of each axis, by individual and name
 
 
 class Options(NamedTuple):
@@ -101,7 +102,7 @@ def _deeplabcut(text: str, delimiter: str, options: Options) -> Groups:
     width = len(csv_cells.trimmed(heads.get("coords", ["-"])))
     if "bodyparts" not in heads or width < 3 or any(len(cells) < width for cells in heads.values()):
         raise DampError("it lacks DeepLabCut's rows 'bodyparts' and 'coords', or they are cut off")
-    parts: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    parts: _Parts = defaultdict(dict)
     for index, axis in enumerate(heads["coords"][1:width], 1):
         if axis:
             key = heads.get("individuals", [""] * width)[index], heads["bodyparts"][index]
@@ -110,6 +111,7 @@ def _deeplabcut(text: str, delimiter: str, options: Options) -> Groups:
                 != index
             ):
                 raise DampError(f"it has two columns for {axis} of '{key[1]}'; keep one scorer")
+    parts = _of_the_object(parts, options.model)
     axes = "xyz" if any("z" in columns for columns in parts.values()) else "xy"
     if short := [name for (_, name), columns in parts.items() if not columns.keys() >= set(axes)]:
         raise DampError(f"the body part '{short[0]}' lacks one of {', '.join(axes)}")
@@ -126,6 +128,20 @@ def _deeplabcut(text: str, delimiter: str, options: Options) -> Groups:
         for stamp, row in zip(stamps, values[:, wanted].tolist(), strict=True):
             groups[stamp, instance].append([number, *row])
     return groups
+
+
+def _of_the_object(parts: _Parts, model: Model | None) -> _Parts:
+    """DeepLabCut files the scene's own landmarks under the individual `single`."""
+    landmarks = {key: columns for key, columns in parts.items() if key[0].lower() == "single"}
+    animals = {key: columns for key, columns in parts.items() if key not in landmarks}
+    if not (landmarks and animals):
+        return parts
+    known = {str(name).strip().lower() for name in model.names} if model else set()
+    wanted = [some for some in (animals, landmarks) if any(n.lower() in known for _, n in some)]
+    kept = {key: columns for some in wanted or [animals] for key, columns in some.items()}
+    if others := dict.fromkeys(who for who, name in parts if (who, name) not in kept):
+        warn(f"left out the individuals whose body parts are not the object's: {', '.join(others)}")
+    return kept
 
 
 def _coco(document: Any, options: Options) -> Groups:

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from rosbags import rosbag1, rosbag2
@@ -14,9 +13,12 @@ from rosbags.interfaces import MessageDefinitionFormat
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from damp_ros.bags import message_definitions, recovery
+from damp_ros.bags.schemas import passing_over_unknown_schemas
 from damp_ros.bags.writer import make_typestore
 from damp_ros.exceptions import DampError
+from damp_ros.io.atomic import is_out_of_room, writing
 from damp_ros.io.names import natural_order
+from damp_ros.shutdown import scratch_folder
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
 
@@ -39,11 +41,15 @@ class Bag(ExitStack):
         self.damaged = False  # whether any of those may have cost a message
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
-        self._folder = Path(self.enter_context(TemporaryDirectory(prefix="damp_")))
+        self._folder = self.enter_context(scratch_folder())
         self._stores: dict[str, Any] = {}
-        self._readers = [
-            reader for file in self._files(path) if (reader := self._open(file)) is not None
-        ]
+        try:
+            with writing(self._folder.parent), passing_over_unknown_schemas():
+                opened = [self._open(file) for file in self._files(path)]
+        except BaseException:
+            self.close()
+            raise
+        self._readers = [reader for reader in opened if reader is not None]
         if not self._readers:
             self.close()
             raise DampError(f"{path} cannot be read: {'; '.join(self.problems)}")
@@ -148,7 +154,9 @@ class Bag(ExitStack):
         except Exception as error:  # as above
             try:
                 reader = self.enter_context(kind(recovery.recovered(file, self._folder)))
-            except Exception:
+            except Exception as second:
+                if is_out_of_room(second):
+                    raise
                 self._note(f"{file.name} is damaged or not a recording ({error})")
                 return None
             self._note(

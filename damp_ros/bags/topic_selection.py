@@ -1,5 +1,6 @@
 """Which of a bag's topics feed which input of the pipeline."""
 
+import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +12,7 @@ from damp_ros.exceptions import DampError
 from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.files.urdf_model import DESCRIPTION
 from damp_ros.model.model import Model
+from damp_ros.pipeline.decode.compressed_depth import is_depth
 from damp_ros.pipeline.decode.images import DEPTH_ENCODINGS
 from damp_ros.pipeline.decode.keypoints import DETECTORS
 from damp_ros.pipeline.inputs import DENSE, MEASUREMENTS, input_types
@@ -154,16 +156,12 @@ def _candidates(bag: Bag, kind: str, type_names: Collection[str], config: Config
     """Images are told apart: masks by their names, and depth by its encoding."""
     topics = [topic for topic, its in bag.types.items() if its in type_names and bag.counts[topic]]
     masks = [topic for name in config.mask_topics for topic in _ending_in(name, topics)]
-    if kind == "depth":
-        return [t for t in topics if t not in masks and _encoding(bag, t) in DEPTH_ENCODINGS]
-    if kind == "image":  # a camera may be recorded both raw and compressed
-        others = ("debug_image", "compressedDepth", *masks)
-        topics = [
-            t
-            for t in topics
-            if not t.endswith(others) and _encoding(bag, t) not in ("16UC1", "32FC1")
-        ]
-        return [t for t in topics if not t.endswith("/compressed") or t[:-11] not in topics]
+    if kind in ("depth", "image"):
+        others = ("debug_image", *masks)
+        wanted = DEPTH_ENCODINGS.__contains__ if kind == "depth" else _may_be_picture
+        topics = [t for t in topics if not t.endswith(others) and wanted(_encoding(bag, t))]
+        # A camera may be recorded both raw and compressed.
+        return [t for t in topics if re.sub("/compressed(Depth)?$", "", t) not in {*topics} - {t}]
     if kind == "joint_states":
         return [topic for topic in topics if not topic.endswith("joint_estimates")]
     return masks if kind == "mask" else topics
@@ -171,8 +169,15 @@ def _candidates(bag: Bag, kind: str, type_names: Collection[str], config: Config
 
 def _encoding(bag: Bag, topic: str) -> str:
     with suppress(DampError, StopIteration, AttributeError):
-        return str(bag.decode(next(bag.records([topic]))).encoding)
+        message = bag.decode(next(bag.records([topic])))
+        if hasattr(message, "format"):
+            return "16UC1" if is_depth(message.format) else ""
+        return str(message.encoding)
     return ""
+
+
+def _may_be_picture(encoding: str) -> bool:
+    return encoding == "mono16" or encoding not in DEPTH_ENCODINGS
 
 
 def _is_usable(kind: str, model: Model, chosen: dict[str, str], config: Config) -> bool:
@@ -193,6 +198,7 @@ def _ending_in(name: str, topics: list[str]) -> list[str]:
     """The topic of that name, or else those in any namespace."""
     name = "/" + name.strip("/")
     found = [topic for topic in topics if f"/{topic}".endswith(name)]
+    found = found or [t for t in topics if f"/{t}".endswith(f"{name}/compressedDepth")]
     return [topic for topic in found if topic.strip("/") == name[1:]] or found
 
 

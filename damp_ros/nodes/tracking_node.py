@@ -236,10 +236,14 @@ class TrackingNode(Node):
             self._diagnose()
 
     def _save(self) -> None:
+        failure = ""
         try:
             self._topics_out.save_calibration()
         except DampError as error:
-            self.get_logger().error(str(error), throttle_duration_sec=LOG_PERIOD)
+            failure = str(error)
+            self.get_logger().error(failure, throttle_duration_sec=LOG_PERIOD)
+        if self._ready:
+            self.pipeline.setup.warn("static_transform_file is not written", failure)
 
     def _diagnose(self) -> None:
         now = time.monotonic()

@@ -38,7 +38,7 @@ def input_types(config: Config) -> dict[str, tuple[str, ...]]:
         "keypoints_2d": ("damp_ros/msg/Keypoints2D",),
         "keypoints_3d": ("damp_ros/msg/Keypoints3D",),
         "points": ("sensor_msgs/msg/PointCloud2",),
-        "depth": (IMAGE,),
+        "depth": (IMAGE, COMPRESSED_IMAGE),
         "mask": (IMAGE,),
         "image": (IMAGE, COMPRESSED_IMAGE),
         "joint_states": ("sensor_msgs/msg/JointState",),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from damp_ros.config import Config
+from damp_ros.config import Config, of_depth_topic
 from damp_ros.exceptions import DampError
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.articulated import ArticulatedModel
@@ -53,9 +53,9 @@ class Sensors:
     ) -> None:
         self._registry, self._config = registry, config
         self.transforms = transforms or TransformBuffer(config.time_jump)
-        self.cameras = Cameras(config, self.transforms)
-        self._stated = StatedSetup(config.setup_file, self.transforms, self.cameras)
         self.setup = SetupChecks(registry.models, config)
+        self.cameras = Cameras(config, self.transforms, self.setup.warn)
+        self._stated = StatedSetup(config.setup_file, self.transforms, self.cameras)
         self.masks = images.Masks(by_frame=len(config.depth_topics) > 1)
         self.joints = {
             name: JointStates(each.model, config.transform_wait, self._stated.joint_offsets)
@@ -97,7 +97,7 @@ class Sensors:
         if isinstance(data, Detections):
             return self._keypoints(pending, data, pose, wait)
         if isinstance(data, Picture):
-            setup = self._stated.camera(pending, self._config.rectified)
+            setup = self._camera(pending)
             if isinstance(setup, Missing):
                 return setup
             return Measured({}, shot=Shot(data, setup, setup.placed(pose)))
@@ -110,13 +110,18 @@ class Sensors:
             mask := self.masks.at(self.as_sent(pending), data.frame, wait and idle), Missing
         ):
             return mask
-        setup = self._stated.camera(pending, self._config.rectified)
+        setup = self._camera(pending)
         if isinstance(setup, Missing):
             return setup
         check_depth_image(data, setup)
         pose, sensor = setup.placed(pose), pending.sensor
-        image = DepthImage(data.metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
+        metres = data.metres(of_depth_topic(self._config.depth_unit, pending.topic, self._config))
+        image = DepthImage(metres, setup.camera, mask, sensor_pose=pose, sensor=sensor)
         return Measured(joints, image, camera=setup)
+
+    def _camera(self, image: Pending) -> CameraSetup | Missing:
+        rectified = self.cameras.is_rectified(image.kind, image.topic, self._config)
+        return self._stated.camera(image, rectified)
 
     def _cloud(
         self, pending: Pending, scan: clouds.Scan, frame: str, pose: np.ndarray | None, wait: bool

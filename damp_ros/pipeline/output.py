@@ -11,6 +11,12 @@ from damp_ros.tracking.measurements import Measurement
 from damp_ros.tracking.result import Estimate
 from damp_ros.tracking.tracker import Trace
 
+_MOST_AMBIGUITY, _MOST_ANGLE = 0.05, 0.2  # a probability, and a sigma in radians
+UNDETERMINED = (
+    "the data do not determine the calibration, so none is given; publish the states of all "
+    "joints, or show the sensor more of the object"
+)
+
 
 class Output(NamedTuple):
     stamp: int
@@ -29,6 +35,15 @@ class Output(NamedTuple):
     trace: Trace
     restarted: bool = False  # whether an established motion or calibration began again
     filled: bool = False  # by a smoother, in a gap between two fits
+
+    @property
+    def determined(self) -> bool:
+        """Whether the data fix the pose well enough for it to be kept as a calibration."""
+        found = self.estimate
+        if found.covariance is None or found.ambiguity > _MOST_AMBIGUITY:
+            return False
+        sigmas = np.sqrt(found.covariance.diagonal())
+        return bool(sigmas[3:].max() < _MOST_ANGLE and sigmas[:3].max() < self.model.radius)
 
 
 class BatchEntry(NamedTuple):

@@ -1,6 +1,7 @@
 """The one object that both the live node and bag replay feed with messages."""
 
 from concurrent.futures import Executor
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from damp_ros.pipeline.front_end import FrontEnd
 from damp_ros.pipeline.inputs import Pending
 from damp_ros.pipeline.localisation import Localiser
 from damp_ros.pipeline.measurements import Measured
+from damp_ros.pipeline.monitor.depth_units import DepthUnits
 from damp_ros.pipeline.monitor.setup_monitor import SetupMonitor
 from damp_ros.pipeline.output import Output, Publication
 from damp_ros.pipeline.sensors.setup_checks import MILLIMETRES
@@ -22,7 +24,7 @@ from damp_ros.pipeline.tracks.manager import STRAY, TrackManager
 from damp_ros.pipeline.tracks.models import UNCLAIMED, ModelRegistry
 from damp_ros.pipeline.tracks.tf_edges import TfEdges
 from damp_ros.pipeline.tracks.track import FrameHeader
-from damp_ros.tracking.measurements import ImageKeypoints, Joints
+from damp_ros.tracking.measurements import DepthImage, ImageKeypoints, Joints
 from damp_ros.tracking.result import State
 
 
@@ -57,8 +59,10 @@ class Pipeline:
         self.tracks = TrackManager(registry, config, edges, executor)
         self.localiser = Localiser(self.transforms)
         if earlier is not None:
+            self.sensors.cameras.names = earlier.sensors.cameras.names
             self.tracks.continue_from(earlier.tracks)
         self._monitor = SetupMonitor(config, executor)
+        self._depth_units = DepthUnits(config, executor)
         self.frame = config.fixed_frame.lstrip("/")  # the tracking frame
         self._guess: tuple[int, str, np.ndarray] | None = None
         self._epoch: int | None = None  # trackers count from here, to keep a float's precision
@@ -106,7 +110,7 @@ class Pipeline:
                     published += self._track(pending, measured)
                 except DampError as error:
                     self.refuse(pending.kind, error, f"malformed {pending.kind}")
-        for finding in self._monitor.findings(last):
+        for finding in chain(self._monitor.findings(last), self._depth_units.findings()):
             self.setup.warn(*finding)
         return published
 
@@ -141,6 +145,9 @@ class Pipeline:
             tracked = isinstance(each, Output) and each.estimate.state is State.TRACKING
             if self.localiser.wanted and isinstance(each, Output) and tracked and each.on_pose:
                 published += self.localiser.localised(each, self.config.robot_base_frame)
+        if isinstance(measured.cloud, DepthImage):
+            seen = any(state is not State.SEARCHING for state in self.tracks.states())
+            self._depth_units.add(pending, measured.cloud, self.registry.models, seen)
         if self.debug_images.wanted:
             outputs = [e for e in published if isinstance(e, Output) and e.stamp == pending.stamp]
             try:

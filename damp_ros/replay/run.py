@@ -14,7 +14,7 @@ from tqdm import tqdm
 from damp_ros.bags.reader import Bag
 from damp_ros.bags.topic_selection import backgrounds, choose_inputs, description, feed, with_topics
 from damp_ros.config import Config
-from damp_ros.pipeline.output import FrameBatch, Output, Publication, batch_entry
+from damp_ros.pipeline.output import UNDETERMINED, FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
 from damp_ros.replay.report.page import write_report
@@ -80,6 +80,8 @@ def replay(job: Job) -> dict[str, Any]:
         f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
     ]
     notes += [s for c, s in pipeline.setup.warnings.items() if c not in pipeline.drops.counts]
+    if metrics.get("undetermined"):
+        notes.append(UNDETERMINED)
     if reasons:
         notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
     if not len(scorer.columns()["time"]) and job.instance is not None:
@@ -134,7 +136,13 @@ def outputs(
     total = sum(bag.counts[topic] for topic in inputs)
     timers = Timers(pipeline) if job.storage else None  # only a bag shows what they give
     for record in tqdm(
-        bag.records(inputs), job.bag.name, total, unit=" messages", position=job.row, leave=False
+        bag.records(inputs),
+        job.bag.name,
+        total,
+        False,
+        unit=" messages",
+        position=job.row,
+        disable=None,
     ):
         if timers is not None:
             yield from timers.until(record.time)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from damp_ros.config import Config
+from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.pipeline.output import Output
-from damp_ros.pipeline.tracks.tf_edges import Edge
 from damp_ros.tracking.motion.free_flight import FreeFlight
 from damp_ros.tracking.result import State
 
@@ -16,13 +16,13 @@ from damp_ros.tracking.result import State
 class Summary:
     def __init__(self) -> None:
         self.reasons, self._estimates = Counter[str](), 0
-        self._calibration: Edge | None = None
+        self._last: Output | None = None  # on the pose topics
         self._flight: FreeFlight | None = None
         self._flying = [0, 0]  # updates that constant velocity and free flight explained
 
     def add(self, output: Output, main: bool) -> None:
         self._estimates += 1
-        self._calibration = output.edge if output.on_pose else self._calibration
+        self._last = output if output.on_pose and output.edge else self._last
         failed = output.estimate.state is not State.TRACKING and not output.filled
         if main and failed and output.estimate.reason and len(self.reasons) < 1000:
             self.reasons[output.estimate.reason] += 1
@@ -32,8 +32,11 @@ class Summary:
 
     def metrics(self, config: Config) -> dict[str, Any]:
         metrics: dict[str, Any] = {"estimates": self._estimates}
-        if self._calibration and config.motion_model == "static":
-            metrics["static_transform"] = self._calibration.command()
+        if self._last and self._last.edge and config.motion_model == "static":
+            if self._last.determined:
+                metrics["static_transform"] = self._last.edge.command()
+            elif isinstance(self._last.object_class.model, ArticulatedModel):
+                metrics["undetermined"] = True
         if self._flight is not None:
             body, (pose, _, twist, _) = self._flight.dynamics(), self._flight.describe()
             moments, axes = np.linalg.eigh(body.inertia)

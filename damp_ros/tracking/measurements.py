@@ -221,7 +221,7 @@ class DepthImage(PointCloud):
         if mask is not None:
             if np.shape(mask) != image.shape:
                 raise DampError(f"the mask has shape {np.shape(mask)}, and must have {image.shape}")
-            self.wanted = np.flatnonzero(mask)
+            self.wanted = np.flatnonzero(np.nan_to_num(mask))
 
 
 Sparse = Keypoints | PoseDetection

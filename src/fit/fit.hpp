@@ -14,6 +14,8 @@ class Fit {
       int max_steps, double tolerance, double slack);
 
   Evidence evidence(bool complete) const;
+  // The measurements' own, about the pivot and then the modes.
+  const Matrix& stiffness() const { return total_.stiffness; }
   // The share of the measurements' energy that would be left if no prior pulled on the body.
   double unstrained_share() const;
   // One measurement's residual at another pose and shape: exactly, and as its load and its noise

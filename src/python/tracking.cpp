@@ -69,6 +69,7 @@ void bind_fit(py::module_& module) {
                                    part.model_share);
            })
       .def_readonly("covariance", &Fit::covariance)
+      .def("stiffness", [](const Fit& fit) { return Matrix(fit.stiffness()); })
       .def_readonly("joint_variances", &Fit::joint_variances)
       .def_readonly("nullspace_covariance", &Fit::nullspace_covariance)
       .def_property_readonly("pose", [](const Fit& fit) { return fit.state.pose(); })

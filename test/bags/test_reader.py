@@ -175,3 +175,16 @@ def test_other_definitions_come_from_the_sourced_workspace(tmp_path, monkeypatch
     monkeypatch.delenv("AMENT_PREFIX_PATH")
     with Bag(tmp_path / "bag") as bag, pytest.raises(damp.DampError, match="source a workspace"):
         bag.decode(next(bag.records(["/ours"])))
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_schema_of_an_unknown_encoding_spoils_nothing(bag, tmp_path, storage):
+    file = next(rewrite(bag, tmp_path / "odd", storage).glob("odd.*"))
+    if storage == "MCAP":
+        file.write_bytes(file.read_bytes().replace(b"ros2msg", b"unknown"))
+    else:
+        with closing(sqlite3.connect(file)) as base, base:
+            base.execute("UPDATE message_definitions SET encoding = 'unknown'")
+    with Bag(file) as odd:
+        assert len([odd.decode(each) for each in odd.records(["/keypoints_2d"])]) == FRAMES
+        assert not odd.problems

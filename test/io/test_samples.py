@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import damp_ros as damp
+from damp_ros.bags.detection_files import Options, read_detections
 from damp_ros.bags.reader import Bag
 from damp_ros.geometry.poses import make_pose, turn
+from damp_ros.replay.scoring.pose_files import read_poses
 from readers import SAMPLES, read, samples
 
 CORNERS = np.array([[0, 0, 0], [0.1, 0, 0], [0, 0.2, 0], [0, 0, 0.3]])
@@ -146,7 +148,6 @@ def test_what_cannot_be_read_right_is_refused_with_its_cause(copy, name, old, ne
         ("calibration/ros.yaml", "camera_name: narrow_stereo", "model: IMX219", "not used: model"),
         ("shapes/cloudcompare_header.txt", "//", "Units: mm\n", "unit in 'Units: mm' is not"),
         ("robots/crane.urdf", "<gazebo>", "<wheel/><gazebo>", "not used: wheel"),
-        ("meshes/part.obj", "vt 0 0", "v .02 .02 0\nf 2 5 3 1", "concave"),
         ("shapes/units.csv", "Name", "Weight", "not used: Weight"),
         ("shapes/units.csv", "tail", "#tail", "start with '#'"),
         ("shapes/units.csv", "fin", "Total", "spreadsheet's total"),
@@ -262,3 +263,18 @@ def test_the_keys_around_a_camera_count(copy, tmp_path, text):
     (tmp_path / "c.yaml").write_text(text)
     camera = damp.load_camera(tmp_path / "c.yaml")
     assert (camera.K[0, 0], camera.distortion[0], camera.model) == (4, 0.3, "equidistant")
+
+
+def test_the_landmarks_of_a_deeplabcut_scene_are_left_out(tmp_path):
+    heads = "scorer,n,n,n,n", "individuals,a,a,single,single", "bodyparts,tip,tip,wall,wall"
+    (path := tmp_path / "d.csv").write_text("\n".join([*heads, "coords,x,y,x,y", "0,1,2,3,4"]))
+    with pytest.warns(damp.DampWarning, match="single"):
+        groups = read_detections(path, Options(30, damp.Model(np.eye(3), names=["tip", "b", "c"])))
+    assert [*groups] == [(0, "a")]
+
+
+def test_a_truth_line_with_an_empty_cell_is_left_out(tmp_path):
+    rows = "stamp,x,y,z,qx,qy,qz,qw", "1,0,0,0,0,0,0,1", "2,0,,0,0,0,0,1", "3,0,0,0,0,0,0,1"
+    (path := tmp_path / "t.csv").write_text("\n".join(rows))
+    with pytest.warns(damp.DampWarning, match="from line 3"):
+        assert [stamp for stamp, _ in read_poses(path)] == [10**9, 3 * 10**9]

@@ -1,6 +1,5 @@
 """The node's publishers. Their messages are reused."""
 
-from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
@@ -11,14 +10,22 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from damp_ros.config import Config
-from damp_ros.exceptions import DampError, within
+from damp_ros.exceptions import DampError
+from damp_ros.io.atomic import replacing
 from damp_ros.io.paths import at_home
 from damp_ros.msg import PoseEstimate
 from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
-from damp_ros.pipeline.output import DebugImage, Localisation, Output, Present, Publication, Silence
-from damp_ros.pipeline.tracks.tf_edges import Edge
+from damp_ros.pipeline.output import (
+    UNDETERMINED,
+    DebugImage,
+    Localisation,
+    Output,
+    Present,
+    Publication,
+    Silence,
+)
 
 
 class Publishers:
@@ -43,8 +50,8 @@ class Publishers:
             self._objects = advertise(node, message_class(encode.OBJECTS), "objects", 100)
         except DampError as error:
             self.missing = f"'objects' is not published: {error}"
-        self._calibration: Edge | None = None
-        self._written: Edge | None = None
+        self._calibration: Output | None = None
+        self._written: Output | None = None
         self._node = node
         self._service: Any = None
 
@@ -82,14 +89,14 @@ class Publishers:
         if output.on_pose:
             send["pose_with_covariance"](self._uncertain)
             # Once the user publishes the calibration, our own edge is only a check on it.
-            last, edge = self._calibration, output.edge
+            last, edge = self._calibration and self._calibration.edge, output.edge
             if (
                 last is None
                 or edge is None
                 or not edge.child.endswith("_estimated")
                 or edge[:2] == last[:2]
             ):
-                self._calibration = edge
+                self._calibration = output
         if output.on_tf:
             encode.transform(self._tf.transforms[0], output)
             send["/tf"](self._tf)
@@ -115,15 +122,16 @@ class Publishers:
         self._markers.look_for_viewers()
 
     def save_calibration(self) -> None:
-        edge = self._calibration
-        if self._file and edge is not None and edge is not self._written:
-            path, self._written = at_home(self._file), edge
-            with within(f"static_transform_file '{path}'"):
-                (draft := Path(f"{path}.part")).write_text(edge.command() + "\n")
-                draft.replace(path)
+        """After a failure, the next call tries again."""
+        last = self._calibration
+        if self._file and last and last is not self._written and last.edge and last.determined:
+            with replacing(at_home(self._file)) as draft:
+                draft.write_text(last.edge.command() + "\n")
+            self._written = last
 
     def _tell_calibration(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        edge = self._calibration
-        response.success = edge is not None
-        response.message = "there is no pose yet" if edge is None else edge.command()
+        last, response.message = self._calibration, "there is no pose yet"
+        if last and last.edge:
+            response.success = last.determined
+            response.message = last.edge.command() if last.determined else UNDETERMINED
         return response

@@ -30,6 +30,17 @@ from damp_ros.pipeline.pipeline import Pipeline
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DEPTHS = {"points": 5, "depth": 5, "image": 5, "joint_states": 1000}
 _OVERDUE = 3  # times the last gap between two clouds, or seconds
+_OVERFLOWS = {
+    **dict.fromkeys(
+        DENSE,
+        (
+            "clouds skipped",
+            "they arrive faster than they are fitted; lower cloud_points or the rate",
+        ),
+    ),
+    "image": ("images skipped", "they arrive on {} faster than they are read; lower the rate"),
+    "": ("queue overflowed", "more arrive at once on {} than it holds; raise queue_depth"),
+}
 _OVERRIDABLE = (
     QoSPolicyKind.RELIABILITY,
     QoSPolicyKind.DURABILITY,
@@ -49,7 +60,6 @@ class Subscriptions:
         self._node, self._feed = node, feed
         self._sensors: dict[tuple[str, str], Subscription] = {}  # by input and topic
         self._latched: set[str] = set()
-        self._cloud_numbers: dict[str, int] = {}
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
         for kind, message, topic, qos in (
@@ -98,6 +108,7 @@ class Subscriptions:
             ("image", pipeline.finds_fiducials or pipeline.debug_images.wanted),
             ("detections", tagged),
             ("poses", True),
+            ("depth", True),
         ):
             for topic in self._topics(kind) if len(self._types[kind]) > 1 else ():
                 if (name := self._type_of(kind, topic) if wanted else "") != self._carried.get(
@@ -122,8 +133,9 @@ class Subscriptions:
                 self._lacking = f"cannot read {name}: {error}"
                 return ""
             return known[0]
-        if kind == "image":
-            return self._carried.get((kind, topic), types[name.endswith("compressed")])
+        if kind in ("image", "depth"):
+            compressed = name.endswith(("compressed", "compressedDepth"))
+            return self._carried.get((kind, topic), types[compressed])
         optional = kind == "poses" or self._pipeline.config.detector == "none"
         if (kind, topic) in self._carried or optional:
             return self._carried.get((kind, topic), "")
@@ -132,6 +144,7 @@ class Subscriptions:
     def _connect(self, kind: str, topic: str, type_name: str) -> None:
         subscription = self._sensors[kind, topic] = self._subscribe(kind, topic, type_name)
         self._carried[kind, topic] = type_name
+        self._pipeline.sensors.cameras.names[topic] = subscription.topic_name
         if kind in MEASUREMENTS:
             self._losses[kind, topic] = lost_messages.LossCounter(self._node, subscription)
 
@@ -148,7 +161,7 @@ class Subscriptions:
                 self._node,
                 message,
                 topic,
-                partial(self._newest_cloud if cloud else self._feed, kind, topic),
+                self._callback(kind, topic),
                 QoSProfile(
                     depth=_DEPTHS.get(kind, config.queue_depth),
                     reliability=ReliabilityPolicy[config.reliability.upper()],
@@ -163,29 +176,30 @@ class Subscriptions:
                 f"cannot subscribe to '{topic}' ({reason}); check the name and its qos_overrides"
             ) from None
 
-    def _newest_cloud(self, kind: str, topic: str, data: bytes) -> None:
+    def _callback(self, kind: str, topic: str) -> Callable[..., None]:
+        if kind not in MEASUREMENTS:
+            return partial(self._feed, kind, topic)
+        receive = partial(self._newest_cloud if kind in DENSE else self._receive, kind, topic)
+        # Humble's callbacks get no information about a message.
+        return receive if hasattr(Subscription, "CallbackType") else partial(receive, info={})
+
+    def _receive(self, kind: str, topic: str, message: Any, info: Any) -> None:
+        self._losses[kind, topic].add(info)
+        self._feed(kind, topic, message)
+
+    def _newest_cloud(self, kind: str, topic: str, data: bytes, info: Any) -> None:
         """Skips to the newest cloud or depth image, so that overload adds no latency."""
-        subscription = self._sensors[kind, topic]
+        subscription, losses = self._sensors[kind, topic], self._losses[kind, topic]
         now = time.monotonic()
         gap, self._cloud_at[topic] = now - self._cloud_at.get(topic, now), now
         self._overdue_at[topic] = now + _OVERDUE * max(gap, 1.0)
-        self._count_lost(kind, topic)
-        skipped, number = 0, self._cloud_numbers.get(topic)
-        number = None if number is None else number + 1
+        losses.add(info)
         with subscription.handle:
-            while skipped < 100 and (
-                taken := subscription.handle.take_message(subscription.msg_type, True)
-            ):
-                # The publisher's numbering also shows the clouds that fell out of the queue.
-                latest = taken[1].get("publication_sequence_number")
-                alone = self._node.count_publishers(subscription.topic_name) == 1
-                skipped += latest - number if alone and latest and number and latest > number else 1
-                data, number = taken[0], latest
-        if number:
-            self._cloud_numbers[topic] = number
-        if skipped:
-            detail = "they arrive faster than they are fitted; lower cloud_points or the rate"
-            self._pipeline.drops.add("clouds skipped", detail, skipped)
+            for _ in range(100):
+                if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
+                    break
+                data = taken[0]
+                losses.add(taken[1], skipping=True)
         self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
 
     def throttle_unused(self, throttled: ThrottledCallbackGroup) -> None:
@@ -197,16 +211,15 @@ class Subscriptions:
                 throttled.add(each)
 
     def count_losses(self) -> None:
-        for key in self._losses:
-            self._count_lost(*key)
-
-    def _count_lost(self, kind: str, topic: str) -> None:
-        if count := self._losses[kind, topic].take():
-            name = self._sensors[kind, topic].topic_name
-            detail = f"on the way to {name}; {lost_messages.remedy(large=kind in LARGE)}"
-            self._pipeline.drops.add("messages lost", detail, count)
-            if topic in self._cloud_numbers:
-                self._cloud_numbers[topic] += count
+        drops = self._pipeline.drops
+        for (kind, topic), counter in self._losses.items():
+            (lost, overflowed), name = counter.take(), self._sensors[kind, topic].topic_name
+            if lost:
+                detail = f"on the way to {name}; {lost_messages.remedy(large=kind in LARGE)}"
+                drops.add("messages lost", detail, lost)
+            if overflowed:
+                cause, detail = _OVERFLOWS.get(kind) or _OVERFLOWS[""]
+                drops.add(cause, detail.format(name), overflowed)
 
     def fetch_latched_calibrations(self) -> None:
         """A CameraInfo that was sent once reaches only a subscriber that asks for old messages."""

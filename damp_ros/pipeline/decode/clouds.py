@@ -22,6 +22,7 @@ class Scan(NamedTuple):
     times: np.ndarray | None = None  # seconds from the stamp to each point
 
 
+@np.errstate(all="ignore")  # any bytes may stand where a number should
 def scan(message: Any, label_field: str) -> Scan:
     """Only padded rows, foreign byte order and unevenly spaced x, y and z force a copy."""
     frame = frame_name(message.header.frame_id)
@@ -66,7 +67,10 @@ def scan(message: Any, label_field: str) -> Scan:
     labels = view(label_field)[:, 0] if label_field in fields else None
     timed = next((name for name in _TIME_FIELDS if name in fields), None)
     times = _times(view(timed)[:, 0], nanoseconds(message.header.stamp) / 1e9) if timed else None
-    return Scan(frame, view("x", "y", "z"), labels, "", times)
+    xyz = view("x", "y", "z")
+    return Scan(
+        frame, xyz if xyz.dtype == np.float32 else xyz.astype(float, copy=False), labels, "", times
+    )
 
 
 def _times(values: np.ndarray, stamp: float) -> np.ndarray | None:

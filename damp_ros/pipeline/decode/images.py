@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from damp_ros.pipeline.decode.clouds import MAX_POINTS
+from damp_ros.pipeline.decode.compressed_depth import decompressed
 from damp_ros.pipeline.decode.header import frame_name, nanoseconds
 from damp_ros.pipeline.drops import Dropped, Missing
 
-DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+DEPTH_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4", "64FC1": "f8"}
 _MASK_ENCODINGS = DEPTH_ENCODINGS | {"mono8": "u1", "8UC1": "u1", "32SC1": "i4"}
 _MASKS_KEPT = 16
 _SAME_INSTANT = 16_000_000  # nanoseconds; a camera's colour and depth stamps may differ a little
@@ -20,16 +21,19 @@ class Depth(NamedTuple):
     image: np.ndarray
     instance: str = ""
 
-    @property
-    def metres(self) -> np.ndarray:
-        """Integers are millimetres, as REP 118 has it. Some drivers saturate those out of range."""
+    def metres(self, unit: float) -> np.ndarray:
+        """Integers count in the `unit`. Some drivers saturate those that are out of range."""
         if self.image.dtype.kind == "f":
             return self.image
-        return np.where(self.image == 0xFFFF, 0, self.image) * np.float32(1e-3)
+        return np.where(self.image == 0xFFFF, 0, self.image) * np.float32(unit)
 
 
 def depth(message: Any) -> Depth:
-    return Depth(frame_name(message.header.frame_id), pixels_of(message, DEPTH_ENCODINGS))
+    """Image or CompressedImage."""
+    frame = frame_name(message.header.frame_id)
+    if hasattr(message, "format"):
+        return Depth(frame, decompressed(message.format, bytes(message.data)))
+    return Depth(frame, pixels_of(message, DEPTH_ENCODINGS))
 
 
 def pixels_of(message: Any, encodings: dict[str, str]) -> np.ndarray:

@@ -2,38 +2,32 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from damp_ros.config import Config
+from damp_ros.config import Config, of_depth_topic
 from damp_ros.exceptions import DampError, within
 from damp_ros.geometry.calibration import Calibration
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.files.calibration import read_calibration
-from damp_ros.geometry.poses import angle_between, invert, make_pose
+from damp_ros.geometry.poses import invert, make_pose
 from damp_ros.pipeline.drops import Dropped, Missing
 from damp_ros.pipeline.sensors import camera_pairing
+from damp_ros.pipeline.sensors.optical_frames import OpticalFrames
 from damp_ros.pipeline.sensors.tf_buffer import TransformBuffer
 
 AMBIGUOUS = "ambiguous CameraInfo"
 CAMERA_WAIT = 2.0  # seconds; some drivers send CameraInfo only once a second
 _MAX_CAMERAS = 64
 _IDENTITY = np.eye(4)
-_BODY_FROM_OPTICAL = make_pose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]))  # REP 103
-# How far TF may be from the ideal. Rigs verge, cameras tilt, and a URDF's baseline is nominal.
-_EXACT, _VERGED, _TILTED = map(math.radians, (10, 30, 60))
-_BASELINE_SHARE, _HOUSING = 0.5, 0.2
+BASELINE = "a baseline is not used"
 
 
 _camera = lru_cache(maxsize=8)(Calibration.camera)  # a camera keeps its pixels' rays
-
-
-def is_optical(frame: str) -> bool:
-    """By its name, as in REP 103."""
-    return bool(re.search("optical(_frame|_link)?$", frame.lower()))
 
 
 def _missing(detail: str) -> Missing:
@@ -61,8 +55,11 @@ class CameraSetup:
 class Cameras:
     """A calibration file serves every frame. So does a CameraInfo that names no frame."""
 
-    def __init__(self, config: Config, transforms: TransformBuffer) -> None:
-        self._transforms, self._revision = transforms, transforms.revision
+    def __init__(
+        self, config: Config, transforms: TransformBuffer, warn: Callable[[str, str, str], None]
+    ) -> None:
+        self.optical_frame, self._warn = OpticalFrames(transforms).meant_by, warn
+        self.names: dict[str, str] = {}  # of the topics after remapping, as a bag would have them
         self._fixed = bool(config.calibration_file)
         self._calibrations: dict[tuple[str, str], Calibration] = {}  # by topic and frame
         self._swaps: dict[tuple[str, str], int] = {}  # between the cameras of a stereo pair
@@ -104,22 +101,30 @@ class Cameras:
         self._calibrations["", frame] = calibration
         self._partners.clear()
 
+    def is_rectified(self, kind: str, topic: str, config: Config) -> bool:
+        """Whether the images on a topic are. Depth nearly always is, whatever its D says."""
+        name = self.names.get(topic, topic).lower()
+        if kind != "depth":
+            return config.rectified or "image_rect" in name
+        if (stated := of_depth_topic(config.depth_rectification, topic, config)) != "auto":
+            return stated == "rectified"
+        return config.rectified or "image_raw" not in name or bool(re.search("rect|regis", name))
+
     def setup(self, topic: str, frame: str, rectified: bool) -> CameraSetup | Missing:
-        if self._revision != self._transforms.revision or len(self._setups) > _MAX_CAMERAS:
-            self._revision = self._transforms.revision
-            self._setups.clear()
-        if (setup := self._setups.get((topic, frame, rectified))) is None:
+        setup, meant = self._setups.get((topic, frame, rectified)), self.optical_frame(frame)
+        if setup is None or setup.optical_frame != meant:
             if isinstance(calibration := self._calibration(topic, frame), Missing):
                 return calibration
             try:
                 camera = _camera(calibration, rectified)
-                pose = self._place(calibration, frame, rectified) if calibration.is_second else None
+                pose = self._place(calibration, topic, frame, rectified)
             except DampError as error:
                 raise Dropped("unusable CameraInfo", str(error)) from None
             if isinstance(pose, Missing):
                 return pose
-            size, meant = calibration.image_size, self.optical_frame(frame)
-            setup = CameraSetup(calibration, rectified, camera, size, pose, meant)
+            if len(self._setups) > _MAX_CAMERAS:
+                self._setups.clear()
+            setup = CameraSetup(calibration, rectified, camera, calibration.image_size, pose, meant)
             self._setups[topic, frame, rectified] = setup
         return setup
 
@@ -148,52 +153,38 @@ class Cameras:
         return known[keys[0]]
 
     def _place(
-        self, second: Calibration, frame: str, rectified: bool
+        self, second: Calibration, topic: str, frame: str, rectified: bool
     ) -> np.ndarray | Missing | None:
-        """A second camera lies at its baseline in the first one's frame, and at 0 in its own."""
-        shift = make_pose(None, second.baseline)
-        firsts = [c for key, c in self._calibrations.items() if key[1] == frame and not c.is_second]
-        if not firsts:
-            if self._has_frame_at(frame, -second.baseline):
+        """The baseline in P moves a camera only if it is known to have another camera's frame."""
+        self._warn(BASELINE, "", topic)
+        if not second.is_second:
+            return None
+        shift, known = make_pose(None, second.baseline), self._calibrations
+        firsts = [each for key, each in known.items() if key[1] == frame and not each.is_second]
+        topics = [topic, *(key[0] for key, each in known.items() if each == second)]
+        side = next(filter(None, (_side(self.names.get(each, each)) for each in topics)), "")
+        if not firsts and (side, _side(frame)) != ("right", "left"):
+            if side and side == _side(frame):
                 return None
-            if not self._has_frame_at(frame, second.baseline):
-                if frame.lower().rfind("right") > frame.lower().rfind("left"):
-                    return None
-                if not rectified:  # raw pixels are K x, with no Tx
-                    for topic in self._topics - {topic for topic, _ in self._calibrations}:
-                        return _missing(
-                            f"none has arrived on '{topic}', the other of a stereo pair"
-                        )
-                    return None
+            for other in self._topics - {key[0] for key in known}:
+                return _missing(f"none has arrived on '{other}', the other of a stereo pair")
+            if len(known) == 1 and _side(frame) != "right":
+                detail = (
+                    f"P puts the camera {1e3 * math.hypot(*second.baseline):.0f} mm from another, "
+                    f"but no other has the frame '{frame}', so it is taken to be at that frame. "
+                    "Set Tx to 0, or add the other camera's topic to camera_info_topics"
+                )
+                self._warn(BASELINE, detail, topic)
+            return None
         if rectified:
             return shift
         raw_from_rectified = invert(firsts[0].rectified_from_raw) if firsts else _IDENTITY
         return raw_from_rectified @ shift @ second.rectified_from_raw
 
-    def _has_frame_at(self, frame: str, place: np.ndarray) -> bool:
-        return any(
-            math.dist(other.pose[:3, 3], place) < _BASELINE_SHARE * math.hypot(*place)
-            and angle_between(other.pose, _IDENTITY) < _VERGED
-            for other in self._transforms.around(frame)
-        )
 
-    def optical_frame(self, frame: str) -> str:
-        """The nearest frame on TF that is turned as this one's optical child would be."""
-        if is_optical(frame):
-            return ""
-        found = []
-        for name, pose, static, descendant in self._transforms.around(frame):
-            distance, named = math.hypot(*pose[:3, 3]), "optical" in name.lower()
-            exact = angle_between(pose, _BODY_FROM_OPTICAL) < _EXACT
-            pitched = -pose[1, 0] > math.cos(_VERGED) and pose[0, 2] > math.cos(_TILTED)
-            related = named or descendant
-            if distance < _HOUSING:
-                evident = (pitched and descendant and named) or (exact and static and related)
-            else:
-                evident = exact and descendant and named and static
-            if evident:
-                found.append((distance, name))
-        return min(found)[1] if found else ""
+def _side(name: str) -> str:
+    """The last of the words left and right in a name."""
+    return str(["", *re.findall("left|right", name.lower())][-1])
 
 
 def _decode(message: Any) -> Calibration:

@@ -12,7 +12,8 @@ from damp_ros.model.model import Model
 from damp_ros.pipeline.decode.clouds import Scan
 from damp_ros.pipeline.decode.images import Depth
 from damp_ros.pipeline.drops import Dropped
-from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, CameraSetup, is_optical
+from damp_ros.pipeline.sensors.cameras import AMBIGUOUS, CameraSetup
+from damp_ros.pipeline.sensors.optical_frames import is_optical
 from damp_ros.tracking.measurements import ImageKeypoints
 
 MILLIMETRES, IMAGE_SIZE = "model may be in millimetres", "pixels do not suit the image"

@@ -1,8 +1,10 @@
 """A TF tree that needs no ROS, and follows tf2."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +94,8 @@ class TransformBuffer:
         self._jump, self._memory = round(1e9 * time_jump), round(1e9 * memory)
         self._edges: dict[str, _Edge] = {}  # by child
         self.revision = 0  # rises when a frame, a parent or a static transform changes
+        self._changed: deque[str] = deque(maxlen=_MAX_FRAMES)  # the child in each revision
+        self._parents: set[str] = set()
 
     def add(self, message: Any, static: bool) -> None:
         """Takes a TransformStamped."""
@@ -101,10 +105,14 @@ class TransformBuffer:
 
     def put(self, stamp: int, parent: str, child: str, pose: np.ndarray, static: bool) -> None:
         edge, sample = self._edges.pop(child, None), _Sample(stamp, parent, pose)
+        before = edge.samples[-1] if edge and edge.static == static else None
+        if not before or parent != before.parent or (static and (pose != before.pose).any()):
+            self.revision += 1
+            self._changed.append(child)
+            self._parents.add(parent)
         if edge is None or static or edge.static:
             edge = _Edge(static)
         newest = edge.samples[-1] if edge.samples else sample
-        self.revision += not edge.samples or parent != newest.parent
         edge.insert(sample)
         if stamp >= newest.stamp - self._jump:
             edge.behind.clear()
@@ -118,6 +126,8 @@ class TransformBuffer:
         edge.last_stamp, self._edges[child] = stamp, edge
         if len(self._edges) > _MAX_FRAMES:  # the moving frame that has been silent longest goes
             del self._edges[next((name for name, e in self._edges.items() if not e.static), child)]
+            if len(self._parents) > 2 * _MAX_FRAMES:
+                self._parents = {each.parent(None) for each in self._edges.values()}
 
     def restart(self, stamp: int) -> None:
         """Forgets what was heard before time jumped back to `stamp`."""
@@ -126,6 +136,9 @@ class TransformBuffer:
                 edge.go_back()
             elif not edge.static and edge.samples[-1].stamp > stamp + self._jump:
                 del self._edges[child]
+
+    def forget_moving(self) -> None:
+        self._edges = {child: edge for child, edge in self._edges.items() if edge.static}
 
     def lookup(self, target: str, source: str, stamp: int | None) -> np.ndarray:
         """The transform `target_from_source` at a stamp, or from each edge's newest sample."""
@@ -163,10 +176,17 @@ class TransformBuffer:
         chain = self._ancestors(frame, None)
         return next((each for each in chain[:-1] if not self._edges[each].static), chain[-1])
 
-    def around(self, frame: str) -> Iterator[Neighbour]:
-        """Every other frame of the tree, by the newest samples."""
-        parents = {edge.parent(None) for edge in self._edges.values()}
-        for other in sorted({*self._edges, *parents} - {frame}):
+    def added_since(self, revision: int) -> list[str] | None:
+        """The frames that have changed, if only leaves have. Otherwise anything may have moved."""
+        count = self.revision - revision
+        changed = list(islice(reversed(self._changed), count))
+        return changed if len(changed) == count and self._parents.isdisjoint(changed) else None
+
+    def around(self, frame: str, others: Iterable[str] | None = None) -> Iterator[Neighbour]:
+        """These frames by the newest samples, or else every other frame of the tree."""
+        for other in sorted(
+            {*({*self._edges, *self._parents} if others is None else others)} - {frame}
+        ):
             with suppress(NoTransform):
                 up, down = self._route(frame, other, None)
                 static = all(self._edges[child].static for child in up + down)

@@ -1,37 +1,36 @@
-"""How far a pose puts the model's surface from the true one: BOP's MSSD, and ADD-S."""
+"""How far a pose puts the model's surface from the true one: BOP's MSSD and ADD-S."""
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from damp_ros.model.model import Model
 
-_VERTICES, _AVERAGED, _NEIGHBOURS = 20_000, 64, 32  # at most; the mean is over a sample
+_AVERAGED = 2000  # vertices at most; a larger model's mean is over an even sample of them
 
 
 class SurfaceErrors:
     """A robot counts at rest, and a category with its mean shape."""
 
     def __init__(self, model: Model) -> None:
-        rng, vertices = np.random.default_rng(0), np.unique(model.outline, axis=0)
-        directions = rng.normal(size=(200, 3))  # the largest error is on the convex hull
-        self._hull = vertices[np.unique([(vertices @ each).argmax() for each in directions])]
-        vertices = rng.permutation(vertices)[:_VERTICES]
-        self._sample, self._tree = vertices[:_AVERAGED], cKDTree(vertices)
-        self._points = np.vstack([self._sample, self._hull])
-        # A small error leaves each vertex nearest to one of its own neighbours.
-        gaps, rows = self._tree.query(self._sample, range(1, min(len(vertices), _NEIGHBOURS) + 1))
-        self._around, self._squares = vertices[rows] - self._sample[:, None], gaps**2
-        self._small = gaps[:, -1].min() / 2 if len(vertices) > _NEIGHBOURS else np.inf
+        vertices = np.unique(model.outline, axis=0)
+        self._tree, self._count = cKDTree(vertices), min(len(vertices), _AVERAGED)
+        rows = self._tree.indices[np.linspace(0, len(vertices) - 1, self._count).astype(int)]
+        # A vertex that has moved less than half way to its neighbour is still nearest to itself.
+        self._own = self._tree.query(vertices[rows], [2])[0][:, 0] / 2
+        if len(vertices) > _AVERAGED:  # the largest error is on the convex hull
+            directions = np.random.default_rng(0).normal(size=(500, 3))
+            rows = np.append(rows, np.unique([(vertices @ each).argmax() for each in directions]))
+        self._points = vertices[rows]
 
     def __call__(self, pose: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-        """Of its equal poses, `truth` is the nearest."""
-        error, count = truth[:3, :3].T @ (pose - truth)[:3], len(self._sample)
+        """Of its equal poses, `truth` is the nearest.
+
+        ADD-S is the mean distance from each true vertex to the nearest estimated one.
+        """
+        error = pose[:3, :3].T @ (truth - pose)[:3]
         steps = self._points @ error[:, :3].T + error[:, 3]
-        squares = np.einsum("ij,ij->i", steps, steps)
-        largest = float(squares.max()) ** 0.5
-        if largest < self._small:
-            nearer = self._squares - 2 * (self._around @ steps[:count, :, None])[..., 0]
-            gaps = np.sqrt(np.abs(nearer.min(1) + squares[:count]))
-        else:
-            gaps = self._tree.query(self._sample + steps[:count])[0]
-        return largest, float(gaps.sum()) / count
+        moved = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+        largest, gaps = float(moved.max()), moved[: self._count]
+        if len(far := np.flatnonzero(gaps > self._own)):
+            gaps[far] = self._tree.query(self._points[far] + steps[far])[0]
+        return largest, float(gaps.sum()) / self._count

@@ -19,6 +19,7 @@ from damp_ros.simulation.messages import TRUTH_FRAME
 POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped")
 _TYPES = (*POSE_TYPES, "Detection3DArray")
 _LOOK_AHEAD = 2_000_000_000  # nanoseconds
+_NEVER = -(2**63)
 _TRUTH, ONLY = "<truth>", ""
 
 Truths = dict[str, np.ndarray]  # by name, or one under ONLY
@@ -32,24 +33,35 @@ class _Sample(NamedTuple):
 
 
 class _Stream:
-    def __init__(self, samples: Iterator[_Sample]) -> None:
-        self._samples, self.stamp = samples, -(2**63)
+    """It reads ahead only as far as the next jump back in time, until `cross` is called."""
+
+    def __init__(self, samples: Iterator[_Sample], jump: float) -> None:
+        self._samples, self._jump, self.stamp = samples, jump, _NEVER
+        self._next, self._latest = next(samples, None), dict[str, int]()  # by frame
         self.family, self.heard = "", dict[str, int]()  # the last stamp of each frame so prefixed
 
-    def advance(self, buffer: TransformBuffer, default_parent: str) -> bool:
-        sample = next(self._samples, None)
-        if sample is not None:
-            self.stamp = sample.stamp
-            if self.family and sample.child.startswith(self.family):
-                self.heard[sample.child] = sample.stamp
-            buffer.put(
-                sample.stamp,
-                sample.parent or default_parent,
-                sample.child,
-                sample.pose,
-                static=False,
-            )
-        return sample is not None
+    def advance(self, buffer: TransformBuffer, default_parent: str, asked: int) -> bool:
+        """A jump that the estimates have not shared is only a fault in the truth's stamps."""
+        if (sample := self._next) is None or (self._at_jump() and asked < self.stamp + self._jump):
+            return False
+        self._next, self.stamp = next(self._samples, None), sample.stamp
+        self._latest[sample.child] = sample.stamp
+        if self.family and sample.child.startswith(self.family):
+            self.heard[sample.child] = sample.stamp
+        buffer.put(sample.stamp, sample.parent or default_parent, *sample[2:], static=False)
+        return True
+
+    def cross(self, stamp: int) -> None:
+        """Goes on to where time has jumped back to this stamp."""
+        while self._next and self._next.stamp > stamp + self._jump and not self._at_jump():
+            self._next = next(self._samples, None)
+        self.stamp = _NEVER
+        self._latest.clear()
+        self.heard.clear()
+
+    def _at_jump(self) -> bool:
+        sample = self._next
+        return bool(sample and sample.stamp < self._latest.get(sample.child, _NEVER) - self._jump)
 
 
 class Truth:
@@ -58,14 +70,16 @@ class Truth:
     def __init__(self, source: str, bag: Bag, time_jump: float, file_frame: str = "") -> None:
         self.complaint = ""  # why the last lookup failed
         self._buffer, self._jump, self._asked = TransformBuffer(time_jump), 1e9 * time_jump, 0
-        self._child, self._poses = _TRUTH, _Stream(iter(()))
+        self._child, self._poses = _TRUTH, _Stream(iter(()), self._jump)
         trees = topic_selection.tf_topics(bag)
         fixed = list(tf_samples(bag, [t for t, kind in trees.items() if kind == "tf_static"]))
         self._last: tuple[tuple[int, str], Truths] = (0, ""), {}
         self._fixed: list[str] = []
         for sample in fixed:
             self._buffer.put(*sample, static=True)
-        self._tf = _Stream(tf_samples(bag, [t for t, kind in trees.items() if kind == "tf"]))
+        self._tf = _Stream(
+            tf_samples(bag, [t for t, kind in trees.items() if kind == "tf"]), self._jump
+        )
 
         topic = topic_selection.find(bag, source)
         if topic is not None and (source.startswith("/") or not Path(source).is_file()):
@@ -74,7 +88,7 @@ class Truth:
                 raise DampError(
                     f"the truth topic {topic} {found}; it needs one of: {', '.join(_TYPES)}"
                 )
-            self._poses = _Stream(topic_samples(bag, topic))
+            self._poses = _Stream(topic_samples(bag, topic), self._jump)
             if bag.types[topic].endswith(_TYPES[-1]):
                 self._poses.family = _TRUTH
             elif topic == "/truth":  # a simulated bag has all its objects on TF
@@ -83,7 +97,8 @@ class Truth:
                     self._tf.family = f"{TRUTH_FRAME}_"
         elif Path(source).is_file():
             poses = read_poses(Path(source))
-            self._poses = _Stream(_Sample(stamp, file_frame, _TRUTH, pose) for stamp, pose in poses)
+            samples = (_Sample(stamp, file_frame, _TRUTH, pose) for stamp, pose in poses)
+            self._poses = _Stream(samples, self._jump)
         else:
             self._child, frames = source.lstrip("/"), set()
             for sample in tf_samples(bag, list(trees)):
@@ -108,26 +123,24 @@ class Truth:
     def all_at(self, stamp: int, frame: str) -> Truths:
         """The poses in `frame`. Stamps should come nearly in order."""
         if self._last[0] != (stamp, frame):
-            self._rewind(stamp, frame)
+            self._rewind(stamp)
             several = self._poses.family or self._tf.family
             self._last = (stamp, frame), (self._all if several else self._only)(stamp, frame)
         return self._last[1]
 
-    def _rewind(self, stamp: int, frame: str) -> None:
-        poses, tf = self._poses, self._tf
+    def _rewind(self, stamp: int) -> None:
         if stamp < self._asked - self._jump:  # time jumped back, and the truth has that ahead of it
-            for stream in (poses, tf):
-                while stream.stamp >= self._asked - self._jump and stream.advance(
-                    self._buffer, frame
-                ):
-                    pass
-            self._buffer.restart(stamp)
+            self._poses.cross(stamp)
+            self._tf.cross(stamp)
+            self._buffer.forget_moving()
         self._asked = stamp
 
     def _all(self, stamp: int, frame: str) -> Truths:
         found, names = {}, list(self._fixed)
         for stream in self._poses, self._tf:
-            while stream.stamp <= stamp + _LOOK_AHEAD and stream.advance(self._buffer, frame):
+            while stream.stamp <= stamp + _LOOK_AHEAD and stream.advance(
+                self._buffer, frame, stamp
+            ):
                 pass
             stream.heard = {n: at for n, at in stream.heard.items() if at >= stamp - self._jump}
             names += stream.heard
@@ -145,14 +158,14 @@ class Truth:
 
     def _only(self, stamp: int, frame: str) -> Truths:
         poses, tf = self._poses, self._tf
-        while poses.stamp < stamp and poses.advance(self._buffer, frame):
+        while poses.stamp < stamp and poses.advance(self._buffer, frame, stamp):
             pass
         while True:
             if (pose := self._look_up(stamp, frame, self._child)) is not None:
                 return {ONLY: pose}
-            if tf.stamp > stamp + _LOOK_AHEAD or not tf.advance(self._buffer, frame):
+            if tf.stamp > stamp + _LOOK_AHEAD or not tf.advance(self._buffer, frame, stamp):
                 return {}
-            while tf.stamp < stamp and tf.advance(self._buffer, frame):
+            while tf.stamp < stamp and tf.advance(self._buffer, frame, stamp):
                 pass
 
 

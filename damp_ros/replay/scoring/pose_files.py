@@ -55,6 +55,7 @@ def read_poses(path: Path, stamped: bool = True) -> list[tuple[int, np.ndarray]]
             warn("its stamps are taken for nanoseconds")  # no other unit gives such a date
             tick = Decimal(1)
         poses: list[tuple[int, np.ndarray]] = []
+        incomplete: list[int] = []
         for index, (time, *numbers) in enumerate(rows):
             with within(f"line {table.rows[index][0]}"):
                 values = [
@@ -62,7 +63,10 @@ def read_poses(path: Path, stamped: bool = True) -> list[tuple[int, np.ndarray]]
                 ]
                 time = time * tick + (extra[index][0] if extra else 0)
                 if time.is_nan() or not all(abs(value) < parse.LARGEST for value in values):
-                    raise DampError("a number is missing; delete the line or complete it")
+                    if not stamped:  # its rows are matched by their order
+                        raise DampError("a number is missing; complete the line")
+                    incomplete.append(table.rows[index][0])
+                    continue
                 if abs(time) >= 2**63:
                     raise DampError(
                         "its stamp is not in seconds; state the unit, as in 'time (ns)'"
@@ -70,6 +74,10 @@ def read_poses(path: Path, stamped: bool = True) -> list[tuple[int, np.ndarray]]
                 if poses and round(time) < poses[-1][0]:
                     raise DampError("its stamp goes back; sort the file by time")
                 poses.append((round(time), _pose(values, "roll" in table.units)))
+        if not poses:
+            raise DampError("a number is missing in every line; complete them")
+        if incomplete:
+            warn(f"left out {len(incomplete)} lines that lack a number, from line {incomplete[0]}")
         return poses
 
 

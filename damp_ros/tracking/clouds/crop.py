@@ -175,6 +175,17 @@ def _distant_planes(
         points = points[plane.clears(points)]
 
 
+def mask_hint(cloud: PointCloud) -> str:
+    """A remark on the mask, since the object is looked for nowhere else."""
+    if cloud.wanted is None:
+        return ""
+    if not len(cloud.wanted):
+        return "; the mask is empty, so check the segmenter"
+    share = len(cloud.wanted) / len(cloud.xyz)
+    remedy = "its background must be zero" if share > 0.5 else "check that it shows the object"
+    return f"; the mask selects {100 * share:.3g}% of the image, and {remedy}"
+
+
 def units_hint(cloud: PointCloud, shell: SurfaceIndex) -> str:
     """A remark if the cloud is far too small for the model, or far too large and coarse."""
     everywhere = np.outer((-1e12, 1e12), np.ones(3))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from damp_ros import _kernel
 from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
-from damp_ros.tracking.clouds.crop import units_hint
+from damp_ros.tracking.clouds.crop import mask_hint, units_hint
 from damp_ros.tracking.clouds.global_search import GlobalSearch
 from damp_ros.tracking.clouds.icp import (
     NARROW,
@@ -176,7 +176,7 @@ class CloudEstimator:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
         self.relocaliser = self.relocaliser._replace(missed=True)
         rejection = (tried[0].rejection if tried else None) or rejection
-        hint = units_hint(self._clouds[0], self.model.shell)
+        hint = mask_hint(self._clouds[0]) or units_hint(self._clouds[0], self.model.shell)
         return self._or_else(sparse, self._reject(rejection.noting(hint)))
 
     def _starts(

@@ -8,6 +8,7 @@ import numpy as np
 from damp_ros import _kernel
 from damp_ros.model.articulated import ArticulatedModel, EstimatedJoint, Posed
 from damp_ros.tracking.fit import Fit
+from damp_ros.tracking.joints.gauge import gauge_covariance
 from damp_ros.tracking.joints.interpolation import JointHistory, usable
 from damp_ros.tracking.measurements import Joints, Keypoints, PointCloud
 from damp_ros.tracking.rejection import Reason, Rejection
@@ -38,6 +39,9 @@ class JointBelief:
         self._shown = {kind: model.carried[:, links].sum(1) > 0 for kind, links in riders.items()}
         self._measured: dict[str, float] = {}
         self._open: list[EstimatedJoint] = []
+        # Once a frame has fixed the base, the joints' own springs may stand in for what is hidden.
+        self._anchored, self._dense = False, False
+        self._gauge: np.ndarray | None = None
         self._strays, self.posed = 0, Posed(model, model.rest)
 
     def __copy__(self) -> "JointBelief":
@@ -56,6 +60,7 @@ class JointBelief:
                 self._strays += len(each.positions.keys() - model.tree.moving.keys())
             if each.sigma is not None:
                 sigmas |= dict.fromkeys(own, each.sigma)
+        self._dense = any(isinstance(each, PointCloud) for each in others)
         if not others:
             self._history.add(stamp, given)
         if self._history and len(given) < len(model.joint_names):
@@ -90,11 +95,16 @@ class JointBelief:
         )
 
     def correct(self, fit: Fit) -> None:
-        if not (posed := self.posed).estimated:
+        posed = self.posed
+        if not self._anchored:
+            modes = [mode for mode, each in enumerate(posed.estimated) if each in self._open]
+            self._gauge = gauge_covariance(fit, modes, self._dense) if modes else None
+            self._anchored = self._gauge is None
+        if not posed.estimated:
             return
         self._positions = posed.fitted(fit.shape)
         for (index, sigma, _), share in zip(posed.estimated, fit.joint_variances, strict=True):
-            self._sigmas[index] = sigma * math.sqrt(min(share, 1.0))
+            self._sigmas[index] = sigma * math.sqrt(share if 0 < share < 1 else 1.0)
             if self._model.tree.moving[self._model.joint_names[index]].type == "continuous":
                 self._positions[index] = math.remainder(self._positions[index], math.tau)
 
@@ -106,6 +116,8 @@ class JointBelief:
         """Reports the joints, and leaves `posed` at their positions. The `others` widen them."""
         names, measured = self._model.joint_names, self._measured
         estimate.joints = dict(zip(names, self._positions, strict=True))
+        if self._gauge is not None and estimate.covariance is not None:
+            estimate.covariance = estimate.covariance + self._gauge
         if self._strays:
             estimate.skipped["joints that the model lacks"] = self._strays
         if len(measured) == len(names) and not self.posed.estimated:

@@ -10,21 +10,14 @@ from damp_ros.model.articulated import ArticulatedModel
 _MEMORY, _MOST_SAMPLES = 10.0, 10_000  # seconds, and of each joint
 _LONGEST_GAP = 0.5  # seconds between two samples that differ, over which a line is drawn
 _SAME = 1e-3  # radians or metres
-_SLACK, _SLACK_SHARE = 0.1, 0.1  # of its range: a URDF's limits are often not the robot's
 
 
 def usable(model: ArticulatedModel, positions: Mapping[str, float]) -> dict[str, float]:
     """The finite positions of the model's own joints, with a mimic's given as its leader's."""
     known = model.tree.leading(positions)
     for name, position in known.items():
-        low, high = model.tree.moving[name].limits
-        if not low <= position <= high:
-            slack = _SLACK + _SLACK_SHARE * (high - low)
-            if not low - slack <= position <= high + slack:
-                raise DampError(
-                    f"the joint '{name}' is at {position:g}, far outside its limits of {low:.3g} "
-                    f"to {high:.3g}; give radians or metres"
-                )
+        if objection := model.tree.moving[name].objection(position):
+            raise DampError(objection)
     return known
 
 
@@ -34,7 +27,7 @@ class JointHistory:
     def __init__(self, model: ArticulatedModel, second: float = 1.0) -> None:
         self._second = second
         self._samples: dict[str, list[tuple[float, float]]] = {}
-        self._wrapping = {n for n in model.joint_names if model.tree.moving[n].type == "continuous"}
+        self._wrapping = {n for n in model.joint_names if model.tree.moving[n].type != "prismatic"}
 
     def __bool__(self) -> bool:
         return bool(self._samples)
@@ -55,6 +48,10 @@ class JointHistory:
 
     def newest(self, name: str) -> float | None:
         return self._samples[name][-1][0] if name in self._samples else None
+
+    def recent(self, name: str, count: int) -> list[tuple[float, float]]:
+        """The last few stamps and positions."""
+        return self._samples.get(name, [])[-count:]
 
     def at(self, stamp: float, names: Iterable[str], ahead: float = 0.0) -> dict[str, float]:
         """The joints that are known then. The last motion is carried on for `ahead` seconds."""

@@ -79,8 +79,7 @@ def same_posture(first: Sequence[float], second: Sequence[float], model: Posed) 
 
 
 def _room(model: Posed, mode: int) -> tuple[float, float]:
-    index, sigma, _ = model.estimated[mode]
-    low, high = ((end - model.positions[index]) / sigma for end in model.robot.limits[index])
+    low, high = model.rooms[mode]
     if high - low == math.inf:  # the widest sigma is that of one turn
         return -(3**0.5), 3**0.5
     return max(low, -3.0), min(high, 3.0)

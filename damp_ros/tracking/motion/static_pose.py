@@ -116,7 +116,7 @@ class StaticPose:
         summaries = [each.views.summary(each.lasting) for each in self._sensors.values()]
         total = sum((load / variance for load, variance, _ in summaries), np.zeros(43))
         mean = sum((load for load, _, _ in summaries), np.zeros(43))
-        compliance = np.linalg.inv(total[:36].reshape(6, 6) + self._vague)
+        compliance = self._compliance(total)
         step = self._step = compliance @ total[36:42]
         # Birge's ratio: views that scatter more than their frames claim widen the covariance.
         energy = mean[42] - 2 * step @ mean[36:42] + step @ mean[:36].reshape(6, 6) @ step
@@ -125,14 +125,20 @@ class StaticPose:
         self._scatter = max((squares + _TRUSTED_VIEWS) / (self._views - 1 + _TRUSTED_VIEWS), 1.0)
         if (of_views := 1 - _OF_NOISE / self._scatter) > 0:  # more frames do not average that out
             loads = (load / max(variance, of_views / views) for load, variance, views in summaries)
-            compliance = np.linalg.inv(sum(loads, np.zeros(43))[:36].reshape(6, 6) + self._vague)
+            compliance = self._compliance(sum(loads, np.zeros(43)))
         self._covariance = self._scatter * (compliance + compliance.T) / 2
         dense = [each.recent for each in self._sensors.values() if each.lasting.persistence == 1]
         self._slack = np.zeros((6, 6))
         if dense:
-            one_frame = np.linalg.inv(np.sum(dense, 0)[:36].reshape(6, 6) + self._vague)
+            one_frame = self._compliance(np.sum(dense, 0))
             self._slack = _LOOSE * self._scatter * one_frame
         self.shift(np.zeros(6))
+
+    def _compliance(self, load: np.ndarray) -> np.ndarray:
+        """Rounding can leave a free direction with a negative stiffness, which is taken as none."""
+        values, vectors = np.linalg.eigh(load[:36].reshape(6, 6))
+        values = np.maximum(values, 1e-14 * abs(values[-1]))
+        return np.linalg.inv(vectors * values @ vectors.T + self._vague)
 
     def _between_views(self, look: np.ndarray) -> np.ndarray:
         """How unlike views differ on a typical set-up. Their own scatter soon takes its place."""
@@ -150,4 +156,4 @@ class StaticPose:
     ) -> float:
         pull, covariance = force - stiffness @ self._step, self._covariance + added
         spread = scale * (stiffness + self._vague) + stiffness @ covariance @ stiffness
-        return float(pull @ np.linalg.solve(spread, pull))
+        return float(pull @ np.linalg.lstsq(spread, pull, rcond=1e-15)[0])

@@ -3,18 +3,12 @@ import pytest
 
 import damp_ros as damp
 from damp_ros.bags.writer import BagWriter
-from damp_ros.geometry.poses import make_pose, turn
+from damp_ros.geometry.poses import make_pose
 from damp_ros.simulation.messages import camera_info_message, image_message
 from rig import Rig
-from support import SECOND, TABLE_CAMERA, assert_near, depth_of
+from support import CRATE, SECOND, TABLE_CAMERA, assert_near, depth_of
+from support import CRATE_POSE as POSE
 
-CRATE = damp.Model(
-    surfaces=[
-        {"type": "box", "size": [0.3, 0.2, 0.1]},
-        {"type": "sphere", "radius": 0.07, "xyz": [0.1, 0.05, -0.06]},
-    ]
-)
-POSE = make_pose(turn((0.5, 0.6, 0.2)), (-0.2, 0, 1.2))
 ALONE = depth_of(CRATE, POSE)
 BESIDE_ANOTHER = np.fmin(ALONE, depth_of(CRATE, make_pose(None, (0.55, 0, 0)) @ POSE))
 

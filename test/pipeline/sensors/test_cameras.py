@@ -56,20 +56,33 @@ def test_a_stereo_pair_counts_its_baseline_once(new, rectified, frame):
 
 
 @pytest.mark.parametrize(
-    ("frame", "neighbour", "own"),
+    ("frame", "topic", "own", "told"),
     [
-        ("cam", None, False),
-        ("right_optical", None, True),
-        ("cam", invert(SHIFT), True),
-        ("right_arm_cam", SHIFT, False),
+        ("cam", "camera_info", True, True),
+        ("right_optical", "camera_info", True, False),
+        ("left_optical", "left/camera_info", True, False),
+        ("left_optical", "right/camera_info", False, False),
     ],
 )
-def test_whose_frame_a_lone_right_camera_has(new, frame, neighbour, own):
-    rig = Rig(new, calibrated=False, rectified=True)
-    calibrate(rig, frame, second=True)
-    if neighbour is not None:
-        rig.tf(0, frame, "neighbour", neighbour, "tf_static")
+def test_a_lone_camera_is_moved_by_its_baseline_only_on_evidence(new, frame, topic, own, told):
+    rig = Rig(new, calibrated=False, rectified=True, camera_info_topics=[topic])
+    calibrate(rig, frame, topic, second=True)
+    rig.tf(0, frame, "neighbour", SHIFT, "tf_static")
     assert_tracks(rig.see(0, frame=frame), tumbling(0) if own else SHIFT @ tumbling(0))
+    assert ("a baseline is not used" in rig.pipeline.setup.warnings) == told
+
+
+def test_only_new_frames_are_looked_at_again(new, monkeypatch):
+    rig = Rig(new)
+    for index in range(200):
+        rig.tf(0, "cam", f"part_{index}", SHIFT, "tf_static")
+    assert rig.see(0)
+    transforms, asked = rig.pipeline.transforms, []
+    lookup = transforms.lookup
+    monkeypatch.setattr(transforms, "lookup", lambda *a: asked.append(a[1]) or lookup(*a))
+    rig.tf(0, "cam", "part_0", SHIFT, "tf_static")
+    rig.tf(0, "part_1", "lens", invert(SHIFT) @ OPTICAL, "tf_static")
+    assert rig.see(0.1) == [] and asked == ["lens"]
 
 
 def test_frames_decide_when_the_lists_are_in_another_order(new):

@@ -76,5 +76,18 @@ def test_surface_errors_equal_their_definitions(seeded, turned):
     pose = nudged(seeded, at(0), turned, 0.01)
     ours, true = transform(pose, model.keypoints), transform(at(0), model.keypoints)
     gaps = np.linalg.norm(ours[:, None] - true, axis=2)
-    expected = gaps.diagonal().max(), gaps.min(1).mean()
+    expected = gaps.diagonal().max(), gaps.min(0).mean()
     assert SurfaceErrors(model)(pose, at(0)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("truth", ["true_0", "true"])
+def test_the_truth_follows_a_jump_back_in_time(damp_command, truth):
+    damp.save_model(CRATE, "crate.yaml")
+    with BagWriter(Path("bag")) as bag:
+        for count in range(60):
+            stamp, pose = SECOND + count % 30 * 10**8, at(count // 30 + count / 100)
+            bag.write("/tf", count, tf_message(bag.new, stamp, "cam", {"true_0": pose}))
+            seen = keypoints_message(bag.new, stamp, "cam", transform(pose, CRATE.keypoints))
+            bag.write("keypoints_3d", count, seen)
+    metrics = replayed(damp_command, f"bag --model crate.yaml --truth {truth}")
+    assert metrics["scored"] == metrics["tracked"] > 55 and metrics["translation_max_m"] < 0.01
