@@ -96,7 +96,7 @@ def gicp(
     return align
 
 
-def _surface(model: damp.Model, count: int) -> np.ndarray:
+def surface(model: damp.Model, count: int) -> np.ndarray:
     """Rows of a point and its outward normal. A scan's point away from its middle."""
     corners, rng = model.triangles(), np.random.default_rng(0)
     if not len(corners):
@@ -120,11 +120,11 @@ def _with_normals(points: np.ndarray, voxel: float) -> np.ndarray:
 
 def gicp_settings(model: damp.Model) -> dict[str, Callable[[Shot], np.ndarray | None]]:
     """It gets the points near the object, and the guess or else its own last pose."""
-    surface = _surface(model, 20_000)[:, :3]
+    dense = surface(model, 20_000)[:, :3]
 
     def setting(reach: float) -> Callable[[Shot], np.ndarray]:
         size, last = model.shell.size, np.eye(4)
-        align = gicp(surface, size / 30, reach * size)
+        align = gicp(dense, size / 30, reach * size)
 
         def solve(shot: Shot) -> np.ndarray:
             nonlocal last
@@ -141,9 +141,9 @@ def gicp_settings(model: damp.Model) -> dict[str, Callable[[Shot], np.ndarray | 
 
 def point_pairs(model: damp.Model, step: float) -> Callable[[np.ndarray], np.ndarray | None]:
     """Prepares OpenCV's point-pair voting. `step` is a share of the model's diameter."""
-    surface, diameter = _surface(model, 5000).astype(np.float32), 2 * model.shell.size
+    rows, diameter = surface(model, 5000).astype(np.float32), 2 * model.shell.size
     detector = cv2.ppf_match_3d_PPF3DDetector(step, 0.05)
-    detector.trainModel(surface)
+    detector.trainModel(rows)
 
     def find(points: np.ndarray) -> np.ndarray | None:
         scene = _with_normals(points, step * diameter / 2).astype(np.float32)
@@ -151,14 +151,14 @@ def point_pairs(model: damp.Model, step: float) -> Callable[[np.ndarray], np.nda
         share = step * diameter / np.ptp(scene[:, :3], axis=0).mean()
         poses = detector.match(scene, 1 / 10, float(share))[:10]
         _, refined = cv2.ppf_match_3d_ICP(100, 0.005, 2.5, 4).registerModelToScene(
-            surface, scene, poses
+            rows, scene, poses
         )
         tree, finite = cKDTree(scene[:, :3]), [p.pose for p in refined if np.isfinite(p.pose).all()]
 
         def support(pose: np.ndarray) -> int:
             """ICP's own residual is as low on a wall as on the object."""
-            placed = transform(pose, surface[:, :3])
-            facing = np.sum(placed * (surface[:, 3:] @ pose[:3, :3].T), axis=1) < 0
+            placed = transform(pose, rows[:, :3])
+            facing = np.sum(placed * (rows[:, 3:] @ pose[:3, :3].T), axis=1) < 0
             gaps = tree.query(placed[facing], distance_upper_bound=step * diameter / 2)[0]
             return int(np.isfinite(gaps).sum() - np.isinf(gaps).sum())
 

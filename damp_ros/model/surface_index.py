@@ -39,6 +39,10 @@ class SurfaceIndex:
         self.size = math.dist(self.high, self.low) / 2  # the radius of a ball around it
         self._spread: dict[int, np.ndarray] = {}
 
+    @property
+    def unstretched(self) -> "SurfaceIndex":
+        return self
+
     def spread(self, count: int) -> np.ndarray:
         """So many rows of a point and its normal, which are kept for the next call."""
         if count not in self._spread:
@@ -106,16 +110,26 @@ class StretchedSurfaceIndex(SurfaceIndex):
         self._bound(mean.patches.stretched(stretches, shape))
         self._mean, self._map = mean, np.eye(3, 4) + (shape @ stretches).reshape(3, 4)
         self.count, self.area = mean.count, mean.area
-        found = self._mapped(np.hstack([mean.samples, mean.normals]))
-        self.samples, self.normals = found[:, :3], found[:, 3:]
+
+    @property
+    def unstretched(self) -> SurfaceIndex:
+        return self._mean
+
+    @cached_property
+    def samples(self) -> np.ndarray:  # type: ignore[override]
+        return transform(self._map, self._mean.samples)
+
+    @cached_property
+    def normals(self) -> np.ndarray:  # type: ignore[override]
+        return self._turned(self._mean.normals)
 
     def _sampled(self, count: int) -> tuple[np.ndarray, float]:
-        return self._mapped(self._mean.spread(count)), self.area
+        rows = self._mean.spread(count)
+        return np.hstack([transform(self._map, rows[:, :3]), self._turned(rows[:, 3:])]), self.area
 
-    def _mapped(self, rows: np.ndarray) -> np.ndarray:
-        normals = rows[:, 3:] @ np.linalg.inv(self._map[:, :3])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        return np.hstack([rows[:, :3] @ self._map[:, :3].T + self._map[:, 3], normals])
+    def _turned(self, normals: np.ndarray) -> np.ndarray:
+        normals = normals @ np.linalg.inv(self._map[:, :3])
+        return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
 def _rows(

@@ -9,7 +9,7 @@ from damp_ros.geometry.primitives import Points
 from damp_ros.model.model import Model
 from damp_ros.solver.problem import pair_springs
 from damp_ros.tracking.keypoints.primitives import targets
-from damp_ros.tracking.measurements import Measurement, PointCloud, PoseDetection
+from damp_ros.tracking.measurements import Measurement, PointCloud, PoseDetection, blocks_of
 from damp_ros.tracking.result import Estimate
 
 _MOST_SPRINGS = 300
@@ -30,7 +30,7 @@ def marker_geometry(model: Model, seen: Measurement, estimate: Estimate) -> Mark
     keypoints = transform(pose, estimate.scale * model.shaped(estimate.shape))
     if isinstance(seen, PointCloud):
         rows = np.flatnonzero(estimate.inliers)
-        ends = transform(seen.sensor_pose, seen.xyz[rows[:: len(rows) // _MOST_SPRINGS + 1]])
+        ends = blocks_of(seen).gather(rows[:: len(rows) // _MOST_SPRINGS + 1], seen.sensor_pose)
         starts = ends
         if len(ends):
             nearest = model.shell.patches.nearest(transform(invert(pose), ends), np.inf)

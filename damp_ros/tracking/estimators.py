@@ -15,6 +15,7 @@ from damp_ros.tracking.measurements import (
     Keypoints,
     Measurement,
     PointCloud,
+    blocks_of,
 )
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
 from damp_ros.tracking.poses import PoseEstimator
@@ -50,7 +51,10 @@ def flattened(seen: Sequence[Any]) -> list[Any]:
     if len(seen) == 1 and isinstance(seen[0], Keypoints):
         return [seen[0]]
     groups = (each if isinstance(each, list | tuple) else [each] for each in seen)
-    return [one for group in groups for one in group if one is not None]
+    flat = [one for group in groups for one in group if one is not None]
+    for cloud in (one for one in flat if isinstance(one, PointCloud)):
+        blocks_of(cloud, fresh=True)
+    return flat
 
 
 def choose_kernel_model(

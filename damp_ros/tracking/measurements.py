@@ -167,7 +167,10 @@ class PointCloud:
     seconds from the stamp to each point of a lidar's sweep.
     """
 
-    __slots__ = ("claims", "labels", "sensor", "sensor_pose", "times", "wanted", "xyz")
+    __slots__ = (
+        *("_blocks", "_depths", "_rows", "claims", "labels"),
+        *("sensor", "sensor_pose", "times", "wanted"),
+    )
 
     def __init__(
         self,
@@ -188,6 +191,31 @@ class PointCloud:
         self.sensor = sensor
         self.wanted: np.ndarray | None = None  # the rows that may be on the object, if not all
         self.claims: Sequence[OtherObject] = ()
+
+    @property
+    def xyz(self) -> np.ndarray:
+        """A depth image's are made only when they are asked for."""
+        if self._depths is None:
+            return self._rows
+        with np.errstate(all="ignore"):  # infinite depths become NaN
+            return (self._rows.T * self._depths).T
+
+    @xyz.setter
+    def xyz(self, points: np.ndarray) -> None:
+        self._rows = points
+        self._depths: np.ndarray | None = None  # that scale the rows
+        self._blocks: _kernel.PointBlocks | None = None
+
+    def __getstate__(self) -> tuple[None, dict[str, object]]:
+        names = (name for kind in type(self).__mro__ for name in getattr(kind, "__slots__", ()))
+        return None, {name: getattr(self, name) for name in names} | {"_blocks": None}
+
+
+def blocks_of(cloud: PointCloud, fresh: bool = False) -> _kernel.PointBlocks:
+    """They must be made `fresh` whenever the owner of the points may have changed them."""
+    if fresh or cloud._blocks is None:
+        cloud._blocks = _kernel.PointBlocks(cloud._rows, cloud._depths, cloud.wanted)
+    return cloud._blocks
 
 
 class DepthImage(PointCloud):
@@ -214,9 +242,10 @@ class DepthImage(PointCloud):
             raise DampError("a depth image must hold floats in metres; divide millimetres by 1000")
         if image.ndim != 2 or not image.size:
             raise DampError(f"a depth image must have shape (H, W), not {image.shape}")
-        with np.errstate(all="ignore"):  # infinite depths become NaN
-            axes = camera.pixel_rays(*image.shape) * np.maximum(image, 0, dtype=np.float32).ravel()
-        PointCloud.__init__(self, axes.T, sensor_pose=sensor_pose, sensor=sensor)
+        rays = camera.pixel_rays(*image.shape).T
+        PointCloud.__init__(self, rays, sensor_pose=sensor_pose, sensor=sensor)
+        with np.errstate(all="ignore"):
+            self._depths = np.maximum(image, 0, dtype=np.float32).ravel()
         self.camera = camera
         if mask is not None:
             if np.shape(mask) != image.shape:

@@ -39,6 +39,7 @@ class Context(NamedTuple):
 
 class DenseFit(Protocol):
     score: float
+    prior_odds: float
 
     def log_odds(self, other: Any, /) -> float:
         """On this one, against another fit to the same clouds."""

@@ -1,80 +1,136 @@
 #include "clouds/crop.hpp"
 
-#include <numeric>
-#include <random>
-#include <utility>
-
 namespace damp {
 namespace {
 
-// Works in blocks, in the cloud's own precision and with no branches, so that it vectorises.
+constexpr int kRows = PointBlocks::kRows;
+
+// Works in the cloud's own precision and with no branches, so that it vectorises.
 template <class Real>
-Cropped crop_as(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& low,
-                const Vec3& high, const Vec3& centre, double radius) {
-  constexpr int kBlock = 256;
-  using Triple = Eigen::Matrix<Real, 3, 1>;
-  const Eigen::Matrix<Real, 3, 3> turn = box_from_sensor.rotation.cast<Real>();
-  const Triple from = (low - box_from_sensor.translation).cast<Real>();
-  const Triple to = (high - box_from_sensor.translation).cast<Real>(), c = centre.cast<Real>();
-  const Real radius2 = square(radius);
-  const int all_round = centre.norm() < radius;
-  Cropped found;
-  found.inside.reserve(cloud.count);
-  found.sighted.reserve(cloud.count);
-  for (int first = 0; first < cloud.count; first += kBlock) {
-    const int count = std::min<std::ptrdiff_t>(kBlock, cloud.count - first);
-    Real xyz[3][kBlock];
-    int inside[kBlock], sighted[kBlock];
-    for (int i = 0; i < count; ++i) {
-      for (int k = 0; k < 3; ++k) xyz[k][i] = cloud.read<Real>(first + i, k);
+void bound(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
+  using Column = Eigen::Array<Real, kRows, 1>;
+  constexpr Real kNone = std::numeric_limits<Real>::infinity();
+  for (int first = 0; first < cloud.count; first += kRows) {
+    const int count = std::min<std::ptrdiff_t>(kRows, cloud.count - first);
+    Column xyz[3], penalty;
+    if (cloud.depths && count == kRows) {
+      const Column depths = Eigen::Map<const Eigen::Array<float, kRows, 1>>(cloud.depths + first)
+                                .template cast<Real>();
+      for (int k = 0; k < 3; ++k) {
+        std::memcpy(xyz[k].data(), cloud.data + first * cloud.point_step + k * cloud.field_step,
+                    sizeof(Column));
+        xyz[k] *= depths;
+      }
+    } else {
+      for (int i = 0; i < kRows; ++i) {
+        for (int k = 0; k < 3; ++k) xyz[k](i) = cloud.read<Real>(first + std::min(i, count - 1), k);
+      }
     }
-    for (int i = 0; i < count; ++i) {
-      const Real x = xyz[0][i], y = xyz[1][i], z = xyz[2][i], range2 = x * x + y * y + z * z;
-      const Real u = y * c(2) - z * c(1), v = z * c(0) - x * c(2), w = x * c(1) - y * c(0);
-      const auto within = [&](int k) -> int {
-        const Real along = turn(k, 0) * x + turn(k, 1) * y + turn(k, 2) * z;
-        return (along >= from(k)) & (along <= to(k));
-      };
-      const int valid = (range2 > 0) & (range2 < Real(1e24));
-      const int ahead = x * c(0) + y * c(1) + z * c(2) > 0;
-      sighted[i] = valid & (all_round | (ahead & (u * u + v * v + w * w < radius2 * range2)));
-      inside[i] = valid & within(0) & within(1) & within(2);
+    for (int i = 0; i < kRows; ++i) {
+      const Real range2 = xyz[0](i) * xyz[0](i) + xyz[1](i) * xyz[1](i) + xyz[2](i) * xyz[2](i);
+      const bool valid = (range2 > 0) & (range2 < Real(1e24));
+      for (int k = 0; k < 3; ++k) xyz[k](i) = valid ? xyz[k](i) : 0;
+      penalty(i) = valid ? 0 : kNone;
     }
-    for (auto [flags, rows] : {std::pair(inside, &found.inside), {sighted, &found.sighted}}) {
-      if (!std::accumulate(flags, flags + count, 0)) continue;
-      int picked[kBlock], *end = picked;
-      for (int i = 0; i < count; end += flags[i++]) *end = first + i;
-      rows->insert(rows->end(), picked, end);
+    Vec3 low, high;
+    for (int k = 0; k < 3; ++k) {
+      low(k) = (xyz[k] + penalty).minCoeff();
+      high(k) = (xyz[k] - penalty).maxCoeff();
     }
+    const Vec3 centre = (low + high) / 2, half = (high - low) / 2 + 1e-12 * centre.cwiseAbs();
+    if (low(0) <= high(0)) blocks.push_back({centre, half, half.norm(), first});
   }
-  return found;
+}
+
+DAMP_WIDE void bound_all(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
+  cloud.single ? bound<float>(cloud, blocks) : bound<double>(cloud, blocks);
+}
+
+// A permutation of the numbers of so many bits, which looks random.
+uint64_t shuffled(uint64_t number, int bits) {
+  const uint64_t mask = (uint64_t{1} << bits) - 1;
+  for (const uint64_t odd : {0x9E3779B97F4A7C15u, 0xBF58476D1CE4E5B9u, 0x94D049BB133111EBu}) {
+    number = (number * odd + (odd >> 32)) & mask;
+    number ^= number >> (bits + 1) / 2;
+  }
+  return number;
 }
 
 }  // namespace
 
-Cropped crop(const RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
-             const Vec3& centre, double radius) {
-  const auto as = cloud.single ? crop_as<float> : crop_as<double>;
-  return as(cloud, box_from_sensor, low, high, centre, radius);
+PointBlocks::PointBlocks(RawCloud given, std::vector<bool> wanted)
+    : cloud(given), wanted_(std::move(wanted)) {
+  blocks_.reserve(cloud.count / kRows + 1);
+  bound_all(cloud, blocks_);
 }
 
-void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,
-            double* out) {
+template <class Near, class Holds>
+PointBlocks::Rows PointBlocks::draw(Near near, Holds holds, size_t limit) const {
+  std::vector<int> firsts;
+  for (const Block& block : blocks_) {
+    if (near(block)) firsts.push_back(block.first);
+  }
+  const uint64_t count = firsts.size() * kRows;
+  int bits = 0;
+  while (count > uint64_t{1} << bits) ++bits;
+  // Rows are fetched a batch at a time, so that their waits for memory overlap.
+  constexpr int kBatch = 64;
+  Rows rows(std::min<size_t>(limit, count) + kBatch);
+  size_t found = 0;
+  for (uint64_t turn = 0; count && turn < uint64_t{1} << bits && found < limit;) {
+    int64_t batch[kBatch];
+    int size = 0;
+    for (const uint64_t end = turn + kBatch; turn < end; ++turn) {
+      const uint64_t place = shuffled(turn, bits);
+      batch[size] = firsts[place < count ? place / kRows : 0] + place % kRows;
+      size += (place < count) & (batch[size] < cloud.count);
+    }
+    for (int i = 0; i < size; ++i) {
+      const Vec3 point = cloud.at(batch[i]);
+      const double range2 = point.squaredNorm();
+      rows[found] = batch[i];
+      found += (range2 > 0) & (range2 < 1e24) & holds(point, batch[i]);
+    }
+  }
+  rows.resize(std::min(found, limit));
+  return rows;
+}
+
+PointBlocks::Rows PointBlocks::inside(const Pose& box_from_sensor, const Vec3& low,
+                                      const Vec3& high, size_t limit) const {
+  const Mat3 turn = box_from_sensor.rotation, spread = turn.cwiseAbs();
+  const Vec3 middle = (low + high) / 2 - box_from_sensor.translation, half = (high - low) / 2;
+  const auto excess = [&](const Vec3& x) -> Vec3 { return (turn * x - middle).cwiseAbs() - half; };
+  return draw(
+      [&](const Block& block) {
+        return (excess(block.centre) - spread * block.half).maxCoeff() <= 0;
+      },
+      [&](const Vec3& x, int64_t row) {
+        return (excess(x).maxCoeff() <= 0) & (wanted_.empty() || wanted_[row]);
+      },
+      limit);
+}
+
+PointBlocks::Rows PointBlocks::sighted(const Vec3& centre, double radius, size_t limit) const {
+  const bool all_round = centre.norm() < radius;
+  const Vec3 axis = centre.normalized();
+  const double sine = all_round ? 1 : radius / centre.norm(), cosine = std::sqrt(1 - square(sine));
+  // Whether a ball about the point reaches into the cone of those lines.
+  const auto reaches = [&](const Vec3& x, double size) {
+    const double along = x.dot(axis), most = size + sine * along;
+    return all_round |
+           ((most > 0) & (square(cosine) * (x.squaredNorm() - square(along)) < square(most)));
+  };
+  return draw([&](const Block& block) { return reaches(block.centre, block.radius); },
+              [&](const Vec3& x, int64_t) { return reaches(x, 0); }, limit);
+}
+
+void PointBlocks::gather(const int64_t* rows, size_t count, const Pose& pose, double* out) const {
   for (const int64_t* row = rows; row != rows + count; ++row) {
     if (*row < 0 || *row >= cloud.count) throw BadInput("the cloud has no such row");
-    const Vec3 point = pose * Vec3(cloud.at(*row, 0), cloud.at(*row, 1), cloud.at(*row, 2));
+    const Vec3 point = pose * cloud.at(*row);
     out = std::copy_n(point.data(), 3, out);
   }
-}
-
-std::vector<int64_t> thin(std::vector<int> indices, size_t limit) {
-  std::minstd_rand random;
-  std::vector<int64_t> chosen(std::min(indices.size(), limit));
-  for (size_t i = 0; i < chosen.size(); ++i) {
-    const size_t drawn = i + (uint64_t{random()} * (indices.size() - i) >> 31);
-    chosen[i] = std::exchange(indices[drawn], indices[i]);
-  }
-  return chosen;
 }
 
 }  // namespace damp

@@ -13,34 +13,56 @@ struct RawCloud {
   const char* data;
   std::ptrdiff_t count, point_step, field_step;
   bool single;  // floats, not doubles
+  // For a depth image, the data are the pixels' rays at a depth of one, and these scale them.
+  const float* depths = nullptr;
 
   template <class Real>
   Real read(std::ptrdiff_t row, int axis) const {
     Real value;
     std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
-    return value;
+    return depths ? value * depths[row] : value;
   }
-  double at(std::ptrdiff_t row, int axis) const {
-    return single ? read<float>(row, axis) : read<double>(row, axis);
+  Vec3 at(std::ptrdiff_t row) const {
+    if (single) return {read<float>(row, 0), read<float>(row, 1), read<float>(row, 2)};
+    return {read<double>(row, 0), read<double>(row, 1), read<double>(row, 2)};
   }
 };
 
-struct Cropped {
-  std::vector<int> inside, sighted;
+// A cloud's rows in blocks, each with a bounding box. Neighbouring rows of an image or a scan lie
+// close together, so a crop needs to look at only a few blocks.
+//
+// Rows are drawn at random, and alike on every call. Any regular stride beats against some width of
+// image, and leaves stripes of the object with no points. Points that are not finite, and the
+// (0, 0, 0) that stands for no return, are never drawn.
+class PointBlocks {
+ public:
+  using Rows = std::vector<int64_t>;
+
+  // If `wanted` is not empty, it flags the rows that may be inside a box.
+  PointBlocks(RawCloud cloud, std::vector<bool> wanted);
+
+  // Up to `limit` rows from inside a box.
+  Rows inside(const Pose& box_from_sensor, const Vec3& low, const Vec3& high, size_t limit) const;
+  // Up to `limit` rows whose line of sight passes through a ball.
+  Rows sighted(const Vec3& centre, double radius, size_t limit) const;
+  // Writes these rows of the cloud, moved by `pose`.
+  void gather(const int64_t* rows, size_t count, const Pose& pose, double* out) const;
+
+  const RawCloud cloud;
+
+  static constexpr int kRows = 64;
+  struct Block {
+    Vec3 centre, half;
+    double radius;
+    int first;
+  };
+
+ private:
+  template <class Near, class Holds>
+  Rows draw(Near near, Holds holds, size_t limit) const;
+
+  std::vector<Block> blocks_;  // those that have a point
+  std::vector<bool> wanted_;
 };
-
-// In one pass: the points inside a box, and those whose line of sight passes through a ball around
-// `centre`. Points that are not finite, and the (0, 0, 0) that stands for no return, are in
-// neither.
-Cropped crop(RawCloud cloud, const Pose& box_from_sensor, const Vec3& low, const Vec3& high,
-             const Vec3& centre, double radius);
-
-// Writes these rows of the cloud, moved by `pose`.
-void gather(const RawCloud& cloud, const int64_t* rows, size_t count, const Pose& pose,
-            double* out);
-
-// At most `limit` of the indices, drawn at random and alike on every call. Any regular stride beats
-// against some width of image, and leaves stripes of the object with no points.
-std::vector<int64_t> thin(std::vector<int> indices, size_t limit);
 
 }  // namespace damp

@@ -8,33 +8,7 @@ namespace damp {
 namespace {
 
 constexpr int kSides = 12, kPatch = 14;
-
-// Places as three columns of floats, so that a search through all of them vectorises.
-class Places {
- public:
-  void add(const Vec3& place, int line) {
-    for (int k = 0; k < 3; ++k) columns_[k].push_back(static_cast<float>(place(k)));
-    lines_.push_back(line);
-  }
-
-  // The nearest one's line, and its distance.
-  DAMP_WIDE std::pair<int, double> nearest(const Vec3& place) const {
-    using Column = Eigen::Map<const Eigen::ArrayXf>;
-    const auto squared = [&](int k) {
-      return (Column(columns_[k].data(), lines_.size()) - static_cast<float>(place(k))).square();
-    };
-    squares_ = squared(0) + squared(1) + squared(2);
-    const float least = squares_.minCoeff();
-    const size_t at =
-        std::find(squares_.data(), &squares_(lines_.size() - 1), least) - squares_.data();
-    return {lines_[at], std::sqrt(least)};
-  }
-
- private:
-  std::array<std::vector<float>, 3> columns_;
-  std::vector<int> lines_;
-  mutable Eigen::ArrayXf squares_;
-};
+constexpr double kGain = 0.92;  // as for a cloud's springs
 
 }  // namespace
 
@@ -55,7 +29,7 @@ LinesOfSight::LinesOfSight(const Assembly& model, const std::optional<Vec3>& vie
     const auto write = [&](int column, const Vec3& value) {
       std::copy_n(value.data(), 3, &touches(i, column));
     };
-    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint);
+    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint, -1, 0, -1, kGain);
     Ending ending = grounded[i] ? Ending::Ground : Ending::Beside;
     if (found.patch >= 0 && !grounded[i]) {
       ending = Ending::Surface;
@@ -99,28 +73,25 @@ void LinesOfSight::find_windows() {
 }
 
 std::pair<double, double> LinesOfSight::outline(double band, double parallel) const {
-  Places explained, solid;
-  Table points(ends.rows(), 3);
-  int count = 0, on_surface = 0;
+  Neighbours explained, solid;
+  std::vector<int> on_surface;
   for (int i = 0; i < ends.rows(); ++i) {
-    if (endings[i] == Ending::Surface) explained.add(image_[i], i), ++on_surface;
-    if (grounded_[i]) continue;
-    solid.add(end(i), i);
-    points.row(count++) = ends.row(i);
+    if (endings[i] == Ending::Surface) explained.add(image_[i]), on_surface.push_back(i);
+    if (!grounded_[i]) solid.add(end(i));
   }
-  if (!on_surface) return {0, 1};
-  points.conservativeResize(count, 3);
+  if (on_surface.empty()) return {0, 1};
   std::vector<Vec3> normals(ends.rows(), Vec3::Zero());
   const auto normal = [&](int line) {
     if (normals[line].isZero())
-      normals[line] = nearest_points(end(line), points, kPatch).axes().vectors.col(0);
+      normals[line] = solid.plane(end(line), kPatch).axes().vectors.col(0);
     return normals[line];
   };
   const double sine = std::sqrt(1 - square(parallel));
   double around = 0, carried = 0, past = 0;
   for (int i = 0; i < ends.rows(); ++i) {
     if (endings[i] == Ending::Surface) continue;
-    const auto [edge, aside] = explained.nearest(image_[i]);
+    const auto [nearest, aside] = explained.nearest(image_[i]);
+    const int edge = on_surface[nearest];
     if (aside < 2 * tolerance_ || aside > 2 * tolerance_ + band) continue;
     ++around;
     const Vec3 step = end(i) - end(edge);
@@ -128,7 +99,7 @@ std::pair<double, double> LinesOfSight::outline(double band, double parallel) co
     if (grounded_[i] || sine * step.norm() > aside) continue;  // a step in depth
     // A sensor rounds edges off, so the surface's direction is taken a little way in from one.
     const Vec3 inwards = (image_[edge] - image_[i]) * (band / 2.5 / aside);
-    const int inner = explained.nearest(image_[edge] + inwards).first;
+    const int inner = on_surface[explained.nearest(image_[edge] + inwards).first];
     const bool flat = std::abs(normal(i).dot(normal(inner))) > parallel &&
                       std::abs(normal(i).dot((end(i) - end(inner)).normalized())) < 0.7 * sine;
     carried += flat && solid.nearest(end(edge) + step / 2).second < step.norm() / 3;  // no gap

@@ -77,11 +77,12 @@ std::optional<SupportPlane> find_support_plane(const Table& points, const Vec3& 
                                                const Vec3& viewpoint, double flatness,
                                                bool around) {
   if (points.rows() < kLeastPoints) return {};
+  const Neighbours neighbours(points);
   std::vector<Facet> seeds;
   std::vector<double> variances;
   for (int i = 0; i < kSeeds; ++i) {
     const Vec3 place(&points(i, 0));
-    const Moments patch = nearest_points(place, points, kNeighbours);
+    const Moments patch = neighbours.plane(place, kNeighbours);
     const Spectrum<3> axes = patch.axes();
     seeds.push_back({place + patch.mean() - centre, axes.vectors.col(0)});
     variances.push_back(std::max(axes.values(0), 0.0));

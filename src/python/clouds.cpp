@@ -99,36 +99,49 @@ void bind_surfaces(py::module_& module) {
 }
 
 void bind_points(py::module_& module) {
-  module.def("crop", [](const py::array& xyz, const Pose& box_from_sensor, const Vec3& low,
-                        const Vec3& high, size_t limit, const Vec3& centre, double radius,
-                        size_t sight_limit) {
-    Cropped found = crop(to_cloud(xyz), box_from_sensor, low, high, centre, radius);
-    const auto rows = [](const std::vector<int64_t>& chosen) {
-      return py::array_t<int64_t>(chosen.size(), chosen.data());
-    };
-    return py::make_tuple(rows(thin(std::move(found.inside), limit)),
-                          rows(thin(std::move(found.sighted), sight_limit)));
-  });
-
-  module.def("gather", [](const py::array& xyz, const Indices& rows, const Pose& pose) {
-    Array points = new_array(rows.size(), 3);
-    gather(to_cloud(xyz), rows.data(), rows.size(), pose, points.mutable_data());
-    return points;
-  });
+  using Depths = py::array_t<float, py::array::c_style>;
+  const auto listed = [](const PointBlocks::Rows& rows) {
+    return py::array_t<int64_t>(rows.size(), rows.data());
+  };
+  py::class_<PointBlocks>(module, "PointBlocks")
+      .def(py::init([](const py::array& xyz, const std::optional<Depths>& depths,
+                       const std::optional<Indices>& rows) {
+             RawCloud cloud = to_cloud(xyz);
+             if (depths && (depths->size() != cloud.count || !cloud.single ||
+                            (cloud.count > 1 && cloud.point_step != sizeof(float))))
+               throw BadInput("each depth needs a ray, in columns of floats");
+             cloud.depths = depths ? depths->data() : nullptr;
+             std::vector<bool> wanted(rows ? cloud.count : 0);
+             for (py::ssize_t i = 0; rows && i < rows->size(); ++i)
+               wanted.at(rows->data()[i]) = true;
+             return new PointBlocks(cloud, std::move(wanted));
+           }),
+           py::arg(), py::arg().noconvert(), py::arg(), py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>())
+      .def("__len__", [](const PointBlocks& blocks) { return blocks.cloud.count; })
+      .def("inside",
+           [=](const PointBlocks& blocks, const Pose& pose, const Vec3& low, const Vec3& high,
+               size_t limit) { return listed(blocks.inside(pose, low, high, limit)); })
+      .def("sighted", [=](const PointBlocks& blocks, const Vec3& centre, double radius,
+                          size_t limit) { return listed(blocks.sighted(centre, radius, limit)); })
+      .def("gather", [](const PointBlocks& blocks, const Indices& rows, const Pose& pose) {
+        Array points = new_array(rows.size(), 3);
+        blocks.gather(rows.data(), rows.size(), pose, points.mutable_data());
+        return points;
+      });
 
   module.def("any_within", [](const Array& places, const Array& points, double radius) {
-    const Table table = to_points(points);
+    const Neighbours table(to_points(points));
     return map_rows<3, 1>(
-               places,
-               [&](const Vec3& place) -> double { return any_within(place, table, radius); })
+               places, [&](const Vec3& place) -> double { return table.any_within(place, radius); })
         .attr("astype")("bool");
   });
 
   // For each place, the normal of its nearest points' plane, and their variance along it.
   module.def("local_planes", [](const Array& places, const Array& points, size_t count) {
-    const Table table = to_points(points);
+    const Neighbours table(to_points(points));
     return map_rows<3, 4>(places, [&](const Vec3& place) {
-      const Spectrum<3> axes = nearest_points(place, table, count).axes();
+      const Spectrum<3> axes = table.plane(place, count).axes();
       const Vec3 normal = axes.vectors.col(0);
       return Eigen::Vector4d(normal.x(), normal.y(), normal.z(), axes.values(0));
     });
@@ -160,9 +173,11 @@ void bind_sight(py::module_& module) {
       .def(py::init([](const Assembly& model, const std::optional<Vec3>& viewpoint,
                        const Array& ends, const Array& grounded, double tolerance) {
         const std::vector<bool> flags(grounded.data(), grounded.data() + grounded.size());
-        return std::make_unique<LinesOfSight>(model, viewpoint, to_points(ends), flags, tolerance);
+        Table table = to_points(ends);
+        py::gil_scoped_release released;
+        return std::make_unique<LinesOfSight>(model, viewpoint, std::move(table), flags, tolerance);
       }))
-      .def("outline", &LinesOfSight::outline)
+      .def("outline", &LinesOfSight::outline, py::call_guard<py::gil_scoped_release>())
       .def_property_readonly("endings",
                              [](const LinesOfSight& lines) {
                                const auto* first =

@@ -12,19 +12,30 @@ class Bvh {
  public:
   using Box = Eigen::AlignedBox3d;
 
-  Bvh(int count, const std::function<Box(int)>& box_of);
+  // `front_of` gives the one side from which an item can be seen, or zero if it has several.
+  Bvh(int count, const std::function<Box(int)>& box_of, const std::function<Vec3(int)>& front_of);
 
   const Box& box() const { return box_; }
 
   // Visits every item whose box is within the root of `bound2` of `x`. The visits lower that.
+  // With a `viewpoint`, nodes whose items all face away from it are passed over.
   template <class Visit>
-  void around(const Vec3& x, const double& bound2, Visit visit) const {
+  void around(const Vec3& x, const double& bound2, const Vec3* viewpoint, Visit visit) const {
     const Eigen::Array3f at = to_local(x);
+    Eigen::Array3f sight = Eigen::Array3f::Zero();
+    float margin = 0;  // the items lie up to the bound from `x`, and are seen from a little aside
+    if (viewpoint) {
+      const double per_range = 1 / (*viewpoint - x).norm();
+      sight = (per_range * (*viewpoint - x)).cast<float>();
+      margin = static_cast<float>(per_range * std::sqrt(bound2));
+    }
     const auto distances2 = [&](const Node& node) {
       Four sum = Four::Zero();
       for (int k = 0; k < 3; ++k)
         sum += (node.low[k] - at(k)).max(at(k) - node.high[k]).max(0.0f).square();
-      return sum;
+      const Four facing =
+          node.axis[0] * sight(0) + node.axis[1] * sight(1) + node.axis[2] * sight(2);
+      return Four(sum + (-margin - facing - node.spread).max(0.0f) * 1e30f);
     };
     search(distances2, [&] { return bound2 * square(scale_); }, visit);
   }
@@ -56,6 +67,7 @@ class Bvh {
 
   struct Node {
     Four low[3], high[3];  // a spare place holds an empty box, which nothing reaches
+    Four axis[3], spread;  // no front is farther than this spread from the axis
     int children[4];       // a node, or the complement of an item
   };
   struct Centre {
@@ -67,7 +79,8 @@ class Bvh {
   Eigen::Array3f to_local(const Vec3& x) const { return ((x - centre_) * scale_).cast<float>(); }
 
   static Centre* halve(Centre* begin, Centre* end);
-  int grow(Centre* begin, Centre* end, const std::function<Box(int)>& box_of);
+  int grow(Centre* begin, Centre* end, const std::function<Box(int)>& box_of,
+           const std::function<Vec3(int)>& front_of);
 
   // Depth first, and the nearest child first.
   template <class Distances, class Bound, class Visit>

@@ -5,13 +5,19 @@ namespace damp {
 SurfaceIndex::SurfaceIndex(std::vector<Patch> all, std::vector<Patch> solids)
     : patches(std::move(all)),
       solids_(std::move(solids)),
-      tree_(static_cast<int>(patches.size()), [&](int index) { return patches[index].box(); }) {
+      tree_(
+          static_cast<int>(patches.size()), [&](int index) { return patches[index].box(); },
+          [&](int index) -> Vec3 {
+            const Patch& patch = patches[index];
+            return patch.flat() && !patch.two_sided ? Vec3(patch.axes.col(2)) : Vec3::Zero();
+          }) {
   if (patches.empty()) throw BadInput("a surface needs at least one patch with an area");
 }
 
-SurfaceIndex::Found SurfaceIndex::nearest(const Vec3& x, double reach,
-                                          const std::optional<Vec3>& viewpoint, int label, int hint,
-                                          double gain, const Cover& cover) const {
+DAMP_WIDE SurfaceIndex::Found SurfaceIndex::nearest(const Vec3& x, double reach,
+                                                    const std::optional<Vec3>& viewpoint, int label,
+                                                    int hint, double gain,
+                                                    const Cover& cover) const {
   Found best{{}, square(reach)};
   double bound2 = best.distance2;
   const auto visit = [&](int index) {
@@ -37,13 +43,14 @@ SurfaceIndex::Found SurfaceIndex::nearest(const Vec3& x, double reach,
     bound2 = square(gain) * distance2;
   };
   if (hint >= 0) visit(hint);
-  tree_.around(x, bound2, [&](int index) {
+  tree_.around(x, bound2, viewpoint ? &*viewpoint : nullptr, [&](int index) {
     if (index != hint) visit(index);
   });
   return best;
 }
 
-double SurfaceIndex::cast(const Vec3& viewpoint, const Vec3& direction, double range) const {
+DAMP_WIDE double SurfaceIndex::cast(const Vec3& viewpoint, const Vec3& direction,
+                                    double range) const {
   tree_.along(viewpoint, direction, range, [&](int index) {
     range = std::min(range, patches[index].cast(viewpoint, direction));
   });

@@ -24,9 +24,8 @@ bool Patch::buries(const Vec3& x, double depth) const {
   return form == Form::Box ? (share < 1).all() : share.square().sum() < 1;
 }
 
-Touch Patch::nearest(const Vec3& x) const {
+Touch Patch::nearest_on_round(const Vec3& x) const {
   const Vec3 offset = x - origin, axis = axes.col(2);
-  if (form == Form::Triangle) return {origin + nearest_in_triangle(offset), axis};
   if (form == Form::Ellipsoid) {
     // Off the principal planes the nearest point is unique.
     Eigen::Array3d local = axes.transpose() * offset;
@@ -80,30 +79,6 @@ double Patch::cast(const Vec3& viewpoint, const Vec3& direction) const {
     if (range > 0 && bounded) first = std::min(first, range);
   }
   return first;
-}
-
-Vec3 Patch::barycentric(const Vec3& offset) const {
-  const Vec3 a = axes.col(0), b = axes.col(1), turned = axes.col(2).cross(offset);
-  const double per_area = 1 / axes.col(2).dot(a.cross(b));
-  const double u = turned.dot(b) * per_area, v = -turned.dot(a) * per_area;
-  return {1 - u - v, u, v};
-}
-
-Vec3 Patch::nearest_in_triangle(const Vec3& offset) const {
-  const Vec3 weights = barycentric(offset);
-  const Vec3 corners[] = {Vec3::Zero(), axes.col(0), axes.col(1)};
-  Vec3 best = weights(1) * corners[1] + weights(2) * corners[2];
-  double least = kInfinity;
-  for (int i = 0; i < 3; ++i) {
-    if (weights(i) >= 0) continue;  // not beyond the edge opposite corner i
-    const Vec3 &start = corners[(i + 1) % 3], edge = corners[(i + 2) % 3] - start;
-    const Vec3 point =
-        start + std::clamp(edge.dot(offset - start) / edge.squaredNorm(), 0.0, 1.0) * edge;
-    if ((point - offset).squaredNorm() >= least) continue;
-    least = (point - offset).squaredNorm();
-    best = point;
-  }
-  return best;
 }
 
 }  // namespace damp

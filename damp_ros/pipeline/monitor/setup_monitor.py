@@ -18,7 +18,7 @@ from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.sensors.cameras import CameraSetup
 from damp_ros.pipeline.tracks.models import ObjectClass
 from damp_ros.pipeline.tracks.track import FrameHeader
-from damp_ros.tracking.measurements import PointCloud, PoseDetection
+from damp_ros.tracking.measurements import PointCloud, PoseDetection, blocks_of
 from damp_ros.tracking.result import NOTHING, State
 
 _MOST_OBJECTS, _CLOUD_POINTS = 3, 40
@@ -66,7 +66,8 @@ class SetupMonitor:
         if isinstance(seen, PointCloud):
             if len(window.sensors) == 1 and not joints and header.frame in header.sensor.split():
                 return  # there is nothing to compare it with
-            points = seen.xyz[evenly(np.flatnonzero(found.inliers), _CLOUD_POINTS)].astype(float)
+            rows = evenly(np.flatnonzero(found.inliers), _CLOUD_POINTS)
+            points = blocks_of(seen).gather(rows, np.eye(4))
             seen = PointCloud(points, sensor_pose=seen.sensor_pose, sensor=seen.sensor)
         tracked = None
         if dense or (joints and found.state is State.TRACKING):

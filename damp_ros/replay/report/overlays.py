@@ -71,9 +71,10 @@ def thinned(output: Output, most: int) -> Output:
     if pose is not None:
         centre = transform(invert(cloud.sensor_pose) @ pose, model.bounds.mean(0))
     with np.errstate(all="ignore"):
-        along = cloud.xyz @ (centre / (centre @ centre)).astype(cloud.xyz.dtype)
-        across = np.linalg.norm(cloud.xyz / along[:, None] - centre, axis=1)
-        near = cloud.xyz[(along > 0) & (across < np.linalg.norm(model.extent))]
+        xyz = cloud.xyz
+        along = xyz @ (centre / (centre @ centre)).astype(xyz.dtype)
+        across = np.linalg.norm(xyz / along[:, None] - centre, axis=1)
+        near = xyz[(along > 0) & (across < np.linalg.norm(model.extent))]
     if len(near) > most:
         near = near[np.random.default_rng(0).choice(len(near), most, replace=False)]
     kept = PointCloud(near, sensor_pose=cloud.sensor_pose)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -12,11 +13,11 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.tracking.clouds.support_plane import ContactPrior, SupportPlane, find_support_plane
-from damp_ros.tracking.measurements import CERTAIN, PointCloud
+from damp_ros.tracking.measurements import CERTAIN, PointCloud, blocks_of
 from damp_ros.tracking.noise.sensor_noise import INDEPENDENT_POINTS
 from damp_ros.tracking.unit_hints import extent, unit_hint
 
-_BEAMS, _BEAM_RADIUS = 2000, 1.25  # the radius is a share of the size
+BEAMS, _BEAM_RADIUS = 2000, 1.25  # the radius is a share of the size
 _GROUND_REACHES, _PLANES = (3.0, 8.0), 3  # times the size, and the planes that are tried in each
 _STRAYS = 0.05
 _STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divides an image's width
@@ -28,7 +29,7 @@ class Crop(NamedTuple):
     cloud: PointCloud
     rows: np.ndarray
     points: np.ndarray  # in the tracking frame
-    beams: np.ndarray  # rows whose line of sight passes near the object
+    sight: Callable[[int], np.ndarray]  # so many rows whose line of sight passes near the object
     viewpoint: (
         np.ndarray | None
     )  # where the points were seen from, if that tells which side they are on
@@ -47,9 +48,9 @@ class Crop(NamedTuple):
         points = self.points[keep] if isinstance(keep, slice) else self.points.compress(keep, 0)
         return self._replace(rows=self.rows[keep], points=points)
 
-    def beam_ends(self, count: int | None = None) -> np.ndarray:
-        """Where the first of the sighted lines end, in the tracking frame."""
-        return _kernel.gather(self.cloud.xyz, self.beams[:count], self.cloud.sensor_pose)
+    def beam_ends(self, count: int = BEAMS) -> np.ndarray:
+        """Where so many of the sighted lines end, in the tracking frame."""
+        return blocks_of(self.cloud).gather(self.sight(count), self.cloud.sensor_pose)
 
     def springs(
         self,
@@ -84,23 +85,24 @@ def crop_cloud(
     """Up to `limit` points from between the two corners of a box that is placed at `pose`."""
     box_from_sensor = invert(pose) @ cloud.sensor_pose
     centre = (shell.centre - box_from_sensor[:3, 3]) @ box_from_sensor[:3, :3]
-    most = limit if cloud.labels is None else len(cloud.xyz)  # the background must not use it up
-    limits = box_from_sensor, box[0], box[1], most, centre, _BEAM_RADIUS * shell.size, _BEAMS
-    rows, beams = _kernel.crop(cloud.xyz, *limits)
-    if cloud.wanted is not None:
-        rows = cloud.wanted[_kernel.crop(cloud.xyz[cloud.wanted], *limits)[0]]
+    blocks = blocks_of(cloud)
+    most = limit if cloud.labels is None else len(blocks)  # the background must not use it up
+    rows = blocks.inside(box_from_sensor, box[0], box[1], most)
+    sight = partial(blocks.sighted, centre, _BEAM_RADIUS * shell.size)
     if cloud.labels is not None:
         labels = cloud.labels[rows]
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
     viewpoint = cloud.sensor_pose[:3, 3] if one_viewpoint and cloud.labels is None else None
-    crop = Crop(cloud, rows, _kernel.gather(cloud.xyz, rows, cloud.sensor_pose), beams, viewpoint)
+    crop = Crop(cloud, rows, blocks.gather(rows, cloud.sensor_pose), sight, viewpoint)
     return _unclaimed(crop, shell, pose) if cloud.claims and len(rows) else crop
 
 
 def thinned(cloud: PointCloud, most: int) -> PointCloud:
     """A copy with evenly spaced rows."""
-    stride = next((each for each in _STRIDES if len(cloud.xyz) <= each * most), 809)
-    return PointCloud(cloud.xyz[::stride].copy(), sensor_pose=cloud.sensor_pose)
+    count = len(blocks := blocks_of(cloud))
+    stride = next((each for each in _STRIDES if count <= each * most), 809)
+    points = blocks.gather(np.arange(0, count, stride), np.eye(4))
+    return PointCloud(points, sensor_pose=cloud.sensor_pose)
 
 
 def _unclaimed(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> Crop:
@@ -161,10 +163,9 @@ def _distant_planes(
         return
     centre = transform(pose, shell.centre)
     box = np.array([shell.low - far, shell.high + far])
-    points = crop_cloud(crop.cloud, shell, pose, box, _BEAMS, True).points
-    points = points[
-        shell.distances(transform(invert(pose), points), shell.size / 2) >= shell.size / 2
-    ]
+    points = crop_cloud(crop.cloud, shell, pose, box, BEAMS, True).points
+    local = np.abs(transform(invert(pose), points) - shell.centre) - (shell.high - shell.centre)
+    points = points[np.linalg.norm(local.clip(0), axis=1) >= shell.size / 2]
     for _ in range(_PLANES):
         if not (plane := find_support_plane(points, centre, crop.viewpoint, shell.size, False)):
             return
@@ -181,7 +182,7 @@ def mask_hint(cloud: PointCloud) -> str:
         return ""
     if not len(cloud.wanted):
         return "; the mask is empty, so check the segmenter"
-    share = len(cloud.wanted) / len(cloud.xyz)
+    share = len(cloud.wanted) / len(blocks_of(cloud))
     remedy = "its background must be zero" if share > 0.5 else "check that it shows the object"
     return f"; the mask selects {100 * share:.3g}% of the image, and {remedy}"
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
+from damp_ros.geometry.poses import difference_at
 from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
 from damp_ros.tracking.clouds.crop import mask_hint, units_hint
@@ -26,7 +27,7 @@ from damp_ros.tracking.clouds.verification.identity import check_identity
 from damp_ros.tracking.clouds.verification.prior import CLOSEST, FOLLOWED, GUESS, PosePrior
 from damp_ros.tracking.clouds.verification.score import SCATTER
 from damp_ros.tracking.keypoints.estimator import KeypointEstimator
-from damp_ros.tracking.measurements import Measurement, PointCloud
+from damp_ros.tracking.measurements import Measurement, PointCloud, blocks_of
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.noise.sensor_noise import Weighted
 from damp_ros.tracking.poses import PoseEstimator
@@ -94,7 +95,7 @@ class CloudEstimator:
                 alone = expected.spread == CLOSEST and not self._context.contested
                 followed = expected._replace(uncontested=alone)
                 settled = self._icp.settle(predicted.pose, max_distance, followed, prior)
-                if not self._checked(settled).rejection and gates.inside_gate(settled.fit):
+                if not self._checked(settled).fault and gates.inside_gate(settled.fit):
                     best = self._unless_slid(settled, expected)
                     return self._candidate([best], guided=best is settled)
             if not self._context.searching:
@@ -125,7 +126,7 @@ class CloudEstimator:
             around, PosePrior(CLOSEST, expected.pose, self.model.shell.size), usual
         )
         best = max(map(self._checked, tried), key=lambda each: each.merit)
-        return best if not best.rejection and best.score > settled.score + 2 * SCATTER else settled
+        return best if not best.fault and best.score > settled.score + 2 * SCATTER else settled
 
     @property
     def _usual_score(self) -> float:
@@ -165,19 +166,26 @@ class CloudEstimator:
         tried = [*map(self._checked, self._icp.compete(starts, expected, self._usual_score))]
         rejection = _NO_SEARCH
         search = self._context.config.cloud_search and self._context.searching
-        if search and not seeded and all(each.rejection for each in tried):
+        if search and not seeded and all(each.fault for each in tried):
             unexplored = guess if reach is not None and self.relocaliser.missed else None
             job = GlobalSearch(self._icp, unexplored)
             self.relocaliser = self.relocaliser.searched(self._context.stamp, job)
             found, rejection, _ = self.relocaliser.result
+            if guess is not None and any(each.nearly_passes for each in tried):
+                # The object is then more likely poorly seen than the twin of one far away.
+                found = [each for each in found if not self._far_apart(each[0], guess)]
             last = np.eye(4) if guess is None else guess
             tried += [self._take_up(self.model.symmetry.nearest(p, last), e) for p, e in found]
-        if passed := [each for each in tried if not each.rejection]:
+        if passed := [each for each in tried if not each.fault]:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
         self.relocaliser = self.relocaliser._replace(missed=True)
-        rejection = (tried[0].rejection if tried else None) or rejection
+        rejection = tried[0].fault() if tried and tried[0].fault else rejection
         hint = mask_hint(self._clouds[0]) or units_hint(self._clouds[0], self.model.shell)
         return self._or_else(sparse, self._reject(rejection.noting(hint)))
+
+    def _far_apart(self, pose: np.ndarray, other: np.ndarray) -> bool:
+        shell = self.model.shell
+        return math.hypot(*difference_at(shell.centre, pose, other)[:3]) > _FARTHEST * shell.size
 
     def _starts(
         self, guess: np.ndarray, expected: PosePrior, reach: float | None
@@ -198,22 +206,23 @@ class CloudEstimator:
         """A search has found this pose and passed it, though perhaps in an earlier cloud."""
         expected = expected._replace(spread=max(expected.spread / 2, min(expected.spread, GUESS)))
         settled = self._icp.settle(found, NARROWEST, expected)
-        if settled.rejection or not same_pose(self.model, settled.fit.pose, found):
+        if settled.fault or not same_pose(self.model, settled.fit.pose, found):
             again = self._icp.settle(found, USUAL, expected)
             settled = max(again, settled, key=lambda each: each.merit)
         return self._checked(settled)
 
     def _checked(self, settled: IcpResult) -> IcpResult:
-        if not settled.rejection and not self._identified and settled.prior_odds < FOLLOWED:
+        if not settled.fault and not self._identified and settled.prior_odds < FOLLOWED:
             stamp = self._context.stamp
-            settled.rejection = check_identity(settled, self._icp, self.relocaliser, stamp)
+            if rejection := check_identity(settled, self._icp, self.relocaliser, stamp):
+                settled.fault = lambda: rejection
         return settled
 
     def _candidate(self, ranked: Sequence[IcpResult], guided: bool = False) -> Candidate:
         """The first, with each of the rest as the alternative to the one before."""
         best = ranked[0]
-        if best.rejection:
-            return self._reject(best.rejection)
+        if best.fault:
+            return self._reject(best.fault())
         fit, clouds = best.fit, self._clouds + self._clouds[: best.grounded]
         inliers = self._inliers(self._sparse.in_given_order(fit.inliers), best.inliers)
         candidate = Candidate(fit, inliers, fit.measured, best.steps, None, guided, clouds)
@@ -231,7 +240,7 @@ class CloudEstimator:
         masks, rows, end = [], iter(dense), 0
         for each in self._all:
             if isinstance(each, PointCloud):
-                masks.append(np.zeros(len(each.xyz), bool))
+                masks.append(np.zeros(len(blocks_of(each)), bool))
                 masks[-1][next(rows, [])] = True
             else:
                 start, end = end, end + len(each.seen)

@@ -10,7 +10,7 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.solver.starts import spread_rotations
-from damp_ros.tracking.clouds.crop import Crop, crop_cloud, thinned
+from damp_ros.tracking.clouds.crop import Crop, crop_cloud
 from damp_ros.tracking.clouds.icp import NARROW, WIDE, Icp, IcpResult
 from damp_ros.tracking.clouds.relocalisation import SearchResult
 from damp_ros.tracking.clouds.support_plane import find_support_plane
@@ -18,17 +18,18 @@ from damp_ros.tracking.clouds.verification import score
 from damp_ros.tracking.clouds.verification.features import Features
 from damp_ros.tracking.clouds.verification.prior import GUESS, SEARCHED, PosePrior
 from damp_ros.tracking.fit import Fit
-from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.measurements import PointCloud, blocks_of
 from damp_ros.tracking.rejection import Reason, Rejection
+from damp_ros.tracking.threads import in_threads
 from damp_ros.tracking.unit_hints import extent
 
-_MOST_POINTS, _COSTLY_POINTS = 400_000, 20_000
+_MOST_POINTS, _COSTLY_POINTS = 160_000, 20_000
 # Long pairs say most, but in clutter few of them lie on one object. Each round has so many
 # reference points and votes, and pairs up to such a share of the model's diameter. In the last,
 # only pairs within one segment vote.
 _ROUNDS = (600, 3e7, 1.0, False), (3000, 4e7, 0.45, False), (2000, 3e7, 1.0, True)
 _SHORTLIST, _PER_PLACE, _SCORED, _FINALISTS, _REPORTED = 160, 8, 60, 10, 4
-_THINNED_POINTS, _THINNED_BEAMS = 60_000, 500  # for a first score
+_FIRST_LINES = 500  # of sight, for a first score
 _POOL = 30  # times as many poses are looked at as are wanted
 _COSETS, _POINTS, _STEPS = 4, 80, 16
 _APART = 0.2  # radians, or shares of the size, between two poses that count as different
@@ -59,7 +60,8 @@ class GlobalSearch:
             text = f"too few cloud points: {count} usable in the region searched"
             return SearchResult([], Rejection(Reason.TOO_FEW, text))
         tried, expected = self.candidates()
-        rejection = (tried[0].rejection if tried and expected != SEARCHED else None) or _NOT_FOUND
+        fault = tried[0].fault if tried and expected != SEARCHED else None
+        rejection = fault() if fault else _NOT_FOUND
         return SearchResult(self._passed(tried, expected), rejection, count > _COSTLY_POINTS)
 
     def candidates(self) -> tuple[list[IcpResult], PosePrior]:
@@ -69,15 +71,15 @@ class GlobalSearch:
         # In a cloud of the object alone, there is nothing to mistake for it.
         expected = PosePrior((1 if crop.labelled else 3) * GUESS) if alone is sample else SEARCHED
         settle = partial(self._icp.settle, max_distance=NARROW, expected=expected)
-        tried = [] if alone is None else [*map(settle, self._turned(alone))]
+        tried = [] if alone is None else in_threads(settle, self._turned(alone))
         if not crop.labelled and not any(each.conclusive() for each in tried):
-            tried += map(settle, self._voted(crop))
+            tried += in_threads(settle, self._voted(crop))
         return tried, expected
 
     def _passed(
         self, tried: Sequence[IcpResult], expected: PosePrior
     ) -> list[tuple[np.ndarray, PosePrior]]:
-        found = [each for each in tried if not each.rejection]
+        found = [each for each in tried if not each.fault]
         best = self._best([e.fit.pose for e in found], [e.merit[1] for e in found], _REPORTED)
         return [(pose, expected) for pose in best]
 
@@ -123,33 +125,31 @@ class GlobalSearch:
         shell = self.model.shell
         table, step = shell.pairs
         # In the cloud's own order, neighbours share the cache.
-        in_order = _kernel.gather(crop.cloud.xyz, np.sort(crop.rows), crop.cloud.sensor_pose)
+        in_order = blocks_of(crop.cloud).gather(np.sort(crop.rows), crop.cloud.sensor_pose)
         scene = _kernel.SceneSurfels(in_order, crop.viewpoint, step, 2 * shell.size)
-        winners, scores = zip(*(table.vote(scene, *each, step) for each in _ROUNDS), strict=True)
+        rounds = in_threads(lambda each: table.vote(scene, *each, step), _ROUNDS)
+        winners, scores = zip(*rounds, strict=True)
         shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
-        points = scene.points
-        offset = points[:1].sum(0)  # single precision crops faster, but only near its origin
-        facets = PointCloud((points - offset).astype("f4"), sensor_pose=make_pose(None, offset))
-        box, poses = np.array([shell.low - step, shell.high + step]), []
-        for start in shortlist:
-            near = crop_cloud(facets, shell, start, box, _POINTS, False)._replace(
-                viewpoint=crop.viewpoint
-            )
-            poses.append(
-                self._settled(near.springs(shell, 1.5 * step, step / 4), start, _STEPS // 2)
-            )
+        facets, box = PointCloud(scene.points), np.array([shell.low - step, shell.high + step])
+
+        def refined(start: np.ndarray) -> np.ndarray:
+            near = crop_cloud(facets, shell, start, box, _POINTS, False)
+            springs = near._replace(viewpoint=crop.viewpoint).springs(shell, 1.5 * step, step / 4)
+            return self._settled(springs, start, _STEPS // 2)
+
+        poses = in_threads(refined, shortlist)
         poses = self._best(poses, [table.agreement(scene, p, 0.7 * step) for p in poses], _SCORED)
         return self._best(poses, self._first_scores(crop, poses), _FINALISTS)
 
     def _first_scores(self, crop: Crop, poses: Sequence[np.ndarray]) -> list[float]:
         """The score that will judge the finalists, on a fraction of the points."""
-        shell, cloud, scores = self.model.shell, crop.cloud, []
-        few = thinned(cloud, _THINNED_POINTS)
-        for pose in poses:
-            near = self._icp.crop(few, shell, pose, 0.0, _THINNED_BEAMS // 2)
-            near = near._replace(beams=near.beams[:_THINNED_BEAMS])
-            scores.append(score.score(Features(near, pose, shell, self._icp.allowed(near))))
-        return scores
+        shell = self.model.shell
+
+        def first_score(pose: np.ndarray) -> float:
+            near = self._icp.crop(crop.cloud, shell, pose, 0.0, _FIRST_LINES // 2)
+            return score.score(Features(near, pose, shell, self._icp.allowed(near), _FIRST_LINES))
+
+        return in_threads(first_score, poses)
 
     def _settled(
         self, springs: _kernel.SensedSprings, start: np.ndarray, steps: int = _STEPS

@@ -22,7 +22,6 @@ from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.noise.sensor_noise import shared_cloud_error
-from damp_ros.tracking.rejection import Rejection
 
 # The first maximum correspondence distance, as a share of the model's size:
 NARROWEST, NARROW, USUAL, WIDE = 0.05, 0.12, 0.35, 0.7
@@ -31,7 +30,7 @@ _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about i
 _SHIFT = 0.3  # of the size, between a guess and the starts around it
 _VAGUE_ANGLE, _FEW_POINTS = math.radians(3), 100  # then the ground says more of the tilt
 _SAME = 0.06  # sizes or radians, between two fits that have found one minimum
-_FIRST_LINES = 300
+_FIRST_LINES, _SCOUTS = 300, 120
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -50,16 +49,21 @@ class IcpResult:
     best: Features  # one cloud is enough: another sensor may be looking away
     score: float  # of that view
     prior_odds: float
-    rejection: Rejection | None
+    fault: score.Fault | None
 
     def conclusive(self, usual: float = math.inf) -> bool:
         """Whether it scores very well, or about as well as is `usual` for this object."""
-        return not self.rejection and self.score > min(2 * score.SCATTER, usual - score.SCATTER)
+        return not self.fault and self.score > min(2 * score.SCATTER, usual - score.SCATTER)
+
+    @property
+    def nearly_passes(self) -> bool:
+        """Whether the odds are for it, or nearly so, whatever else is wrong with it."""
+        return self.score + self.prior_odds > -2 * score.SCATTER
 
     @property
     def merit(self) -> tuple[bool, float]:
         """Most things that nearly rest on the ground do so, so that wins a close contest."""
-        return not self.rejection, self.score + self.prior_odds + score.SCATTER * self.grounded
+        return not self.fault, self.score + self.prior_odds + score.SCATTER * self.grounded
 
     def log_odds(self, other: "IcpResult") -> float:
         """On this pose against another, by the clouds alone."""
@@ -100,7 +104,7 @@ class Icp:
         prior: _kernel.Prior | None = None,
     ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
-        max_distance = max(max_distance * self.model.shell.size, 5 * self.config.cloud_sigma)
+        max_distance = self._metres(max_distance)
         free = self._judged(start, max_distance, expected, prior)
         few = len(free.views[0].crop.rows) < _FEW_POINTS
         if self._sparse or not (few or free.fit.rotation_sigma > _VAGUE_ANGLE):
@@ -122,14 +126,28 @@ class Icp:
         Each pose gets one verdict, or one of many samples would pass by chance.
         """
         tried: list[IcpResult] = []
+        known: list[np.ndarray] = []  # the minima that the starts have fallen into
         for start, max_distance in starts:
+            if known:  # a few points show whether it is worth a verdict
+                scouted = self._scouted(start, max_distance)
+                if any(same_pose(self.model, scouted, each) for each in known):
+                    continue
+                known.append(scouted)
             settled = self.settle(start, max_distance, expected)
+            known.append(settled.fit.pose)
             if any(same_pose(self.model, settled.fit.pose, each.fit.pose) for each in tried):
                 continue
             tried.append(settled)
             if settled.conclusive(usual):
                 return [settled]
         return tried
+
+    def _scouted(self, start: np.ndarray, max_distance: float) -> np.ndarray:
+        metres = self._metres(max_distance)
+        return self._converged(start, metres, None, None, _SCOUTS)[0].pose
+
+    def _metres(self, max_distance: float) -> float:
+        return max(max_distance * self.model.shell.size, 5 * self.config.cloud_sigma)
 
     def around(self, guess: np.ndarray, metres: float = 0.0) -> Iterator[Start]:
         """Further starts along the model's axes, nearest first, and as far out as `metres`."""
@@ -171,8 +189,8 @@ class Icp:
         for view in views:
             own, first_sight = score.score(view), expected.spread > CLOSEST
             verdicts.append((score.judge(view, own + odds, least, first_sight), own, view))
-        rejection, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
-        return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, rejection)
+        fault, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
+        return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, fault)
 
     def _features(
         self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex, expected: PosePrior
@@ -180,8 +198,7 @@ class Icp:
         """A few lines of sight may confirm a good track, or an object that a cloud shows alone."""
         guessed = expected.spread == GUESS and expected.pose is not None
         if expected.uncontested or (guessed and not crop.ground):
-            few = crop._replace(beams=crop.beams[:_FIRST_LINES])
-            seen = Features(few, pose, shell, self.allowed(crop))
+            seen = Features(crop, pose, shell, self.allowed(crop), _FIRST_LINES)
             if score.flawless(seen) if guessed else score.score(seen) > 2 * score.SCATTER:
                 return seen
         return Features(crop, pose, shell, self.allowed(crop))
@@ -192,6 +209,7 @@ class Icp:
         max_distance: float,
         prior: _kernel.Prior | None,
         contact: _kernel.SensedSprings | None,
+        most: int = 0,
     ) -> tuple[Fit, list[Crop], int]:
         """A body that travels far leaves its crop behind, and a wide crop holds much clutter."""
         size, shape, steps, sweeps = self.model.shell.size, self._shape, 0, 0
@@ -200,7 +218,7 @@ class Icp:
             sweeps = 1 if prior else 2  # the first fit mends a rough start for the second sweep
         for turn in range(3):
             shape = self._swept(pose, shape, turn + 1 < sweeps) if turn < sweeps else shape
-            fit, crops = self._fit(pose, shape, max_distance, prior, contact)
+            fit, crops = self._fit(pose, shape, max_distance, prior, contact, most)
             shape = fit.shape if len(fit.shape) else None
             travel, pose, steps = difference(fit.pose, pose), fit.pose, steps + fit.steps
             if math.hypot(*travel[:3], *size * travel[3:]) < max(max_distance, 0.2 * size):
@@ -217,13 +235,14 @@ class Icp:
         max_distance: float,
         prior: _kernel.Prior | None,
         contact: _kernel.SensedSprings | None,
+        most: int,
     ) -> tuple[Fit, list[Crop]]:
         placed, errors = (
             self._shell(shape),
             (self.config.cloud_sigma, shared_cloud_error(self.model, self._shape is not None)),
         )
         shell = self.model.shell if self._shape is None else placed
-        crops = [self.crop(cloud, placed, start, max_distance) for cloud in self.clouds]
+        crops = [self.crop(cloud, placed, start, max_distance, most) for cloud in self.clouds]
         dense = [crop.springs(shell, max_distance, self.allowed(crop), *errors) for crop in crops]
         springs = [*self._sparse, *dense, *filter(None, [contact])]
         limits = _MAX_STEPS, _TOLERANCE, 1e-9 if self._sparse else _SLACK

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) *
 _FLATNESS, _UNEVENNESS, _MOST_GAP = 0.015, 0.025, 0.4
 _THICKEST = 0.1  # points that scatter more are strays, and no plane
 _MOST_TILT = math.radians(25)
+_RESTS: WeakKeyDictionary[SurfaceIndex, dict[tuple[float, ...], bool]] = WeakKeyDictionary()
 
 
 class SupportPlane(NamedTuple):
@@ -44,11 +46,11 @@ class SupportPlane(NamedTuple):
         gap = centre @ self.normal - self.level - half[axis]
         if up @ upright < math.cos(_MOST_TILT) or abs(gap) > _MOST_GAP * shell.size:
             return None
-        if not _rests(shell, upright):
+        if not _rests(shell.unstretched, tuple(upright)):
             return None
         sides = np.delete(np.diag(half), axis, 0)
         feet = shell.centre - half * upright + np.vstack([sides, -sides])
-        rotation = pose[:3, :3] @ turn(np.cross(upright, up))
+        rotation = pose[:3, :3] @ turn(_cross(upright, up))
         standing = make_pose(rotation, centre - gap * self.normal - rotation @ shell.centre)
         return ContactPrior(self, feet, standing, _UNEVENNESS * shell.size)
 
@@ -64,22 +66,31 @@ class ContactPrior(NamedTuple):
         return _kernel.contact_springs(self.feet, normal, level, self.sigma, inflation)
 
 
-def _rests(shell: SurfaceIndex, upright: np.ndarray) -> bool:
+def _rests(shell: SurfaceIndex, side: tuple[float, ...]) -> bool:
     """Whether the model would stay so, with its middle above where it touches the ground.
 
     A scanned object's axes are arbitrary, and a side of its box may touch it at only one point.
     """
-    points = shell.spread(_SOLE_SAMPLES)[:, :3]
-    heights = points @ upright
-    sole = points[heights < heights.min() + _UNEVENNESS * shell.size]
-    return overhang(sole - points.mean(0), upright) < 0
+    known = _RESTS.setdefault(shell, {})
+    if side not in known:
+        points = shell.spread(_SOLE_SAMPLES)[:, :3]
+        heights = points @ side
+        sole = points[heights < heights.min() + _UNEVENNESS * shell.size]
+        known[side] = overhang(sole - points.mean(0), np.array(side)) < 0
+    return known[side]
 
 
 def overhang(sole: np.ndarray, up: np.ndarray) -> float:
     """How far the origin lies outside these points, as seen from above. Inside, it is negative."""
-    across = np.cross(up, np.eye(3)[np.abs(up).argmin()])
-    sides = _COMPASS @ [across, np.cross(up, across)] / np.linalg.norm(across)
+    across = _cross(up, np.eye(3)[np.abs(up).argmin()])
+    sides = _COMPASS @ np.array([across, _cross(up, across)]) / math.hypot(*across)
     return float(-(sole @ sides.T).max(0).min())
+
+
+def _cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """NumPy's own takes twenty times as long for one pair."""
+    (a, b, c), (x, y, z) = first.tolist(), second.tolist()
+    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])
 
 
 def find_support_plane(

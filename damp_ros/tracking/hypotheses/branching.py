@@ -47,6 +47,8 @@ def _alternatives(own: Branch, first: Branch, candidate: Candidate, unseen: floa
     found, other = [], candidate.other
     while candidate.fit and other and other.fit:
         cost = _log_odds_of_motion(first, candidate.fit.pose, other.fit.pose, unseen)
+        if candidate.dense and other.dense:  # a guess counts too, and so does the distance moved
+            cost = max(cost, candidate.dense.prior_odds - other.dense.prior_odds)
         found.append(born(own, other, first.weight - cost))
         other = other.other
     excess = max((each.weight - first.weight for each in found), default=0.0)

@@ -92,7 +92,9 @@ class Hypothesis:
         if shape is None:
             return _continuation(estimator.follow(predicted, predicted.prior()), predicted)
         # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
-        if self.age < _YOUNG or self.age % _YOUNG == 0 or self.contradicted:
+        # A cloud's own score shows a wrong start.
+        due = self.age < _YOUNG or self.age % _YOUNG == 0 or self.contradicted
+        if due and (estimator.keypoints or estimator.detections):
             free = estimator.solve(predicted.pose)
             if free.fit and gates.check_jump(free.fit, predicted.pose, predicted.sigmas):
                 return free

@@ -9,13 +9,17 @@ from damp_ros import _kernel
 from damp_ros._kernel import Ending
 from damp_ros.geometry.poses import invert, transform
 from damp_ros.model.surface_index import SurfaceIndex
-from damp_ros.tracking.clouds.crop import Crop
+from damp_ros.tracking.clouds.crop import BEAMS, Crop
 from damp_ros.tracking.clouds.support_plane import find_support_plane, overhang
 from damp_ros.tracking.clouds.verification.extent import Mismatch, Parts, measure_ends
 from damp_ros.tracking.noise.cloud_roughness import roughness
 
 BAND = 0.15  # of the size: how far around a point or an outline the scene is looked at
 PARALLEL = math.cos(math.radians(20))  # between the normals of one unbent surface
+_BESIDE, _GROUND, _SURFACE, _HIDDEN, _THROUGH, _GRAZING, _WINDOW = (
+    int(getattr(Ending, name))
+    for name in ("BESIDE", "GROUND", "SURFACE", "HIDDEN", "THROUGH", "GRAZING", "WINDOW")
+)
 
 
 class Features:
@@ -24,14 +28,16 @@ class Features:
     A line of sight that something else blocks enters no feature, either for or against.
     """
 
-    def __init__(self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex, allowed: float) -> None:
+    def __init__(
+        self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex, allowed: float, lines: int = BEAMS
+    ) -> None:
         self.crop, self.pose, self.shell = crop, pose, shell
         self._from_frame = invert(pose)
         self.tolerance = math.hypot(allowed, min(roughness(crop.points), 2 * allowed))
         self._viewpoint, ends = None, crop.points
         if crop.viewpoint is not None:
             self._viewpoint = transform(self._from_frame, crop.viewpoint)
-            ends = crop.beam_ends()
+            ends = crop.beam_ends(lines)
         self._ground = crop.ground and crop.ground.local(pose)
         self._ends = transform(self._from_frame, ends)
         grounded = ~self._ground.clears(self._ends) if self._ground else np.zeros(len(ends))
@@ -41,9 +47,10 @@ class Features:
         self._endings, self._touches = self._lines.endings, self._lines.touches
         if crop.labels is not None:  # each of these points must lie on its own surface
             own = shell.patches.nearest(self._ends, 2 * self.tolerance, None, crop.labels)
-            self._endings[np.isnan(own[:, 0])] = int(Ending.THROUGH)
-        self._on = self._ending(Ending.SURFACE)
+            self._endings[np.isnan(own[:, 0])] = _THROUGH
+        self._on = self._ending(_SURFACE)
         self.count = len(self._on)
+        self.lines = len(ends if crop.viewpoint is not None else crop.sight(lines))
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -52,8 +59,8 @@ class Features:
             return np.ones(len(self.shell.samples))
         return self.shell.exposure(self._viewpoint)
 
-    def _ending(self, ending: Ending) -> np.ndarray:
-        return np.flatnonzero(self._endings == int(ending))
+    def _ending(self, ending: int) -> np.ndarray:
+        return np.flatnonzero(self._endings == ending)
 
     def _share_near(self, *lines: np.ndarray) -> float:
         """The share of the surface in view that these lines of sight meet."""
@@ -71,12 +78,12 @@ class Features:
     @cached_property
     def returned(self) -> float:
         """The same share, of the surface that nothing else hides."""
-        if not len(blocked := self._ending(Ending.HIDDEN)):
+        if not len(blocked := self._ending(_HIDDEN)):
             return self.coverage
         hidden = max(self._share_near(self._on, blocked) - self.coverage, 0)
         return self.coverage / max(1 - hidden, 1e-9)
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         """The root mean square distance of those points from the surface, in tolerances."""
         gaps = self._ends[self._on] - self._touches[self._on, :3]
@@ -85,7 +92,7 @@ class Features:
     @property
     def free_space(self) -> float:
         """The lines that pass through the model, over those that end on it."""
-        through = len(self._ending(Ending.THROUGH)) + len(self._ending(Ending.WINDOW))
+        through = len(self._ending(_THROUGH)) + len(self._ending(_WINDOW))
         return through / max(self.count, 1)
 
     @cached_property
@@ -104,7 +111,7 @@ class Features:
         """The share of the outline beside which the sensor sees the ground, or things behind."""
         return self._outline[1]
 
-    @property
+    @cached_property
     def relief(self) -> float:
         """How much the surface's normals vary where it has points. A plane has none."""
         normals = self._touches[self._on, 3:]
@@ -119,7 +126,7 @@ class Features:
             return None
         return (self.shell.samples @ ground.normal - ground.level) / self.tolerance
 
-    @property
+    @cached_property
     def standing(self) -> float:
         """From 0 to 1, as the model comes to rest on the ground, with its middle above its sole."""
         if (heights := self._heights) is None or self._ground is None:
@@ -128,7 +135,7 @@ class Features:
         sole = samples[heights < heights.min() + 2] - samples.mean(0)
         tipping = max(overhang(sole, self._ground.normal), 0) / (BAND * self.shell.size)
         # A plane that the sensor mostly sees through bears nothing.
-        depths = self._ground.level - self._ends[self._ending(Ending.GROUND)] @ self._ground.normal
+        depths = self._ground.level - self._ends[self._ending(_GROUND)] @ self._ground.normal
         solid = min(2 * np.mean(depths < 2 * self.tolerance), 1) if len(depths) else 1.0
         return float(solid) * math.exp(-(heights.min() ** 2) / 8 - tipping**2 / 2)
 
@@ -142,14 +149,14 @@ class Features:
         """The most by which the object is longer or shorter than the model, as far as it shows."""
         if self._viewpoint is None or not self.shell.whole or not self.count:
             return Mismatch()
-        passing = np.concatenate([self._ending(Ending.THROUGH), self._ending(Ending.GRAZING)])
+        passing = np.concatenate([self._ending(_THROUGH), self._ending(_GRAZING)])
         absent, shown = self._touches[passing, :3], self.shell.samples[self._seen > 0]
         # It may stand on something other than the ground.
-        beside, samples = self._ends[self._ending(Ending.BESIDE)], self.shell.samples
+        beside, samples = self._ends[self._ending(_BESIDE)], self.shell.samples
         base = find_support_plane(beside, self.shell.centre, self._viewpoint, self.shell.size)
         for normal, level, _ in filter(None, (self._ground, base)):
             absent = np.vstack([absent, samples[samples @ normal < level]])
-        scene = self._ends[self._endings != int(Ending.GROUND)]
+        scene = self._ends[self._endings != _GROUND]
         parts = Parts(self._ends[self._on], absent, shown, scene, self._viewpoint)
         return measure_ends(self.shell, parts, self.tolerance)
 

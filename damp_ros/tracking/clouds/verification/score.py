@@ -6,7 +6,8 @@ constant.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,9 @@ MISFIT = 0.025  # of the size: how far an object may differ from a model that gi
 TOUCHING = 0.015  # of an outline, the share at which any object meets its neighbours
 MIN_POINTS = 4 * STRAYS
 
+# Names what weighed most against a pose. That takes time, and only one refusal is ever shown.
+Fault = Callable[[], Rejection]
+
 
 def terms(seen: Features) -> Terms:
     """A few lines of sight against a pose say nearly as much as many, so roots are taken."""
@@ -57,7 +61,7 @@ def score(seen: Features) -> float:
 
 def flawless(seen: Features) -> bool:
     """Whether every line of sight ends on the model, so that more could only confirm the fit."""
-    return seen.count == len(seen.crop.beams) and score(seen) > 2 * SCATTER
+    return seen.count == seen.lines and score(seen) > 2 * SCATTER
 
 
 def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float) -> float:
@@ -69,7 +73,8 @@ def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float)
     own = sum(view.count_off(others[0].shell, others[0].pose) for view in views)
     theirs = sum(other.count_off(views[0].shell, views[0].pose) for other in others)
     excess = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + MIN_POINTS))
-    return lead / (math.sqrt(2) * SCATTER) + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
+    beyond_scatter = lead * abs(lead) / (abs(lead) + 2 * SCATTER)
+    return beyond_scatter + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
 
 
 def length_cost(seen: Features) -> float:
@@ -79,19 +84,24 @@ def length_cost(seen: Features) -> float:
     return WRONG_SIZE * ratio / (1 + ratio)
 
 
-def judge(seen: Features, log_odds: float, min_coverage: float, first: bool) -> Rejection | None:
-    """`log_odds` is the score with the prior odds. A refusal names what weighed most against it.
+def judge(seen: Features, log_odds: float, min_coverage: float, first: bool) -> Fault | None:
+    """`log_odds` is the score with the prior odds.
 
     An object keeps its length, so that is only measured at the `first` sight of it.
     """
     if seen.count < MIN_POINTS:
-        text = f"too few cloud points on the object: {seen.count} near the expected pose"
-        return Rejection(Reason.TOO_FEW, text)
-    if log_odds < 0 or (first and not flawless(seen) and log_odds < length_cost(seen)):
-        return _worst_fault(seen)
+        return partial(_too_few, seen)
+    measured = first and log_odds < WRONG_SIZE and not flawless(seen)
+    if log_odds < 0 or (measured and log_odds < length_cost(seen)):
+        return partial(_worst_fault, seen)
     if seen.coverage < min_coverage and seen.returned < min_coverage and not seen.crop.labelled:
-        return _uncovered(seen)
+        return partial(_uncovered, seen)
     return None
+
+
+def _too_few(seen: Features) -> Rejection:
+    text = f"too few cloud points on the object: {seen.count} near the expected pose"
+    return Rejection(Reason.TOO_FEW, text)
 
 
 def _worst_fault(seen: Features) -> Rejection:

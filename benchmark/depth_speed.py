@@ -1,0 +1,111 @@
+"""The time of real depth and lidar work, with each measurement built inside the timed call."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import trimesh
+
+import damp_ros as damp
+from benchmark import depth_scenes, depth_videos, lidar_drives, peers
+from benchmark.cases import nudged
+from benchmark.harness import Row, Rows, runs
+from benchmark.recordings import load
+from damp_ros.geometry.poses import transform
+from damp_ros.model.mesh import Mesh
+from damp_ros.model.surfaces import mesh_surface
+
+
+def _seconds(call: Callable[..., Any], *arguments: Any) -> float:
+    start = time.perf_counter()
+    call(*arguments)
+    return time.perf_counter() - start
+
+
+def _update(tracker: damp.Tracker, stamp: float, image: np.ndarray, camera: damp.Camera) -> None:
+    tracker.update(stamp, damp.DepthImage(image, camera))
+
+
+def tracked_depth(effort: float) -> Rows:
+    """small_gicp gets the points near the object for nothing, and its last pose as the guess."""
+    ours, theirs = [], []
+    for video in depth_videos.VIDEOS[:3]:
+        arrays = load(f"depth_video/{video}.npz")
+        camera, images = damp.Camera(arrays["K"]), 1e-4 * arrays["depth_tenth_mm"].astype("f4")
+        for _, recording in depth_videos.objects(video):
+            model, shots = recording.model, recording.tracks[0]
+            tracker, pose, size = damp.Tracker(model), shots[0].truth, model.shell.size
+            tracker.reset(pose)
+            gicp = peers.gicp(peers.surface(model, 20_000)[:, :3], size / 15, 0.15 * size)
+            for shot, image in list(zip(shots, images, strict=True))[: runs(len(shots), effort)]:
+                points = shot.seen[0].xyz.astype(float)
+                centre = transform(pose, model.shell.centre)
+                near = points[np.linalg.norm(points - centre, axis=1) < 1.5 * size]
+                ours.append(_seconds(_update, tracker, shot.stamp, image, camera))
+                theirs.append(_seconds(gicp, near, pose))
+                pose = shot.truth
+    own, other = np.median(ours), np.median(theirs)
+    yield Row(
+        "A tracked YCB object in a 640×480 depth image",
+        f"{1e3 * own:.1f} ms: {other / own:.1f} times as fast",
+        f"small_gicp {1e3 * other:.1f} ms",
+        "3 times",
+        other >= 3 * own,
+    )
+
+
+def tracked_cars(effort: float) -> Rows:
+    seconds, car = [], damp.load_model("car")
+    for drive in lidar_drives.DRIVES:
+        for vehicle in lidar_drives.vehicles(drive, True, car):
+            tracker, shots = damp.Tracker(car, vehicle.recording.config), vehicle.recording.shots()
+            tracker.reset(shots[0].truth)
+            for shot in shots[: runs(len(shots), effort)]:
+                seconds.append(_seconds(tracker.update, shot.stamp, shot.seen))
+    median, mean = 1e3 * np.median(seconds), 1e3 * np.mean(seconds)
+    name = "The shipped car in a lidar scan"
+    yield Row(f"{name}: median", f"{median:.1f} ms", "", "10 ms", median <= 10)
+    yield Row(f"{name}: mean, with first and lost scans", f"{mean:.1f} ms")
+
+
+def from_a_guess(effort: float) -> Rows:
+    rng = np.random.default_rng(0)
+    for name, targets, off in (
+        ("Linemod objects", depth_scenes.linemod(), (15, 0.03)),
+        ("tabletop objects", depth_scenes.tabletop(), (15, 0.03)),
+        ("lidar cars", depth_scenes.lidar_cars(), (10, 0.3)),
+    ):
+        seconds = [
+            _seconds(damp.estimate, each.model, damp.PointCloud(each.cloud), guess)
+            for each in targets
+            for guess in (nudged(rng, each.truth, *off) for _ in range(runs(10, effort)))
+        ]
+        yield Row(f"A fit from a guess, {name}: median", f"{1e3 * np.median(seconds):.0f} ms")
+        yield Row("The same: longest", f"{1e3 * max(seconds):.0f} ms")
+
+
+def searches(effort: float) -> Rows:
+    seconds = []
+    for _, name, shot in depth_videos.present(depth_videos.VIDEOS, max(round(2 * effort), 1)):
+        model = depth_videos.mesh_model(name)[0]
+        _ = model.shell.pairs
+        seconds.append(_seconds(damp.estimate, model, shot.seen))
+    median = np.median(seconds)
+    yield Row("A search with no guess: median", f"{median:.2f} s", "", "0.25 s", median <= 0.25)
+
+    _, name, shot = depth_videos.present(["ycb_1"], 1)[0]
+    vertices, faces = depth_videos.mesh_model(name)[0].surfaces[0].triangles()
+    while len(faces) < 400_000:
+        vertices, faces = trimesh.remesh.subdivide(vertices, faces)
+    fine = damp.Model(surfaces=[mesh_surface(Mesh(vertices, faces), np.eye(4))])
+    _ = fine.shell  # as the node builds it at start-up
+    for when in "the first", "a later":
+        took = _seconds(damp.estimate, fine, shot.seen)
+        name = f"A search with {len(faces):,} triangles: {when} one"
+        yield Row(name, f"{took:.2f} s", "", "1 s", took < 1)
+
+
+EXPERIMENTS = [tracked_depth, tracked_cars, from_a_guess, searches]
