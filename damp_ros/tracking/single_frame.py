@@ -10,7 +10,6 @@ from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.model.model import Model
 from damp_ros.tracking.estimators import flattened, make_estimator
 from damp_ros.tracking.joints.belief import JointBelief
-from damp_ros.tracking.keypoints.fast_path import fast_estimate
 from damp_ros.tracking.keypoints.scale_ambiguity import ShapeEstimate
 from damp_ros.tracking.measurements import Joints, Measurement, sensor_origin
 from damp_ros.tracking.noise.sensor_noise import NoiseModel
@@ -39,8 +38,6 @@ def estimate(
     if len(seen) > 1 and isinstance(last := seen[-1], np.ndarray):
         seen, initial = seen[:-1], last
     config = config or DEFAULTS
-    if len(seen) == 1 and (result := fast_estimate(model, seen[0], initial, config)):
-        return result
     joints = JointBelief(model) if isinstance(model, ArticulatedModel) else None
     flat, context = flattened(seen), Context(config, _NOTHING_LEARNT, joints is not None)
     posed = joints.pose(0.0, flat) if joints else model

@@ -1,4 +1,4 @@
-"""Shares independent jobs between two cores. The kernel lets go of the interpreter for long steps."""
+"""Shares independent jobs between two cores. The kernel lets go of the interpreter as it works."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -8,13 +8,17 @@ from typing import TypeVar
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-MOST_THREADS = 2  # with more, they would mostly wait for the interpreter
+_MOST_THREADS = 2  # with more, they would mostly wait for the interpreter
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(_MOST_THREADS, cores or 1)
 
 
 def in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
     """The results are in the jobs' order, and the same for any number of threads."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (count := min(MOST_THREADS, cores or 1, len(jobs))) < 2:
+    if (count := min(thread_count(), len(jobs))) < 2:
         return [work(job) for job in jobs]
     with ThreadPoolExecutor(count, "candidates") as pool:
         return list(pool.map(work, jobs))

@@ -50,6 +50,18 @@ void bind_skeleton(py::module_& module) {
   };
   py::class_<Held>(module, "Skeleton")
       .def(py::init([](Skeleton joints) { return Held{std::make_shared<Skeleton>(joints)}; }))
+      .def("links",  // of many postures, one for each row of positions
+           [](const Held& held, const Array& rows) {
+             const py::ssize_t count = rows.shape(0), width = rows.shape(1);
+             const py::ssize_t links = held.joints->size() + 1;
+             Array poses = new_array(count * links, 16);
+             double* out = poses.mutable_data();
+             for (const double* row = rows.data(); row != rows.data() + rows.size(); row += width) {
+               const Posture posture(held.joints, {row, row + width}, {}, {});
+               for (const Pose& link : posture.links) out = write(link, out);
+             }
+             return poses.reshape({count, links, py::ssize_t{4}, py::ssize_t{4}});
+           })
       .def("posture", [](const Held& held, std::vector<double> positions,
                          std::vector<int> estimated, std::vector<double> sigmas) {
         return Posture(held.joints, std::move(positions), std::move(estimated), std::move(sigmas));

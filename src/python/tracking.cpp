@@ -83,10 +83,6 @@ void bind_fit(py::module_& module) {
                                return rows;
                              })
       .def_property_readonly("inliers", &inliers)
-      .def("results",
-           [](const Fit& fit) {
-             return py::make_tuple(fit.state.pose(), fit.covariance, inliers(fit));
-           })
       .def("evidence", &Fit::evidence)
       .def("residual_at", &Fit::residual_at)
       .def("hold", &Fit::hold)

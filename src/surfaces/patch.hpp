@@ -14,9 +14,8 @@ struct Touch {
 };
 
 // The point of the triangle with the edges `a` and `b` that is nearest to `offset`, all from one
-// corner. `best` becomes the edge that holds it, from 0 to 2, or else 3. This is the innermost loop
-// of a cloud's fit, so it has no branches.
-inline Vec3 nearest_in_triangle(const Vec3& a, const Vec3& b, const Vec3& offset, int& best) {
+// corner. This is the innermost loop of a cloud's fit, so it has no branches.
+inline Vec3 nearest_in_triangle(const Vec3& a, const Vec3& b, const Vec3& offset) {
   const double aa = a.dot(a), ab = a.dot(b), bb = b.dot(b), xa = offset.dot(a), xb = offset.dot(b);
   // The nearest point of each edge, and of the plane, as u * a + v * b.
   using Four = Eigen::Array4d;
@@ -26,7 +25,7 @@ inline Vec3 nearest_in_triangle(const Vec3& a, const Vec3& b, const Vec3& offset
   const Four u(t(0), 0, 1 - t(2), (bb * xa - ab * xb) * shares(3));
   const Four v(0, t(1), t(2), (aa * xb - ab * xa) * shares(3));
   const Four excess = u * (aa * u + 2 * ab * v - 2 * xa) + v * (bb * v - 2 * xb);
-  best = excess(1) < excess(0);
+  int best = excess(1) < excess(0);
   best = excess(2) < excess(best) ? 2 : best;
   best = (u(3) >= 0) & (v(3) >= 0) & (u(3) + v(3) <= 1) ? 3 : best;
   return u(best) * a + v(best) * b;
@@ -53,8 +52,7 @@ struct Patch {
 
   Touch nearest(const Vec3& x) const {
     if (form != Form::Triangle) return nearest_on_round(x);
-    int edge;
-    return {origin + nearest_in_triangle(axes.col(0), axes.col(1), x - origin, edge), axes.col(2)};
+    return {origin + nearest_in_triangle(axes.col(0), axes.col(1), x - origin), axes.col(2)};
   }
 
   // Reflects a point behind a curved patch to its near side, as seen from `viewpoint`.

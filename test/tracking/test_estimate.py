@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import damp_ros as damp
+from damp_ros import _kernel
 from damp_ros.geometry.poses import (
     difference,
     fit_points,
@@ -261,13 +262,11 @@ def test_a_tag_is_seen_only_from_its_front(tmp_path, seeded, saved):
         assert "from behind" in damp.estimate(tag, mirrored, initial=guess).reason
 
 
-def test_the_short_cut_gives_what_the_full_search_does(seeded):
-    truth = random_pose(seeded)
-    pixels = pixels_of(truth, seeded)
-    pixels[3] += 70
-    for initial in None, nudged(seeded, truth, 2, 0.05):
-        seen = damp.ImageKeypoints(pixels, CAMERA)
-        short, full = (damp.estimate(SATELLITE, s, initial=initial) for s in (seen, [seen]))
-        assert nees(difference(short.pose, full.pose), full.covariance) < 0.5
-        assert (short.inliers == full.inliers).all() and short.measurements == full.measurements
-        assert np.allclose(short.covariance.diagonal(), full.covariance.diagonal(), rtol=0.1)
+def test_a_conclusive_first_sample_ends_the_search(rng, monkeypatch):
+    searches, ransac = [], _kernel.ransac
+    monkeypatch.setattr(_kernel, "ransac", lambda *a: searches.append(a[-1]) or ransac(*a))
+    truth = random_pose(rng)
+    seen = damp.ImageKeypoints(pixels_of(truth, rng), CAMERA)
+    found, guided = damp.estimate(SATELLITE, seen), damp.estimate(SATELLITE, seen, initial=truth)
+    assert searches == [6]
+    assert nees(difference(found.pose, guided.pose), guided.covariance) < 0.5

@@ -1,5 +1,6 @@
 """How the nodes here start, connect and stop."""
 
+import gc
 import importlib
 import sys
 import threading
@@ -49,6 +50,7 @@ def _spin(make_node: Callable[[], Node], stop: list[int]) -> int:
             node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        _keep_callbacks_short()
         while not stop:
             executor.spin_once()  # each node has a timer, so this returns often
         return 0
@@ -64,6 +66,16 @@ def _spin(make_node: Callable[[], Node], stop: list[int]) -> int:
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
+
+
+def _keep_callbacks_short() -> None:
+    """A callback lets go of the interpreter several times, and must get it back from any worker.
+
+    The collector of cycles also need not walk through all that start-up has built.
+    """
+    sys.setswitchinterval(1e-4)
+    gc.collect()
+    gc.freeze()
 
 
 @cache

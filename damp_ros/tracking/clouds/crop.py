@@ -20,6 +20,7 @@ from damp_ros.tracking.unit_hints import extent, unit_hint
 BEAMS, _BEAM_RADIUS = 2000, 1.25  # the radius is a share of the size
 _GROUND_REACHES, _PLANES = (3.0, 8.0), 3  # times the size, and the planes that are tried in each
 _STRAYS = 0.05
+_NEAREST = 0.12  # of the size; a plane that is nearer may be a face of the object, which has moved
 _STRIDES = (1, 2, 3, 7, 11, 13, 23, 47, 97, 199, 401)  # none of the larger divides an image's width
 
 
@@ -129,7 +130,8 @@ def without_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray, max_distan
     outside = (local - (shell.high - shell.centre)[:, None]).max(0)
     kept, ground = outside < max(2 * max_distance, 0.25 * shell.size), None
     if crop.viewpoint is not None:
-        around = crop.points.compress(outside > min(max_distance, 0.2 * shell.size), 0)
+        margin = min(max(max_distance, _NEAREST * shell.size), 0.2 * shell.size)
+        around = crop.points.compress(outside > margin, 0)
         ground = find_support_plane(
             around, transform(pose, shell.centre), crop.viewpoint, shell.size
         )

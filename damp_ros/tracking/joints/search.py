@@ -42,12 +42,14 @@ def _beam_search(
     """The postures that were tried last, with the best first, and their scores."""
     robot, estimated = model.robot, model.estimated
     tried, scores = np.zeros((1, len(estimated))) if start is None else start[None], np.zeros(1)
-    beam = list(tried)
+    beam, moves = list(tried), np.zeros((len(estimated), len(model.positions)))
+    for mode, (index, sigma, _) in enumerate(estimated):
+        moves[mode, index] = sigma
     for turn, mode in enumerate(model.unknown):
         steps = np.linspace(*_room(model, mode), _POSITIONS)
         tried = np.repeat(beam, _POSITIONS + 1, axis=0)
         tried[:, mode] = np.concatenate([[each[mode], *steps] for each in beam])
-        links = np.array([robot.skeleton.posture(model.fitted(c), [], []).links for c in tried])
+        links = robot.skeleton.links(model.positions + tried @ moves)
         later = model.unknown[turn + 1 :]
         counted = model.hanging(model.unknown[: turn + 1]) & ~model.hanging(later)
         scores = score(links, counted) - 1e-3 * np.sum(tried**2, axis=1)

@@ -28,6 +28,7 @@ MAX_STEPS = 40
 TOLERANCE, _CATEGORY_TOLERANCE = 0.05, 0.005
 SLACK = 1e-11  # a direction with less than this share of the mean stiffness is unobservable
 _STARTS, _MIN_SAMPLES, _MAX_SAMPLES = 3, 24, 3000  # of RANSAC
+_FEW, _FIRST_SAMPLES = 32, 6  # so few keypoints get so short a RANSAC first
 MIRROR_MARGIN = 40.0  # a mirror pose with more extra energy than this is not worth settling
 _ANOTHER = 0.35  # radians between two minima; nearer fits differ only in their inliers
 _PLAIN = Assumption()
@@ -165,9 +166,13 @@ class KeypointEstimator:
         warm = None if initial is None else self._fit(initial)
         if warm is not None and gates.conclusive(warm) and not self._from_behind(warm):
             return self._unmirror(warm, guessed=True)
-        if sum(springs.size for springs in self.springs) < 3:
+        if (count := sum(springs.size for springs in self.springs)) < 3:
             return self._reject(None)
         body = self.kernel_model.body
+        if warm is None and count <= _FEW and not self.kernel_model.varies:
+            for start in _kernel.ransac(self.springs, body, 1, _FIRST_SAMPLES, _FIRST_SAMPLES):
+                if gates.conclusive(fit := self._fit(start)) and not self._check(fit):
+                    return self._unmirror(fit, guessed=False)
         starts = _kernel.ransac(self.springs, body, _STARTS, _MIN_SAMPLES, _MAX_SAMPLES)
         fits: list[Fit] = []
         for start in starts or plain_starts(self.model, self.keypoints):

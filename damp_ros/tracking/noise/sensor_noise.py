@@ -63,14 +63,6 @@ def usual_sigma(seen: Keypoints) -> float:
     return min(1.0, 0.0015 * seen.camera.K[0, 0]) if isinstance(seen, ImageKeypoints) else 1e-30
 
 
-def plain_springs(seen: ImageKeypoints, kernel_model: KernelModel) -> _kernel.KeypointSprings:
-    """What `NoiseModel.weigh` gives for pixels of whose errors nothing is known."""
-    ids, pose, lens = seen.ids, seen.sensor_pose, seen.camera.lens
-    return _kernel.keypoint_springs(
-        kernel_model.anchors, seen.seen, ids, None, pose, 0.0, 0.0, _FINEST_PIXELS, False, lens, 1.0
-    )
-
-
 def shared_cloud_error(model: Model, stretched: bool) -> float:
     """The square metres of error that all of a cloud's points share, by what the model admits.
 

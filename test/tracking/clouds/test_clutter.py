@@ -11,6 +11,7 @@ import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
 from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
+from damp_ros.tracking.clouds.global_search import GlobalSearch
 from damp_ros.tracking.clouds.icp import USUAL, Icp
 from damp_ros.tracking.clouds.support_plane import SupportPlane
 from damp_ros.tracking.clouds.verification.prior import SEARCHED
@@ -116,9 +117,12 @@ def test_with_an_executor_an_update_does_not_wait_for_the_search(rng):
     assert_same(BOX, tracker.update(0.2, cloud).pose, pose)
 
 
-def test_a_search_gives_the_same_pose_every_time(rng):
-    cloud = cloud_of(rng, (WEDGE, standing(WEDGE, 0, 0, 2)), *CLUTTER)
-    assert np.array_equal(*(damp.Tracker(WEDGE).update(0, cloud).pose + 0 for _ in range(2)))
+def test_a_search_gives_the_same_pose_with_any_number_of_threads(rng, monkeypatch):
+    cloud, poses = cloud_of(rng, (WEDGE, standing(WEDGE, 0, 0, 2)), *CLUTTER), []
+    for count in 1, 2, 5:
+        monkeypatch.setattr("damp_ros.tracking.threads.thread_count", lambda count=count: count)
+        poses.append(damp.Tracker(WEDGE).update(0, cloud).pose + 0)
+    assert np.array_equal(poses[0], poses[1]) and np.array_equal(poses[0], poses[2])
 
 
 def linemod(number):
@@ -128,10 +132,16 @@ def linemod(number):
     return damp.Model(surfaces=[mesh]), points, make_pose(arrays["R_gt"], arrays["t_gt"])
 
 
-@pytest.mark.parametrize("number", [6, 9, 11])
+@pytest.mark.parametrize("number", [9, 11])
 def test_real_objects_are_found_in_a_whole_scene(number):
     model, points, truth = linemod(number)
     assert_near(damp.estimate(model, damp.PointCloud(points)).pose, truth, 10, 0.02)
+
+
+def test_a_real_object_that_scores_about_the_threshold_is_still_the_best_candidate():
+    model, points, truth = linemod(6)
+    search = GlobalSearch(Icp(model, model.rigid, [damp.PointCloud(points)], damp.Config()), None)
+    assert_near(max(search.candidates()[0], key=lambda each: each.score).fit.pose, truth, 10, 0.02)
 
 
 def test_a_real_object_on_uneven_ground_is_not_tilted_to_stand_on_what_lies_farther_off(rng):

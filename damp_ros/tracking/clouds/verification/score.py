@@ -73,7 +73,7 @@ def log_odds(views: Sequence[Features], others: Sequence[Features], lead: float)
     own = sum(view.count_off(others[0].shell, others[0].pose) for view in views)
     theirs = sum(other.count_off(views[0].shell, views[0].pose) for other in others)
     excess = (own - theirs) * abs(own - theirs) / (2 * (own + theirs + MIN_POINTS))
-    beyond_scatter = lead * abs(lead) / (abs(lead) + 2 * SCATTER)
+    beyond_scatter = lead * abs(lead) / (abs(lead) + 4 * SCATTER)
     return beyond_scatter + math.copysign(2 * math.log1p(abs(excess) / 2), excess)
 
 
