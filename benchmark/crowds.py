@@ -111,7 +111,7 @@ def ten_cars(effort: float) -> Rows:
             false = Counter[str]()
             for now, truth, found in _roundabouts(seed, runs(1000, max(effort, 0.2))):
                 for output in feeder.show(now, found):
-                    unmatched = scorer.add(output, truth) is None
+                    unmatched = scorer.add(output, truth).error is None
                     false[output.child_frame] += unmatched and output.estimate.state == "tracking"
             metrics = scorer.metrics(0)
             switches, longest = (

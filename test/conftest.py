@@ -84,7 +84,7 @@ def bag(tmp_path_factory):
 @pytest.fixture
 def replay(damp_command, monkeypatch):
     """Replays into `out`, without drawing, and returns the metrics with what was printed."""
-    monkeypatch.setattr("damp_ros.replay.report.page.figures", lambda *_: {})
+    monkeypatch.setattr("damp_ros.replay.run._Observers.plots", lambda *_: [])
 
     def run(bag, *options, status=0):
         text = damp_command(

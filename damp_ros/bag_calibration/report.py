@@ -63,7 +63,7 @@ def write_report(path: Path, bag: str, calibrated: Calibrated) -> None:
     parts = [
         html.bullets([*found.undetermined, *found.notes]),
         "<h2>What was found</h2>" + html.table(findings(calibrated)),
-        "<h2>Residuals</h2>" + _EXPLANATION + html.table(residual_table(found)),
+        "<h2>Residuals</h2>" + _EXPLANATION + html.table(residual_table(found), headed=True),
         html.picture("Residuals of each view", _figure(found)),
     ]
     html.write_page(path, f"damp_ros calibration of {bag}", parts)

@@ -2,6 +2,8 @@
 
 import argparse
 import re
+from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from damp_ros.commands.models import assignments
 from damp_ros.config import Config
 from damp_ros.config_files import make_config, read_parameters
 from damp_ros.exceptions import DampError
+from damp_ros.replay.study.names import stem
 
 
 def add_bag_options(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +29,11 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--truth",
-        default="",
+        action="append",
+        default=[],
         metavar="TOPIC|FRAME|FILE",
-        help="pose topic, TF frame or TUM file; with no frame FRAME, all FRAME_*",
+        help="pose topic, TF frame or TUM file; with no frame FRAME, all FRAME_*. Give it once, "
+        "or once for each bag; {bag} stands for the bag's name, and {path} for its path",
     )
     parser.add_argument(
         "--truth-frame", default="", help="frame of a TUM file (default: the estimates')"
@@ -36,6 +41,20 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
     )
+
+
+def truths_of(bags: Sequence[Path], options: argparse.Namespace) -> list[str]:
+    """The truth of each bag. An empty one is none."""
+    given = options.truth or [""]
+    if len(given) not in (1, len(bags)):
+        raise DampError(
+            f"--truth is given {len(given)} times for {len(bags)} bag{'s' * (len(bags) > 1)}; give "
+            "it once, or once for each bag in their order"
+        )
+    return [
+        truth.replace("{bag}", stem(bag)).replace("{path}", str(bag.parent / stem(bag)))
+        for bag, truth in zip(bags, cycle(given))
+    ]
 
 
 def config_of(source: str, options: argparse.Namespace) -> Config:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from damp_ros.calibration.calibrate import UNKNOWNS
-from damp_ros.commands.bag_options import add_bag_options, config_of, print_table
+from damp_ros.commands.bag_options import add_bag_options, config_of, print_table, truths_of
 from damp_ros.commands.staged_output import add_overwrite, staged
 from damp_ros.exceptions import DampError
 from damp_ros.io import parse
@@ -64,7 +64,7 @@ def _run(options: argparse.Namespace) -> int:
         config_of(options.config, options),
         frozenset(parse.choice(word, UNKNOWNS, "--solve") for word in words) or None,
         HandSource(options.hand, *frames, options.urdf) if options.hand else None,
-        *(options.sensors_on, options.truth, options.truth_frame),
+        *(options.sensors_on, truths_of([options.bag], options)[0], options.truth_frame),
         *(tuple(options.topic), options.instance),
     )
     with staged(options.out, options.overwrite, is_result) as out:

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import errno
-import itertools
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from damp_ros.commands.bag_options import add_bag_options, config_of, print_table
+from damp_ros.commands.bag_options import add_bag_options, config_of, print_table, truths_of
 from damp_ros.commands.staged_output import add_overwrite, add_storage, staged
 from damp_ros.commands.workers import in_parallel
 from damp_ros.exceptions import DampError
 from damp_ros.io.atomic import DiskFull, is_out_of_room
+from damp_ros.replay.study.names import distinct_names
 
 if TYPE_CHECKING:
-    from damp_ros.replay.run import Job
+    from damp_ros.replay.run import Job, Result
 
 PASSED, FAILED, UNUSABLE = range(3)
 _LIMITS = {
@@ -27,6 +26,18 @@ _LIMITS = {
     "max_speed_score": ("speed_score", "SCORE"),
 }
 _USUAL_MIN_TRACKED = 0.9
+
+
+class _Case(NamedTuple):
+    bag: Path
+    config: str
+    truth: str
+    bag_name: str
+    config_name: str
+
+    @property
+    def folder(self) -> str:
+        return f"{self.bag_name}__{self.config_name}"
 
 
 def add_to(commands: Any) -> None:
@@ -48,7 +59,8 @@ def add_to(commands: Any) -> None:
         help="the node's parameter files, to compare",
     )
     parser.add_argument(
-        "--instance", help="the instance of the headline figures (default: the first seen)"
+        "--instance",
+        help="the instance of the headline figures (default: the first seen, if it is found)",
     )
     parser.add_argument(
         "--write-bag", action="store_true", help="also write the node's outputs as a bag"
@@ -73,65 +85,66 @@ def add_to(commands: Any) -> None:
 
 def _run(options: argparse.Namespace) -> int:
     from damp_ros.replay.run import OUTPUTS, Job
+    from damp_ros.replay.study import tables
 
-    if not options.truth and any(getattr(options, name) is not None for name in _LIMITS):
+    if not any(options.truth) and any(getattr(options, name) is not None for name in _LIMITS):
         raise DampError("a threshold on the error needs --truth")
     if options.smooth and options.debug_images:
         raise DampError("debug images show the tracker as it runs; leave out --smooth")
-    runs = list(itertools.product(options.bags, options.config or [""]))
-    names = [
-        f"{i + 1}_{bag.resolve().stem}_{Path(config).stem}".rstrip("_")
-        for i, (bag, config) in enumerate(runs)
-    ]
-    if any(
-        bag.resolve().is_relative_to(options.out.resolve() / name)
-        for bag in options.bags
-        for name in (*OUTPUTS, *names)
-    ):
+    cases = _cases(options)
+    several, workers = len(cases) > 1, max(1, min(options.jobs, len(cases)))
+    ours = {*OUTPUTS, *tables.FILES, *tables.earlier_runs(options.out), *(c.folder for c in cases)}
+    replaced = [options.out.resolve() / name for name in ours]
+    if any(bag.resolve().is_relative_to(path) for bag in options.bags for path in replaced):
         raise DampError("the results would replace the bag itself; choose another --out")
-    workers = max(1, min(options.jobs, len(runs)))
-    shared = (
-        options.truth,
-        options.truth_frame,
-        tuple(options.topic),
-        options.instance,
-        options.storage if options.write_bag or options.debug_images else "",
-        options.smooth,
-        options.debug_images,
-    )
+    configs = {source: config_of(source, options) for source in options.config or [""]}
 
-    with staged(
-        options.out,
-        options.overwrite,
-        lambda path: path.name in (*OUTPUTS, *names, "comparison.csv"),
-    ) as out:
+    with staged(options.out, options.overwrite, lambda path: path.name in ours) as out:
         jobs = [
             Job(
-                bag,
-                config_of(config, options),
-                out / names[i] if len(runs) > 1 else out,
-                *shared,
-                i % workers,
+                case.bag,
+                configs[case.config],
+                out / case.folder if several else out,
+                truth=case.truth,
+                truth_frame=options.truth_frame,
+                topics=tuple(options.topic),
+                instance=options.instance,
+                storage=options.storage if options.write_bag or options.debug_images else "",
+                smooth=options.smooth,
+                debug_images=options.debug_images,
+                compared=several,
+                row=index % workers,
             )
-            for i, (bag, config) in enumerate(runs)
+            for index, case in enumerate(cases)
         ]
-        if len(jobs) == 1:
-            results = [_attempt(jobs[0])]
-            if "error" in results[0]:
-                raise DampError(results[0]["error"])
-        else:
+        if several:
             out.mkdir()
             results = in_parallel(_attempt, jobs, workers)
-        _compare(names, results, out)
-    print(f"Results are in {options.out}" + ("/report.html." if len(runs) == 1 else "."))
+            _compare(cases, results, out)
+        elif "error" in (results := [_attempt(jobs[0])])[0].metrics:
+            raise DampError(results[0].metrics["error"])
+        else:
+            _print_headlines(results[0].metrics)
+    print(f"Results are in {options.out / ('overview.html' if several else 'report.html')}.")
     return max(
-        _verdict(f"{n}: " if len(runs) > 1 else "", r, options)
-        for n, r in zip(names, results, strict=True)
+        _verdict(f"{case.folder}: " * several, result.metrics, bool(case.truth), options)
+        for case, result in zip(cases, results, strict=True)
     )
 
 
-def _attempt(job: Job) -> dict[str, Any]:
-    from damp_ros.replay.run import replay
+def _cases(options: argparse.Namespace) -> list[_Case]:
+    sources = options.config or [""]
+    configs = distinct_names([Path(each) for each in options.config]) or ["defaults"]
+    bags = options.bags, distinct_names(options.bags), truths_of(options.bags, options)
+    return [
+        _Case(bag, source, truth, bag_name, config_name)
+        for bag, bag_name, truth in zip(*bags, strict=True)
+        for source, config_name in zip(sources, configs, strict=True)
+    ]
+
+
+def _attempt(job: Job) -> Result:
+    from damp_ros.replay.run import Result, replay
 
     try:
         return replay(job)
@@ -142,38 +155,46 @@ def _attempt(job: Job) -> dict[str, Any]:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
         if not isinstance(error, DampError):
             raise
-        return {"error": str(error)}
+        return Result({"error": str(error)}, None)
 
 
-def _compare(names: list[str], results: list[dict[str, Any]], out: Path) -> None:
-    from damp_ros.replay.report.page import HEADLINES, figure_text, object_table
+def _print_headlines(metrics: dict[str, Any]) -> None:
+    from damp_ros.replay.report.labels import HEADLINES, LABELS, shown
+    from damp_ros.replay.report.page import object_table
 
-    if len(results) == 1:
-        for key, label in HEADLINES.items():
-            before = results[0].get("filtered", results[0])[key]
-            remark = "" if before == results[0][key] else f" (filtered: {figure_text(before)})"
-            print(f"{label:30}{figure_text(results[0][key])}{remark}")
-        if moments := results[0].get("inertia_moments"):
-            sigma, spin = results[0]["inertia_sigma"], results[0]["spin_rate_deg_s"]
-            print(
-                f"{'Moments of inertia':30}{' : '.join(f'{m:.3f}' for m in moments)} ± {sigma:.2g}"
-            )
-            print(f"{'Spin (°/s)':30}{figure_text(spin)}")
-        if table := object_table(results[0]):
-            print_table([*table[:-1][:21], table[-1]])
-            print(f"{'Identity switches':30}{figure_text(results[0]['identity_switches'])}")
-        if line := results[0].get("static_transform"):
-            print(line)
-        return
-    rows = [
-        [name, *map(result.get, HEADLINES)] for name, result in zip(names, results, strict=True)
-    ]
-    with (out / "comparison.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([["run", *HEADLINES], *rows])
-    print_table([["run", *HEADLINES], *([figure_text(cell) for cell in row] for row in rows)])
+    rows, filtered = [], metrics.get("filtered", metrics)
+    for key in (*HEADLINES, "identity_switches", "spin_rate_deg_s"):
+        if (value := metrics.get(key)) is not None:
+            before = filtered.get(key, value)
+            remark = "" if before == value else f" (filtered: {shown(key, before)})"
+            rows.append([LABELS[key], shown(key, value) + remark])
+    if moments := metrics.get("inertia_moments"):
+        ratios = " : ".join(f"{each:.3f}" for each in moments)
+        rows.append(["Moments of inertia", f"{ratios} ± {metrics['inertia_sigma']:.2g}"])
+    print_table(rows)
+    if table := object_table(metrics):
+        print()
+        print_table([*table[:-1][:21], table[-1]])
+    if line := metrics.get("static_transform"):
+        print(line)
 
 
-def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) -> int:
+def _compare(cases: list[_Case], results: list[Result], out: Path) -> None:
+    from damp_ros.replay.study import overview, tables
+    from damp_ros.replay.study.comparison import Comparison, Run
+
+    pairs = zip(cases, results, strict=True)
+    comparison = Comparison([Run(c.folder, c.bag_name, c.config_name, *r) for c, r in pairs])
+    tables.write_tables(out, comparison)
+    overview.write_overview(out / "overview.html", comparison)
+    print_table(tables.totals_table(comparison))
+    print(overview.basis(comparison))
+    if differences := tables.differences_table(comparison):
+        print()
+        print_table(differences)
+
+
+def _verdict(prefix: str, metrics: dict[str, Any], truth: bool, options: argparse.Namespace) -> int:
     if "error" in metrics:
         print(f"error: {prefix}{metrics['error']}", file=sys.stderr)
         return UNUSABLE
@@ -182,7 +203,7 @@ def _verdict(prefix: str, metrics: dict[str, Any], options: argparse.Namespace) 
     if not metrics["estimates"]:
         print(f"error: {prefix}no measurement could be used", file=sys.stderr)
         return UNUSABLE
-    if options.truth and metrics["tracked"] and not metrics["scored"]:
+    if truth and metrics["tracked"] and not metrics["scored"]:
         return UNUSABLE
     if metrics.get("undetermined"):
         return FAILED

@@ -34,6 +34,7 @@ class Output(NamedTuple):
     object_class: ObjectClass
     trace: Trace
     restarted: bool = False  # whether an established motion or calibration began again
+    sent: int = 0  # the stamp before the sensor's time offset was added
     filled: bool = False  # by a smoother, in a gap between two fits
 
     @property

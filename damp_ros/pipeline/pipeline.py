@@ -118,7 +118,8 @@ class Pipeline:
         self._apply_guess()
         self._epoch = pending.stamp if self._epoch is None else self._epoch
         time, published = (pending.stamp - self._epoch) / 1e9, list[Publication]()
-        header = FrameHeader(pending.stamp, time, self.frame, pending.sensor, measured.joints)
+        sent = self.sensors.as_sent(pending)
+        header = FrameHeader(pending.stamp, time, self.frame, pending.sensor, measured.joints, sent)
         if measured.shot is not None:
             self._front.detector.add(pending, measured.shot, self.tracks.expected_keypoints(time))
             return []
@@ -151,9 +152,7 @@ class Pipeline:
         if self.debug_images.wanted:
             outputs = [e for e in published if isinstance(e, Output) and e.stamp == pending.stamp]
             try:
-                published += self.debug_images.drawn(
-                    pending, self.sensors.as_sent(pending), measured, outputs
-                )
+                published += self.debug_images.drawn(pending, sent, measured, outputs)
             except DampError as error:
                 self.drops.add("no debug image", str(error))
         return published

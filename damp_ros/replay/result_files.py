@@ -11,6 +11,7 @@ import numpy as np
 from damp_ros.bags.writer import BagWriter
 from damp_ros.pipeline import encode
 from damp_ros.pipeline.inputs import IMAGE
+from damp_ros.pipeline.markers import MarkerEncoder
 from damp_ros.pipeline.output import (
     DebugImage,
     FrameBatch,
@@ -24,8 +25,9 @@ from damp_ros.tracking.result import State
 
 _HEADER = (
     "stamp,instance,frame,state,x,y,z,qx,qy,qz,qw,measurements,inliers,residual,steps,"
-    "solve_time_ms,ambiguity,rotation_error_deg,translation_error_m,reason,child_frame"
+    "solve_time_ms,ambiguity,rotation_error_deg,translation_error_m,reason,child_frame,sensor"
 )
+_MARKER_PERIOD = 0.099  # seconds
 
 
 def as_text(name: str) -> str:
@@ -45,6 +47,7 @@ class ResultFiles(ExitStack):
         self._csv = self._table("frames.csv", _HEADER)
         self._joints: Any = None
         self._bag = self.enter_context(BagWriter(folder / "bag", storage)) if storage else None
+        self._markers = self._bag and MarkerEncoder(self._bag.new, _MARKER_PERIOD)
 
     def add(self, output: Output, scored: bool, error: np.ndarray | None) -> None:
         found = output.estimate
@@ -70,13 +73,14 @@ class ResultFiles(ExitStack):
             found.steps,
         )
         figures = f"{1e3 * output.solve_time:.4f}", f"{found.ambiguity:.3g}", *errors
-        self._csv.writerow(
-            (stamp, *names, *pose, *counts, *figures, found.reason, as_text(output.child_frame))
-        )
+        sources = as_text(output.child_frame), as_text(output.measurement.sensor)
+        self._csv.writerow((stamp, *names, *pose, *counts, *figures, found.reason, *sources))
         if found.joints or found.free_joints:
             self._add_joints(stamp, output)
         if self._bag is not None:
             self._publish(self._bag, output)
+            if self._markers and (drawn := self._markers.encode(output, output.stamp / 1e9)):
+                self._bag.write("markers", output.stamp, drawn)
 
     def add_other(self, each: Publication) -> None:
         """What is not a measurement's result goes only into the bag."""

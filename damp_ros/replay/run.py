@@ -1,12 +1,14 @@
 """One bag through the node's pipeline, into a folder of results."""
 
 import json
+import shutil
 import time
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from tqdm import tqdm
@@ -17,11 +19,19 @@ from damp_ros.config import Config
 from damp_ros.pipeline.output import UNDETERMINED, FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
+from damp_ros.replay.report.backgrounds import find_backgrounds
+from damp_ros.replay.report.keypoint_plots import keypoint_plots
+from damp_ros.replay.report.overlays import overlay_plots
 from damp_ros.replay.report.page import write_report
+from damp_ros.replay.report.plots import time_plots
+from damp_ros.replay.report.shots import Shots
+from damp_ros.replay.report.style import Plot
 from damp_ros.replay.result_files import ResultFiles
 from damp_ros.replay.scoring.ground_truth import Truth, Truths
-from damp_ros.replay.scoring.scorer import Scorer
+from damp_ros.replay.scoring.residuals import Residuals
+from damp_ros.replay.scoring.scorer import Scored, Scorer
 from damp_ros.replay.smoothing import Smoothing
+from damp_ros.replay.study.frame_errors import ErrorLog, FrameErrors
 from damp_ros.replay.summary import Summary
 from damp_ros.replay.timers import Timers
 
@@ -44,60 +54,59 @@ class Job:
     storage: str = ""  # of the bag of outputs, if one is wanted
     smooth: bool = False
     debug_images: bool = False
+    compared: bool = False  # with other runs
     row: int = 0  # of its progress bar
 
 
-def replay(job: Job) -> dict[str, Any]:
-    """Writes the results and returns the metrics. Nothing is written if the input is unusable."""
-    scorer, filtered = Scorer(job.instance), Scorer(job.instance) if job.smooth else None
-    with Bag(job.bag) as bag:
-        models = load_models(job.config, description(bag))
-        inputs = choose_inputs(bag, models.models, job.config, job.topics)
-        inputs = (backgrounds(bag, job.config) if job.debug_images else {}) | inputs
-        pipeline = Pipeline(models, with_topics(job.config, inputs))
-        truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
-        job.out.mkdir(parents=True, exist_ok=True)
-        start = time.perf_counter()
-        pipeline.tracks.batcher.wanted, summary = bool(job.storage) and not job.smooth, Summary()
-        pipeline.localiser.wanted = bool(job.storage)
-        pipeline.debug_images.wanted = job.debug_images
-        results = _with_truths(outputs(bag, inputs, pipeline, job), truth, filtered)
-        with ResultFiles(job.out, job.storage) as files:
-            for each, truths in _smoothed(results, job.config) if job.smooth else results:
-                if not isinstance(each, Output):
-                    files.add_other(each)
-                    continue
-                error, main = scorer.add(each, truths), scorer.is_main(each)
-                files.add(each, main, error)
-                summary.add(each, main)
-        seconds = time.perf_counter() - start
+class Result(NamedTuple):
+    metrics: dict[str, Any]
+    errors: FrameErrors | None  # if the job is `compared`
 
-    metrics, reasons = scorer.metrics(pipeline.refused), summary.reasons
-    if filtered is not None:
-        metrics["filtered"] = filtered.metrics(pipeline.refused)
-    metrics |= summary.metrics(job.config)
-    notes = bag.problems + [
-        f"{n} times, {c}: {pipeline.drops.details[c]}" for c, n in pipeline.drops.counts.items()
-    ]
-    notes += [s for c, s in pipeline.setup.warnings.items() if c not in pipeline.drops.counts]
-    if metrics.get("undetermined"):
-        notes.append(UNDETERMINED)
-    if reasons:
-        notes.append(f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}")
-    if not len(scorer.columns()["time"]) and job.instance is not None:
-        notes.append(f"the instance '{job.instance}' never appears; frames.csv lists those that do")
-    if truth and metrics["scored"] < metrics["tracked"]:
-        share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
-        notes.append(f"the truth {share}: {truth.complaint}; check its clock and its frame")
-    metrics |= {
-        "instance": scorer.name,
-        "bag": str(job.bag),
-        "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
-        "frames_per_second": metrics["frames"] / seconds,
-        "damaged": bag.damaged,
-        "drops": dict(pipeline.drops.counts),
-        "notes": notes,
-    }
+
+class _Observers:
+    """All that is gathered from the outputs, for the metrics and the report."""
+
+    def __init__(self, job: Job) -> None:
+        self.scorer, self.summary = Scorer(job.instance), Summary()
+        self.filtered = Scorer(job.instance) if job.smooth else None
+        self.residuals, self.shots = Residuals(), Shots()
+        self.log = ErrorLog(job.config.time_jump) if job.compared else None
+
+    def add(self, output: Output, truths: Truths) -> Scored:
+        scored = self.scorer.add(output, truths)
+        self.summary.add(output, scored.main)
+        self.residuals.add(output)
+        self.shots.add(output, scored.mssd, self.scorer.series.time(output))
+        if self.log is not None:
+            self.log.add(output, scored)
+        return scored
+
+    def metrics(self, config: Config, refused: int) -> dict[str, Any]:
+        metrics, series = self.scorer.metrics(refused), self.scorer.series
+        if self.filtered is not None:
+            metrics["filtered"] = self.filtered.metrics(refused)
+        metrics["sensors"] = self.residuals.metrics(series.sensors, series.columns())
+        return metrics | self.summary.metrics(config) | {"instance": self.scorer.name}
+
+    def plots(self, bag: Bag, config: Config) -> list[Plot]:
+        return [
+            *overlay_plots(self.shots, partial(find_backgrounds, bag, config)),
+            *keypoint_plots(self.residuals),
+            *time_plots(self.scorer, self.filtered, self.residuals.units),
+        ]
+
+
+def replay(job: Job, notes: Sequence[str] = ()) -> Result:
+    """Writes the results. Nothing is written if the input is unusable."""
+    with Bag(job.bag) as bag:
+        metrics, observers = _run(job, bag)
+        if job.instance is None and (found := _found_instead(metrics)) is not None:
+            # A lone truth is the main object's, so the bag is scored again.
+            shutil.rmtree(job.out)
+            note = f"'{metrics['instance']}' was never found, so the headline is of '{found}'"
+            return replay(replace(job, instance=found), [note])
+        metrics["notes"] = [*notes, *metrics["notes"]]
+        write_report(job.out / "report.html", metrics, observers.plots(bag, job.config))
     if line := metrics.get("static_transform"):
         (job.out / "static_transform.sh").write_text(line + "\n")
     (job.out / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n")
@@ -108,8 +117,67 @@ def replay(job: Job) -> dict[str, Any]:
     (job.out / "config.yaml").write_text(
         yaml.safe_dump({"/**": {"ros__parameters": used}}, sort_keys=False)
     )
-    write_report(job.out / "report.html", metrics, scorer, filtered)
-    return metrics
+    return Result(metrics, observers.log.errors() if observers.log else None)
+
+
+def _found_instead(metrics: dict[str, Any]) -> str | None:
+    """The instance that was tracked longest, if the first one never was."""
+    best = max(metrics.get("instances", {}).values(), key=lambda e: e["tracked"], default=None)
+    return best["instance"] if best and best["tracked"] and not metrics["tracked"] else None
+
+
+def _run(job: Job, bag: Bag) -> tuple[dict[str, Any], _Observers]:
+    models, observers = load_models(job.config, description(bag)), _Observers(job)
+    inputs = choose_inputs(bag, models.models, job.config, job.topics)
+    inputs = (backgrounds(bag, job.config) if job.debug_images else {}) | inputs
+    pipeline = Pipeline(models, with_topics(job.config, inputs))
+    truth = Truth(job.truth, bag, job.config.time_jump, job.truth_frame) if job.truth else None
+    job.out.mkdir(parents=True, exist_ok=True)
+    start = time.perf_counter()
+    pipeline.tracks.batcher.wanted = bool(job.storage) and not job.smooth
+    pipeline.localiser.wanted = bool(job.storage)
+    pipeline.debug_images.wanted = job.debug_images
+    results = _with_truths(outputs(bag, inputs, pipeline, job), truth, observers.filtered)
+    with ResultFiles(job.out, job.storage) as files:
+        for each, truths in _smoothed(results, job.config) if job.smooth else results:
+            if isinstance(each, Output):
+                scored = observers.add(each, truths)
+                files.add(each, scored.main, scored.error)
+            else:
+                files.add_other(each)
+    metrics = observers.metrics(job.config, pipeline.refused)
+    metrics |= {
+        "bag": str(job.bag),
+        "topics": [topic for topic, kind in inputs.items() if not kind.startswith("tf")],
+        "frames_per_second": metrics["frames"] / (time.perf_counter() - start),
+        "damaged": bag.damaged,
+        "drops": dict(pipeline.drops.counts),
+    }
+    notes = [*bag.problems, *_notes(job, metrics, pipeline, observers, truth)]
+    return metrics | {"notes": notes}, observers
+
+
+def _notes(
+    job: Job,
+    metrics: dict[str, Any],
+    pipeline: Pipeline,
+    observers: _Observers,
+    truth: Truth | None,
+) -> Iterator[str]:
+    drops, reasons = pipeline.drops, observers.summary.reasons
+    yield from (f"{n} times, {cause}: {drops.details[cause]}" for cause, n in drops.counts.items())
+    yield from (
+        text for cause, text in pipeline.setup.warnings.items() if cause not in drops.counts
+    )
+    if metrics.get("undetermined"):
+        yield UNDETERMINED
+    if reasons:
+        yield f"the commonest reason for no pose: {reasons.most_common(1)[0][0]}"
+    if not len(observers.scorer.columns()["time"]) and job.instance is not None:
+        yield f"the instance '{job.instance}' never appears; frames.csv lists those that do"
+    if truth and metrics["scored"] < metrics["tracked"]:
+        share = "does not overlap the estimates" if not metrics["scored"] else "misses some frames"
+        yield f"the truth {share}: {truth.complaint}; check its clock and its frame"
 
 
 def _with_truths(

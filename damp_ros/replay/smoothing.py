@@ -11,7 +11,7 @@ from damp_ros.config import Config
 from damp_ros.geometry.poses import difference, invert
 from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.tf_edges import Edge, near
-from damp_ros.replay.report.overlays import thinned
+from damp_ros.replay.thinning import thinned
 from damp_ros.tracking.keypoints.estimator import MIRROR_MARGIN, KeypointEstimator
 from damp_ros.tracking.motion.history import MotionFactory
 from damp_ros.tracking.motion.smoother import Instant, Smoother

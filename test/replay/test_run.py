@@ -64,13 +64,16 @@ def test_a_simulated_bag_gives_every_output(bag, damp_command):
     )
     page = Path("out/report.html").read_text()
     assert (
-        page.count('src="data:image/png') == 4
+        page.count('src="data:image/png') == 5
         and "http" not in page.replace("base64,", "\0").split("\0")[0]
     )
     with Bag(Path("out/bag")) as written:
-        assert written.counts == dict.fromkeys(
-            ("/estimate", "/pose", "/pose_with_covariance", "/tf", "/objects"), FRAMES
-        )
+        topics = "/estimate", "/pose", "/pose_with_covariance", "/tf", "/objects"
+        assert written.counts == dict.fromkeys(topics, FRAMES) | {"/markers": FRAMES / 3}
+        drawn = written.decode(next(written.records(["/markers"]))).markers
+    keypoints = next(each.points for each in drawn if each.ns == "satellite/keypoints")
+    first = np.loadtxt("out/poses.tum")[0, 1:4]
+    assert len(keypoints) == 11 and abs(np.mean([each.z for each in keypoints]) - first[2]) < 0.5
 
 
 @pytest.mark.parametrize("scene", ["car", "robot"])
@@ -152,16 +155,6 @@ def test_nothing_is_overwritten_unasked_or_by_a_failed_run(bag, replay, damp_com
     assert replay("nowhere", status=2)["frames"] == FRAMES
     replay(bag)
     assert Path("out/notes.txt").read_text() == "mine"
-
-
-def test_several_configs_make_one_table(replay, damp_command):
-    Path("alone.yaml").write_text("motion_model: none")
-    damp_command(
-        "simulate", "satellite", "white", "--duration", 3, "--lasting", 0, "--model-error", 0
-    )
-    replay("white", "--config", "satellite", "alone.yaml", "--truth", "/truth")
-    tracked, alone = csv.DictReader(Path("out/comparison.csv").read_text().splitlines())
-    assert float(tracked["rotation_rmse_deg"]) < 0.7 * float(alone["rotation_rmse_deg"])
 
 
 def test_ambiguous_topics_are_listed_and_names_stay_text(replay):

@@ -1,5 +1,6 @@
 """The node's publishers. Their messages are reused."""
 
+import time
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
@@ -8,15 +9,16 @@ from rclpy.node import Node
 from sensor_msgs.msg import Image, JointState
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from damp_ros.config import Config
 from damp_ros.exceptions import DampError
 from damp_ros.io.atomic import replacing
 from damp_ros.io.paths import at_home
 from damp_ros.msg import PoseEstimate
-from damp_ros.nodes.ros.markers import Markers
 from damp_ros.nodes.ros.spin import advertise, message_class
 from damp_ros.pipeline import encode
+from damp_ros.pipeline.markers import MarkerEncoder
 from damp_ros.pipeline.output import (
     UNDETERMINED,
     DebugImage,
@@ -27,10 +29,20 @@ from damp_ros.pipeline.output import (
     Silence,
 )
 
+_MARKER_PERIOD = 0.05  # seconds
+
+
+def _new(name: str) -> Any:
+    return message_class(name)()
+
 
 class Publishers:
     def __init__(self, node: Node, config: Config) -> None:
-        self._markers, self._file = Markers(node), config.static_transform_file
+        self._markers, self._watched = advertise(node, MarkerArray, "markers", 10), False
+        self._drawing, self._file = (
+            MarkerEncoder(_new, _MARKER_PERIOD),
+            config.static_transform_file,
+        )
         estimate = self._estimate = PoseEstimate()  # the pose topics share its header and pose
         self._pose = PoseStamped(header=estimate.header, pose=estimate.pose.pose)
         self._uncertain = PoseWithCovarianceStamped(header=estimate.header, pose=estimate.pose)
@@ -78,7 +90,7 @@ class Publishers:
         elif isinstance(each, DebugImage):
             self._images.publish(encode.image(Image(), *each, "bgr8"))
         elif self._objects is not None:
-            self._objects.publish(encode.objects(lambda name: message_class(name)(), each))
+            self._objects.publish(encode.objects(_new, each))
 
     def _publish_output(self, output: Output, markers: bool = True) -> None:
         send = self._send
@@ -103,8 +115,8 @@ class Publishers:
         if encode.joint_estimates(self._joints, output):
             send["joint_estimates"](self._joints)
         send["estimate"](self._estimate)
-        if self._markers.watched and markers:
-            self._markers.publish(output)
+        if self._watched and markers and (drawn := self._drawing.encode(output, time.monotonic())):
+            self._markers.publish(drawn)
 
     @property
     def objects_wanted(self) -> bool:
@@ -119,7 +131,7 @@ class Publishers:
         return bool(self._images.get_subscription_count())
 
     def tick(self) -> None:
-        self._markers.look_for_viewers()
+        self._watched = self._markers.get_subscription_count() > 0
 
     def save_calibration(self) -> None:
         """After a failure, the next call tries again."""

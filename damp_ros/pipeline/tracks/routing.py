@@ -41,6 +41,7 @@ class Routing:
         return Output(
             *(stamp, header.frame, track.name, child, estimate, step.seen[0], xyzw, solve_time),
             *(on_pose, on_tf, edge, step.model, track.object_class, step.trace, step.restarted),
+            header.sent,
         )
 
     def _primary_is_alive(self, stamp: int) -> bool:

@@ -22,6 +22,7 @@ class FrameHeader(NamedTuple):
     frame: str  # the tracking frame
     sensor: str
     joints: dict[str, Joints]  # by model
+    sent: int = 0  # the stamp before the sensor's time offset was added
 
 
 @dataclass(eq=False, slots=True)

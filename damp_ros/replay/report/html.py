@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from html import escape
 from io import BytesIO
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
 
 from matplotlib.figure import Figure
 
@@ -15,7 +17,8 @@ h1 { font-size: 1.5em; overflow-wrap: anywhere } h2 { font-size: 1.15em; margin-
 img { width: 100% } .headlines { display: flex; flex-wrap: wrap; gap: .6em }
 .headlines div { background: #eef3f9; border-radius: 6px; padding: .5em .9em; font-size: .85em }
 .headlines b { display: block; font-size: 1.6em } li { color: #8a4b00; overflow-wrap: anywhere }
-table { border-collapse: collapse } td { border-bottom: 1px solid #dde; padding: .1em 2em .1em 0 }
+table { border-collapse: collapse; margin: .8em 0 } th { text-align: left; vertical-align: bottom }
+td, th { border-bottom: 1px solid #dde; padding: .1em 1.6em .1em 0 }
 """
 
 
@@ -23,16 +26,37 @@ def bullets(lines: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def table(rows: Iterable[Iterable[str]]) -> str:
-    cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
-    return f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+class Link(NamedTuple):
+    text: str
+    path: str  # relative to the page
 
 
-def picture(heading: str, figure: Figure) -> str:
+def cards(figures: Iterable[tuple[str, str]]) -> str:
+    """Each is a value and its label."""
+    boxes = (f"<div><b>{escape(value)}</b>{escape(label)}</div>" for value, label in figures)
+    return f'<div class="headlines">{"".join(boxes)}</div>'
+
+
+def table(rows: Iterable[Iterable[str | Link]], headed: bool = False) -> str:
+    lines = []
+    for index, row in enumerate(rows):
+        tag = "th" if headed and not index else "td"
+        lines.append("".join(f"<{tag}>{_cell(each)}</{tag}>" for each in row))
+    return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+
+
+def _cell(content: str | Link) -> str:
+    if isinstance(content, Link):
+        return f'<a href="{quote(content.path)}">{escape(content.text)}</a>'
+    return escape(content)
+
+
+def picture(heading: str, figure: Figure, caption: str = "") -> str:
     image, heading = BytesIO(), escape(heading)
     figure.savefig(image, format="png", dpi=100)
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<h2>{heading}</h2><img alt="{heading}" src="{source}">'
+    text = f"<p>{escape(caption)}</p>" * bool(caption)
+    return f'<h2>{heading}</h2>{text}<img alt="{heading}" src="{source}">'
 
 
 def write_page(path: Path, title: str, parts: Iterable[str]) -> None:

@@ -1,128 +1,153 @@
-"""The model drawn over its measurements, for the best, the median and the worst frame."""
+"""The model and the residuals, drawn over what each sensor saw."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import invert, transform
+from damp_ros.pipeline.inputs import sensor_labels
 from damp_ros.pipeline.output import Output
-from damp_ros.tracking.measurements import ImageKeypoints, PointCloud
+from damp_ros.replay.report.shots import Shots
+from damp_ros.replay.report.style import GREEN, RED, YELLOW, Plot, literal
+from damp_ros.replay.scoring.residuals import keypoint_residuals
+from damp_ros.tracking.measurements import Keypoints, PointCloud
 
-_SAMPLE, _CLOUD_POINTS = 64, 15_000  # frames among which the median is sought, and points drawn
-_BLUE, _GREEN, _RED = "#1f6fb5", "#2f9e55", "#c8402f"
+Backgrounds = Callable[[Sequence[Output]], Sequence[np.ndarray | None]]
 
-
-class _Shot(NamedTuple):
-    badness: float
-    caption: str
-    output: Output
-
-
-class Overlays:
-    def __init__(self) -> None:
-        self._ends: list[_Shot] = []
-        self._sample: list[_Shot] = []
-        self.kind, self._count, self._stride = "", 0, 1
-
-    def add(self, output: Output, badness: float, kind: str, time: float) -> None:
-        """`kind` formats the badness. One of another kind starts the ranking again."""
-        if kind != self.kind:
-            self.kind, self._ends, self._sample = kind, [], []
-            self._count, self._stride = 0, 1
-        ends, sampled = self._ends, self._count % self._stride == 0
-        self._count += 1
-        if ends and not sampled and ends[0].badness <= badness <= ends[-1].badness:
-            return
-        caption = f"{kind.format(badness)}\n{output.child_frame[:40]} at {time:.2f} s"
-        shot = _Shot(badness, caption, thinned(output, _CLOUD_POINTS))
-        ranked = sorted([*ends, shot], key=lambda each: each.badness)
-        self._ends = [ranked[0], ranked[-1]]
-        if sampled:
-            self._sample.append(shot)
-        if len(self._sample) > 2 * _SAMPLE:
-            self._sample, self._stride = self._sample[::2], 2 * self._stride
-
-    def figure(self) -> Figure | None:
-        if not self._ends:
-            return None
-        median = sorted(self._sample, key=lambda each: each.badness)[len(self._sample) // 2]
-        figure = Figure(figsize=(11, 4))
-        shots = {"Best": self._ends[0], "Median": median, "Worst": self._ends[1]}
-        for axes, (rank, shot) in zip(figure.subplots(1, 3), shots.items(), strict=True):
-            draw(axes, shot.output)
-            axes.set_title(f"{rank}: {shot.caption}".replace("$", r"\$"), fontsize=9)
-        handles = {h.get_label(): h for a in figure.axes for h in a.get_legend_handles_labels()[0]}
-        figure.legend(handles.values(), handles, loc="lower center", ncol=4, frameon=False)
-        figure.subplots_adjust(0.01, 0.1, 0.99, 0.88, 0.04)
-        return figure
+_MODEL = "#2f9bff"
+_MAGNIFIED = 10  # times, for the residuals of inliers
+_GRID, _MOST_LABELS = 160, 200  # rays across a view that find the outline; keypoints with an id
+_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+_CAPTION = (
+    "Each row is one sensor's view. Residuals run from a measured keypoint towards the model, and "
+    f"those of inliers are drawn {_MAGNIFIED} times as long. Frames are ranked by the largest "
+    "error of the model's surface if there is a truth, and otherwise by their residual."
+)
 
 
-def thinned(output: Output, most: int) -> Output:
-    """Of a cloud, only some points around the object's line of sight are kept."""
-    cloud, pose, model = output.measurement, output.estimate.pose, output.object_class.model
-    if not isinstance(cloud, PointCloud):
-        return output
-    centre = np.full(3, np.nan)
-    if pose is not None:
-        centre = transform(invert(cloud.sensor_pose) @ pose, model.bounds.mean(0))
-    with np.errstate(all="ignore"):
-        xyz = cloud.xyz
-        along = xyz @ (centre / (centre @ centre)).astype(xyz.dtype)
-        across = np.linalg.norm(xyz / along[:, None] - centre, axis=1)
-        near = xyz[(along > 0) & (across < np.linalg.norm(model.extent))]
-    if len(near) > most:
-        near = near[np.random.default_rng(0).choice(len(near), most, replace=False)]
-    kept = PointCloud(near, sensor_pose=cloud.sensor_pose)
-    light = replace(
-        output.estimate, inliers=np.ones(np.count_nonzero(output.estimate.inliers), bool)
-    )
-    return output._replace(
-        measurement=kept, estimate=light, trace=output.trace._replace(frame=None)
-    )
+def overlay_plots(shots: Shots, find_backgrounds: Backgrounds) -> list[Plot]:
+    if not (chosen := shots.chosen()):
+        return []
+    labels, height = sensor_labels([*chosen]), 0.4 + 4.1 * len(chosen)
+    panels = [(s, rank, shot) for s, ranks in chosen.items() for rank, shot in ranks.items()]
+    figure = Figure(figsize=(11, height))
+    grid = figure.subplots(len(chosen), 3, squeeze=False).flat
+    images = find_backgrounds([shot.output for _, _, shot in panels])
+    for axes, (sensor, rank, shot), image in zip(grid, panels, images, strict=True):
+        _View(axes, shot.output).draw(image)
+        subject = f"{literal(shot.output.child_frame[:24])} in {literal(labels[sensor][-32:])}"
+        axes.set_title(f"{rank}: {subject} at {shot.time:.2f} s\n{shot.remark}", fontsize=9)
+    handles = {h.get_label(): h for a in figure.axes for h in a.get_legend_handles_labels()[0]}
+    figure.legend(handles.values(), handles, loc="lower center", ncol=4, frameon=False)
+    figure.subplots_adjust(0.01, 0.4 / height, 0.99, 1 - 0.45 / height, 0.04, 0.15)
+    return [Plot("The model over its measurements", _CAPTION, figure)]
 
 
-def draw(axes: Any, output: Output) -> None:
-    """As the sensor saw it. Points in space are seen by a camera that looks at the object."""
-    model, seen, found = output.model, output.measurement, output.estimate
-    assert found.pose is not None
-    pose = found.pose if seen.sensor_pose is None else invert(seen.sensor_pose) @ found.pose
-    centre = transform(pose, output.object_class.model.bounds.mean(0))
-    camera, facing = Camera(np.eye(3)), _facing(centre)
-    if isinstance(seen, ImageKeypoints):
-        camera, facing = seen.camera, np.eye(4)
+class _View:
+    """One frame as its sensor saw it. Points in space are seen by a camera aimed at the object."""
 
-    def project(points: np.ndarray, placed: np.ndarray = pose) -> np.ndarray:
-        flat = camera.project(transform(facing @ placed, points.reshape(-1, 3)))
-        return flat.reshape(*points.shape[:-1], 2)
+    def __init__(self, axes: Any, output: Output) -> None:
+        self._axes, self._output = axes, output
+        model, seen, found = output.model, output.measurement, output.estimate
+        assert found.pose is not None
+        self._pose = (
+            found.pose if seen.sensor_pose is None else invert(seen.sensor_pose) @ found.pose
+        )
+        self._centre = transform(self._pose, model.bounds.mean(0))
+        self._camera, self._facing = getattr(seen, "camera", None), np.eye(4)
+        if self._camera is None:
+            self._camera, self._facing = Camera(np.eye(3)), _facing(self._centre)
+        points = found.scale * model.shaped(found.shape)
+        self._keypoints = self._project(transform(self._pose, points))
+        self._solid = bool(model.surfaces) and (
+            isinstance(seen, PointCloud) or not len(found.shape)
+        )
+        if self._solid:
+            points = np.vstack([points, model.shell.samples])
+        places = self._project(transform(self._pose, points))
+        places = places[np.isfinite(places).all(1)]
+        low, high = (places.min(0), places.max(0)) if len(places) else np.zeros((2, 2))
+        self._middle, self._reach = (low + high) / 2, 0.65 * max((high - low).max(), 1e-9)
 
-    keypoints, surface = project(found.scale * model.shaped(found.shape)), np.empty((0, 2))
-    if model.surfaces and (isinstance(seen, PointCloud) or not len(found.shape)):
-        samples, viewpoint = model.shell.spread(4000)[:, :3], invert(pose)[:3, 3]
-        surface = project(samples[model.shell.patches.cast(viewpoint, samples - viewpoint) > 0.995])
-    if isinstance(seen, PointCloud):
-        ranges, span = np.linalg.norm(seen.xyz, axis=1), 2 * model.radius
-        limits = {"vmin": math.hypot(*centre) - 3 * span, "vmax": math.hypot(*centre) + span}
-        axes.scatter(*project(seen.xyz, np.eye(4)).T, s=9, c=ranges, cmap="gray", lw=0, **limits)
-    else:
-        places = seen.seen if isinstance(seen, ImageKeypoints) else project(seen.seen, np.eye(4))
-        axes.plot(*places[found.inliers].T, "o", color=_GREEN, mfc="none", ms=8, label="held")
-        axes.plot(*places[~found.inliers].T, "x", color=_RED, label="snapped or hidden")
-        axes.add_collection(LineCollection(keypoints[model.rows(model.edges)], colors=_BLUE, lw=1))
-        axes.plot(*keypoints.T, ".", color=_BLUE)
-    axes.plot(*surface.T, ".", color=_BLUE, ms=1.5, alpha=0.5, zorder=1)
-    axes.plot([], [], color=_BLUE, label="model")
-    everything = np.vstack([keypoints, surface])
-    everything = everything[np.isfinite(everything).all(1)]
-    low, high = (everything.min(0), everything.max(0)) if len(everything) else np.zeros((2, 2))
-    (x, y), reach = (low + high) / 2, 0.62 * max((high - low).max(), 1e-9)
-    axes.set(
-        xlim=(x - reach, x + reach), ylim=(y + reach, y - reach), aspect=1, xticks=[], yticks=[]
-    )
+    def draw(self, image: np.ndarray | None) -> None:
+        axes, seen, model = self._axes, self._output.measurement, self._output.model
+        if isinstance(seen, PointCloud):
+            self._draw_cloud(seen, image)
+        else:
+            if image is not None:
+                axes.imshow(image, cmap="gray")
+            edges, front = model.rows(model.edges), np.ones(len(self._keypoints), bool)
+            if model.fronts is not None:  # the tags on the far side are left out
+                front = np.sum((invert(self._pose)[:3, 3] - model.keypoints) * model.fronts, 1) >= 0
+            lines = self._keypoints[edges[front[edges].all(1)]]
+            axes.add_collection(LineCollection(lines, colors=_MODEL, linewidths=1))
+            axes.plot(*self._keypoints[front].T, ".", color=_MODEL, markersize=3)
+        if self._solid:
+            self._draw_outline()
+        axes.plot([], [], color=_MODEL, label="model")
+        if isinstance(seen, Keypoints):
+            self._draw_keypoints()
+        (x, y), reach = self._middle, self._reach
+        axes.set(xlim=(x - reach, x + reach), ylim=(y + reach, y - reach), aspect=1)
+        axes.set(xticks=[], yticks=[])
+
+    def _project(self, points: np.ndarray) -> np.ndarray:
+        assert self._camera is not None
+        return self._camera.project(transform(self._facing, points))
+
+    def _draw_cloud(self, cloud: PointCloud, depths: np.ndarray | None) -> None:
+        """Near is light. The inliers come first in the cloud."""
+        axes, count = self._axes, len(self._output.estimate.inliers)
+        places, radius = self._project(cloud.xyz), self._output.model.radius
+        axes.set_facecolor("#11151c")
+        if depths is None:
+            ranges, middle = np.linalg.norm(cloud.xyz, axis=1), math.hypot(*self._centre)
+            limits = {"vmin": middle - 1.5 * radius, "vmax": middle + 4 * radius}
+            axes.scatter(*places.T, s=9, c=ranges, cmap="gray_r", linewidths=0, **limits)
+        else:
+            x, y = np.nan_to_num(places[:count]).round().astype(int).T
+            unit = np.nanmedian(cloud.xyz[:count, 2] / depths[y, x])
+            metres, middle = np.where(depths > 0, unit * depths, np.nan), self._centre[2]
+            axes.imshow(metres, cmap="gray_r", vmin=middle - 1.5 * radius, vmax=middle + 4 * radius)
+        axes.plot(*places[:count].T, ".", color=GREEN, markersize=1.5, label="inlier points")
+
+    def _draw_outline(self) -> None:
+        assert self._camera is not None
+        steps = np.linspace(-self._reach, self._reach, _GRID)
+        x, y = np.meshgrid(self._middle[0] + steps, self._middle[1] + steps)
+        from_view = invert(self._facing @ self._pose)
+        rays = np.nan_to_num(self._camera.rays(np.c_[x.ravel(), y.ravel()]), nan=1.0)
+        ranges = self._output.model.shell.patches.cast(from_view[:3, 3], rays @ from_view[:3, :3].T)
+        hit = np.isfinite(ranges).reshape(x.shape)
+        if hit.any() and not hit.all():
+            self._axes.contour(x, y, hit, [0.5], colors=_MODEL, linewidths=1.2)
+
+    def _draw_keypoints(self) -> None:
+        axes, (rows, seen, expected, inliers) = self._axes, keypoint_residuals(self._output)
+        if seen.shape[1] == 3:
+            seen, expected = self._project(seen), self._project(expected)
+        tips = seen + (expected - seen) * np.where(inliers, _MAGNIFIED, 1)[:, None]
+        axes.add_collection(LineCollection(np.stack([seen, tips], 1), colors=YELLOW, zorder=3))
+        axes.plot([], [], color=YELLOW, label="residual")
+        axes.plot(*seen[inliers].T, "o", color=GREEN, mfc="none", markersize=6, label="inlier")
+        axes.plot(*seen[~inliers].T, "x", color=RED, label="outlier or hidden")
+        labelled: list[int] = []
+        for index in np.argsort(inliers, kind="stable")[:_MOST_LABELS].tolist():  # outliers first
+            if (np.abs(seen[labelled] - seen[index]).max(1) > 0.09 * self._reach).all():
+                labelled.append(index)
+                axes.annotate(
+                    *(str(self._output.model.ids[rows[index]]), seen[index], (4, 4)),
+                    textcoords="offset points",
+                    color="#14532d" if inliers[index] else RED,
+                    fontsize=8,
+                    path_effects=_HALO,
+                )
 
 
 def _facing(target: np.ndarray) -> np.ndarray:

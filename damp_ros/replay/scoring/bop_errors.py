@@ -1,5 +1,7 @@
 """How far a pose puts the model's surface from the true one: BOP's MSSD and ADD-S."""
 
+import math
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -20,17 +22,27 @@ class SurfaceErrors:
         if len(vertices) > _AVERAGED:  # the largest error is on the convex hull
             directions = np.random.default_rng(0).normal(size=(500, 3))
             rows = np.append(rows, np.unique([(vertices @ each).argmax() for each in directions]))
-        self._points = vertices[rows]
+        self._points = np.c_[vertices[rows], np.ones(len(rows))]
 
     def __call__(self, pose: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-        """Of its equal poses, `truth` is the nearest.
+        """MSSD and ADD-S. Of its equal poses, `truth` is the nearest."""
+        motion = displacement(pose, truth)
+        return self.mssd(motion), float(self.adds(motion[None])[0])
 
-        ADD-S is the mean distance from each true vertex to the nearest estimated one.
-        """
-        error = pose[:3, :3].T @ (truth - pose)[:3]
-        steps = self._points @ error[:, :3].T + error[:, 3]
-        moved = np.sqrt(np.einsum("ij,ij->i", steps, steps))
-        largest, gaps = float(moved.max()), moved[: self._count]
-        if len(far := np.flatnonzero(gaps > self._own)):
-            gaps[far] = self._tree.query(self._points[far] + steps[far])[0]
-        return largest, float(gaps.sum()) / self._count
+    def mssd(self, motion: np.ndarray) -> float:
+        steps = self._points @ motion.T
+        return math.sqrt(np.einsum("ij,ij->i", steps, steps).max())
+
+    def adds(self, motions: np.ndarray) -> np.ndarray:
+        """The mean distance from each true vertex to the nearest estimated one, for many poses."""
+        points = self._points[: self._count]
+        steps = points @ motions.swapaxes(1, 2)
+        gaps = np.linalg.norm(steps, axis=2)
+        far = gaps > self._own
+        gaps[far] = self._tree.query((points[:, :3] + steps)[far])[0]
+        return gaps.mean(1)
+
+
+def displacement(pose: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The 3x4 map from a vertex to its step towards the truth, in the estimate's own frame."""
+    return pose[:3, :3].T @ (truth - pose)[:3]

@@ -16,8 +16,10 @@ _WORST_SCORE = math.pi + 1  # the SPEED score of a frame with no pose: half a tu
 _COLUMNS = {
     **{"time": 1, "state": 1, "inliers": 1, "measurements": 1, "residual": 1, "solve_time": 1},
     **{"position": 3, "sigma": 6, "true_position": 3, "error": 6, "range": 1, "nees": 1},
-    **{"mssd": 1, "adds": 1, "owner": 1, "main": 1},
+    **{"mssd": 1, "adds": 1, "owner": 1, "main": 1, "sensor": 1},
 }
+_EDGES = np.cumsum([0, *_COLUMNS.values()]).tolist()
+_MOST_SENSORS = 64
 _UNKNOWN = (math.nan,) * 9
 
 
@@ -44,6 +46,10 @@ class Series:
         self._values = array("f")
         self._first_stamp: int | None = None
         self.origin: np.ndarray | None = None  # positions are kept relative to the first
+        self.sensors: dict[str, int] = {}  # the number that stands for each name
+
+    def __len__(self) -> int:
+        return len(self._values) // _EDGES[-1]
 
     def time(self, output: Output) -> float:
         if self._first_stamp is None:
@@ -54,7 +60,7 @@ class Series:
         self,
         output: Output,
         truth: np.ndarray | None,
-        surface_errors: tuple[float, float],
+        mssd: float,
         owner: int,
         main: bool,
     ) -> np.ndarray | None:
@@ -83,13 +89,19 @@ class Series:
             error, sensor = difference(pose, truth), output.measurement.sensor_pose
             distance = math.dist(truth[:3, 3], (0, 0, 0) if sensor is None else sensor[:3, 3])
             row += *error.tolist(), distance, nees(error, found.covariance)
-        self._values.extend((*row, *surface_errors, owner, main))
+        sensors, name = self.sensors, output.measurement.sensor
+        sensor_number = (
+            sensors.setdefault(name, len(sensors))
+            if len(sensors) < _MOST_SENSORS
+            else sensors.get(name, -1)
+        )
+        self._values.extend((*row, mssd, math.nan, owner, main, sensor_number))
         return error
 
     def columns(self) -> dict[str, np.ndarray]:
-        edges = np.cumsum([0, *_COLUMNS.values()])
-        table = np.frombuffer(self._values, np.float32).reshape(-1, edges[-1])
-        spans = zip(_COLUMNS, edges, edges[1:], strict=False)
+        """Views of the values. No frame can be added while one is held."""
+        table = np.frombuffer(self._values, np.float32).reshape(-1, _EDGES[-1])
+        spans = zip(_COLUMNS, _EDGES, _EDGES[1:], strict=False)
         return {name: table[:, a] if b - a == 1 else table[:, a:b] for name, a, b in spans}
 
 

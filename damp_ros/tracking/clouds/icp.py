@@ -18,6 +18,7 @@ from damp_ros.tracking.clouds.support_plane import SupportPlane
 from damp_ros.tracking.clouds.verification import score
 from damp_ros.tracking.clouds.verification.features import Features
 from damp_ros.tracking.clouds.verification.prior import CLOSEST, GUESS, PosePrior
+from damp_ros.tracking.clouds.verification.score import Fault
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
@@ -49,7 +50,7 @@ class IcpResult:
     best: Features  # one cloud is enough: another sensor may be looking away
     score: float  # of that view
     prior_odds: float
-    fault: score.Fault | None
+    fault: Fault | None
 
     def conclusive(self, usual: float = math.inf) -> bool:
         """Whether it scores very well, or about as well as is `usual` for this object."""

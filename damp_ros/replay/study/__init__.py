@@ -1,0 +1,1 @@
+"""Several bags with several configs, and how the configs compare."""
