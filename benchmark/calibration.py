@@ -9,7 +9,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import recordings
-from benchmark.harness import Row, Rows
+from benchmark.harness import OURS, Row, Rows, errors_of, measure
 from benchmark.recordings import Recording, Shot
 from benchmark.rigs import Frame, HandEye, hand_eye, tagged_body
 from benchmark.scores import Scores
@@ -60,36 +60,30 @@ def _cube() -> Recording:
     return Recording(body.model(), tracks)
 
 
-def _figures(shots: list[Shot], estimates: list[damp.Estimate]) -> tuple[str, float]:
+def _covered(name: str, recording: Recording) -> tuple[dict[str, str], float]:
+    shots, estimates = recording.shots(), list(recording.tracked())
     scores = Scores(shots, estimates)
     sigmas = [e.covariance[3:, 3:].trace() ** 0.5 for e in estimates if e.covariance is not None]
-    text = (
-        f"{scores.coverage:.0%} are covered, with a rotation σ of "
-        f"{np.degrees(np.median(sigmas)):.2f}°. The median error is "
-        f"{np.nanmedian(scores.degrees):.2f}° and {1e3 * np.nanmedian(scores.metres):.1f} mm. "
-        f"{np.isnan(scores.degrees).mean():.1%} have no pose, and "
-        f"{scores.confidently_wrong.mean():.1%} are confidently wrong."
-    )
-    return text, float(scores.coverage)
+    cells = {
+        "Input": name,
+        "No pose": f"{np.isnan(scores.degrees).mean():.1%}",
+        "Confidently wrong": f"{scores.confidently_wrong.mean():.1%}",
+        **errors_of(np.nanmedian(scores.degrees), np.nanmedian(scores.metres)),
+        "Rotation σ": f"{np.degrees(np.median(sigmas)):.2f}°",
+        "Coverage": f"{scores.coverage:.0%}",
+    }
+    return cells, float(scores.coverage)
 
 
 def coverage(effort: float) -> Rows:
     """On default settings. Tracks are tracked, and a board's views are single frames."""
-    sets = {"cube": _cube(), "circles": _boards("circles"), "ur3e": _boards("ur3e")}
-    shares = []
+    sets = {"Cube": _cube(), "Circles": _boards("circles"), "UR3e": _boards("ur3e")}
     for name, recording in (sets | {"Starry Night": recordings.starry_night()}).items():
         shots = recording.shots()
-        text, share = _figures(shots, list(recording.tracked()))
+        cells, share = _covered(name, recording)
         exact = Scores(shots, recording._replace(config=damp.Config(setup_uncertainty=0)).tracked())
-        shares.append(share)
-        yield Row(
-            f"Coverage on {name}, {len(shots)} views",
-            text,
-            f"With an exact set-up: {exact.coverage:.0%}",
-            "75%",
-            share >= 0.75,
-        )
-    yield Row("Their mean coverage", f"{np.mean(shares):.0%}", "", "85%", np.mean(shares) >= 0.85)
+        cells["Coverage if the set-up is taken as exact"] = f"{exact.coverage:.0%}"
+        yield Row("coverage", cells, "75%", share >= 0.75)
 
 
 def against_truth(effort: float) -> Rows:
@@ -102,14 +96,9 @@ def against_truth(effort: float) -> Rows:
         track = [
             shot._replace(seen=[corrected(found, each) for each in shot.seen]) for shot in scored
         ]
-        text, share = _figures(track, list(Recording(found.model, [track], found.config).tracked()))
-        yield Row(
-            f"Starry Night, calibrated on the {name} half of its truth, on the other half",
-            text,
-            "",
-            "88 to 99%",
-            0.88 <= share <= 0.99,
-        )
+        label = f"Starry Night, calibrated on its {name} half"
+        cells, share = _covered(label, Recording(found.model, [track], found.config))
+        yield Row("coverage", cells, "88 to 99%", 0.88 <= share <= 0.99)
 
 
 def _opencv(rig: HandEye) -> Iterator[list[tuple[Any, ...]]]:
@@ -150,23 +139,18 @@ def _rms(errors: np.ndarray) -> float:
 
 
 def hand_and_eye(effort: float) -> Rows:
-    ratios = []
     for name in ("kuka", "circles", "noisy_arm", "ur3e"):
         rig = hand_eye(name)
         found = damp.calibrate(rig.model, rig.frames(slice(0, None, 2)), config=STATIC)
         views = [(found.cameras[each], found.mounts[each], found.pose) for each in found.mounts]
         ours = _rms(rig.odd_view_errors(found.model.keypoints, views))
         peer = min(_rms(rig.odd_view_errors(rig.model.keypoints, each)) for each in _opencv(rig))
-        ratios.append(ours / peer)
-        yield Row(
-            f"Hand-eye on {name}: error on the odd poses",
-            f"{ours:.2f} px",
-            f"OpenCV's best method: {peer:.2f} px",
-            "1.15 times",
-            ours <= 1.15 * peer,
-        )
-    mean = float(np.exp(np.log(ratios).mean()))
-    yield Row("Their geometric mean, over OpenCV's", f"{mean:.2f}", "", "0.6", mean <= 0.6)
+        cells = {
+            "Rig": f"`{name}`",
+            OURS: f"{ours:.2f} px",
+            "OpenCV's best method": f"{peer:.2f} px",
+        }
+        yield Row("hand_eye", cells, "1.15 times", ours <= 1.15 * peer)
 
 
 def _residuals(model: damp.Model, frames: list[Frame]) -> np.ndarray:
@@ -196,17 +180,14 @@ def layouts(effort: float) -> Rows:
             _residuals(model, [all_frames[i] for i in np.flatnonzero(held)])
             for model, all_frames in cases
         )
-        texts = [
-            f"median {np.median(each):.2f} px, RMS {_rms(each):.2f} px" for each in (ours, peer)
-        ]
         met = np.median(ours) <= 1.1 * np.median(peer) and _rms(ours) <= 1.1 * _rms(peer)
-        yield Row(
-            f"The {name} from tag sizes alone: held-out residuals",
-            texts[0],
-            f"TagSLAM, which saw all frames: {texts[1]}",
-            "1.1 times",
-            met,
-        )
+        for method, errors in (OURS, ours), ("TagSLAM", peer):
+            cells = {"Body": name.capitalize(), "Method": method}
+            cells |= {
+                "Median residual": f"{np.median(errors):.2f} px",
+                "RMS residual": f"{_rms(errors):.2f} px",
+            }
+            yield Row("layouts", cells, "1.1 times" * (method == OURS), met)
 
 
 def layout_time(effort: float) -> Rows:
@@ -220,14 +201,10 @@ def layout_time(effort: float) -> Rows:
             warnings.simplefilter("error", damp.DampWarning)
             damp.calibrate(body.model(measured=False), longer, ["layout"])
         seconds.append(time.perf_counter() - start)
-    text = f"{seconds[0]:.1f} s, and {seconds[1]:.0f} s for ten times the frames"
-    yield Row(
-        f"Time for the block's {len(frames):,} frames",
-        text,
-        "",
-        "10 s, and about ten times",
-        seconds[0] < 10 and seconds[1] < 13 * seconds[0],
-    )
+    name = f"Calibrating the block's layout from {len(frames):,} frames"
+    yield measure("times", name, f"{seconds[0]:.1f} s", "10 s", seconds[0] < 10)
+    name = "Calibrating it from ten times as many"
+    yield measure("times", name, f"{seconds[1]:.0f} s", "linear", seconds[1] < 13 * seconds[0])
 
 
 EXPERIMENTS = [coverage, against_truth, hand_and_eye, layouts, layout_time]

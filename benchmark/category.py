@@ -4,13 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import EXACT, PINHOLE, nudged, random_view
-from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from benchmark.harness import (
+    Row,
+    Rows,
+    data,
+    degrees_off,
+    duration,
+    metres_off,
+    race,
+    runs,
+)
 from damp_ros.geometry.poses import fit_points, make_pose, random_rotation, transform, turn
 from damp_ros.replay.scoring.metrics import inside_95
 
@@ -53,28 +63,27 @@ def _single_frames(name: str, shapes: np.ndarray, flat: bool, target: float, eff
         errors.append([degrees_off(pose, truth) for pose in (found[0].pose, found[1].pose, rigid)])
         held.append([inside_95(each.pose, each.covariance, truth) for each in found])
     (ours, paper, theirs), inside = np.mean(errors, axis=0), np.mean(held, axis=0)
-    yield Row(
-        f"{name}: mean rotation error (truth inside the 95% region)",
-        f"{ours:.2f}° ({inside[0]:.0%}), ratio {ours / theirs:.2f}",
-        (
-            f"mean shape by {'PoseLib' if flat else 'SVD'} {theirs:.2f}°; ellipsoids "
-            f"{paper:.2f}° ({inside[1]:.0%})"
-        ),
-        str(target),
-        ours <= target * theirs,
-    )
+    for method, error, share in ("Shape modes", ours, inside[0]), ("Ellipsoids", paper, inside[1]):
+        cells = {
+            "Input": name,
+            "Method": method,
+            "Rotation": f"{error:.2f}°",
+            "Coverage": f"{share:.0%}",
+        }
+        yield Row(
+            "categories",
+            cells,
+            f"{target} of the peer's" * (error is ours),
+            ours <= target * theirs,
+        )
+    method = f"Mean shape, by {'PoseLib' if flat else 'SVD'}"
+    yield Row("categories", {"Input": name, "Method": method, "Rotation": f"{theirs:.2f}°"})
 
 
 def single_frames(effort: float) -> Rows:
-    yield from _single_frames(
-        "Chairs in 3D, noise 0.01", library("keypointnet_chairs"), False, 0.6, effort
-    )
-    yield from _single_frames(
-        "Twelve car keypoints in 3D, noise 0.01", twelve_car_keypoints(), False, 0.7, effort
-    )
-    yield from _single_frames(
-        "Twelve car keypoints in 2D, 1 px", twelve_car_keypoints(), True, 0.7, effort
-    )
+    yield from _single_frames("Chairs in 3D", library("keypointnet_chairs"), False, 0.6, effort)
+    yield from _single_frames("Cars in 3D", twelve_car_keypoints(), False, 0.7, effort)
+    yield from _single_frames("Cars in an image", twelve_car_keypoints(), True, 0.7, effort)
 
 
 def passing_car(effort: float) -> Rows:
@@ -104,23 +113,24 @@ def passing_car(effort: float) -> Rows:
         np.mean(errors, axis=0),
         1e3 * np.mean(shape_errors, axis=0),
     )
-    yield Row(
-        (
-            "A car passing one camera for 100 frames: error of the last 20 "
-            "(truth inside the 95% region)"
-        ),
-        f"{tracked:.2f}° ({np.mean(held):.0%})",
-        f"single frames {single:.2f}°",
-        "lower",
-        tracked < single,
-    )
-    yield Row(
-        "The same: error of the shape",
-        f"{refined:.0f} mm",
-        f"mean shape {mean:.0f} mm",
-        "lower",
-        refined < mean,
-    )
+    cells = {
+        "Method": "Tracked",
+        "Rotation": f"{tracked:.2f}°",
+        "Shape error": f"{refined:.0f} mm",
+        "Coverage": f"{np.mean(held):.0%}",
+    }
+    yield Row("passing_car", cells, "lower", tracked < single and refined < mean)
+    cells = {
+        "Method": "Single frames, and the mean shape",
+        "Rotation": f"{single:.2f}°",
+        "Shape error": f"{mean:.0f} mm",
+    }
+    yield Row("passing_car", cells)
+
+
+def _spread(case: str, degrees: np.ndarray, good: Any) -> dict[str, str]:
+    figures = {"Median error": f"{np.median(degrees):.2f}°", "Worst error": f"{degrees.max():.1f}°"}
+    return {"Case": case, "Within 15°": f"{good:.1%}", **figures}
 
 
 def papers_registration(effort: float) -> Rows:
@@ -139,13 +149,7 @@ def papers_registration(effort: float) -> Rows:
             errors.append((degrees_off(pose, truth), metres_off(pose, truth) / model.radius))
         degrees, share = np.transpose(errors)
         good = np.mean((degrees < 15) & (share < 0.5))
-        yield Row(
-            f"The paper's method, {name} registration: within 15° and half the radius",
-            f"{good:.1%}, median {np.median(degrees):.2f}°, worst {degrees.max():.1f}°",
-            "",
-            "100%",
-            good == 1,
-        )
+        yield Row("ellipsoids", _spread(f"Registration, {name}", degrees, good), "100%", good == 1)
 
 
 def papers_camera_pose(effort: float) -> Rows:
@@ -160,18 +164,9 @@ def papers_camera_pose(effort: float) -> Rows:
     timed = race([lambda c: fit(c[0], c[1]), lambda c: fit(c[0], c[1], initial=c[3])], cases)
     for (seconds, found), name, limit in zip(timed, ("no guess", "warm"), (20, 1), strict=True):
         errors = np.array([degrees_off(e.pose, c[2]) for e, c in zip(found, cases, strict=True)])
-        yield Row(
-            (
-                f"The paper's method, {len(cases)} views of a 256-keypoint car, "
-                f"{name}: within 15°, median time"
-            ),
-            f"{np.mean(errors < 15):.1%}, {1e3 * seconds:.2f} ms; "
-            f"median {np.median(errors):.2f}°, "
-            f"worst {errors.max():.1f}°, {np.mean(errors < 5):.1%} within 5°",
-            "the paper, in MATLAB: 20 s" if name == "no guess" else "",
-            f"100% in {limit} ms",
-            errors.max() < 15 and 1e3 * seconds <= limit,
-        )
+        cells = _spread(f"A 256-keypoint car in an image, {name}", errors, np.mean(errors < 15))
+        met = errors.max() < 15 and 1e3 * seconds <= limit
+        yield Row("ellipsoids", cells | {"Time": duration(seconds)}, f"100% in {limit} ms", met)
 
 
 EXPERIMENTS = [single_frames, passing_car, papers_registration, papers_camera_pose]

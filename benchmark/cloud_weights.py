@@ -95,11 +95,11 @@ def regression(groups: Sequence[Group]) -> np.ndarray:
 def cloud_weights(effort: float) -> Iterator[Row]:
     groups = [method(*arguments) for method, *arguments in list(trials())[:: round(1 / effort)]]
     shipped = *score.WEIGHTS, score.THRESHOLD
-    yield Row(
-        f"The weights of {', '.join(score.Terms._fields)}, and the threshold",
-        ", ".join(f"{each:g}" for each in shipped),
-        f"fitted to {len(groups)} trials: {np.array2string(regression(groups), precision=1)}",
-    )
+    names = *score.Terms._fields, "threshold"
+    for name, own, fitted in zip(names, shipped, regression(groups), strict=True):
+        yield Row(
+            "cloud_weights", {"Term": name, "Shipped": f"{own:g}", "Regression": f"{fitted:.1f}"}
+        )
 
 
 EXPERIMENTS = [cloud_weights]

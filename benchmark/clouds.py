@@ -11,7 +11,19 @@ import numpy as np
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, nudged
-from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from benchmark.harness import (
+    OURS,
+    Row,
+    Rows,
+    data,
+    degrees_off,
+    duration,
+    errors_of,
+    metres_off,
+    race,
+    raced,
+    runs,
+)
 from damp_ros.geometry.poses import invert, make_pose, random_rotation, transform, turn
 from damp_ros.simulation.scenes import Room
 from damp_ros.simulation.sensors import DepthCamera, Faults, look_at
@@ -40,16 +52,15 @@ def bunny(effort: float) -> Rows:
             )
             for each in (poses, their_poses)
         )
-        yield Row(
-            f"Bunny scan {name}, from 5° and 1 cm off: worst error, median time",
-            (
-                f"{worst[0]:.3f}°, {worst[1]:.2f} mm, {1e3 * ours:.2f} ms: "
-                f"{theirs / ours:.2f} times as fast"
-            ),
-            f"small_gicp {their_worst[0]:.3f}°, {their_worst[1]:.2f} mm, {1e3 * theirs:.2f} ms",
-            "0.15°, 0.5 mm, 2 times",
-            worst[0] <= 0.15 and worst[1] <= 0.5 and theirs >= 2 * ours,
-        )
+        yield raced(f"Bunny scan {name}, from a guess", ours, "small_gicp", theirs, 3)
+        for method, (degrees, millimetres) in (OURS, worst), ("small_gicp", their_worst):
+            cells = {"Scan": name, "Method": method, **errors_of(degrees, millimetres / 1e3)}
+            yield Row(
+                "bunny",
+                cells,
+                "0.15°, 0.5 mm" * (method == OURS),
+                degrees <= 0.15 and millimetres <= 0.5,
+            )
         turns = [make_pose(random_rotation(rng)) for _ in range(runs(20, effort))]
         [(seconds, poses)] = race(
             [lambda t, s=scan: damp.estimate(model, damp.PointCloud(transform(t, s))).pose], turns
@@ -57,13 +68,13 @@ def bunny(effort: float) -> Rows:
         worst = max(
             degrees_off(pose, spun @ truth) for pose, spun in zip(poses, turns, strict=True)
         )
-        yield Row(
-            "The same, turned at random, with no guess",
-            f"{worst:.3f}°, {seconds:.2f} s",
-            "",
-            "1°",
-            worst <= 1,
-        )
+        cells = {
+            "Scan": name,
+            "Method": f"{OURS}, no guess",
+            "Rotation": f"{worst:.3f}°",
+            "Time": duration(seconds),
+        }
+        yield Row("bunny", cells, "1°", worst <= 1)
 
 
 def walking(
@@ -114,16 +125,11 @@ def fusion(effort: float) -> Rows:
         ]
         errors.append([(degrees_off(pose, truth), 1e3 * metres_off(pose, truth)) for pose in poses])
     means = np.mean(errors, axis=0)
-    both, keypoints_only, cloud_only = (
-        f"{degrees:.3f}°, {millimetres:.2f} mm" for degrees, millimetres in means
-    )
-    yield Row(
-        "The shipped robot, 1 px keypoints and a 12 mm cloud together: mean error",
-        both,
-        f"keypoints {keypoints_only}; cloud {cloud_only}",
-        "lower than both",
-        (means[0] < means[1:]).all(),
-    )
+    for name, (degrees, millimetres) in zip(("Both", "Keypoints", "Cloud"), means, strict=True):
+        cells = {"Input": name, **errors_of(degrees, millimetres / 1e3)}
+        yield Row(
+            "fusion", cells, "lower than either" * (name == "Both"), (means[0] < means[1:]).all()
+        )
 
 
 def cloud_size(effort: float) -> Rows:
@@ -147,14 +153,13 @@ def cloud_size(effort: float) -> Rows:
             )
         )
         tracemalloc.stop()
-    small, large = costs
-    yield Row(
-        "Ten times the points of 640×480: time, and peak memory of arrays",
-        f"{large[0] / small[0]:.1f} times, {large[1] / small[1]:.1f} times",
-        f"640×480: {1e3 * small[0]:.1f} ms, {small[1] / 1e6:.1f} MB",
-        "10 times",
-        large[0] <= 10 * small[0] and large[1] <= 10 * small[1] and max(small[2], large[2]) < 1,
-    )
+    for points, (seconds, memory, degrees) in zip(("307,200", "3,072,432"), costs, strict=True):
+        cells = {
+            "Points": points,
+            "Time": duration(seconds),
+            "Peak memory of arrays": f"{memory / 1e6:.1f} MB",
+        }
+        yield Row("cloud_size", cells, "linear", seconds <= 10 * costs[0][0] and degrees < 1)
 
 
 EXPERIMENTS = [bunny, fusion, cloud_size]

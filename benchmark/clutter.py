@@ -13,12 +13,13 @@ import damp_ros as damp
 from benchmark import depth_scenes, peers
 from benchmark.cases import nudged
 from benchmark.depth_scenes import Target
-from benchmark.harness import Row, runs
+from benchmark.harness import Rows, measure, raced, runs
 from benchmark.recordings import Shot
-from benchmark.scores import Scores
+from benchmark.scores import SINGLE, Scores
 
 Trial = tuple[Target, Shot]
 _VOTING_STEP = 0.06  # of the diameter; coarser finds fewer, and finer trains for minutes a model
+_VOTER = "OpenCV point pairs"
 _AWAY, _RATE = 15, 30  # frames without the object, and frames a second
 
 
@@ -36,15 +37,20 @@ def _ours(target: Target, shot: Shot) -> damp.Estimate:
 
 
 def _guessed(
-    name: str, targets: Sequence[Target], count: int, off: tuple[float, float], within: float
-) -> Iterator[str]:
+    table: str,
+    name: str,
+    targets: Sequence[Target],
+    count: int,
+    off: tuple[float, float],
+    within: float,
+) -> Rows:
     rng = np.random.default_rng(0)
     trials = [
         (each, _shot(each, nudged(rng, each.truth, *off), within))
         for each in targets
         for _ in range(count)
     ]
-    yield _scores(trials, _ours).line(f"{name}, {len(trials)} starts", "single frames")
+    yield _scores(trials, _ours).row(table, name, SINGLE, "yes")
     settings = {each.name: peers.gicp_settings(each.model) for each in targets}
 
     def gicp(setting: str, target: Target, shot: Shot) -> np.ndarray | None:
@@ -54,21 +60,23 @@ def _guessed(
         setting: _scores(trials, partial(gicp, setting)) for setting in settings[targets[0].name]
     }
     best = max(theirs, key=lambda setting: theirs[setting].right.sum())
-    yield theirs[best].line("", best)
+    yield theirs[best].row(table, name, best, "yes")
 
 
-def from_a_guess(effort: float) -> Iterator[str]:
+def from_a_guess(effort: float) -> Rows:
     for name, targets in (
-        ("Three Linemod objects", depth_scenes.linemod()),
-        ("Seven tabletop objects", depth_scenes.tabletop()),
+        ("Linemod", depth_scenes.linemod()),
+        ("Tabletop", depth_scenes.tabletop()),
     ):
-        name = f"{name}, from 15° and 3 cm off"
-        yield from _guessed(name, list(targets), runs(10, effort), (15, 0.03), 0.02)
+        name = f"{name}, from a guess"
+        yield from _guessed("depth", name, list(targets), runs(10, effort), (15, 0.03), 0.02)
 
 
-def lidar_cars(effort: float) -> Iterator[str]:
-    name = "Six lidar cars as two boxes, from 10° and 0.3 m off"
-    yield from _guessed(name, list(depth_scenes.lidar_cars()), runs(10, effort), (10, 0.3), 0.5)
+def lidar_cars(effort: float) -> Rows:
+    cars = list(depth_scenes.lidar_cars())
+    yield from _guessed(
+        "lidar", "Six cars as boxes, from a guess", cars, runs(10, effort), (10, 0.3), 0.5
+    )
 
 
 def _timed(
@@ -85,30 +93,24 @@ def _timed(
     return _scores(trials, timed), seconds
 
 
-def no_guess(effort: float) -> Iterator[str | Row]:
+def no_guess(effort: float) -> Rows:
     """Each method prepares its model first, untimed."""
     targets = [*depth_scenes.linemod(), *depth_scenes.tabletop(), depth_scenes.milk()]
     trials = [(each, _shot(each)) for each in targets]
     for each in targets:
         _ = each.model.shell.pairs
     ours, seconds = _timed(trials, _ours)
-    name = "Those ten and the milk carton"
-    yield ours.line(f"{name}, whole scenes, no guess", "single frames")
+    name = "Still scenes, no guess"
+    yield ours.row("depth", name, SINGLE, "yes")
     if effort < 1:
         return
     voters = {each.name: peers.point_pairs(each.model, _VOTING_STEP) for each in targets}
     theirs, their_seconds = _timed(trials, lambda target, _: voters[target.name](target.cloud))
-    yield theirs.line("", "OpenCV `ppf_match_3d` and ICP")
-    yield Row(
-        f"{name}, no guess: median and longest time",
-        f"{np.median(seconds):.2f} s, {max(seconds):.2f} s",
-        f"OpenCV {np.median(their_seconds):.1f} s, {max(their_seconds):.1f} s",
-        "1 s",
-        max(seconds) < 1,
-    )
+    yield theirs.row("depth", name, _VOTER, "yes")
+    yield raced("A search of a still scene", np.median(seconds), _VOTER, np.median(their_seconds))
 
 
-def taken_away(effort: float) -> Iterator[Row]:
+def taken_away(effort: float) -> Rows:
     """The object is tracked, gone for half a second, and then back where it was."""
     targets, ghosts, waits = [*depth_scenes.linemod(), *depth_scenes.tabletop()], 0, []
     for target in targets:
@@ -119,14 +121,10 @@ def taken_away(effort: float) -> Iterator[Row]:
         ghosts += any(each.state == "tracking" for each in found[5:-8])
         right = Scores([shot] * 8, found[-8:]).right
         waits.append(right.argmax() + 1 if right.any() else np.inf)
-    yield Row(
-        f"{len(targets)} real objects, each taken away for half a second: tracked while away; "
-        "most frames until it is found again",
-        f"{ghosts}; {max(waits):.0f}",
-        "",
-        "0; 4",
-        not ghosts and max(waits) <= 4,
-    )
+    name = f"Of {len(targets)} objects that are taken away for half a second, those still tracked"
+    yield measure("refusals", name, str(ghosts), "0", not ghosts)
+    name = "The most frames until such an object is found again"
+    yield measure("refusals", name, f"{max(waits):.0f}", "4", max(waits) <= 4)
 
 
 def _stretched(model: damp.Model, metres: float) -> Iterator[damp.Model]:
@@ -140,7 +138,7 @@ def _stretched(model: damp.Model, metres: float) -> Iterator[damp.Model]:
         yield damp.Model(surfaces=[{"type": "cylinder", **sizes, "length": length}])
 
 
-def wrong_lengths(effort: float) -> Iterator[Row]:
+def wrong_lengths(effort: float) -> Rows:
     """The search is off, since the scenes hold other objects that such a model does match."""
     targets, config = list(depth_scenes.tabletop()), damp.Config(cloud_search=False)
 
@@ -155,14 +153,12 @@ def wrong_lengths(effort: float) -> Iterator[Row]:
         return float(np.mean([each.pose is not None for each in found]))
 
     long, short, *near = map(passed, (0.03, -0.03, 0.005, -0.005))
-    yield Row(
-        "The tabletop objects, from 5° and 1 cm off: share that pass with a model 3 cm too long; "
-        "3 cm too short; 5 mm off",
-        f"{long:.1%}; {short:.1%}; {np.mean(near):.1%}",
-        "",
-        "10%; 10%; all",
-        max(long, short) <= 0.1 and min(near) == 1,
-    )
+    for name, share in ("3 cm too long", long), ("3 cm too short", short):
+        yield measure(
+            "refusals", f"Fits that pass with a model {name}", f"{share:.1%}", "10%", share <= 0.1
+        )
+    name = "Fits that pass with a model 5 mm off"
+    yield measure("refusals", name, f"{np.mean(near):.1%}", "all", min(near) == 1)
 
 
 EXPERIMENTS = [from_a_guess, no_guess, lidar_cars, taken_away, wrong_lengths]

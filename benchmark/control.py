@@ -1,5 +1,6 @@
 """The live node as a controller sees it: the present pose, silence, and a robot that docks."""
 
+import re
 import subprocess
 import time
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmark.cases import PINHOLE
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Rows, measure, runs
 from benchmark.live import POINTS, TRACKER, new, started
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.nodes.ros.spin import message_class, subscribe
@@ -57,22 +58,26 @@ def present_pose(effort: float) -> Rows:
     rate = (len(steady) - 1) / (steady[-1][0] - steady[0][0])
     errors = [1e3 * np.linalg.norm((pose - truth(at))[:3, 3]) for at, pose in steady]
     lost = next(at for at, state in states if state == estimate.LOST) - sent
-    yield Row(
-        "Images 0.1 s old at 10 Hz of an object at 0.5 m/s: rate of `odometry`; its median and "
-        "95th percentile error on arrival; time from silence to lost",
-        f"{rate:.1f} Hz; {np.median(errors):.1f} mm, {np.percentile(errors, 95):.1f} mm; "
-        f"{lost:.2f} s",
-        "",
-        "45 to 55 Hz; 10 mm; 1.5 s",
-        abs(rate - _RATE) < _RATE / 10 and np.percentile(errors, 95) < 10 and lost < 1.5,
+    median, most = np.percentile(errors, (50, 95))
+    yield measure(
+        "control",
+        "Rate of `odometry`",
+        f"{rate:.1f} Hz",
+        "45 to 55 Hz",
+        abs(rate - _RATE) < _RATE / 10,
     )
+    yield measure("control", "Median error when a message arrives", f"{median:.1f} mm")
+    yield measure("control", "Its 95th percentile", f"{most:.1f} mm", "10 mm", most < 10)
+    yield measure("control", "Time from silence to lost", f"{lost:.2f} s", "1.5 s", lost < 1.5)
 
 
 def docking(effort: float) -> Rows:
     with started(["pose_node", "--ros-args", "-p", "model:=dock", "-p", "config:=docking"]) as link:
         command = ["docking", "--ros-args", "-r", f"__ns:={link.node.get_namespace()}"]
         said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    yield Row("A simulated robot on drifting odometry, blind for the last half metre", said.strip())
+    millimetres, degrees = re.findall(r"\d+(?:\.\d+)?", said)[-2:]
+    yield measure("control", "Distance of a docking robot from its goal", f"{millimetres} mm")
+    yield measure("control", "Its error of heading", f"{degrees}°")
 
 
 EXPERIMENTS = [present_pose, docking]

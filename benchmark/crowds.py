@@ -13,7 +13,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark.cases import PINHOLE, tumble
-from benchmark.harness import Row, Rows, megabytes, runs
+from benchmark.harness import Row, Rows, errors_of, measure, megabytes, runs
 from damp_ros.geometry.poses import difference, invert, make_pose, transform, turn
 from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.pipeline import Pipeline
@@ -122,15 +122,17 @@ def ten_cars(effort: float) -> Rows:
             errors.append([metrics["all"][key] for key in keys])
             tracked += metrics["all"]["scored"] / len(feeder.seconds) / 10 / count
         degrees, metres, coverage = np.mean(errors, axis=0)
-        yield Row(
-            f"Ten simulated cars with no ids, {count} runs of {len(feeder.seconds):,} frames, "
-            f"a tenth missed, {name}: identity switches; most poses of a false object; "
-            "cars with a pose; median error; coverage",
-            f"{switches}; {longest}; {tracked:.1%}; {degrees:.2f}°, {metres:.2f} m; {coverage:.1%}",
-            "",
-            "0; none lasts",
-            switches == 0 and longest < 3,
-        )
+        cells = {
+            "Messages": name.capitalize(),
+            "Identity switches": str(switches),
+            "Most poses of a false car": str(longest),
+        }
+        cells |= {
+            "Cars with a pose": f"{tracked:.1%}",
+            **errors_of(degrees, metres),
+            "Coverage": f"{coverage:.1%}",
+        }
+        yield Row("ten_cars", cells, "0; none lasts", switches == 0 and longest < 3)
 
 
 def turning_labels(effort: float) -> Rows:
@@ -150,14 +152,13 @@ def turning_labels(effort: float) -> Rows:
                 errors.append(np.linalg.norm(error.reshape(2, 3), axis=1) * (1e3, 180 / np.pi))
     ours, right = np.nanmean(np.reshape(errors, (-1, 2, 2)), axis=0)
     lost = int(np.isnan(errors[::2])[:, 0].sum())
-    yield Row(
-        "A simulated box whose labels turn at random in every frame: mean error; frames with no "
-        "pose",
-        f"{ours[1]:.3f}°, {ours[0]:.1f} mm; {lost}",
-        f"right labels {right[1]:.3f}°, {right[0]:.1f} mm",
-        "within a tenth",
-        (ours < 1.1 * right).all() and not lost,
-    )
+    cells = {
+        "Labels": "Turned at random",
+        **errors_of(ours[1], ours[0] / 1e3),
+        "No pose": str(lost),
+    }
+    yield Row("symmetry", cells, "within a tenth", (ours < 1.1 * right).all() and not lost)
+    yield Row("symmetry", {"Labels": "Right", **errors_of(right[1], right[0] / 1e3)})
 
 
 def _grid(rng: np.random.Generator, count: int, now: float, depth: float = 14) -> list[Found]:
@@ -177,10 +178,12 @@ def many_objects(effort: float) -> Rows:
             for count, feeder in feeders.items():
                 feeder.show(now, _grid(rng, count, now))
         each = [1e3 * np.median(feeder.seconds) / count for count, feeder in feeders.items()]
+        cells = {
+            f"For each of {n}": f"{value:.2f} ms" for n, value in zip(feeders, each, strict=True)
+        }
         yield Row(
-            f"Time an object, among 1, 10 and 100 with no ids, {name}",
-            ", ".join(f"{value:.2f}" for value in each) + " ms",
-            "",
+            "many_objects",
+            {"Messages": name.capitalize(), **cells},
             "linear",
             each[2] < 1.2 * max(each[:2]),
         )
@@ -201,13 +204,8 @@ def coming_and_going(effort: float) -> Rows:
         if batch in (count // 100, count // 10 - 1):
             gc.collect()
             memory.append(megabytes())
-    yield Row(
-        f"{count:,} objects come and go: memory growth after the first tenth",
-        f"{memory[1] - memory[0]:+.1f} MB",
-        "",
-        "flat",
-        memory[1] - memory[0] < 2,
-    )
+    name, growth = f"Memory growth while {count:,} objects come and go", memory[1] - memory[0]
+    yield measure("memory", name, f"{growth:+.1f} MB", "flat", growth < 2)
 
 
 EXPERIMENTS = [ten_cars, turning_labels, many_objects, coming_and_going]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import trimesh
 import damp_ros as damp
 from benchmark import depth_scenes, depth_videos, lidar_drives, peers
 from benchmark.cases import nudged
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Row, Rows, duration, measure, raced, runs
 from benchmark.recordings import load
 from damp_ros.geometry.poses import transform
 from damp_ros.model.mesh import Mesh
@@ -23,6 +24,14 @@ def _seconds(call: Callable[..., Any], *arguments: Any) -> float:
     start = time.perf_counter()
     call(*arguments)
     return time.perf_counter() - start
+
+
+def _spread(case: str, seconds: list[float], target: float = 0) -> Row:
+    figures = {"Median": median(seconds), "Mean": mean(seconds), "Longest": max(seconds)}
+    cells = {"Case": case, **{name: duration(value) for name, value in figures.items()}}
+    return Row(
+        "depth_times", cells, duration(target) if target else "", figures["Median"] <= target
+    )
 
 
 def _update(tracker: damp.Tracker, stamp: float, image: np.ndarray, camera: damp.Camera) -> None:
@@ -48,13 +57,7 @@ def tracked_depth(effort: float) -> Rows:
                 theirs.append(_seconds(gicp, near, pose))
                 pose = shot.truth
     own, other = np.median(ours), np.median(theirs)
-    yield Row(
-        "A tracked YCB object in a 640×480 depth image",
-        f"{1e3 * own:.1f} ms: {other / own:.1f} times as fast",
-        f"small_gicp {1e3 * other:.1f} ms",
-        "3 times",
-        other >= 3 * own,
-    )
+    yield raced("Tracking a YCB object in a 640×480 depth image", own, "small_gicp", other, 3)
 
 
 def tracked_cars(effort: float) -> Rows:
@@ -65,10 +68,7 @@ def tracked_cars(effort: float) -> Rows:
             tracker.reset(shots[0].truth)
             for shot in shots[: runs(len(shots), effort)]:
                 seconds.append(_seconds(tracker.update, shot.stamp, shot.seen))
-    median, mean = 1e3 * np.median(seconds), 1e3 * np.mean(seconds)
-    name = "The shipped car in a lidar scan"
-    yield Row(f"{name}: median", f"{median:.1f} ms", "", "10 ms", median <= 10)
-    yield Row(f"{name}: mean, with first and lost scans", f"{mean:.1f} ms")
+    yield _spread("Tracking the shipped car in a lidar scan", seconds, 0.01)
 
 
 def from_a_guess(effort: float) -> Rows:
@@ -83,8 +83,7 @@ def from_a_guess(effort: float) -> Rows:
             for each in targets
             for guess in (nudged(rng, each.truth, *off) for _ in range(runs(10, effort)))
         ]
-        yield Row(f"A fit from a guess, {name}: median", f"{1e3 * np.median(seconds):.0f} ms")
-        yield Row("The same: longest", f"{1e3 * max(seconds):.0f} ms")
+        yield _spread(f"A fit from a guess, {name}", seconds)
 
 
 def searches(effort: float) -> Rows:
@@ -93,8 +92,7 @@ def searches(effort: float) -> Rows:
         model = depth_videos.mesh_model(name)[0]
         _ = model.shell.pairs
         seconds.append(_seconds(damp.estimate, model, shot.seen))
-    median = np.median(seconds)
-    yield Row("A search with no guess: median", f"{median:.2f} s", "", "0.25 s", median <= 0.25)
+    yield _spread("A search of a depth image", seconds, 0.25)
 
     _, name, shot = depth_videos.present(["ycb_1"], 1)[0]
     vertices, faces = depth_videos.mesh_model(name)[0].surfaces[0].triangles()
@@ -102,10 +100,10 @@ def searches(effort: float) -> Rows:
         vertices, faces = trimesh.remesh.subdivide(vertices, faces)
     fine = damp.Model(surfaces=[mesh_surface(Mesh(vertices, faces), np.eye(4))])
     _ = fine.shell  # as the node builds it at start-up
-    for when in "the first", "a later":
+    for when in "The first", "A later":
         took = _seconds(damp.estimate, fine, shot.seen)
-        name = f"A search with {len(faces):,} triangles: {when} one"
-        yield Row(name, f"{took:.2f} s", "", "1 s", took < 1)
+        name = f"{when} search for a mesh of {len(faces):,} triangles"
+        yield measure("times", name, duration(took), "1 s", took < 1)
 
 
 EXPERIMENTS = [tracked_depth, tracked_cars, from_a_guess, searches]

@@ -1,6 +1,5 @@
 """Real depth videos: each object is tracked, searched for, and searched for where it is absent."""
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -8,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 import damp_ros as damp
-from benchmark.harness import Row, data
+from benchmark.harness import Row, Rows, data
 from benchmark.recordings import Recording, Shot, load
-from benchmark.scores import Scores
+from benchmark.scores import SINGLE, TRACKED, Scores
 from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.model.symmetry import Symmetry
@@ -84,47 +83,33 @@ def absent(videos: Sequence[str], count: int) -> list[Trial]:
     return trials
 
 
-def tracked_videos(effort: float) -> Iterator[str]:
-    for label, videos in ("YCB-Video, 13 objects", VIDEOS[:3]), ("The desk, 2 objects", VIDEOS[3:]):
+def tracked_videos(effort: float) -> Rows:
+    for name, videos, tuned in ("YCB-Video", VIDEOS[:3], "partly"), ("Desk", VIDEOS[3:], "yes"):
         recordings = [each for video in videos for _, each in objects(video)]
         shots = [shot for each in recordings for shot in each.shots()]
         found = [estimate for each in recordings for estimate in each.tracked()]
-        name = f"{label}, from the first true pose, {len(shots)} frames"
-        yield Scores(shots, found).line(name, "tracked")
+        yield Scores(shots, found).row("depth", f"{name}, from the first pose", TRACKED, tuned)
 
 
-def _search(trials: Sequence[Trial]) -> tuple[list[damp.Estimate], list[float]]:
-    found, seconds = [], []
-    for _, name, shot in trials:
-        model = mesh_model(name)[0]
-        _ = model.shell.pairs  # it is prepared once, untimed
-        start = time.perf_counter()
-        found.append(damp.estimate(model, shot.seen))
-        seconds.append(time.perf_counter() - start)
-    return found, seconds
+def _search(trials: Sequence[Trial]) -> list[damp.Estimate]:
+    return [damp.estimate(mesh_model(name)[0], shot.seen) for _, name, shot in trials]
 
 
-def searched_videos(effort: float) -> Iterator[str | Row]:
+def searched_videos(effort: float) -> Rows:
     count = max(round(_SEARCHED * effort), 1)
     for label, videos in SPLITS.items():
         trials, missing = present(videos, count), absent(videos, max(count // 2, 1))
-        (found, seconds), (ghosts, _) = _search(trials), _search(missing)
+        found, ghosts = _search(trials), _search(missing)
         scores = Scores([each.shot for each in trials], found)
         silent = np.isfinite(scores.degrees) & ~scores.right
         silent &= [each.ambiguity < _SAYS_SO for each in found]
         reported = sum(each.pose is not None for each in ghosts)
-        yield scores.line(
-            f"Depth videos, {label}, no guess, {len(trials)} searches", "single frames"
-        )
-        yield Row(
-            f"Depth videos, {label}: wrong with no ambiguity; absent objects reported; median time",
-            f"{silent.mean():.1%}; {reported} of {len(missing)}; {np.median(seconds):.2f} s",
-            "",
-            "80% right; 5%; 2%",
-            scores.right.mean() >= 0.8
-            and silent.mean() <= 0.05
-            and reported <= 0.02 * len(missing),
-        )
+        name, tuned = f"Videos {label}", "yes" if label == "tuned on" else "no"
+        yield scores.row("depth", f"{name}, no guess", SINGLE, tuned)
+        cells = {"Input": name, "Wrong, with no ambiguity": f"{silent.mean():.1%}"}
+        cells |= {"Searches for an absent object": str(len(missing)), "Reported": str(reported)}
+        met = silent.mean() <= 0.05 and reported <= 0.02 * len(missing)
+        yield Row("searches", cells, "80% right; 5%; 2%", met and scores.right.mean() >= 0.8)
 
 
 EXPERIMENTS = [tracked_videos, searched_videos]

@@ -40,14 +40,13 @@ def meshes(effort: float) -> Rows:
             megabytes = path.stat().st_size / 1e6
             said = subprocess.check_output([sys.executable, "-W", "ignore", "-c", _LOAD, path])
         loaded, ready, peak = map(float, said.split())
-        yield Row(
-            f"{len(mesh.faces):,} triangles in {megabytes:.0f} MB of {name.replace('.', ' .')}: "
-            "loaded; with the search tree; peak memory",
-            f"{loaded:.1f} s; {ready:.1f} s; {peak:.0f} MB",
-            "",
-            "loaded in 5 s, 1 GB",
-            loaded <= 5 and peak <= 1000,
-        )
+        cells = {
+            "Format": name.replace(".", " .").capitalize(),
+            "Size": f"{megabytes:.0f} MB",
+            "Loaded": f"{loaded:.1f} s",
+        }
+        cells |= {"With its search tree": f"{ready:.1f} s", "Peak memory": f"{peak:.0f} MB"}
+        yield Row("meshes", cells, "loaded in 5 s, 1 GB", loaded <= 5 and peak <= 1000)
 
 
 EXPERIMENTS = [meshes]

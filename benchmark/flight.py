@@ -10,7 +10,7 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark.cases import exact, random_view, tango
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Row, Rows, errors_of, runs
 from benchmark.recordings import Recording, Shot
 from benchmark.scores import Scores
 from damp_ros.geometry.poses import make_pose, random_rotation, transform
@@ -65,21 +65,27 @@ def _late(recording: Recording, found: Iterator[damp.Estimate], first: int = 200
     return Scores(*zip(*pairs, strict=True))
 
 
+def _kind(lasting: float) -> str:
+    return f"Last {lasting} s" if lasting else "White"
+
+
 def tumbling(effort: float) -> Rows:
     for lasting, (name, moments) in product((0, 10), INERTIAS.items()):
         cases = flights(runs(40, effort), moments, lasting)
         runs_ = cases.tracked(), cases._replace(config=STEADY).tracked(), cases.alone()
         ours, steady, alone = (_late(cases, each) for each in runs_)
         ratios = [np.nanmean(each.degrees) / np.nanmean(alone.degrees) for each in (ours, steady)]
-        yield Row(
-            f"Simulated tumbling, {name}, {'errors that last 10 s' if lasting else 'white errors'}"
-            ": mean error, over single frames'; coverage; no pose",
-            f"{np.nanmean(ours.degrees):.3f}°, {1e3 * np.nanmean(ours.metres):.1f} mm, "
-            f"{ratios[0]:.2f}; {ours.coverage:.1%}; {np.isnan(ours.degrees).sum()}",
-            f"constant velocity {ratios[1]:.2f}",
-            "" if lasting else "0.35; 88 to 99%",
-            ratios[0] <= 0.35 and 0.88 <= ours.coverage <= 0.99,
-        )
+        cells = {
+            "Errors": _kind(lasting),
+            "Body": name.capitalize(),
+            **errors_of(np.nanmean(ours.degrees), np.nanmean(ours.metres)),
+            "No pose": f"{np.isnan(ours.degrees).mean():.1%}",
+            "Coverage": f"{ours.coverage:.1%}",
+            "Share of a single frame's error": f"{ratios[0]:.2f}",
+            "That share with constant velocity": f"{ratios[1]:.2f}",
+        }
+        met = ratios[0] <= 0.35 and 0.88 <= ours.coverage <= 0.99
+        yield Row("free_flight", cells, "" if lasting else "0.35; 88 to 99%", met)
 
 
 def darkness(effort: float) -> Rows:
@@ -88,25 +94,28 @@ def darkness(effort: float) -> Rows:
         found = list(cases._replace(config=config).tracked())[230::231]
         last = Scores(cases.shots()[230::231], [each.pose for each in found])
         errors.append(np.percentile(last.degrees, (50, 100)))
-    yield Row(
-        "The same after 30 s unseen: median and worst error",
-        "{:.2f}°, {:.2f}°".format(*errors[0]),
-        "constant velocity {:.1f}°, {:.1f}°".format(*errors[1]),
-        "1°",
-        errors[0][1] < 1,
-    )
+    for config, (median, worst) in zip((FLIGHT, STEADY), errors, strict=True):
+        cells = {
+            "Motion model": f"`{config.motion_model}`",
+            "Median error": f"{median:.2f}°",
+            "Worst error": f"{worst:.2f}°",
+        }
+        yield Row("darkness", cells, "1°" * (config is FLIGHT), worst < 1)
 
 
 def burn(effort: float) -> Rows:
     cases = flights(runs(100, effort), frames=260, burn=200)
     ours, steady = (_late(cases, c.tracked()) for c in (cases, cases._replace(config=STEADY)))
-    yield Row(
-        "The same for 60 s after a burn that doubles the spin: frames lost; mean error; coverage",
-        f"{np.isnan(ours.degrees).sum()}; {np.nanmean(ours.degrees):.3f}°; {ours.coverage:.1%}",
-        f"constant velocity {np.nanmean(steady.degrees):.3f}°",
-        "0",
-        np.isfinite(ours.degrees).all(),
-    )
+    for config, scores in (FLIGHT, ours), (STEADY, steady):
+        cells = {
+            "Motion model": f"`{config.motion_model}`",
+            "Frames lost": str(np.isnan(scores.degrees).sum()),
+        }
+        cells |= {
+            "Mean error": f"{np.nanmean(scores.degrees):.3f}°",
+            "Coverage": f"{scores.coverage:.1%}",
+        }
+        yield Row("burn", cells, "none lost", np.isfinite(scores.degrees).all())
 
 
 def smoothed(effort: float) -> Rows:
@@ -114,15 +123,15 @@ def smoothed(effort: float) -> Rows:
         cases = flights(runs(40, effort), lasting=lasting)._replace(config=config)
         ours, filtered = (_late(cases, each, 0) for each in (cases.smoothed(), cases.tracked()))
         rmse = [np.nanmean(each.degrees**2) ** 0.5 for each in (ours, filtered)]
-        yield Row(
-            f"The same smoothed, {config.motion_model}, "
-            f"{'errors that last 10 s' if lasting else 'white errors'}: RMSE; coverage",
-            f"{rmse[0]:.3f}°, {1e3 * np.nanmean(ours.metres**2) ** 0.5:.1f} mm, "
-            f"{rmse[0] / rmse[1]:.2f} of the filter's; {ours.coverage:.1%}",
-            f"the filter {rmse[1]:.3f}°",
-            "" if lasting else "0.7; 88 to 99%",
-            rmse[0] <= 0.7 * rmse[1] and 0.88 <= ours.coverage <= 0.99,
-        )
+        cells = {
+            "Errors": _kind(lasting),
+            "Motion model": f"`{config.motion_model}`",
+            **errors_of(rmse[0], np.nanmean(ours.metres**2) ** 0.5),
+            "Coverage": f"{ours.coverage:.1%}",
+            "Share of the filter's error": f"{rmse[0] / rmse[1]:.2f}",
+        }
+        met = rmse[0] <= 0.7 * rmse[1] and 0.88 <= ours.coverage <= 0.99
+        yield Row("smoothing", cells, "" if lasting else "0.7; 88 to 99%", met)
 
 
 EXPERIMENTS = [tumbling, darkness, burn, smoothed]

@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 import damp_ros as damp
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Rows, measure, runs
 from benchmark.live import new, started
 from damp_ros.nodes.ros.spin import advertise, message_class, subscribe
 from damp_ros.simulation.random_messages import RandomMessages, write_model
@@ -46,14 +46,10 @@ def random_messages(effort: float) -> Rows:
             growth, alive = link.megabytes() - memory[2], link.process.poll() is None
     values = {each.key: each.value for each in reports[-1].status[0].values}
     bugs = int(values.get("dropped: internal error", 0))
-    yield Row(
-        f"{count:,} random messages of all inputs, a tenth malformed: poses; internal errors; "
-        "memory growth after the first fifth",
-        f"{len(link.arrivals):,}; {bugs}; {growth:+.1f} MB",
-        "",
-        "no crash, flat",
-        alive and not bugs and growth < 5,
-    )
+    name = f"Internal errors in {count:,} random messages of all inputs, a tenth malformed"
+    yield measure("node", name, str(bugs), "0, and poses", alive and link.arrivals and not bugs)
+    name = "Memory growth over the last four fifths of those messages"
+    yield measure("node", name, f"{growth:+.1f} MB", "flat", growth < 5)
 
 
 EXPERIMENTS = [random_messages]

@@ -13,7 +13,7 @@ import numpy as np
 from damp_ros.geometry.poses import angle_between
 
 DATA = Path(os.environ.get("DAMP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-ROW_COLUMNS = ("Measure", "damp_ros", "Beside", "Target")
+OURS = "damp_ros"
 
 
 class MissingData(Exception):
@@ -21,18 +21,47 @@ class MissingData(Exception):
 
 
 class Row(NamedTuple):
-    measure: str
-    ours: str
-    beside: str = ""
+    """A line of a table. Each cell holds one figure, under a heading that names it."""
+
+    table: str
+    cells: dict[str, str]
     target: str = ""
     met: Any = True
 
-    def __str__(self) -> str:
-        verdict = f"{self.target}: {'met' if self.met else '**missed**'}" if self.target else ""
-        return f"| {self.measure} | {self.ours} | {self.beside} | {verdict} |"
-
 
 Rows = Iterator[Row]
+
+
+def measure(table: str, name: str, value: str, target: str = "", met: Any = True) -> Row:
+    """A line of a table that lists unlike figures."""
+    return Row(table, {"Measure": name, "Result": value}, target, met)
+
+
+def raced(case: str, ours: float, peer: str, theirs: float, target: float = 0) -> Row:
+    """Two times in seconds. The target is a number of times as fast."""
+    cells = {"Case": case, OURS: duration(ours), "Peer": peer, "Its time": duration(theirs)}
+    cells["Times as fast"] = f"{theirs / ours:.2f}"
+    return Row("speed", cells, f"{target:g} times" * bool(target), theirs >= target * ours)
+
+
+def duration(seconds: float) -> str:
+    scale, unit = next(
+        (s, u) for s, u in ((1, "s"), (1e3, "ms"), (1e6, "µs")) if s * seconds >= 1 or s > 1e3
+    )
+    return f"{digits(scale * seconds)} {unit}"
+
+
+def digits(value: float) -> str:
+    """Three of them, or all before the point."""
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 100
+        else np.format_float_positional(value, 3, False, False, "-")
+    )
+
+
+def errors_of(degrees: float, metres: float) -> dict[str, str]:
+    return {"Rotation": f"{digits(degrees)}°", "Position": f"{digits(1e3 * metres)} mm"}
 
 
 def data(name: str) -> Path:

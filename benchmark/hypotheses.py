@@ -7,10 +7,10 @@ import numpy as np
 
 import damp_ros as damp
 from benchmark import peers
-from benchmark.harness import Row, Rows
+from benchmark.harness import Rows
 from benchmark.recordings import Recording, Shot
 from benchmark.rigs import TaggedBody, tagged_body
-from benchmark.scores import Scores
+from benchmark.scores import SINGLE, TRACKED, Scores
 from damp_ros.model.rebuild import rebuilt
 
 
@@ -39,18 +39,9 @@ def cases() -> Iterator[tuple[str, Recording]]:
     for name, by in (("block", "tag"), ("cube", "tag"), ("cube", "camera")):
         body = tagged_body(name)
         model, tracks = body.model(), list(_tracks(body, by))
-        yield f"The {name}, each {by} alone", Recording(model, tracks)
+        yield (label := f"{name.capitalize()}, one {by}"), Recording(model, tracks)
         rough = rebuilt(model, model.keypoints, np.full(len(model.ids), 0.001))
-        yield "The same with a sigma of 1 mm", Recording(rough, tracks)
-
-
-def words(scores: Scores) -> str:
-    return (
-        f"{scores.right.mean():.1%} right, "
-        f"{scores.confidently_wrong.mean():.2%} confidently wrong, "
-        f"{np.isnan(scores.degrees).mean():.1%} with no pose; "
-        f"{np.nanmedian(scores.degrees):.2f}° and {1e3 * np.nanmedian(scores.metres):.1f} mm"
-    )
+        yield f"{label}, with a sigma", Recording(rough, tracks)
 
 
 def lone_tags(effort: float) -> Rows:
@@ -67,14 +58,9 @@ def lone_tags(effort: float) -> Rows:
             and np.nanmedian(ours.degrees) <= 1.05 * np.nanmedian(each.degrees)
             for each in (alone, peer)
         )
-        beside = f"Single frames: {words(alone)}. PoseLib: {words(peer)}"
-        yield Row(
-            f"{name}, {len(shots):,} frames",
-            f"{words(ours)}; {ours.coverage:.0%} covered",
-            beside,
-            "No worse than either",
-            met,
-        )
+        yield ours.row("lone_tags", name, TRACKED, "yes")._replace(target="no worse", met=met)
+        yield alone.row("lone_tags", name, SINGLE, "yes")
+        yield peer.row("lone_tags", name, "PoseLib", "yes")
 
 
 EXPERIMENTS = [lone_tags]

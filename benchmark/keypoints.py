@@ -11,7 +11,7 @@ import numpy as np
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import EXACT, PINHOLE, random_view, spoiled, tango
-from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
+from benchmark.harness import Row, Rows, degrees_off, measure, metres_off, runs
 from damp_ros.geometry.poses import fit_points, transform
 from damp_ros.replay.scoring.metrics import inside_95
 from damp_ros.simulation.sensors import detector_errors
@@ -59,23 +59,14 @@ def detector_noise(effort: float) -> Rows:
         for _, p, s in cases
     ]
     ours = score([estimate.pose for estimate in found])
-    yield Row(
-        "Tango at 3 to 40 m, detector-like errors: mean of radians plus relative position error",
-        f"{ours:.5f}, ratio {ours / tuned[best]:.3f}",
-        f"{tuned[best]:.5f}, the best of {len(tuned)} settings ({best})",
-        "0.95",
-        ours <= 0.95 * tuned[best],
+    yield measure(
+        "detector", "SPEED score", f"{ours:.4f}", "0.95 of the peer's", ours <= 0.95 * tuned[best]
     )
+    yield measure("detector", f"SPEED score of the best peer, {best}", f"{tuned[best]:.4f}")
     held = np.mean(
         [inside_95(e.pose, e.covariance, c[0]) for e, c in zip(found, cases, strict=True)]
     )
-    yield Row(
-        "The same frames: truth inside the 95% region",
-        f"{held:.1%}",
-        "",
-        "90 to 99%",
-        0.9 <= held <= 0.99,
-    )
+    yield measure("detector", "Coverage", f"{held:.1%}", "90 to 99%", 0.9 <= held <= 0.99)
 
 
 def outliers(effort: float) -> Rows:
@@ -100,21 +91,14 @@ def outliers(effort: float) -> Rows:
                 damp.estimate(model, measure(spoiled(rng, exact, len(exact)))).pose is not None
             )
         name = f"{len(model.keypoints)} keypoints in {'2D' if flat else '3D'}"
-        beside = f"{'PoseLib' if flat else 'SVD'} {np.mean(theirs):.1%}"
-        yield Row(
-            f"{name}, {wrong} wrong, no guess: within 5°",
-            f"{np.mean(ours):.1%}",
-            beside,
-            "99%",
-            np.mean(ours) >= 0.99,
-        )
-        yield Row(
-            f"{name}, pure noise: frames with a pose",
-            f"{np.mean(phantoms):.1%}",
-            "",
-            "1%",
-            np.mean(phantoms) <= 0.01,
-        )
+        cells = {
+            "Input": f"{name}, {wrong} wrong",
+            "Within 5°": f"{np.mean(ours):.1%}",
+            "Peer": "PoseLib" if flat else "SVD",
+            "The peer's within 5°": f"{np.mean(theirs):.1%}",
+            "Poses from pure noise": f"{np.mean(phantoms):.1%}",
+        }
+        yield Row("outliers", cells, "99%; 1%", np.mean(ours) >= 0.99 and np.mean(phantoms) <= 0.01)
 
 
 def gaussian_covariance(effort: float) -> Rows:
@@ -128,10 +112,10 @@ def gaussian_covariance(effort: float) -> Rows:
                 model, damp.ImageKeypoints(pixels, camera, sigma=sigma), config=EXACT
             )
             held.append(inside_95(found.pose, found.covariance, truth))
-        name = (
-            f"Tango, 1 px, sigma {'given' if sigma else 'estimated'}: truth inside the 95% region"
+        name = f"Coverage under Gaussian noise whose sigma is {'given' if sigma else 'estimated'}"
+        yield measure(
+            "detector", name, f"{np.mean(held):.1%}", "90 to 99%", 0.9 <= np.mean(held) <= 0.99
         )
-        yield Row(name, f"{np.mean(held):.1%}", "", "90 to 99%", 0.9 <= np.mean(held) <= 0.99)
 
 
 EXPERIMENTS = [detector_noise, outliers, gaussian_covariance]

@@ -9,13 +9,14 @@ import numpy as np
 import damp_ros as damp
 from benchmark import peers
 from benchmark.depth_scenes import two_boxes
-from benchmark.harness import Row
+from benchmark.harness import Rows
 from benchmark.recordings import Recording, Shot, load
-from benchmark.scores import Scores
+from benchmark.scores import TRACKED, Scores
 from damp_ros.geometry.poses import make_pose
 
 DRIVES = ("street", "van")
 _RETURNS, _WITHIN, _FAR = 50, 0.5, 3.0  # for a vehicle to be scored; metres; metres
+_ORDERS = 3
 _AXES = (0, 1, 5)  # x, y and yaw: the labels have no pitch or roll
 
 
@@ -26,12 +27,16 @@ class Vehicle(NamedTuple):
 
 
 @cache
-def _scans(drive: str) -> list[np.ndarray]:
-    arrays = load(f"lidar_drive/{drive}.npz")
-    return np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
+def _scans(drive: str, order: int = 0) -> list[np.ndarray]:
+    """Order 0 is as recorded. Another makes the tracker draw other samples of the points."""
+    arrays, rng = load(f"lidar_drive/{drive}.npz"), np.random.default_rng(order)
+    scans = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
+    return [rng.permutation(each) for each in scans] if order else scans
 
 
-def vehicles(drive: str, odometry: bool, model: damp.Model | None = None) -> Iterator[Vehicle]:
+def vehicles(
+    drive: str, odometry: bool, model: damp.Model | None = None, order: int = 0
+) -> Iterator[Vehicle]:
     """Without a `model`, each is two boxes of its labelled size. A model stands on z = 0."""
     arrays = load(f"lidar_drive/{drive}.npz")
     for index, name in enumerate(arrays["names"]):
@@ -41,7 +46,7 @@ def vehicles(drive: str, odometry: bool, model: damp.Model | None = None) -> Ite
         for frame in frames:
             lidar = arrays["world_from_lidar"][frame] if odometry else np.eye(4)
             truth = lidar @ arrays["poses"][frame, index] @ origin
-            cloud = damp.PointCloud(_scans(drive)[frame], sensor_pose=lidar)
+            cloud = damp.PointCloud(_scans(drive, order)[frame], sensor_pose=lidar)
             shots.append(
                 Shot(arrays["stamps"][frame], [cloud], truth, lidar[:3, 3], truth, _WITHIN)
             )
@@ -85,28 +90,35 @@ def _scores(some: list[Vehicle], results: list[Iterator]) -> Scores:
     return Scores([shot for shot, _ in rows], [result for _, result in rows], _AXES)
 
 
-def lidar_drives(effort: float) -> Iterator[str | Row]:
-    for label, model in ("two boxes", None), ("the shipped car", damp.load_model("car")):
+def lidar_drives(effort: float) -> Rows:
+    """Sparse views leave so much to chance that each drive is tracked in several point orders."""
+    drives, orders = (DRIVES, _ORDERS) if effort >= 1 else (DRIVES[1:], 1)
+    for label, model in ("boxes", None), ("the shipped car", damp.load_model("car")):
         for odometry, target in (True, 0.88), (False, 0.75):
-            drives = DRIVES if effort >= 1 else DRIVES[1:]
-            some = [each for drive in drives for each in vehicles(drive, odometry, model)]
-            ours = _scores(some, [each.recording.tracked() for each in some])
-            name = f"Lidar drives as {label}, with{'' if odometry else 'out'} odometry"
-            yield ours.line(f"{name}, {len(ours.right)} poses", "tracked")
+            every = [
+                v for n in range(orders) for d in drives for v in vehicles(d, odometry, model, n)
+            ]
+            ours, some = (
+                _scores(every, [v.recording.tracked() for v in every]),
+                every[: len(every) // orders],
+            )
             theirs = {
                 setting: _scores(some, [_registered(each.recording, setting) for each in some])
                 for setting in peers.gicp_settings(some[0].recording.model)
             }
             best = max(theirs, key=lambda setting: theirs[setting].right.sum())
-            yield theirs[best].line("", best)
-            wrong, far = np.isfinite(ours.degrees) & ~ours.right, np.sum(ours.metres > _FAR)
-            yield Row(
-                f"{name}: wrong poses; poses over 3 m off",
-                f"{wrong.mean():.1%}; {far}",
-                f"small_gicp {np.sum(theirs[best].metres > _FAR)} over 3 m off",
-                "" if model else f"{target:.0%} right; 8%; 0",
-                ours.right.mean() >= target and wrong.mean() <= 0.08 and not far,
-            )
+            name = f"Drives as {label}, with{'' if odometry else 'out'} odometry"
+            for method, scores in (TRACKED, ours), (best, theirs[best]):
+                row = scores.row("lidar", name, method, "partly")
+                row.cells["Over 3 m off"] = f"{np.mean(scores.metres > _FAR):.1%}"
+                wrong = np.mean(np.isfinite(scores.degrees) & ~scores.right)
+                met = (
+                    scores.right.mean() >= target
+                    and wrong <= 0.08
+                    and not any(scores.metres > _FAR)
+                )
+                wanted = f"{target:.0%} right, 8% wrong, none far" * (scores is ours and not model)
+                yield row._replace(target=wanted, met=met)
 
 
 EXPERIMENTS = [lidar_drives]

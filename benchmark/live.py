@@ -17,7 +17,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 
 from benchmark.cases import PINHOLE
-from benchmark.harness import Row, Rows, megabytes, runs
+from benchmark.harness import OURS, Row, Rows, measure, megabytes, runs
 from damp_ros.geometry.camera import Camera
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.model.files.read import load_model
@@ -136,13 +136,13 @@ def latency(effort: float) -> Rows:
                 trips.append(1e3 * link.round_trip())
     for name, percentile, limit in (("median", 50, 1.2), ("99th percentile", 99, 2)):
         ours, theirs = np.percentile(np.reshape(trips, (-1, 2)), percentile, axis=0)
-        yield Row(
-            f"From publishing keypoints to receiving the pose: {name}",
-            f"{ours:.3f} ms, ratio {ours / theirs:.2f}",
-            f"a node that only republishes {theirs:.3f} ms",
-            f"{limit}",
-            ours <= limit * theirs,
-        )
+        cells = {
+            "Latency": name.capitalize(),
+            OURS: f"{ours:.2f} ms",
+            "A bare republisher": f"{theirs:.2f} ms",
+            "Ratio": f"{ours / theirs:.2f}",
+        }
+        yield Row("latency", cells, str(limit), ours <= limit * theirs)
 
 
 def start_up(effort: float) -> Rows:
@@ -152,22 +152,27 @@ def start_up(effort: float) -> Rows:
         with started(TRACKER) as link:
             link.warm_up()
             times.append(time.perf_counter() - start)
-    yield Row(
-        "From starting the process to the first pose",
-        f"{np.median(times):.2f} s, worst {max(times):.2f} s",
-        "",
-        "2 s",
-        max(times) <= 2,
-    )
+    name = "Median time from the start of the process to the first pose"
+    yield measure("node", name, f"{np.median(times):.2f} s", "2 s", max(times) <= 2)
+
+
+def first_frames(effort: float) -> Rows:
+    """The node examines the set-up on these, in a thread of its own."""
+    longest = []
+    for _ in range(runs(5, effort)):
+        with started(TRACKER) as link:
+            link.warm_up()
+            longest.append(1e3 * max(link.round_trip() for _ in range(300)))
+    name, usual = "Longest latency in the first 300 frames", np.median(longest)
+    yield measure("node", name, f"{usual:.1f} ms", "5 ms", usual <= 5)
 
 
 def highest_rate(effort: float) -> Rows:
+    """Each rate gets a new node."""
     held = 0
-    with started(TRACKER) as link:
-        link.warm_up()
-        for _ in range(100):  # the node checks the camera on its first frames, which are slower
-            link.round_trip()
-        for rate in range(500, 10_001, 500):
+    for rate in range(500, 10_001, 500):
+        with started(TRACKER) as link:
+            link.warm_up()
             views = [link.next_view() for _ in range(runs(3 * rate, max(effort, 0.3)))]
             start = time.perf_counter()
             for index, (_, message) in enumerate(views):
@@ -175,12 +180,11 @@ def highest_rate(effort: float) -> Rows:
                 link.send["keypoints_2d"](message)
             on_time = time.perf_counter() - start < 1.05 * len(views) / rate
             link.spin_until(time.perf_counter() + 1)
-            if not on_time or np.mean([stamp in link.arrivals for stamp, _ in views]) < 0.99:
-                break
-            held = rate
-    yield Row(
-        "Highest input rate at which 99% get a pose, the sender sharing the cores", f"{held} Hz"
-    )
+        if not on_time or np.mean([stamp in link.arrivals for stamp, _ in views]) < 0.99:
+            break
+        held = rate
+    name = "Highest rate of keypoints at which 99% get a pose, from the first frame"
+    yield measure("node", name, f"{held:,} Hz", "1,000 Hz", held >= 1000)
 
 
 def soak(effort: float) -> Rows:
@@ -218,17 +222,12 @@ def soak(effort: float) -> Rows:
             link.process.poll() is None,
             link.megabytes("VmHWM"),
         )
-    yield Row(
-        (
-            f"{count:,} messages, one in ten malformed: good ones tracked; memory "
-            "growth after the first tenth"
-        ),
-        f"{good / (0.9 * count):.2%}; {growth:+.1f} MB",
-        "",
-        "no crash, flat",
-        alive and growth < 2,
+    name = f"Good messages with a pose, of {count:,} with a tenth malformed"
+    yield measure("soak", name, f"{good / (0.9 * count):.2%}", "no crash", alive)
+    yield measure(
+        "soak", "Memory growth after the first tenth", f"{growth:+.1f} MB", "flat", growth < 2
     )
-    yield Row("Peak resident memory on keypoints", f"{peak:.0f} MB", "", "150 MB", peak <= 150)
+    yield measure("soak", "Peak memory", f"{peak:.0f} MB", "150 MB", peak <= 150)
 
 
 def _dense_stream(effort: float, topic: str, name: str) -> Rows:
@@ -245,7 +244,7 @@ def _dense_stream(effort: float, topic: str, name: str) -> Rows:
         CLOUD_TRACKER,
         topic,
         views,
-        f"640×480 best-effort {name}",
+        f"640×480 {name}",
         camera,
         scene.world_from_camera,
     )
@@ -279,14 +278,12 @@ def _stream(
         link.spin_until(time.perf_counter() + 1)
         peak = link.megabytes("VmHWM")
     delays = [link.arrivals[stamp] - at for stamp, at in sent.items() if stamp in link.arrivals]
-    yield Row(
-        f"{name} at 30 Hz for {count / 30:.0f} s: share with a pose; median latency",
-        f"{len(delays) / count:.2%}; {1e3 * np.median(delays):.1f} ms",
-        "",
-        "99%",
-        len(delays) >= 0.99 * count,
-    )
-    yield Row("Peak resident memory on those", f"{peak:.0f} MB", "", "300 MB", peak <= 300)
+    cells = {"Input": name, "With a pose": f"{len(delays) / count:.1%}"}
+    cells |= {
+        "Median latency": f"{1e3 * np.median(delays):.1f} ms",
+        "Peak memory": f"{peak:.0f} MB",
+    }
+    yield Row("streams", cells, "99%; 300 MB", len(delays) >= 0.99 * count and peak <= 300)
 
 
 def large_clouds(effort: float) -> Rows:
@@ -309,4 +306,13 @@ def pictures(effort: float) -> Rows:
     )
 
 
-EXPERIMENTS = [latency, start_up, highest_rate, soak, large_clouds, depth_images, pictures]
+EXPERIMENTS = [
+    latency,
+    start_up,
+    first_frames,
+    highest_rate,
+    soak,
+    large_clouds,
+    depth_images,
+    pictures,
+]

@@ -31,24 +31,20 @@ def walked(motion_model: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def walk_among_tags(effort: float) -> Rows:
-    cells, met = [], []
-    for errors, shown, distances in map(walked, ("landmark", "constant_velocity")):
-        near, between, far = (
-            np.nanmedian(errors[shown]),
-            np.nanmedian(errors[~shown]),
-            np.sum(errors[shown] > 1),
-        )
+    for motion_model in "landmark", "constant_velocity":
+        errors, shown, distances = walked(motion_model)
+        near, between = np.nanmedian(errors[shown]), np.nanmedian(errors[~shown])
+        far = np.sum(errors[shown] > 1)
         covered = np.mean(distances[np.isfinite(distances)] < chi2.ppf(0.95, 6))
-        cells.append(f"{near:.3f} m; {far}; {between:.3f} m; {covered:.0%}")
-        met.append(near <= 0.13 and not far and between <= 0.25)
-    yield Row(
-        "A walk among tags, as a landmark: median error with tags in view; such frames over 1 m; "
-        "median error between tags; coverage",
-        cells[0],
-        f"constant velocity {cells[1]}",
-        "0.13 m; 0; 0.25 m",
-        met[0],
-    )
+        cells = {
+            "Motion model": f"`{motion_model}`",
+            "Median error with tags in view": f"{near:.3f} m",
+            "Such frames over 1 m off": str(far),
+            "Median error between tags": f"{between:.3f} m",
+            "Coverage": f"{covered:.0%}",
+        }
+        target = "0.13 m; 0; 0.25 m" * (motion_model == "landmark")
+        yield Row("walk", cells, target, near <= 0.13 and not far and between <= 0.25)
 
 
 EXPERIMENTS = [walk_among_tags]

@@ -58,6 +58,13 @@ def _said(model: damp.Model, frames: Iterable[Frame], late: Any = None) -> list[
     )
 
 
+def _row(case: str, said: list[str], sound: bool) -> Row:
+    text = ". ".join(line[0].upper() + line[1:] for line in said) or "Nothing"
+    return Row(
+        "faults", {"Input": case, "What the tracker says": text}, "true", bool(said) != sound
+    )
+
+
 def _frames(recording: Recording) -> list[Frame]:
     return [(shot.stamp, *shot.seen) for shot in recording.tracks[0]]
 
@@ -82,7 +89,7 @@ def sound_recordings(effort: float) -> Rows:
     for name, each in zip(("Starry Night", "cracker box", "Baxter"), others, strict=True):
         cases[name] = each.model, _frames(each)
     said = [f"{name}: {line}" for name, case in cases.items() for line in _said(*case)]
-    yield Row(f"Notes on {len(cases)} real recordings, as they are", ". ".join(said) or "None")
+    yield _row(f"{len(cases)} real recordings, as they are", said, sound=True)
 
 
 def faulty_recordings(effort: float) -> Rows:
@@ -91,17 +98,21 @@ def faulty_recordings(effort: float) -> Rows:
     moved = [mounts[0], mounts[1] @ make_pose(None, (0.1, 0, 0))]
     on_tag = (model.ids // 4 == 102)[:, None]
     cases: dict[str, tuple[Any, ...]] = {
-        "The cube's second camera 100 mm off": (cube.model(), cube.frames(mounts=moved)),
-        "Its stamps 100 ms late": (cube.model(), cube.frames(mounts=mounts), {"1": 0.1}),
-        "The block's tag 102 30 mm off": (
+        "The cube's second camera is 100 mm off": (cube.model(), cube.frames(mounts=moved)),
+        "That camera's stamps are 100 ms late": (
+            cube.model(),
+            cube.frames(mounts=mounts),
+            {"1": 0.1},
+        ),
+        "The block's tag 102 is 30 mm off": (
             rebuilt(model, model.keypoints + on_tag * np.array([0.03, 0, 0])),
             block.frames(),
         ),
-        "Odometry 4 frames old on the walk": _walk(4),
+        "The walk's odometry is four frames old": _walk(4),
     }
     for name, case in cases.items():
         said = _said(*case)
-        yield Row(name, ". ".join(said) or "Nothing is said")
+        yield _row(name, said, sound=False)
 
 
 def shipped_scenes(effort: float) -> Rows:
@@ -119,8 +130,7 @@ def shipped_scenes(effort: float) -> Rows:
                 if topic != "truth"
             )
             said += [f"{name} {seed}: {line}" for line in _warnings(model, config, inputs)]
-    text = ". ".join(said) or "None"
-    yield Row(f"Notes on the shipped scenes, in {seeds} seeds each", text, "", "None", not said)
+    yield _row(f"The simulated scenes, in {seeds} seeds each", said, sound=True)
 
 
 EXPERIMENTS = [sound_recordings, faulty_recordings, shipped_scenes]

@@ -28,9 +28,9 @@ def delivery(effort: float) -> Rows:
     for name, options in (
         ("between two hosts", ()),
         ("on one host with 64 MB of shared memory", ("--one-host", "SUBNET")),
-        ("the same, with discovery kept to localhost", ("--one-host", "LOCALHOST")),
+        ("on that host, with discovery kept to localhost", ("--one-host", "LOCALHOST")),
         (
-            "the same, after five other nodes took the memory",
+            "on that host, after five other nodes took the memory",
             ("--one-host", "SUBNET", "--bystanders", "5"),
         ),
     ):
@@ -38,13 +38,12 @@ def delivery(effort: float) -> Rows:
             sum(trial("clouds", [(0, 50)], *options, *profile)["tracked"][0])
             for profile in ((), ("--profile", ""))
         )
-        yield Row(
-            f"Of 50 best-effort 640×480 clouds at 10 Hz, those with a pose: {name}",
-            f"{ours}",
-            f"without the profile {plain}",
-            "49",
-            ours >= 49,
-        )
+        cells = {
+            "Set-up": name[0].upper() + name[1:],
+            "With the profile": str(ours),
+            "Without it": str(plain),
+        }
+        yield Row("delivery", cells, "49", ours >= 49)
 
 
 def faults(effort: float) -> Rows:
@@ -52,8 +51,8 @@ def faults(effort: float) -> Rows:
     for name, kind, options in (
         ("Best-effort keypoints at 30 Hz", "keypoints", ()),
         ("Best-effort clouds at 10 Hz", "clouds", ()),
-        ("The same with fastdds_lossy.xml", "clouds", lossy),
-        ("The same, and reliable", "clouds", (*lossy, "--reliable")),
+        ("Best-effort clouds with `fastdds_lossy.xml`", "clouds", lossy),
+        ("Reliable clouds with `fastdds_lossy.xml`", "clouds", (*lossy, "--reliable")),
     ):
         rate, wait = _RATES[kind], 5 if options or kind == "keypoints" else 35
         phases = [(100, 3 * rate), (0, 5 * rate), (5, 10 * rate), (0, wait * rate)]
@@ -62,13 +61,15 @@ def faults(effort: float) -> Rows:
         said = " ".join(result["diagnostics"][2])
         told = "lossy link" in said or "messages lost" in said or "clouds skipped" in said
         delays = [f"{t.index(True) / rate:.1f} s" if any(t) else "none" for t in (mended, rejoined)]
+        cells = {
+            "Input": name,
+            "With a pose at 5% loss": f"{sum(during) / len(during):.0%}",
+            "Loss reported": "yes" if told else "no",
+            "First pose after the loss": delays[0],
+            "First pose after a 3 s partition": delays[1],
+        }
         yield Row(
-            f"{name}: poses at 5% packet loss; first pose after that; after a 3 s partition",
-            f"{sum(during)} of {len(during)}, {'' if told else 'not '}reported; "
-            + "; ".join(delays),
-            "",
-            "reported, and resumes unaided",
-            told and any(mended) and any(rejoined),
+            "packet_loss", cells, "reported, and resumes", told and any(mended) and any(rejoined)
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import damp_ros as damp
 from benchmark.cases import PINHOLE, nudged, random_view
 from benchmark.category import library, twelve_car_keypoints
-from benchmark.harness import Row, Rows, degrees_off, metres_off, race, runs
+from benchmark.harness import Row, Rows, degrees_off, duration, measure, metres_off, race, runs
 from benchmark.relaxation import global_minimum
 from damp_ros.geometry.poses import fit_points, invert, make_pose, random_rotation, transform
 from damp_ros.solver.problem import Pair
@@ -19,6 +19,7 @@ from damp_ros.solver.problem import Pair
 INTEGRATORS = ("implicit", "explicit")
 NOISES = (0.01, 0.1, 0.5, 1, 2)
 ROBOT = damp.load_model("robot")
+Cells = dict[str, str]
 Case = tuple[Sequence[Pair], np.ndarray]  # a problem, and the pose to compare with
 
 
@@ -28,8 +29,8 @@ def random_pose(rng: np.random.Generator) -> np.ndarray:
 
 def solve(
     cases: Sequence[Case], integrator: str, **options: Any
-) -> tuple[np.ndarray, np.ndarray, list[damp.Alignment], str]:
-    """Errors in degrees and metres, the results, and a line on the cost."""
+) -> tuple[np.ndarray, np.ndarray, list[damp.Alignment], Cells]:
+    """Errors in degrees and metres, the results, and what they cost."""
     [(seconds, found)] = race(
         [lambda case: damp.align(case[0], integrator=integrator, **options)], cases
     )
@@ -42,8 +43,18 @@ def solve(
         degrees,
         metres,
         found,
-        f"{np.mean([f.steps for f in found]):.0f} steps, {1e3 * seconds:.1f} ms",
+        {
+            "Integrator": integrator + ", with escape" * bool(options.get("escape")),
+            "Median error": f"{np.median(degrees):.3f}°",
+            "Steps": f"{np.mean([f.steps for f in found]):.0f}",
+            "Time": duration(seconds),
+        },
     )
+
+
+def _row(experiment: str, cost: Cells, success: Any, paper: str) -> Row:
+    cells = {"Experiment": experiment, **cost, "Success": f"{success:.1%}", "In the paper": paper}
+    return Row("paper", cells)
 
 
 def point_clouds(effort: float) -> Rows:
@@ -54,13 +65,9 @@ def point_clouds(effort: float) -> Rows:
         cases.append(([(damp.Points(points), damp.Points(seen))], truth))
         optima.append(fit_points(points, seen))
     for integrator in INTEGRATORS:
-        degrees, metres, found, cost = solve(cases, integrator)
-        gap = max(degrees_off(f.pose, best) for f, best in zip(found, optima, strict=True))
-        yield Row(
-            f"Point clouds, {integrator}: mean error; largest gap to SVD",
-            f"{degrees.mean():.3f}°, {1e3 * metres.mean():.1f} mm; {gap:.0e}°; {cost}",
-            "paper 0.065°, 1.6 mm; 5e-05°; 27 steps, 6.3 ms",
-        )
+        _, _, found, cost = solve(cases, integrator)
+        gaps = [degrees_off(f.pose, best) for f, best in zip(found, optima, strict=True)]
+        yield _row("Point clouds", cost, np.mean(np.less(gaps, 0.01)), "100%")
 
 
 def _units(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -91,18 +98,11 @@ def points_lines_planes(effort: float) -> Rows:
             )
             bounds.append(global_minimum(moving, bases, stiff))
         for integrator in INTEGRATORS:
-            degrees, _, found, cost = solve(cases, integrator)
+            _, _, found, cost = solve(cases, integrator)
             same = np.mean(
                 [degrees_off(f.pose, best) < 0.01 for f, best in zip(found, bounds, strict=True)]
             )
-            yield Row(
-                (
-                    f"Points, lines and planes, noise {noise}, {integrator}: "
-                    "within 0.01° of the relaxation"
-                ),
-                f"{same:.1%}; median error {np.median(degrees):.3f}°; {cost}",
-                "paper 100%",
-            )
+            yield _row(f"Points, lines and planes, noise {noise}", cost, same, "100%")
 
 
 def robot_pairs(rng: np.random.Generator, truth: np.ndarray, noise: float) -> list[Pair]:
@@ -142,13 +142,9 @@ def robot_primitives(effort: float) -> Rows:
         cases = [(robot_pairs(rng, truth, noise), truth) for truth in truths]
         from_truth = np.array([damp.align(pairs, truth).energy for pairs, truth in cases])
         for integrator in INTEGRATORS:
-            degrees, _, found, cost = solve(cases, integrator)
+            _, _, found, cost = solve(cases, integrator)
             best = np.mean([f.energy for f in found] <= 1.001 * from_truth)
-            yield Row(
-                f"Robot primitives, noise {noise}, {integrator}: as low as a start at the truth",
-                f"{best:.1%}; median error {np.median(degrees):.3f}°; {cost}",
-                "paper: always accurate",
-            )
+            yield _row(f"Robot primitives, noise {noise}", cost, best, "100%")
 
 
 def category_registration(effort: float) -> Rows:
@@ -172,11 +168,7 @@ def category_registration(effort: float) -> Rows:
             cases.append(([(damp.Points(transform(invert(truth), shape)), ellipsoids)], truth))
         for integrator in INTEGRATORS:
             degrees, _, _, cost = solve(cases, integrator)
-            yield Row(
-                f"Category registration, {name}, {integrator}: median and worst error",
-                f"{np.median(degrees):.2f}°, {degrees.max():.1f}°; {cost}",
-                "paper: always accurate",
-            )
+            yield _row(f"Category registration, {name}", cost, np.mean(degrees < 15), "100%")
 
 
 def camera_pose(effort: float) -> Rows:
@@ -203,15 +195,11 @@ def camera_pose(effort: float) -> Rows:
                 for f, c in zip(found, cases, strict=True)
             )
             success = np.mean((degrees < 5) & (metres < 0.5))
-            yield Row(
-                (
-                    f"Camera pose, N = {count}, {integrator}{', escape' * escape}: "
-                    "success; behind the camera"
-                ),
-                f"{success:.1%}; {behind}; {cost}",
-                f"paper {99.8 if count == 100 and not escape else 100}%",
-                "100%; 0" if integrator == "implicit" else "",
-                success == 1 and not behind,
+            paper = "99.8%" if count == 100 and not escape else "100%"
+            row = _row(f"Camera pose, {count} points", cost, success, paper)
+            yield row._replace(
+                target="100%, in front" * (integrator == "implicit"),
+                met=success == 1 and not behind,
             )
 
 
@@ -226,11 +214,7 @@ def category_camera_pose(effort: float) -> Rows:
         )
     for integrator, escape in itertools.product(INTEGRATORS, (False, True)):
         degrees, _, _, cost = solve(cases, integrator, escape=escape)
-        yield Row(
-            f"Category camera pose, {integrator}{', escape' * escape}: within 15°",
-            f"{np.mean(degrees < 15):.1%}; median error {np.median(degrees):.2f}°; {cost}",
-            f"paper, on real images: {100 if escape else 98}%, 20 s",
-        )
+        yield _row("Category camera pose", cost, np.mean(degrees < 15), "100%" if escape else "98%")
 
 
 def distant_satellite(effort: float) -> Rows:
@@ -243,12 +227,9 @@ def distant_satellite(effort: float) -> Rows:
             result = damp.align(pairs, nudged(rng, truth, 2, 0.02 * distance))
             found.append((result.steps, degrees_off(result.pose, truth), not result.converged))
         steps, degrees, unfinished = np.max(found, axis=0)
-        yield Row(
-            f"A 1 m satellite at {distance} m, from 2° and 2% off: most steps, worst error",
-            f"{steps:.0f}, {degrees:.0e}°",
-            "",
-            "8",
-            steps <= 8 and degrees < 1e-4 and not unfinished,
+        met = steps <= 8 and degrees < 1e-4 and not unfinished
+        yield measure(
+            "distant", f"Most steps for a 1 m satellite at {distance} m", f"{steps:.0f}", "8", met
         )
 
 

@@ -136,7 +136,7 @@ def gicp_settings(model: damp.Model) -> dict[str, Callable[[Shot], np.ndarray | 
 
         return solve
 
-    return {f"small_gicp, reaching {r:.0%} of the size": setting(r) for r in (0.05, 0.15, 0.45)}
+    return {f"small_gicp at {r:.0%}": setting(r) for r in (0.05, 0.15, 0.45)}
 
 
 def point_pairs(model: damp.Model, step: float) -> Callable[[np.ndarray], np.ndarray | None]:

@@ -11,10 +11,10 @@ import cv2
 import numpy as np
 
 import damp_ros as damp
-from benchmark.harness import Row, Rows, data, race, runs
+from benchmark.harness import Rows, data, measure, race, raced, runs
 from benchmark.recordings import Shot, load
 from benchmark.rigs import hand_eye
-from benchmark.scores import Scores
+from benchmark.scores import TRACKED, Scores
 from damp_ros.bags.writer import BagWriter
 from damp_ros.cli import main
 from damp_ros.fiducials.find import find_family
@@ -47,14 +47,10 @@ def real_boards(effort: float) -> Rows:
             distances = np.linalg.norm(seen[:, None] - rig.pixels[int(file.stem), 0], axis=2)
             gaps.append(distances.min(0, initial=np.inf).mean())
         found = np.sum(np.less(gaps, 1))
-        text = f"{found} are found, a median of {np.median(gaps):.2f} px from the stored corners"
-        yield Row(
-            f"The {len(gaps)} photographs of {name}",
-            text,
-            "OpenCV found all",
-            "All",
-            found == len(gaps),
-        )
+        label = f"Boards found in {len(gaps)} photographs of `{name}`"
+        yield measure("pictures", label, str(found), "all", found == len(gaps))
+        label = "Their median distance from the stored corners"
+        yield measure("pictures", label, f"{np.median(gaps):.2f} px")
 
 
 def real_tags(effort: float) -> Rows:
@@ -63,13 +59,10 @@ def real_tags(effort: float) -> Rows:
     theirs = [set(_aruco()(image)[1].ravel()) for image in images]
     met = all(own >= other for own, other in zip(ours, theirs, strict=True))
     counts = [sum(map(len, each)) for each in (ours, theirs)]
-    yield Row(
-        f"Tags in {len(images)} photographs",
-        str(counts[0]),
-        f"OpenCV {counts[1]}",
-        "All of OpenCV's",
-        met,
+    yield measure(
+        "pictures", f"Tags found in {len(images)} photographs", str(counts[0]), "OpenCV's", met
     )
+    yield measure("pictures", "Tags that OpenCV finds in them", str(counts[1]))
 
 
 def two_commands(effort: float) -> Rows:
@@ -90,14 +83,9 @@ def two_commands(effort: float) -> Rows:
                 read_setup(f"{out}/setup.yaml").sensors["camera"].mount, stored.mounts["0"]
             )
         metres, radians = np.linalg.norm(step.reshape(2, 3), axis=1)
-        sigmas = np.sqrt(stored.mount_covariances["0"].diagonal().reshape(2, 3).sum(1))
-        yield Row(
-            f"The mount from circles' photographs, with{'out' * (not given)} intrinsics",
-            f"{1e3 * metres:.1f} mm and {np.degrees(radians):.2f}° from that of the stored corners",
-            f"Its σ is {1e3 * sigmas[0]:.1f} mm and {np.degrees(sigmas[1]):.2f}°",
-            "Two commands",
-            status == 0,
-        )
+        label = f"Distance of the two mounts, with{'out' * (not given)} given intrinsics"
+        yield measure("pictures", label, f"{1e3 * metres:.1f} mm", "two commands", status == 0)
+        yield measure("pictures", "The angle between those mounts", f"{np.degrees(radians):.2f}°")
 
 
 def _tracked(
@@ -125,12 +113,7 @@ def tracked_pictures(effort: float) -> Rows:
     scores = Scores(
         [Shot(0, [], frame.truth[""]) for frame in frames], [e.estimate for e in outputs]
     )
-    text = (
-        f"{scores.right.mean():.1%} are right, and {np.isnan(scores.degrees).mean():.1%} have no "
-        f"pose. The median error is {np.nanmedian(scores.degrees):.3f}° and "
-        f"{1e3 * np.nanmedian(scores.metres):.2f} mm, and {scores.coverage:.0%} are covered."
-    )
-    yield Row(f"{len(frames)} rendered pictures of a box with tags", text)
+    yield scores.row("scenes", "Rendered tags", TRACKED)
     photograph, flags = (
         cv2.imread(str(data("hand_eye/ur3e_images/3.jpg")), 0),
         cv2.CALIB_CB_FAST_CHECK,
@@ -144,14 +127,10 @@ def tracked_pictures(effort: float) -> Rows:
         ),
     )
     for name, (ours, theirs) in (
-        ("those tags", tags),
-        ("a real chessboard that stands still", board),
+        ("tags", tags),
+        ("a still chessboard", board),
     ):
-        text = f"{1e3 * ours:.1f} ms, or {theirs / ours:.1f} times as fast"
-        peer = f"OpenCV's detector alone, on the whole picture: {1e3 * theirs:.1f} ms"
-        yield Row(
-            f"A tracked 1280×720 picture of {name}", text, peer, "2 times", theirs >= 2 * ours
-        )
+        yield raced(f"Tracking {name} in 1280×720 pictures", ours, "OpenCV's detector", theirs, 2)
 
 
 EXPERIMENTS = [real_boards, real_tags, two_commands, tracked_pictures]

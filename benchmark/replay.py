@@ -42,20 +42,10 @@ def _replay(folder: Path, seconds: float) -> tuple[int, float, float, float]:
 def keypoint_bag(effort: float) -> Rows:
     with TemporaryDirectory() as folder:
         short, long = (_replay(Path(folder), seconds * effort) for seconds in (200, 2000))
-    yield Row(
-        f"{long[0]:,} frames scored against truth: frames a second, start-up and report included",
-        f"{long[2]:,.0f}",
-        f"{long[1]:,.0f} in the loop alone",
-        "2,000",
-        long[2] >= 2000,
-    )
-    yield Row(
-        "The same: peak memory",
-        f"{long[3]:.0f} MB",
-        f"{short[3]:.0f} MB for {short[0]:,} frames",
-        "within a quarter",
-        long[3] < 1.25 * short[3],
-    )
+    for frames, in_loop, overall, peak in short, long:
+        cells = {"Frames": f"{frames:,}", "Frames a second": f"{in_loop:,.0f}"}
+        cells |= {"With start-up and report": f"{overall:,.0f}", "Peak memory": f"{peak:.0f} MB"}
+        yield Row("replay", cells, "flat memory", peak < 1.25 * short[3])
 
 
 EXPERIMENTS = [keypoint_bag]

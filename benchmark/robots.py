@@ -11,7 +11,19 @@ import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import EXACT, exact, nudged
 from benchmark.clouds import walking
-from benchmark.harness import Row, Rows, data, degrees_off, metres_off, race, runs
+from benchmark.harness import (
+    OURS,
+    Row,
+    Rows,
+    data,
+    degrees_off,
+    duration,
+    errors_of,
+    measure,
+    metres_off,
+    race,
+    runs,
+)
 from benchmark.recordings import load
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.articulated import ArticulatedModel
@@ -79,15 +91,17 @@ def real_arm(effort: float) -> Rows:
     assert pose is not None and covariance is not None
     off = degrees_off(pose, lab.pose), 1e3 * metres_off(pose, lab.pose)
     sigmas = np.sqrt(covariance.diagonal().reshape(2, 3).sum(1))
-    yield Row(
-        "A real arm, 5 whole depth images, no guess: frames used; distance from Hydra's pose; σ; "
-        "masked points from the surface",
-        f"{tracked}; {off[0]:.2f}°, {off[1]:.1f} mm; {np.degrees(sigmas[1]):.2f}°, "
-        f"{1e3 * sigmas[0]:.1f} mm; {gap(pose):.1f} mm",
-        f"Hydra, with masks: {gap(lab.pose):.1f} mm",
-        "0.8°, 12 mm; closer",
-        off[0] < 0.8 and off[1] < 12 and gap(pose) < gap(lab.pose),
-    )
+    met = off[0] < 0.8 and off[1] < 12 and gap(pose) < gap(lab.pose)
+    yield measure("real_arm", f"Frames of {len(frames)} with a pose", str(tracked), "closer", met)
+    for name, value in {
+        "Rotation from Hydra's pose": f"{off[0]:.2f}°",
+        "Distance from Hydra's pose": f"{off[1]:.1f} mm",
+        "Reported rotation σ": f"{np.degrees(sigmas[1]):.2f}°",
+        "Reported position σ": f"{1e3 * sigmas[0]:.1f} mm",
+        "Median distance of the arm's points from the model": f"{gap(pose):.1f} mm",
+        "That distance at Hydra's pose": f"{gap(lab.pose):.1f} mm",
+    }.items():
+        yield measure("real_arm", name, value)
 
 
 def moving_arm(effort: float) -> Rows:
@@ -107,13 +121,16 @@ def moving_arm(effort: float) -> Rows:
         errors.append([(degrees_off(p, lab.pose), 1e3 * metres_off(p, lab.pose)) for p in poses])
     means = np.mean(errors, axis=0)
     ours, theirs = means[0], means[1:].min(0)
-    yield Row(
-        "That arm simulated for 20 s, 7 keypoints with lasting errors: mean last error; frames "
-        "tracked; coverage",
-        f"{ours[0]:.3f}°, {ours[1]:.2f} mm; {np.mean(tracked):.1%}; {np.mean(held):.1%}",
-        f"PoseLib on all frames, best of 6 settings: {theirs[0]:.3f}°, {theirs[1]:.2f} mm",
-        "no worse; 88 to 99%",
+    case, met = (
+        "An arm from keypoints, after 20 s",
         (ours <= theirs).all() and 0.88 <= np.mean(held) <= 0.99,
+    )
+    cells = {"Case": case, "Method": OURS, **errors_of(ours[0], ours[1] / 1e3)}
+    cells |= {"No pose": f"{1 - np.mean(tracked):.1%}", "Coverage": f"{np.mean(held):.1%}"}
+    yield Row("robots", cells, "no worse; 88 to 99%", met)
+    yield Row(
+        "robots",
+        {"Case": case, "Method": "PoseLib on all frames", **errors_of(theirs[0], theirs[1] / 1e3)},
     )
 
 
@@ -136,13 +153,9 @@ def unmeasured_joints(effort: float) -> Rows:
             errors += [abs(found.joints.get(name, np.nan) - truth[name]) for name in hidden]
     degrees = np.degrees(errors)
     median, most = np.nanpercentile(degrees, (50, 95))
-    yield Row(
-        "The same from depth, two joints unmeasured: their median and 95th percentile error; free",
-        f"{median:.2f}°, {most:.2f}°; {np.isnan(degrees).mean():.1%}",
-        "",
-        "1°",
-        most < 1,
-    )
+    yield measure("joints", "Median error of an unmeasured joint", f"{median:.2f}°")
+    yield measure("joints", "Its 95th percentile", f"{most:.2f}°", "1°", most < 1)
+    yield measure("joints", "Frames that leave it free", f"{np.isnan(degrees).mean():.1%}")
 
 
 def walking_dog(effort: float) -> Rows:
@@ -168,14 +181,13 @@ def walking_dog(effort: float) -> Rows:
         errors.append((*off, found.state != "tracking"))
         held.append(inside_95(found.pose, found.covariance, truth))
     (degrees, millimetres, _), lost = np.median(errors, axis=0), int(np.sum(errors, axis=0)[2])
-    yield Row(
-        f"A simulated A1 trots for {len(errors):,} frames, 30% hidden, half the points clutter: "
-        "frames with no pose; median error; coverage",
-        f"{lost}; {degrees:.3f}°, {millimetres:.2f} mm; {np.mean(held):.0%}",
-        "",
-        "0",
-        lost == 0,
-    )
+    cells = {
+        "Case": "A trotting A1 from depth, in clutter",
+        "Method": OURS,
+        **errors_of(degrees, millimetres / 1e3),
+    }
+    cells |= {"No pose": f"{lost / len(errors):.1%}", "Coverage": f"{np.mean(held):.1%}"}
+    yield Row("robots", cells, "a pose in all", lost == 0)
 
 
 def cost_of_joints(effort: float) -> Rows:
@@ -206,12 +218,15 @@ def cost_of_joints(effort: float) -> Rows:
             ],
             [(index / 30, make()) for index in range(count)],
         )
-        yield Row(
-            f"An update of that arm from {name}",
-            f"{1e3 * ours:.3g} ms: {ours / theirs:.2f} times",
-            f"frozen {1e3 * theirs:.3g} ms",
+        yield measure(
+            "times",
+            f"An update of a jointed arm from {name}",
+            duration(ours),
             "2 times",
             ours <= 2 * theirs,
+        )
+        yield measure(
+            "times", f"An update of that arm from {name}, as a rigid model", duration(theirs)
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,33 +25,31 @@ from benchmark import (
     simulated_rigs,
 )
 from benchmark.cases import nudged
-from benchmark.harness import data, runs
+from benchmark.harness import Rows, data, runs
 from benchmark.recordings import Recording, Shot
-from benchmark.scores import ALL_AXES, Scores
+from benchmark.scores import ALL_AXES, SINGLE, SMOOTHED, TRACKED, Scores
 from damp_ros.geometry.poses import make_pose
 
-COLUMNS = (
-    *("Input", "Method", "Right", "Confidently wrong", "No pose"),
-    *("Rotation", "Position", "Coverage"),
-)
 KITTI_AXES = (0, 2, 4)  # x, z and yaw: its labels have no pitch or roll
 
-Lines = Iterator[str]
 Settings = dict[str, Callable[[Shot], np.ndarray | None]]
 
 
 def compare(
-    name: str, recording: Recording, settings: Settings, axes: Sequence[int] = ALL_AXES
-) -> Lines:
+    table: str,
+    name: str,
+    recording: Recording,
+    settings: Settings,
+    tuned: str = "",
+    axes: Sequence[int] = ALL_AXES,
+) -> Rows:
     """Our tracker and single frames, then the peer at the setting that does best on this input."""
     shots = recording.shots()
-    name = f"{name}, {len(shots):,} frames"
     if len(shots) > len(recording.tracks):
-        yield Scores(shots, recording.tracked(), axes).line(name, "tracked")
-        name = ""
-        yield Scores(shots, recording.smoothed(), axes).line(name, "smoothed")
+        yield Scores(shots, recording.tracked(), axes).row(table, name, TRACKED, tuned)
+        yield Scores(shots, recording.smoothed(), axes).row(table, name, SMOOTHED, tuned)
     if not isinstance(shots[-1].seen[0], damp.PointCloud) or shots[-1].guess is not None:
-        yield Scores(shots, recording.alone(), axes).line(name, "single frames")
+        yield Scores(shots, recording.alone(), axes).row(table, name, SINGLE, tuned)
 
     sample = shots[:: len(shots) // 300 + 1]  # on which the setting is chosen
 
@@ -60,7 +58,7 @@ def compare(
         return scores.right.sum(), -np.median(np.nan_to_num(scores.degrees, nan=180))
 
     best = max(settings, key=merit)
-    yield Scores(shots, map(settings[best], shots)).line("", best)
+    yield Scores(shots, map(settings[best], shots)).row(table, name, best, tuned)
 
 
 def poselib(recording: Recording) -> Settings:
@@ -86,35 +84,36 @@ def started(
     return Recording(model, [[Shot(0, seen, truth, guess=guess)] for guess in guesses])
 
 
-def real_keypoints(effort: float) -> Lines:
+def real_keypoints(effort: float) -> Rows:
     cars = recordings.kitti_cars()
-    yield from compare("KITTI cars", cars, poselib(cars), KITTI_AXES)
-    for name, recording in (
-        ("Starry Night, stereo", recordings.starry_night()),
-        ("Film track 1", recordings.film(1)),
-        ("Film track 2", recordings.film(2)),
-        ("Baxter, against its median pose", recordings.baxter()),
+    yield from compare("keypoints", "KITTI cars", cars, poselib(cars), "yes", KITTI_AXES)
+    for name, recording, tuned in (
+        ("Starry Night", recordings.starry_night(), "yes"),
+        ("Film track 1", recordings.film(1), "no"),
+        ("Film track 2", recordings.film(2), "no"),
+        ("Baxter", recordings.baxter(), "yes"),
     ):
-        yield from compare(name, recording, poselib(recording))
+        yield from compare("keypoints", name, recording, poselib(recording), tuned)
     box, arrays = recordings.cracker_box(), recordings.load("cracker_box/cracker_box_reorient.npz")
     poses = map(make_pose, arrays["R_teaser"], arrays["t_teaser"])
     teaser = dict(zip(arrays["stamps"], poses, strict=True))
-    yield from compare("Cracker box", box, {"TEASER++ as recorded": lambda s: teaser[s.stamp]})
+    recorded: Settings = {"TEASER++ as recorded": lambda shot: teaser[shot.stamp]}
+    yield from compare("keypoints", "Cracker box", box, recorded, "yes")
 
 
-def real_clouds(effort: float) -> Lines:
+def real_clouds(effort: float) -> Rows:
     bunny = damp.load_model(data("bunny/bun_zipper_res2.ply"))
     scans = recordings.load("bunny/scans.npz")
     scan = started(bunny, scans["bun045"], scans["bun045_pose"], runs(10, effort), (5, 0.01))
-    yield from compare("Bunny scan, from 5° and 1 cm off", scan, peers.gicp_settings(bunny))
+    yield from compare("depth", "Bunny, from a guess", scan, peers.gicp_settings(bunny), "yes")
 
 
-def scenes(effort: float) -> Lines:
+def scenes(effort: float) -> Rows:
     for name in ("satellite", "car"):
         recording = recordings.scene(name, runs(5, effort), 6)
-        yield from compare(f"Simulated {name}", recording, poselib(recording))
+        yield from compare("scenes", name.capitalize(), recording, poselib(recording))
     room = recordings.scene("robot", runs(3, effort), 3)
-    yield from compare("Simulated robot", room, peers.gicp_settings(room.model))
+    yield from compare("scenes", "Robot", room, peers.gicp_settings(room.model))
 
 
 EXPERIMENTS = [real_keypoints, real_clouds, *clutter.EXPERIMENTS, scenes]

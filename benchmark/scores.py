@@ -8,11 +8,13 @@ import numpy as np
 from scipy.stats import chi2
 
 import damp_ros as damp
+from benchmark.harness import Row, errors_of
 from benchmark.recordings import Shot
 from damp_ros.geometry.poses import difference
 from damp_ros.replay.scoring.metrics import nees
 
 RIGHT = 10.0  # degrees
+TRACKED, SMOOTHED, SINGLE = OUR_METHODS = "tracked", "smoothed", "single frames"
 ALL_AXES = (0, 1, 2, 3, 4, 5)
 
 
@@ -52,14 +54,18 @@ class Scores:
         judged = judged[~np.isnan(judged)]
         self.coverage = np.mean(judged < chi2.ppf(0.95, len(axes))) if len(judged) else np.nan
 
-    def line(self, name: str, method: str) -> str:
+    def row(self, table: str, name: str, method: str, tuned: str = "") -> Row:
+        """`tuned` says whether the input was used in choosing any constant."""
         posed = np.isfinite(self.degrees)
-        shares = (f"{np.mean(flags):.1%}" for flags in (self.right, self.confidently_wrong, ~posed))
-        errors = ["", ""]
+        cells = {
+            "Input": name,
+            **({"Tuned on": tuned} if tuned else {}),
+            "Frames": f"{len(posed):,}",
+        }
+        cells |= {"Method": method, "Right": f"{self.right.mean():.1%}"}
+        cells["Confidently wrong"] = f"{self.confidently_wrong.mean():.1%}"
+        cells["No pose"] = f"{np.mean(~posed):.1%}"
         if posed.any():
-            errors[0] = f"{np.nanmedian(self.degrees):.3g}°"
-            errors[1] = (
-                f"{1e3 * np.nanmedian(self.metres):,.1f} mm, {np.nanmedian(self.of_range):.2%}"
-            )
-        coverage = "" if np.isnan(self.coverage) else f"{self.coverage:.1%}"
-        return f"| {' | '.join([name, method, *shares, *errors, coverage])} |"
+            cells |= errors_of(np.nanmedian(self.degrees), np.nanmedian(self.metres))
+        cells["Coverage"] = "" if np.isnan(self.coverage) else f"{self.coverage:.1%}"
+        return Row(table, cells)

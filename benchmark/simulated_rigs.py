@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 import damp_ros as damp
-from benchmark.harness import Row, Rows, runs
+from benchmark.harness import Row, Rows, measure, runs
 from damp_ros.geometry.poses import (
     difference,
     fit_points,
@@ -119,10 +119,12 @@ def known_rigs(effort: float) -> Rows:
             for name, error, covariance in rig(np.random.default_rng(seed)):
                 inside[name].append(nees(error, covariance) < chi2.ppf(0.95, len(error)))
                 worst = max(worst, abs(error[0]) * name.startswith("time"))
-    text = ", ".join(f"{name} {np.mean(flags):.0%}" for name, flags in inside.items())
-    met = min(map(np.mean, inside.values())) >= 0.9
-    yield Row(f"Simulated, {count} runs: inside their own 95% regions", text, "", "90%", met)
-    yield Row("Their worst time offset", f"{1e3 * worst:.1f} ms off", "", "5 ms", worst <= 0.005)
+    for name, flags in inside.items():
+        cells = {"Unknown": name.capitalize(), "Coverage": f"{np.mean(flags):.0%}"}
+        yield Row("simulated_rigs", cells, "90%", np.mean(flags) >= 0.9)
+    yield measure(
+        "clocks", "The worst time offset", f"{1e3 * worst:.1f} ms", "5 ms", worst <= 0.005
+    )
 
 
 EXPERIMENTS = [known_rigs]

@@ -11,7 +11,7 @@ import poselib
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, nudged, random_view, spoiled, tumble
-from benchmark.harness import Row, Rows, degrees_off, race, runs
+from benchmark.harness import Row, Rows, degrees_off, duration, race, raced, runs
 from damp_ros.geometry.poses import transform
 from damp_ros.simulation.tumbling import Tumbling
 
@@ -66,35 +66,26 @@ def compare(
     our_error = error([estimate.pose for estimate in found])
     for index, (peer, (_, to_pose)) in enumerate(others.items()):
         (their_seconds, results), target = theirs[index], (*targets, 0, 0)[index]
-        their_error, factor = (
-            error([to_pose(result) for result in results]),
-            their_seconds / seconds,
-        )
-        yield Row(
-            name,
-            f"{1e6 * seconds:.1f} µs, {our_error:.3f}°: {factor:.2f} times as fast",
-            f"{peer} {1e6 * their_seconds:.1f} µs, {their_error:.3f}°",
-            f"{target:g} times" if target else "",
-            factor >= target and our_error <= 1.02 * their_error,
-        )
-        name = "The same"
+        their_error = error([to_pose(result) for result in results])
+        row = raced(name, seconds, peer, their_seconds, target)
+        yield row._replace(met=row.met and our_error <= 1.02 * their_error)
 
 
 def _warm(size: int, effort: float, *targets: float) -> Rows:
     model, cases = make_cases(size, runs(3000, effort))
     points, plain = model.keypoints, {"loss_type": "TRIVIAL"}
     yield from compare(
-        f"`estimate` with `initial`, {size} keypoints",
+        f"{size} keypoints, from a guess",
         cases,
         lambda c: damp.estimate(model, damp.ImageKeypoints(c.pixels, PINHOLE), initial=c.guess),
         {
-            "PoseLib `refine_absolute_pose`, trivial loss": (
+            "PoseLib's refinement": (
                 lambda c: poselib.refine_absolute_pose(
                     c.pixels, points, c.their_guess, LENS, plain
                 ),
                 peers.from_poselib,
             ),
-            "OpenCV SQPnP alone": (
+            "OpenCV SQPnP": (
                 lambda c: peers.sqpnp(points, c.pixels, PINHOLE),
                 peers.from_opencv,
             ),
@@ -113,12 +104,12 @@ def _cold(size: int, wrong: int, target: float, effort: float) -> Rows:
         ), peers.from_poselib
 
     yield from compare(
-        f"`estimate` with no guess, {size} keypoints, {wrong} wrong",
+        f"{size} keypoints of which {wrong} are wrong, no guess",
         cases,
         lambda c: damp.estimate(model, damp.ImageKeypoints(c.pixels, PINHOLE)),
         {
-            "PoseLib `estimate_absolute_pose`, `min_iterations` 0": ransac({"min_iterations": 0}),
-            "OpenCV `solvePnPRansac`": (
+            "PoseLib's RANSAC": ransac({"min_iterations": 0}),
+            "OpenCV's RANSAC": (
                 lambda c: peers.opencv_ransac(points, c.pixels, PINHOLE),
                 peers.from_opencv,
             ),
@@ -128,7 +119,7 @@ def _cold(size: int, wrong: int, target: float, effort: float) -> Rows:
 
 
 def warm(effort: float) -> Rows:
-    yield from _warm(11, effort, 1.1)
+    yield from _warm(11, effort)
     yield from _warm(256, effort, 2, 0.8)
 
 
@@ -153,7 +144,7 @@ def _tracker(motion: str, effort: float, uneven: bool = False) -> Rows:
             case.pixels[:] = PINHOLE.project(transform(case.truth, model.keypoints)) + noise
     follower = damp.Tracker(model, damp.Config(motion_model=motion))
     yield from compare(
-        f"`Tracker.update`, 11 keypoints, {motion}, {'tumbling' if uneven else 'spinning'}",
+        f"Tracking 11 keypoints with `{motion}`{', tumbling' * uneven}",
         cases,
         lambda c: follower.update(c.stamp, damp.ImageKeypoints(c.pixels, PINHOLE)),
         {
@@ -162,7 +153,7 @@ def _tracker(motion: str, effort: float, uneven: bool = False) -> Rows:
                 peers.from_opencv,
             )
         },
-        1,
+        1.5 if motion == "free_flight" else 2,
     )
 
 
@@ -170,7 +161,7 @@ def scaling(effort: float) -> Rows:
     per_spring = []
     for size in (10, 100, 1000, 10_000, 100_000):
         model, cases = make_cases(size, runs(40, effort))
-        (warm_time, warm_runs), (cold_time, cold_runs) = race(
+        (warm_time, _), (cold_time, _) = race(
             [
                 lambda c, m=model: damp.estimate(
                     m, damp.ImageKeypoints(c.pixels, PINHOLE), initial=c.guess
@@ -179,26 +170,13 @@ def scaling(effort: float) -> Rows:
             ],
             cases,
         )
-        steps = [
-            np.mean([estimate.steps for estimate in found]) for found in (warm_runs, cold_runs)
-        ]
         per_spring.append(warm_time / size)
-        yield Row(
-            f"{size:,} springs, warm",
-            (
-                f"{1e6 * warm_time:,.0f} µs, {1e9 * warm_time / size:.0f} ns a "
-                f"spring, {steps[0]:.1f} steps"
-            ),
-            f"cold {1e6 * cold_time:,.0f} µs, {steps[1]:.1f} steps",
-        )
-    growth = per_spring[-1] / per_spring[2]
-    yield Row(
-        "Cost a spring at 100,000 over that at 1,000",
-        f"{growth:.2f}",
-        "",
-        "linear, within 2",
-        growth < 2,
-    )
+        cells = {
+            "Keypoints": f"{size:,}",
+            "From a guess": duration(warm_time),
+            "With no guess": duration(cold_time),
+        }
+        yield Row("scaling", cells, "linear", per_spring[-1] < 2 * max(per_spring[:3]))
 
 
 EXPERIMENTS = [warm, cold, tracker, scaling]

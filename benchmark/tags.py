@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import json
 import subprocess
 import sys
 import tempfile
@@ -51,13 +52,12 @@ def twenty_tags(effort: float) -> Rows:
         return
     with tempfile.TemporaryDirectory() as folder:
         _with_messages(Path(folder))
-        script = f"from benchmark.tags import _measure; print(*_measure({effort}), sep='\\n')"
+        script = f"import json, benchmark.tags as t; print(json.dumps(t._measure({effort})))"
         shell = 'source "$0/install/local_setup.bash" && exec "$1" -c "$2"'
         lines = subprocess.check_output(
             ["bash", "-c", shell, folder, sys.executable, script], text=True
         )
-        measure, ours, beside, target, met = lines.splitlines()[-5:]
-        yield Row(measure, ours, beside, target, met == "True")
+        yield Row(*json.loads(lines.splitlines()[-1]))
 
 
 def _measure(effort: float) -> Row:
@@ -111,13 +111,13 @@ def _measure(effort: float) -> Row:
         poses[key] = pose_of(edge.transform.translation, edge.transform.rotation)
     ours = [flipped(p, int(name.partition(":")[2]), at / 1e9) for (at, name), p in poses.items()]
     share = len(poses) / count / 20
+    cells = {
+        "With a pose": f"{share:.2%}",
+        "Nearer the mirror pose": f"{np.mean(ours):.2%}",
+        "That share for OpenCV's IPPE": f"{np.mean(theirs):.2%}",
+    }
     return Row(
-        f"Twenty simulated 5 cm tags at 1.5 m, 0.5 px, 30 Hz for {count / 30:.0f} s through the "
-        "live node: with a pose; nearer the mirror pose",
-        f"{share:.2%}; {np.mean(ours):.2%}",
-        f"OpenCV IPPE {np.mean(theirs):.2%}",
-        "99%; fewer",
-        share >= 0.99 and np.mean(ours) < np.mean(theirs),
+        "twenty_tags", cells, "99%; fewer", bool(share >= 0.99 and np.mean(ours) < np.mean(theirs))
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import damp_ros as damp
 from benchmark import peers
 from benchmark.cases import PINHOLE, exact, tango, tumble
-from benchmark.harness import Row, Rows, degrees_off, metres_off, runs
+from benchmark.harness import Row, Rows, degrees_off, errors_of, measure, metres_off, runs
 from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.replay.scoring.metrics import inside_95
 
@@ -46,20 +46,19 @@ def tumbling(effort: float) -> Rows:
                 held.append(inside_95(found.pose, found.covariance, truth))
         ours, theirs = np.mean(errors, axis=0)
         ratio = (ours / theirs).max()
+        cells = {
+            "Method": name.capitalize(),
+            **errors_of(*ours),
+            "Coverage": f"{np.mean(held):.1%}",
+        }
         yield Row(
-            f"Tango spinning at 5°/s, 10 Hz, 1 px, {name}: mean error",
-            f"{ours[0]:.3f}°, {1e3 * ours[1]:.1f} mm, ratio {ratio:.2f}",
-            f"PoseLib per frame {theirs[0]:.3f}°, {1e3 * theirs[1]:.1f} mm",
-            "0.5",
-            ratio <= 0.5,
+            "spinning",
+            cells,
+            "half the peer's; 90 to 99%",
+            ratio <= 0.5 and 0.9 <= np.mean(held) <= 0.99,
         )
-        yield Row(
-            "The same: truth inside the 95% region",
-            f"{np.mean(held):.1%}",
-            "",
-            "90 to 99%",
-            0.9 <= np.mean(held) <= 0.99,
-        )
+        if config is None:
+            yield Row("spinning", {"Method": "PoseLib, frame by frame", **errors_of(*theirs)})
 
 
 def upsets(effort: float) -> Rows:
@@ -77,20 +76,12 @@ def upsets(effort: float) -> Rows:
             after = zip(watch(rng, truths, config, dark)[0][80:], truths[80:], strict=True)
             good = [e.state == "tracking" and degrees_off(e.pose, t) < 2 for e, t in after]
             waits.append(1 + max((i + 1 for i, ok in enumerate(good) if not ok), default=0))
-    yield Row(
-        "From 5°/s to 60°/s at once: frames lost",
-        f"{lost}, worst error {worst:.2f}°",
-        "",
-        "0",
-        lost == 0,
+    yield measure(
+        "upsets", "Frames lost when the spin jumps from 5°/s to 60°/s", str(lost), "0", not lost
     )
-    yield Row(
-        "After a jump, with or without a blackout: back by frame",
-        str(max(waits)),
-        "",
-        "2",
-        max(waits) <= 2,
-    )
+    yield measure("upsets", "The worst error after that jump", f"{worst:.2f}°")
+    name = "The most frames until an object that has jumped elsewhere is tracked again"
+    yield measure("upsets", name, str(max(waits)), "2", max(waits) <= 2)
 
 
 def planar_flips(effort: float) -> Rows:
@@ -110,16 +101,9 @@ def planar_flips(effort: float) -> Rows:
             )
             flips.append([degrees_off(pose, mirror) <= degrees_off(pose, truth) for pose in poses])
     ours, theirs = 200 * np.mean(flips, axis=0)
-    yield Row(
-        (
-            "5 cm square at 1.5 m, 10 to 30°, 0.5 px: frames of 200 nearer "
-            "the mirror pose, or with none"
-        ),
-        f"{ours:.1f}, ratio {ours / theirs:.2f}",
-        f"OpenCV IPPE {theirs:.1f}",
-        "0.2",
-        ours <= theirs / 5,
-    )
+    name = "Frames of a 5 cm square at 1.5 m that are nearer its mirror pose, or have none"
+    yield measure("upsets", name, f"{ours / 200:.1%}", "a fifth of the peer's", ours <= theirs / 5)
+    yield measure("upsets", "That share for OpenCV's IPPE", f"{theirs / 200:.1%}")
 
 
 EXPERIMENTS = [tumbling, upsets, planar_flips]
