@@ -61,6 +61,7 @@ class Candidate:
     log_odds: float = math.inf  # against that
     dense: DenseFit | None = None  # if clouds pulled on it
     weak: Candidate | None = None  # if it has no fit: one that further frames may bear out
+    slid_to: np.ndarray | None = None  # the worse pose that the prediction had led to, if any
 
     def alternatives(self) -> list[tuple[Fit, float]]:
         """Each other fit, and the log of the odds against it."""

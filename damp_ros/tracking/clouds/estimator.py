@@ -97,7 +97,9 @@ class CloudEstimator:
                 settled = self._icp.settle(predicted.pose, max_distance, followed, prior)
                 if not self._checked(settled).fault and gates.inside_gate(settled.fit):
                     best = self._unless_slid(settled, expected)
-                    return self._candidate([best], guided=best is settled)
+                    candidate = self._candidate([best], guided=best is settled)
+                    candidate.slid_to = None if best is settled else settled.fit.pose
+                    return candidate
             if not self._context.searching:
                 return self.settle(predicted.pose)
         # What lies around a track is something else, beyond where it can have moved.
@@ -164,6 +166,9 @@ class CloudEstimator:
             guess, expected, reach = seeded.pose if seeded else guess, PosePrior(CLOSEST), None
         starts = () if guess is None else self._starts(guess, expected, reach)
         tried = [*map(self._checked, self._icp.compete(starts, expected, self._usual_score))]
+        # The object is more likely poorly seen than the twin of one far away.
+        nearby = any(e.nearly_passes and not self._far_apart(e.fit.pose, guess) for e in tried)
+        tried = [each for each in tried if not (nearby and self._far_apart(each.fit.pose, guess))]
         rejection = _NO_SEARCH
         search = self._context.config.cloud_search and self._context.searching
         if search and not seeded and all(each.fault for each in tried):
@@ -171,9 +176,7 @@ class CloudEstimator:
             job = GlobalSearch(self._icp, unexplored)
             self.relocaliser = self.relocaliser.searched(self._context.stamp, job)
             found, rejection, _ = self.relocaliser.result
-            if guess is not None and any(each.nearly_passes for each in tried):
-                # The object is then more likely poorly seen than the twin of one far away.
-                found = [each for each in found if not self._far_apart(each[0], guess)]
+            found = [each for each in found if not (nearby and self._far_apart(each[0], guess))]
             last = np.eye(4) if guess is None else guess
             tried += [self._take_up(self.model.symmetry.nearest(p, last), e) for p, e in found]
         if passed := [each for each in tried if not each.fault]:
@@ -183,9 +186,11 @@ class CloudEstimator:
         hint = mask_hint(self._clouds[0]) or units_hint(self._clouds[0], self.model.shell)
         return self._or_else(sparse, self._reject(rejection.noting(hint)))
 
-    def _far_apart(self, pose: np.ndarray, other: np.ndarray) -> bool:
+    def _far_apart(self, pose: np.ndarray, guess: np.ndarray | None) -> bool:
+        if guess is None:
+            return False
         shell = self.model.shell
-        return math.hypot(*difference_at(shell.centre, pose, other)[:3]) > _FARTHEST * shell.size
+        return math.hypot(*difference_at(shell.centre, pose, guess)[:3]) > _FARTHEST * shell.size
 
     def _starts(
         self, guess: np.ndarray, expected: PosePrior, reach: float | None

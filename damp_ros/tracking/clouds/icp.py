@@ -122,7 +122,7 @@ class Icp:
     def compete(
         self, starts: Iterable[Start], expected: PosePrior, usual: float = math.inf
     ) -> list[IcpResult]:
-        """Settles from each start in turn, until a fit is conclusive.
+        """Settles from each start in turn, until a fit near the expected pose is conclusive.
 
         Each pose gets one verdict, or one of many samples would pass by chance.
         """
@@ -139,8 +139,9 @@ class Icp:
             if any(same_pose(self.model, settled.fit.pose, each.fit.pose) for each in tried):
                 continue
             tried.append(settled)
-            if settled.conclusive(usual):
-                return [settled]
+            strayed = expected.pose is not None and settled.prior_odds < score.SCATTER
+            if settled.conclusive(usual) and not strayed:
+                return [max(tried, key=lambda each: each.merit)]
         return tried
 
     def _scouted(self, start: np.ndarray, max_distance: float) -> np.ndarray:

@@ -90,7 +90,7 @@ class Hypothesis:
         if stale and estimator.keypoints and (free := estimator.solve(predicted.pose)).fit:
             return free
         if shape is None:
-            return _continuation(estimator.follow(predicted, predicted.prior()), predicted)
+            return self._follow(estimator, predicted, predicted.prior())
         # A shape that was fitted to a wrong start bears that out, so at times it is set aside.
         # A cloud's own score shows a wrong start.
         due = self.age < _YOUNG or self.age % _YOUNG == 0 or self.contradicted
@@ -98,7 +98,14 @@ class Hypothesis:
             free = estimator.solve(predicted.pose)
             if free.fit and gates.check_jump(free.fit, predicted.pose, predicted.sigmas):
                 return free
-        return _continuation(estimator.follow(predicted, shape.prior(predicted)), predicted)
+        return self._follow(estimator, predicted, shape.prior(predicted))
+
+    def _follow(self, estimator: Estimator, predicted: Motion, prior: _kernel.Prior) -> Candidate:
+        """When a track is put right after a slide, that step must not be learnt as a velocity."""
+        found = estimator.follow(predicted, prior)
+        if found.fit and found.slid_to is not None and not self.history.enduring:
+            predicted.shift(self.history.start.body.step(found.slid_to, found.fit.pose))
+        return _continuation(found, predicted)
 
     def check(
         self, stamp: float, estimator: Estimator, fit: Fit, guided: bool, predicted: Motion
@@ -155,6 +162,9 @@ class Hypothesis:
         elif complete and fit.free_directions:
             fit.hold(evidence, fit.pose, _ROUNDING)
         motion, self.contradicted = history.correct(stamp, predicted, evidence), False
+        if predicted is None and fit.free_directions and not isinstance(motion, StaticPose):
+            # With no prediction, the least force would carry the filter far along those.
+            motion.shift(history.start.body.step(motion.pose, fit.pose))
         if complete:
             self._complete = stamp, motion
         self.residual = self._explain(estimator, fit, motion)

@@ -127,3 +127,20 @@ def test_a_lost_car_resumes_only_where_it_can_have_gone(rng):
 
     assert_near(after_a_gap(driving(1.6)).pose, driving(1.6), 4, 0.4)
     assert after_a_gap(ROAD @ make_pose(turn((0, 0, 2)), (-6, 5, 0))).pose is None
+
+
+@pytest.mark.parametrize(("name", "order"), [("Car_10", 3), ("Car_7", 1)])
+def test_a_real_parked_car_is_not_traded_for_the_one_beside_it(name, order):
+    """The first is seen worse than its neighbour, and the second's fit slides along its side."""
+    arrays, rng = dict(np.load(data("lidar_drive/street.npz"))), np.random.default_rng(order)
+    scans = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
+    scans, car = [rng.permutation(each) for each in scans], list(arrays["names"]).index(name)
+    size, frames = arrays["sizes_lwh"][car], np.flatnonzero(arrays["returns"][:, car] >= 50)[:18]
+    parts = ((1, 1, 0.55), (0, 0, -0.225)), ((0.55, 0.9, 0.45), (-0.05, 0, 0.275))
+    boxes = [{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
+    tracker = damp.Tracker(damp.Model(surfaces=boxes), damp.load_config("car"))
+    truths = arrays["world_from_lidar"] @ arrays["poses"][:, car]
+    tracker.reset(truths[frames[0]])
+    for frame in frames:
+        cloud = damp.PointCloud(scans[frame], sensor_pose=arrays["world_from_lidar"][frame])
+        assert_near(tracker.update(arrays["stamps"][frame], cloud).pose, truths[frame], 10, 2)

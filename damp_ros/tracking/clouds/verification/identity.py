@@ -35,6 +35,8 @@ def check_identity(
             f"the only match is {np.linalg.norm(moved):.2g} m from where the object was "
             f"{unseen:.2g} s ago, which is too far; if it is the same object, reset the tracker",
         )
+    if np.linalg.norm(moved) < shell.size / 2:  # nothing else can be where it has just been
+        return None
     snapshot = relocaliser.snapshot(stamp)
     return _BYSTANDER if snapshot and _stood_there(settled, icp, snapshot) else None
 
