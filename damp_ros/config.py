@@ -29,7 +29,7 @@ class Config:
         "", "Family of the tags to find in images, if no model names it; empty is 36h11."
     )
     max_model_size: float = _setting(
-        30.0, "A model that is more metres across is suspected of being in millimetres.", 0, 1e9
+        30.0, "Largest model in metres. A larger one is probably in millimetres.", 0, 1e9
     )
 
     pixel_sigma: float = _setting(
@@ -70,15 +70,20 @@ class Config:
 
     motion_model: str = _setting(
         "constant_velocity",
-        "free_flight learns the inertia, and landmark the drift of odometry. With static, all "
-        "frames are joined; with none, none are.",
+        "How the object moves. free_flight is for a body in space, landmark for a fixed object "
+        "under odometry, and static for a calibration. With none, each frame is fitted alone.",
         *("constant_velocity", "free_flight", "static", "none", "landmark"),
     )
     angular_acceleration: float = _setting(
-        2e-5, "The calmest motion, in rad/s^2 per root hertz; rougher motion is learnt.", 1e-7, 10
+        2e-5,
+        "Least process noise of the spin, in rad/s^2 per root hertz. The tracker learns more.",
+        *(1e-7, 10),
     )
     linear_acceleration: float = _setting(
-        0.0, "The same in m/s^2 per root hertz; 0 derives it from the model's size.", 0, 1e6
+        0.0,
+        "Least process noise of the velocity, in m/s^2 per root hertz. "
+        "With 0, it follows from the model's size.",
+        *(0, 1e6),
     )
     coast_time: float = _setting(1.0, "Seconds without a fit until the object is lost.", 0, 3600)
     time_jump: float = _setting(
@@ -109,11 +114,11 @@ class Config:
     )
     depth_rectification: tuple[str, ...] = _setting(
         ("auto",),
-        "auto, rectified or raw, for all depth topics or for each. With auto, depth is rectified "
-        "unless its topic is an image_raw.",
+        "Whether depth images are rectified or raw. Give one word, or one for each depth topic. "
+        "With auto, they count as rectified unless the topic is called image_raw.",
     )
     depth_unit: tuple[float, ...] = _setting(
-        (0.001,), "Metres in one step of a 16-bit depth image, for all depth topics or for each."
+        (0.001,), "Metres in one step of a 16-bit depth image. Give one, or one for each topic."
     )
     calibration_file: str = _setting("", "Camera calibration file to use in place of CameraInfo.")
     detector: str = _setting(
@@ -130,7 +135,7 @@ class Config:
     invert_tf: bool = _setting(False, "Make the object the parent in TF, for localisation.")
     publish_coasting: bool = _setting(False, "Publish coasted poses on the pose topics and TF too.")
     output_rate: float = _setting(
-        0.0, "Hertz at which 'odometry' carries the present pose; 0 is never.", 0, 1000
+        0.0, "Rate in hertz of the present pose on 'odometry'. With 0, none is sent.", 0, 1000
     )
     robot_base_frame: str = _setting("base_link", "Frame whose pose 'localisation' carries.")
     static_transform_file: str = _setting(
