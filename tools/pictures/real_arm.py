@@ -1,4 +1,4 @@
-"""Draws docs/overview.png from a real arm's depth images: ./run exec python -m tools.picture"""
+"""A real arm's depth images, with the outline of its tracked URDF."""
 
 from pathlib import Path
 
@@ -12,7 +12,8 @@ from damp_ros.geometry.poses import invert, transform
 BLUE, NIGHT = "#2f9bff", "#11151c"
 POSTURES = 0, 2, 4
 
-if __name__ == "__main__":
+
+def draw(path: Path) -> None:
     real, arm = np.load(data("robot_arm/zed.npz")), damp.load_model(data("robot_arm/med7.urdf"))
     camera, depths = damp.Camera(real["K"]), real["depth_mm"] / 1000
     postures = [dict(zip(real["joint_names"], q, strict=True)) for q in real["joint_positions"]]
@@ -38,4 +39,4 @@ if __name__ == "__main__":
         axes.set(xlim=(middle - 280, middle + 280), ylim=(539, 0))
         axes.axis("off")
     figure.subplots_adjust(0.005, 0.01, 0.995, 0.99, 0.015)
-    figure.savefig(Path(__file__).parents[1] / "docs" / "overview.png")
+    figure.savefig(path)
