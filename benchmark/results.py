@@ -31,6 +31,10 @@ def load() -> Tables:
     return tables
 
 
+def number(cell: str) -> float:
+    return float(cell.rstrip("%").replace(",", ""))
+
+
 def with_targets(rows: Iterable[Row]) -> Tables:
     tables: Tables = {}
     for table, cells, target, met in rows:
