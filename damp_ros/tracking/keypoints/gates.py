@@ -74,17 +74,19 @@ def tags_face_away(fit: Fit, model: Model, seen: Sequence[Keypoints]) -> bool:
         return False
     if (model := model.moved(fit.shape)).fronts is None:
         return False
-    balance, inliers, rotation = 0, fit.inliers, fit.pose[:3, :3]
+    pose, balance, end = fit.pose, 0, 0
     for each in seen:
-        is_inlier, inliers = inliers[: len(each.seen)], inliers[len(each.seen) :]
-        if isinstance(each, ImageKeypoints):
-            rows = model.rows(
-                np.flatnonzero(is_inlier) if each.ids is None else each.ids[is_inlier]
-            )
-            crops = (sensor_origin(each) - fit.pose[:3, 3]) @ rotation - model.keypoints[rows]
-            heights = np.einsum("ij,ij->i", crops, model.fronts[rows])
-            behind = heights < -_EDGE_ON * np.linalg.norm(crops, axis=1)
-            balance += int(behind.sum()) - int(np.sum(heights > 0))
+        start, end = end, end + len(each.seen)
+        if not isinstance(each, ImageKeypoints):
+            continue
+        sights = (sensor_origin(each) - pose[:3, 3]) @ pose[:3, :3] - model.keypoints
+        heights = np.einsum("ij,ij->i", sights, model.fronts)
+        if len(seen) == 1 and heights.min() >= 0:  # as for a board or a lone tag
+            return False
+        is_inlier = fit.inliers[start:end]
+        rows = model.rows(np.flatnonzero(is_inlier) if each.ids is None else each.ids[is_inlier])
+        behind = heights[rows] < -_EDGE_ON * np.linalg.norm(sights[rows], axis=1)
+        balance += int(behind.sum()) - int(np.sum(heights[rows] > 0))
     return balance > 0
 
 
