@@ -45,6 +45,7 @@ CLOUD_TRACKER += [
     word for name, value in Room.settings.items() for word in ("-p", f"{name}:={value}")
 ]
 REPUBLISHER = [sys.executable, "-m", "benchmark.republisher", "--ros-args"]
+_RATE_STEP = 250  # Hz
 _NAMES = (f"/bench{number}" for number in itertools.count())
 
 
@@ -168,10 +169,19 @@ def first_frames(effort: float) -> Rows:
 
 
 def highest_rate(effort: float) -> Rows:
-    """Each rate gets a new node."""
+    name = "Highest rate of keypoints at which 99% get a pose, from the first frame"
+    held = _highest_rate(TRACKER, effort)
+    yield measure("node", name, f"{held:,} Hz", "1,000 Hz", held >= 1000)
+    yield measure(
+        "node", "That rate for a bare republisher", f"{_highest_rate(REPUBLISHER, effort):,} Hz"
+    )
+
+
+def _highest_rate(command: list[str], effort: float) -> int:
+    """Each rate gets a new process."""
     held = 0
-    for rate in range(500, 10_001, 500):
-        with started(TRACKER) as link:
+    for rate in range(_RATE_STEP, 10_001, _RATE_STEP):
+        with started(command) as link:
             link.warm_up()
             views = [link.next_view() for _ in range(runs(3 * rate, max(effort, 0.3)))]
             start = time.perf_counter()
@@ -183,8 +193,7 @@ def highest_rate(effort: float) -> Rows:
         if not on_time or np.mean([stamp in link.arrivals for stamp, _ in views]) < 0.99:
             break
         held = rate
-    name = "Highest rate of keypoints at which 99% get a pose, from the first frame"
-    yield measure("node", name, f"{held:,} Hz", "1,000 Hz", held >= 1000)
+    return held
 
 
 def soak(effort: float) -> Rows:
@@ -223,11 +232,15 @@ def soak(effort: float) -> Rows:
             link.megabytes("VmHWM"),
         )
     name = f"Good messages with a pose, of {count:,} with a tenth malformed"
-    yield measure("soak", name, f"{good / (0.9 * count):.2%}", "no crash", alive)
+    yield measure("node", name, f"{good / (0.9 * count):.2%}", "no crash", alive)
     yield measure(
-        "soak", "Memory growth after the first tenth", f"{growth:+.1f} MB", "flat", growth < 2
+        "node",
+        "Memory growth after the first tenth of them",
+        f"{growth:+.1f} MB",
+        "flat",
+        growth < 2,
     )
-    yield measure("soak", "Peak memory", f"{peak:.0f} MB", "150 MB", peak <= 150)
+    yield measure("node", "Peak memory in that run", f"{peak:.0f} MB", "150 MB", peak <= 150)
 
 
 def _dense_stream(effort: float, topic: str, name: str) -> Rows:
