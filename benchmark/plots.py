@@ -39,13 +39,9 @@ def coverage(tables: Tables) -> Figure:
     figure = Figure(figsize=(8, 1 + 0.24 * len(rows)), tight_layout=True)
     axes = figure.subplots()
     shares = [number(row["Coverage"]) for row in rows]
-    axes.bar_label(
-        axes.barh(range(len(rows)), shares, color=BLUE),
-        fmt="%.0f%%",
-        padding=-28,
-        color="white",
-        size=8,
-    )
+    axes.barh(range(len(rows)), shares, color=BLUE)
+    for place, share in enumerate(shares):
+        axes.text(1, place, f"{share:.0f}%", va="center", color="white", size=8)
     axes.axvline(95, color=RED, linewidth=1)
     axes.set(
         xlim=(0, 100), xlabel="Poses whose 95% region holds the truth (%). The line is the ideal."

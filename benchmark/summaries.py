@@ -36,6 +36,7 @@ def headlines(tables: Tables) -> list[Cells]:
             "Wrong": f"{abs(wrong):.0f}%",
         }
         cells |= {key: f"{number(ours[key]):.0f}%" for key in ("No pose", "Coverage")}
+        cells["Median position error"] = ours["Position"]
         if peer:
             cells["Peer"] = peer["Method"].split()[0]
             cells["Peer right"] = f"{number(peer['Right']):.0f}%"

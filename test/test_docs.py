@@ -79,6 +79,15 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert anchor in [
-                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            ]
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_tables_of_figures_are_the_kept_results(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmark import manual, results
+
+    for page in manual.PAGES:
+        assert manual.filled(page) == page.read_text(), "run ./run bench --docs"
+    shown = re.findall(r"<!-- table: (\w+)", (ROOT / "docs/benchmarks.md").read_text())
+    assert sorted(shown) == sorted(results.load())
