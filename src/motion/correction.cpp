@@ -15,6 +15,13 @@ constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
 constexpr double kSlacker = 0.02, kBarelyFixed = 1e-3;  // shares of the stiffness
 constexpr double kWaking = 12;  // innovation energy at which the next livelier filter starts
 
+// Rounding can ruin a covariance when a noise-free sensor fixes some directions and leaves others
+// free. The filter must then start again.
+bool sound(const Mat6& covariance) {
+  const Vec6 variances = covariance.diagonal();
+  return std::isfinite(covariance.sum()) && variances.minCoeff() >= -1e-9 * variances.maxCoeff();
+}
+
 }  // namespace
 
 std::pair<double, double> Motion::elapsed(const Evidence& earlier, const Evidence& evidence) const {
@@ -87,8 +94,7 @@ Motion Motion::corrected(const Evidence& evidence) const {
   if (evidence.complete)
     next.follow_lag(corrections, next.state - state.placed(evidence.state.pose()));
   next.hide_bias();
-  if (!std::isfinite(next.mixed_[kPose].sum() + next.mixed_[kVelocity].sum()))
-    next.innovation = kInfinity;
+  if (!sound(next.mixed_[kPose]) || !sound(next.mixed_[kVelocity])) next.innovation = kInfinity;
   return next;
 }
 
