@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -40,15 +41,16 @@ def random_messages(effort: float) -> Rows:
                 send[kind](message)
                 if index % _BATCH == 0:
                     link.spin_until(time.perf_counter() + 0.02)
-                if index % (count // 10) == 0:
+                if index % (count // 100) == 0:
                     memory.append(link.megabytes())
             link.spin_until(time.perf_counter() + 2)
-            growth, alive = link.megabytes() - memory[2], link.process.poll() is None
+            alive = link.process.poll() is None
+    growth = median(memory[-20:]) - median(memory[20:40])  # a search takes memory while it runs
     values = {each.key: each.value for each in reports[-1].status[0].values}
     bugs = int(values.get("dropped: internal error", 0))
     name = f"Internal errors in {count:,} random messages of all inputs, a tenth malformed"
     yield measure("node", name, str(bugs), "0, and poses", alive and link.arrivals and not bugs)
-    name = "Memory growth over the last four fifths of those messages"
+    name = "Memory growth from the second fifth of those messages to the last"
     yield measure("node", name, f"{growth:+.1f} MB", "flat", growth < 5)
 
 
