@@ -72,6 +72,18 @@ def test_the_config_that_tracks_less_does_not_look_better(study):
     assert all(Path("out", link).is_file() for link in links)
 
 
+def test_sensors_that_share_their_stamps_all_count(damp_command):
+    damp_command("simulate", "arm", "bag", "--duration", "0.3")
+    Path("same.yaml").write_text("motion_model: none")
+    Path("again.yaml").write_text("motion_model: none")
+    options = "--model", "arm", "--truth", "/truth", "--out", "out"
+    damp_command("replay", "bag", *options, "--config", "same.yaml", "again.yaml")
+    total, own = table("overview.csv")[0], table("comparison.csv")[0]
+    assert total["common_frames"] == own["tracked"]
+    for key in ("rotation_rmse_deg", "translation_rmse_m"):
+        assert float(total[key]) == pytest.approx(float(own[key]), 1e-3)
+
+
 def test_each_bag_has_its_own_truth(study):
     truths = [
         word for n in ("monday/walk", "tuesday/walk", "run") for word in ("--truth", f"{n}.tum")

@@ -14,7 +14,7 @@ from damp_ros.replay.scoring.metrics import CHI2_95, nees
 from damp_ros.replay.scoring.scorer import Scored
 from damp_ros.tracking.result import State
 
-_KEY = np.dtype([("jumps", "q"), ("stamp", "q"), ("truth", "q")])
+_KEY = np.dtype([("jumps", "q"), ("stamp", "q"), ("truth", "q"), ("sensor", "q")])
 
 
 class FrameErrors(NamedTuple):
@@ -23,7 +23,7 @@ class FrameErrors(NamedTuple):
 
 
 class ErrorLog:
-    """Of several sensors' estimates at one stamp, the last counts."""
+    """A frame is one sensor's measurement. If a sensor repeats a stamp, the last one counts."""
 
     def __init__(self, time_jump: float) -> None:
         self._jump, self._jumps, self._stamp = 1e9 * time_jump, 0, -math.inf
@@ -33,7 +33,8 @@ class ErrorLog:
         self._jumps += output.sent < self._stamp - self._jump
         self._stamp, found, error = output.sent, output.estimate, scored.error
         if error is not None and found.state is State.TRACKING and found.covariance is not None:
-            self._keys.extend((self._jumps, output.sent, zlib.crc32(scored.truth.encode())))
+            names = (zlib.crc32(n.encode()) for n in (scored.truth, output.measurement.sensor))
+            self._keys.extend((self._jumps, output.sent, *names))
             inside = nees(error, found.covariance) < CHI2_95
             degrees = math.degrees(math.hypot(*error[3:]))
             self._values.extend((degrees, math.hypot(*error[:3]), inside))
