@@ -12,6 +12,7 @@ from damp_ros.calibration.pose_arrays import rotated
 _POSITION, _ROTATION, _TIME = 0.03, np.radians(2), 0.025  # of the distance; radians; seconds
 _JOINT = 0.2  # of its prior
 _TURNED = np.radians(1)  # a robot's own noise passes for less turning than this
+_WELL_TURNED = np.radians(8)  # with this much, a lack of turning explains nothing
 
 
 class Undetermined(NamedTuple):
@@ -66,14 +67,19 @@ def _of_mount(adjustment: Adjustment, covariance: np.ndarray, sensor: int) -> li
         variances, axes = np.linalg.eigh(covariance[first : first + 3, first : first + 3])
         free = axes.T[variances > limit**2]
         if first == 0 and by_robot and problem.moves.all():
-            free = max(free, _unturned(adjustment, sensor), key=len)
+            free = max(free, _unturned(adjustment, sensor, _TURNED), key=len)
         if not len(free):
             continue
         what = "position along" if first == 0 else "rotation about"
         words = " and ".join(_direction(axis) for axis in rotated(mount, free))
         where = "any axis" if len(free) == 3 else f"{words}, in the frame that it is mounted on,"
         remedy = "show the object to it and to another sensor at once, at more places and angles"
-        if by_robot:
+        if by_robot and not len(_unturned(adjustment, sensor, _WELL_TURNED)):
+            remedy = (
+                "the robot turns enough, so check that its poses belong to these views (their "
+                "order, units and direction), or record more views"
+            )
+        elif by_robot:
             other = "another axis too" if len(free) == 1 else "two different axes"
             remedy = (
                 f"record views between which the robot turns about {other}, by 20 degrees or more"
@@ -85,14 +91,14 @@ def _of_mount(adjustment: Adjustment, covariance: np.ndarray, sensor: int) -> li
     return found
 
 
-def _unturned(adjustment: Adjustment, sensor: int) -> np.ndarray:
-    """The sensor's axes that point the same way in all its views."""
+def _unturned(adjustment: Adjustment, sensor: int, angle: float) -> np.ndarray:
+    """The sensor's axes that point the same way in all its views, to within an RMS angle."""
     problem = adjustment.problem
     rows = (problem.sensors == sensor) & adjustment.kept
     turns = problem.place(adjustment.predicting).sensors[rows, :3, :3]
     deviations = (turns - turns.mean(0)).reshape(-1, 3)
     variances, axes = np.linalg.eigh(deviations.T @ deviations / len(turns))
-    return axes.T[variances < _TURNED**2]
+    return axes.T[variances < angle**2]
 
 
 def _direction(axis: np.ndarray) -> str:

@@ -52,6 +52,15 @@ def test_a_board_may_be_numbered_from_its_other_end(seeded):
     assert "6 views" in found.notes[0] and not any(view.set_aside for view in found.views)
 
 
+def test_poses_in_the_wrong_order_are_not_taken_for_too_little_turning(seeded):
+    frames = wrist_frames(seeded, TIMES)
+    poses = [frame[1].sensor_pose for frame in frames]
+    for frame, row in zip(frames, sorted(range(len(frames)), key=str), strict=True):
+        frame[1].sensor_pose = poses[row]
+    with pytest.warns(damp.DampWarning, match="belong to these views"):
+        assert damp.calibrate(BOARD, frames, config=STATIC).undetermined
+
+
 def test_turns_about_one_axis_leave_the_position_along_it_open(rng):
     with pytest.warns(damp.DampWarning, match="position along.*another axis"):
         found = damp.calibrate(BOARD, wrist_frames(rng, TIMES, swing=(0, 0, 1)), config=STATIC)
