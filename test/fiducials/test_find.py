@@ -181,3 +181,11 @@ def test_real_boards(name, board):
         seen = damp.find_keypoints(cv2.imread(str(file)), model, LENS).seen
         gaps = np.linalg.norm(seen[:, None] - stored["pixels"][int(file.stem), 0], axis=2)
         assert gaps.min(0).max() < 1
+
+
+@pytest.mark.parametrize("spacing, fits", [(0.032, True), (0.036, False)])
+def test_a_board_that_outgrows_the_paper_is_named(damp_command, tmp_path, spacing, fits):
+    board = {"type": "chessboard", "size": [4, 6], "spacing": spacing}
+    (tmp_path / "board.yaml").write_text(yaml.safe_dump({"format": 3, "board": board}))
+    said = damp_command("model", "print", "board.yaml", "--paper", "letter")
+    assert ("does not fit on Letter" not in said) == fits
