@@ -44,7 +44,7 @@ def overlay_plots(shots: Shots, find_backgrounds: Backgrounds) -> list[Plot]:
         subject = f"{literal(shot.output.child_frame[:24])} in {literal(labels[sensor][-32:])}"
         axes.set_title(f"{rank}: {subject} at {shot.time:.2f} s\n{shot.remark}", fontsize=9)
     handles = {h.get_label(): h for a in figure.axes for h in a.get_legend_handles_labels()[0]}
-    figure.legend(handles.values(), handles, loc="lower center", ncol=4, frameon=False)
+    figure.legend(handles.values(), handles, loc="lower center", ncol=len(handles), frameon=False)
     figure.subplots_adjust(0.01, 0.4 / height, 0.99, 1 - 0.45 / height, 0.04, 0.15)
     return [Plot("The model over its measurements", _CAPTION, figure)]
 

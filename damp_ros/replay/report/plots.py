@@ -71,7 +71,8 @@ def _errors(lines: list[_Line]) -> Figure:
         limit = 1e-9
         for label, colour, _, shown, filtered in lines:
             time, (band, error) = shown["time"], _band_and_error(shown, index, scale)
-            axes.fill_between(time, -band, band, color=colour, alpha=0.16, linewidth=0)
+            axes.fill_between(time, -band, band, color=colour, alpha=0.16 / len(lines), linewidth=0)
+            axes.plot(time, np.transpose([band, -band]), "--", color=colour, linewidth=0.6)
             axes.plot(time, error, color=colour, linewidth=0.8, label=label)
             if filtered:
                 wide, rough = _band_and_error(filtered, index, scale)
@@ -99,7 +100,9 @@ def _trajectory(shown: Columns, origin: np.ndarray) -> Figure:
     axes: Any = figure.add_subplot(projection="3d")
     paths = {name: shown[name] + origin for name in ("true_position", "position")}
     if np.isfinite(paths["true_position"]).any():
-        axes.plot(*paths["true_position"].T, color=GREY, linewidth=3, alpha=0.5, label="truth")
+        style = {"color": GREY, "linewidth": 3, "alpha": 0.5, "marker": "o", "markersize": 9}
+        last = np.flatnonzero(np.isfinite(paths["true_position"][:, 0]))[-1:].tolist()
+        axes.plot(*paths["true_position"].T, **style, markevery=last, label="truth, and its end")
     axes.plot(*paths["position"].T, color=BLUE, linewidth=1, label="estimate")
     everything = np.vstack([*paths.values(), origin])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
