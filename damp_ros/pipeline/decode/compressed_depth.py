@@ -39,7 +39,9 @@ def _png(data: bytes) -> np.ndarray:
     if not data.startswith(_PNG) or (bits, colour) != (16, 0):
         raise ValueError("it is no PNG of 16-bit depths")
     _check_size(width, height)
-    return np.asarray(Image.open(io.BytesIO(data), formats=["PNG"])).astype("u2", copy=False)
+    image = Image.open(io.BytesIO(data), formats=["PNG"])
+    image.load()  # an old NumPy would swallow the error of a damaged file
+    return np.asarray(image).astype("u2", copy=False)
 
 
 def _rvl(data: bytes) -> np.ndarray:
