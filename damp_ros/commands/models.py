@@ -1,7 +1,6 @@
 """`damp model`: build, import, check, show and print."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -196,17 +195,11 @@ def _show(options: argparse.Namespace) -> None:
 
 
 def _print(options: argparse.Namespace) -> None:
-    from damp_ros.fiducials.printing import PAPERS, print_model
+    from damp_ros.fiducials.printing import print_model
 
     model, out = load_model(options.model), options.out or Path(Path(options.model).stem + ".pdf")
     check_free(out, options.overwrite)
     pages = print_model(model, out, options.paper)
     width, height = (round(1e3 * side) for side in pages[0])
     print(f"Wrote {out}: {len(pages)} page{'s' * (len(pages) > 1)} of {width} x {height} mm.")
-    if sorted(pages[0]) != sorted(PAPERS[options.paper]):
-        print(
-            f"warning: it does not fit on {options.paper.capitalize()}, so the page is larger; "
-            "use larger paper, or make the model smaller",
-            file=sys.stderr,
-        )
     print("Print it at 100%, and check the ruler.")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
-from damp_ros.exceptions import DampError
+from damp_ros.exceptions import DampError, warn
 from damp_ros.fiducials import opencv
 from damp_ros.fiducials.charuco import marker_corners
 from damp_ros.geometry.poses import fit_points, transform
@@ -42,6 +42,11 @@ class Piece(NamedTuple):
 def print_model(model: Model, path: Path, paper: str) -> list[tuple[float, float]]:
     """Returns the pages' sizes. A piece that the paper cannot hold gets a larger page."""
     pages = list(_pages(_pieces(model), PAPERS[paper]))
+    if sorted(pages[0][0]) != sorted(PAPERS[paper]):
+        warn(
+            f"it does not fit on {paper.capitalize()}, so the page is larger; "
+            "use larger paper, or make the model smaller"
+        )
     with replacing(path) as draft, PdfPages(draft) as pdf:
         for size, placed in pages:
             pdf.savefig(_page(size, placed))
