@@ -38,13 +38,18 @@ def write_model(folder: Path) -> Path:
     return folder / "hinge.yaml"
 
 
+def exact_cloud(model: Model) -> np.ndarray:
+    """A point for each pixel, with NaN where the model is not."""
+    rays = CAMERA.rays(np.mgrid[: SIZE[1], : SIZE[0]][::-1].reshape(2, -1).T)
+    ranges = model.shell.patches.cast(-POSE[:3, 3] @ POSE[:3, :3], rays @ POSE[:3, :3])
+    return np.where(np.isfinite(ranges), ranges, np.nan)[:, None] * rays
+
+
 class RandomMessages:
     def __init__(self, model: Model, new: New, compressed: bool) -> None:
         self._new, self._rng, self._compressed = new, np.random.default_rng(0), compressed
         self._points = transform(POSE, model.keypoints)
-        rays = CAMERA.rays(np.mgrid[: SIZE[1], : SIZE[0]][::-1].reshape(2, -1).T)
-        ranges = model.shell.patches.cast(-POSE[:3, 3] @ POSE[:3, :3], rays @ POSE[:3, :3])
-        self._cloud = np.where(np.isfinite(ranges), ranges, np.nan)[:, None] * rays
+        self._cloud = exact_cloud(model)
         self._depth = np.nan_to_num(1e3 * self._cloud[:, 2]).astype("u2").reshape(SIZE[::-1])
 
     def stream(self, count: int) -> Iterator[tuple[str, Any]]:

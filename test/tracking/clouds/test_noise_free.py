@@ -4,15 +4,13 @@ import numpy as np
 
 import damp_ros as damp
 from damp_ros.geometry.poses import transform
-from damp_ros.simulation.random_messages import CAMERA, POSE, SIZE, write_model
+from damp_ros.simulation.random_messages import POSE, exact_cloud, write_model
 from support import assert_near
 
 
 def test_a_rounded_cloud_after_exact_ones_leaves_no_negative_variance(tmp_path):
     model, rng = damp.load_model(write_model(tmp_path)).posed({"j": 0}), np.random.default_rng(0)
-    rays = CAMERA.rays(np.mgrid[: SIZE[1], : SIZE[0]][::-1].reshape(2, -1).T)
-    ranges = model.shell.patches.cast(-POSE[:3, 3] @ POSE[:3, :3], rays @ POSE[:3, :3])
-    exact = (np.where(np.isfinite(ranges), ranges, np.nan)[:, None] * rays).astype("f4")
+    exact = exact_cloud(model).astype("f4")
     rounded = exact / exact[:, 2:] * np.floor(exact[:, 2:] * 1e3) / 1e3
     for _ in range(100):
         (tracker := damp.Tracker(model)).reset(POSE)
