@@ -33,8 +33,7 @@ std::pair<double, double> Motion::elapsed(const Evidence& earlier, const Evidenc
   const Vec6 pull = product(now.stiffness, velocity_);
   const double precision = pull.dot(velocity_);
   if (!(precision > 0)) return {0, kInfinity};
-  return {pull.dot(step + rest(now) - rest(before)) / precision,
-          (2 + pull.dot(product(mixed_[kPose], pull)) / precision) / precision};
+  return {pull.dot(step + rest(now) - rest(before)) / precision, 2 / precision};
 }
 
 Motion Motion::corrected(const Evidence& evidence) const {

@@ -73,7 +73,7 @@ class FilterHistory:
         # One sensor's stamps are watched. The others keep no time with it, and follow as stamped.
         self._clock: object = None
         self._last_frame, self._timed = -math.inf, False
-        self._last_seen: Update | None = None  # that sensor's last frame, if it was complete
+        self._last_seen: tuple[Update, ...] = ()  # its last two frames, while they are complete
         # Errors in the intervals since the last update: all but the open one's, and its own.
         self._carried = self._error = _EXACT
 
@@ -88,7 +88,7 @@ class FilterHistory:
         while updates and updates[-1].stamp > stamp:
             self._later.append(updates.pop())
         if sensor not in (None, self._clock) and stamp - self._last_frame > _SILENCE:
-            self._clock, self._jitter, self._last_seen = sensor, StampJitter(), None
+            self._clock, self._jitter, self._last_seen = sensor, StampJitter(), ()
             self._last_frame = stamp
         elif sensor is not None and sensor == self._clock and updates and stamp >= self._last_frame:
             self._jitter.tick(stamp - self._last_frame)
@@ -96,7 +96,7 @@ class FilterHistory:
         self._timed = sensor is not None and sensor == self._clock and stamp >= self._last_frame
         if self._timed:
             seen = self._last_seen
-            self._last_seen = seen if seen and seen.stamp == self._last_frame else None
+            self._last_seen = seen if seen and seen[-1].stamp == self._last_frame else ()
             self._last_frame = stamp
         # One slow frame is no blackout: the motion is only given up once a fit has failed.
         failed = updates and self.newest > updates[-1].stamp and not self._later
@@ -106,12 +106,14 @@ class FilterHistory:
 
     def retimed(self, stamp: float, predicted: Motion, evidence: Evidence) -> Motion:
         """Predicts again, once the evidence has said whether the stamp is to be believed."""
-        seen = self._last_seen
-        if not (self._timed and self._jitter.excess and seen and evidence.complete):
+        if not (self._timed and self._jitter.excess and evidence.complete and self._last_seen[1:]):
             return predicted
-        elapsed, variance = predicted.elapsed(seen.evidence, evidence)
-        if variance < math.inf:  # it includes the doubt that the prediction had of the stamp
-            self._jitter.learn(elapsed - (stamp - seen.stamp), max(variance - self._error[1], 0))
+        first, second = self._last_seen
+        before, _ = predicted.elapsed(first.evidence, second.evidence)
+        elapsed, variance = predicted.elapsed(second.evidence, evidence)
+        if variance < math.inf:
+            intervals = second.stamp - first.stamp, stamp - second.stamp
+            self._jitter.learn(intervals, (before, elapsed), variance)
         assumed, self._error = self._error, self._jitter.error()
         return predicted if self._error == assumed else self._predicted(stamp) or predicted
 
@@ -129,7 +131,7 @@ class FilterHistory:
             )
         self.updates.append(Update(stamp, self._total_error(), evidence, motion, age))
         if self._timed:
-            self._last_seen = self.updates[-1] if evidence.complete else None
+            self._last_seen = (*self._last_seen[-1:], self.updates[-1]) if evidence.complete else ()
         self._carried = self._error = _EXACT
         return motion
 

@@ -9,9 +9,11 @@ _EVEN = 0.002  # of the period; stamps that jitter are never this even
 # that come faster than this to be a bunch.
 _FIRST_JITTER, _SHORTEST_FIRST = 0.015, 0.02
 _BUNCHED, _LARGEST_BUNCH = 0.25, 12  # of the period, and frames
-_LEAST_LEAD = 0.5  # of the error in an interval
+_UNSTEADY = 1 / 16  # of the unevenness, the least that a change of speed may account for
 # Logs of the odds on jitter: at first, at most from one frame to the next, and too low to heed.
 _FIRST_ODDS, _KEPT_ODDS, _IGNORED_ODDS = 2.0, 7.0, -2.0
+
+Pair = tuple[float, float]
 
 
 class StampJitter:
@@ -56,12 +58,15 @@ class StampJitter:
         doubt = (self._unevenness + _FIRST_JITTER**2 / self._count) / self._count
         return chance * self.excess, chance * ((1 - chance) * self.excess**2 + doubt)
 
-    def learn(self, lead: float, variance: float) -> None:
-        """The object was `lead` seconds ahead of where its stamp puts it. Tails are Student's."""
-        # A speed that was learnt from false stamps is too high, and shortens the lead.
-        size, excess = abs(lead), abs(self.excess)
-        expected = min(max(size, _LEAST_LEAD * excess), excess)
-        variance += (excess / 16) ** 2
-        odds = 2 * math.log((variance + size**2) / (variance + (size - expected) ** 2))
-        # A manoeuvre leads either way, so a lead the wrong way counts as much against jitter.
-        self._log_odds += odds if lead * self.excess < 0 else -abs(odds)
+    def learn(self, intervals: Pair, steps: Pair, variance: float) -> None:
+        """Takes two intervals in a row, and how far the object moved in each. Tails are Student's.
+
+        Only the steps' ratio counts. The filter's speed would bear out whatever it had assumed.
+        """
+        if sum(intervals) <= 0 or sum(steps) <= 0:
+            return
+        stamped, moved = intervals[1] / sum(intervals), steps[1] / sum(steps)
+        variance = variance / sum(steps) ** 2 + (_UNSTEADY * (stamped - 0.5)) ** 2
+        if variance > 0:
+            misses = (moved - stamped) ** 2, (moved - 0.5) ** 2
+            self._log_odds += 2 * math.log((variance + misses[0]) / (variance + misses[1]))

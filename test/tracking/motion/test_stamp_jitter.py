@@ -63,6 +63,12 @@ def test_uneven_stamps_that_are_true_come_to_be_believed(rng):
     assert late_error(uneven) < 1.5 * late_error(np.linspace(0, uneven[-1], 300))
 
 
+def test_a_slow_first_frame_with_a_true_stamp_leaves_the_speed_right(seeded):
+    times = np.cumsum([0, 0.19, *(0.1 + seeded.exponential(0.005, 13))])
+    found, _ = follow(seeded, times, times, 0.01)
+    assert max(np.linalg.norm(each.twist - TWIST) for each in found[3:]) < 0.02
+
+
 @pytest.mark.parametrize("offset", [0, 1e-6, 0.01, 0.03])
 def test_sensors_that_keep_no_time_with_each_other_are_no_jitter(rng, offset):
     found, truths = [], []
