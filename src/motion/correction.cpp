@@ -12,7 +12,7 @@ constexpr double kUnturnedOdds = 4;           // at most, against the likeliest 
 constexpr double kLagRate = 0.15, kLagGate = 16.8, kLagGateInFlight = 22.5;
 // How much of a lag becomes process noise, and how much of that the next frame keeps.
 constexpr double kLagGain = 0.5, kLooseMemory = 0.98;
-constexpr double kSlacker = 0.02, kBarelyFixed = 1e-3;  // shares of the stiffness
+constexpr double kBarelyFixed = 1e-3;  // a share of the filter's own stiffness
 constexpr double kWaking = 12;  // innovation energy at which the next livelier filter starts
 
 // Rounding can ruin a covariance when a noise-free sensor fixes some directions and leaves others
@@ -168,16 +168,16 @@ void Motion::follow_lag(const std::vector<Correction>& corrections, const Vec6& 
     stiffness += each.white.stiffness;
     pull += each.white.force - product(each.white.stiffness, Vec6(moved + mean_of(each.block)));
   }
-  // Where this frame is far slacker than recent ones, or than the filter, its shortfall is noise.
+  // Each frame counts by its stiffness, so that a weak sensor's noise does not pass for a lag.
   lag_stiffness_ += (lag_stiffness_.trace() > 0 ? kLagRate : 1) * (stiffness - lag_stiffness_);
-  const Mat6 known = kSlacker * lag_stiffness_ + kBarelyFixed * inverse(mixed_[kPose]);
-  const Vec6 shortfall = (1 + kSlacker) * product(inverse(damped(Mat6(stiffness + known))), pull);
-  lag_ += kLagRate * (shortfall - lag_);
+  lag_pull_ += kLagRate * (pull - lag_pull_);
+  const Mat6 known = lag_stiffness_ + kBarelyFixed * inverse(mixed_[kPose]);
+  const Vec6 lag = product(inverse(damped(known)), lag_pull_);
   period_ += period_ > 0 ? kLagRate * (dt_ - period_) : dt_;
-  const double distance = lag_.dot(product(stiffness, lag_)) * (2 - kLagRate) / kLagRate;
+  const double distance = lag.dot(lag_pull_) * (2 - kLagRate) / kLagRate;
   looseness_ *= inner(looseness_, stiffness) > 1e-9 ? kLooseMemory : 0;
   const double gate = flight ? kLagGateInFlight : kLagGate;
-  if (distance > gate) looseness_ += kLagGain * (1 - gate / distance) * outer(lag_);
+  if (distance > gate) looseness_ += kLagGain * (1 - gate / distance) * outer(lag);
   if (!(period_ > 0) || looseness_.trace() == 0) return;
   const double rate = kLagRate / period_;
   for (Level& level : levels_) {

@@ -59,7 +59,7 @@ Motion Motion::relinearisation(const Pose& pose) const {
 Motion Motion::restarted(const Pose& pose) const {
   Motion next(*this, {});
   next.state = state.placed(pose);
-  next.velocity_ = next.lag_ = Vec6::Zero();
+  next.velocity_ = next.lag_pull_ = Vec6::Zero();
   next.hidden_at_.setZero();
   next.looseness_ = next.lag_stiffness_ = Mat6::Zero();
   next.dt_ = next.period_ = 0;
@@ -80,7 +80,7 @@ Motion::Motion(const Motion& last, std::vector<Level> levels)
       noise_(last.noise_),
       velocity_(last.velocity_),
       hidden_at_(last.hidden_at_),
-      lag_(last.lag_),
+      lag_pull_(last.lag_pull_),
       lag_stiffness_(last.lag_stiffness_),
       looseness_(last.looseness_),
       period_(last.period_),

@@ -121,7 +121,7 @@ class Motion {
   int blocks_ = 2;
   Vec6 noise_, velocity_ = Vec6::Zero();
   Vec3 hidden_at_ = Vec3::Zero();  // the spin when `hide_bias` last ran
-  Vec6 lag_ = Vec6::Zero();        // the recent mean of what corrections have left over
+  Vec6 lag_pull_ = Vec6::Zero();   // the recent mean of the force that corrections leave over
   Mat6 lag_stiffness_ = Mat6::Zero();
   Mat6 looseness_ = Mat6::Zero();    // process noise for each frame, in the directions that lagged
   double period_ = 0, unmixed_ = 0;  // seconds between frames, and since the rungs interacted

@@ -108,7 +108,8 @@ def random_mix(rng):
     return Mix(model, config, stamps, truths, sensors, together)
 
 
-@pytest.fixture(params=[*range(24), 95, 110])  # in the last two, 3D noise is taken as long
+# In 62 and 151, a weak sensor takes turns with a strong one. In 95 and 110, 3D noise looks long.
+@pytest.fixture(params=[*range(24), 62, 151, 95, 110])
 def mix(request):
     return random_mix(np.random.default_rng(request.param))
 
