@@ -154,8 +154,9 @@ def keypoints_guided(fit: Fit, searched: bool, other: Fit | None = None) -> bool
 
 
 def blurred(fit: Fit, pixels: float) -> bool:
-    """Whether the inliers of several tags fit too loosely to be where the model has them."""
-    return fit.inlier_count > _TAG and fit.residual > pixels and fit.relative_residual > _CLOSE
+    """Whether several tags fit so loosely that one of them may not be where the model has it."""
+    on_one = math.sqrt(fit.inlier_count / _TAG)  # times the residual, if one tag has all of it
+    return on_one > 1 and on_one * fit.residual > pixels and on_one * fit.relative_residual > _CLOSE
 
 
 def close(fit: Fit) -> bool:
