@@ -109,7 +109,8 @@ class Tracker:
         self._hypotheses = [Hypothesis(FilterHistory(model, body, config), joints)]  # best first
         self._relocaliser = Relocaliser(config.instance_timeout, self._relocaliser.executor)
         self._sensors = RecentSensors()
-        self.state, self._detected_at = State.SEARCHING, -math.inf
+        self.state = State.SEARCHING
+        self._detected_at = self._fixed_at = -math.inf
         nothing = Estimate(self.state, None, None, NOTHING)
         self._last = Step(nothing, [], posed, Trace(0.0, self._history.start), self._relocaliser)
 
@@ -238,6 +239,8 @@ class Tracker:
                 of_poses.append(self._noise.learn_pose(stamp, detection.sensor, *target))
             if estimator.keypoints or detections:
                 self._detected_at = stamp
+            if estimator.keypoints or detections or not fit.free_directions:
+                self._fixed_at = stamp
         for each in kept:
             if fit := each.candidate.fit:
                 self._pace.add(stamp)
@@ -254,7 +257,7 @@ class Tracker:
     def _unwatched(self, stamp: float, branch: Branch) -> bool:
         """Whether nothing else fixes the directions that a cloud leaves free."""
         led = branch.estimator.keypoints or branch.estimator.detections
-        return not led and stamp - self._detected_at > self.config.coast_time
+        return not led and stamp - self._fixed_at > self.config.coast_time
 
     def _report(self, stamp: float, best: Branch, others: list[Branch], rig: Rig) -> Estimate:
         candidate, updates, shape = best.candidate, self._history.updates, best.hypothesis.shape

@@ -29,7 +29,7 @@ def check_identity(
     # It may have gone on as it did, or stopped anywhere on the way.
     path = last.velocity * unseen
     astray = np.linalg.norm(moved - path * np.clip(moved @ path / (path @ path + 1e-12), 0, 1))
-    if astray > shell.size + last.velocity_sigma * unseen + ACCELERATION * unseen**2 / 2:
+    if astray > shell.size / 2 + last.velocity_sigma * unseen + ACCELERATION * unseen**2 / 2:
         return Rejection(
             Reason.CONTRADICTS_TRACK,
             f"the only match is {np.linalg.norm(moved):.2g} m from where the object was "
