@@ -21,10 +21,10 @@ Matrix Shape::spread() const {
   return product(product(moves, covariance_), transposed(moves));
 }
 
-Prior Shape::prior(const Prior& predicted) const {
+Prior Shape::prior(const Prior& predicted, double share) const {
   State state = predicted.mean;
   state.shape = mean;
-  Matrix covariance = spread();
+  Matrix covariance = share * spread();
   covariance.topLeftCorner<6, 6>() += predicted.covariance;
   return {state, covariance};
 }

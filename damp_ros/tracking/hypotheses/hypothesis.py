@@ -98,7 +98,7 @@ class Hypothesis:
             free = estimator.solve(predicted.pose)
             if free.fit and gates.check_jump(free.fit, predicted.pose, predicted.sigmas):
                 return free
-        return self._follow(estimator, predicted, shape.prior(predicted))
+        return self._follow(estimator, predicted, shape.prior(predicted, not estimator.keypoints))
 
     def _follow(self, estimator: Estimator, predicted: Motion, prior: _kernel.Prior) -> Candidate:
         """When a track is put right after a slide, that step must not be learnt as a velocity."""

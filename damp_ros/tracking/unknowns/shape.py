@@ -10,6 +10,8 @@ from damp_ros.tracking.measurements import sensor_origin
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.proposal import Estimator
 
+_HELD = 1e-3  # a share of the shape's covariance
+
 
 class Shape:
     def __init__(self, kernel_model: KernelModel) -> None:
@@ -20,8 +22,12 @@ class Shape:
     def mean(self) -> np.ndarray:
         return self._belief.mean
 
-    def prior(self, predicted: Motion) -> _kernel.Prior:
-        return self._belief.prior(predicted.belief())
+    def prior(self, predicted: Motion, held: bool) -> _kernel.Prior:
+        """A cloud's many points would outvote the shape, so that is `held` while they are fitted.
+
+        `correct` then takes the step that they are worth.
+        """
+        return self._belief.prior(predicted.belief(), _HELD if held else 1.0)
 
     def correct(
         self, estimator: Estimator, fit: Fit, evidence: _kernel.Evidence, predicted: Motion | None
