@@ -10,7 +10,7 @@ from damp_ros.tracking.measurements import sensor_origin
 from damp_ros.tracking.motion.motion_model import Motion
 from damp_ros.tracking.proposal import Estimator
 
-_HELD = 1e-3  # a share of the shape's covariance
+_HELD = 0.01  # a share of the shape's covariance
 
 
 class Shape:

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -129,18 +130,43 @@ def test_a_lost_car_resumes_only_where_it_can_have_gone(rng):
     assert after_a_gap(ROAD @ make_pose(turn((0, 0, 2)), (-6, 5, 0))).pose is None
 
 
-@pytest.mark.parametrize(("name", "order"), [("Car_10", 3), ("Car_7", 1)])
-def test_a_real_parked_car_is_not_traded_for_the_one_beside_it(name, order):
-    """The first is seen worse than its neighbour, and the second's fit slides along its side."""
-    arrays, rng = dict(np.load(data("lidar_drive/street.npz"))), np.random.default_rng(order)
+def test_the_next_car_of_a_row_is_not_taken_for_the_one_that_has_passed(rng):
+    tracker = damp.Tracker(CAR, damp.load_config("car"))
+    poses = [driving(0) @ make_pose(None, (i, 0, 0)) for i in range(6)]
+    tracker.reset(poses[0])
+    for index, pose in enumerate(poses):
+        assert tracker.update(index / 10, scan(rng, CAR.keypoints, pose)).state == "tracking"
+    tracker.update(0.7, damp.PointCloud(np.empty((0, 3))))
+    found = tracker.update(1, scan(rng, CAR.keypoints, poses[-1]))
+    assert found.state == "coasting"
+
+
+def real_drive(drive, name, order, odometry):
+    """Each estimate of a vehicle as two boxes, with its truth. The points are shuffled."""
+    arrays, rng = dict(np.load(data(f"lidar_drive/{drive}.npz"))), np.random.default_rng(order)
     scans = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
     scans, car = [rng.permutation(each) for each in scans], list(arrays["names"]).index(name)
-    size, frames = arrays["sizes_lwh"][car], np.flatnonzero(arrays["returns"][:, car] >= 50)[:18]
+    size, frames = arrays["sizes_lwh"][car], np.flatnonzero(arrays["returns"][:, car] >= 50)
     parts = ((1, 1, 0.55), (0, 0, -0.225)), ((0.55, 0.9, 0.45), (-0.05, 0, 0.275))
     boxes = [{"type": "box", "size": size * share, "xyz": size * at} for share, at in parts]
     tracker = damp.Tracker(damp.Model(surfaces=boxes), damp.load_config("car"))
-    truths = arrays["world_from_lidar"] @ arrays["poses"][:, car]
+    lidars = arrays["world_from_lidar"] if odometry else [np.eye(4)] * len(scans)
+    truths = lidars @ arrays["poses"][:, car]
     tracker.reset(truths[frames[0]])
     for frame in frames:
-        cloud = damp.PointCloud(scans[frame], sensor_pose=arrays["world_from_lidar"][frame])
-        assert_near(tracker.update(arrays["stamps"][frame], cloud).pose, truths[frame], 10, 2)
+        cloud = damp.PointCloud(scans[frame], sensor_pose=lidars[frame])
+        yield tracker.update(arrays["stamps"][frame], cloud), truths[frame]
+
+
+@pytest.mark.parametrize(("name", "order"), [("Car_10", 3), ("Car_7", 1)])
+def test_a_real_parked_car_is_not_traded_for_the_one_beside_it(name, order):
+    """The first is seen worse than its neighbour, and the second's fit slides along its side."""
+    for found, truth in islice(real_drive("street", name, order, odometry=True), 18):
+        assert_near(found.pose, truth, 10, 2)
+
+
+def test_a_real_van_keeps_its_speed_through_scans_that_leave_a_direction_free():
+    tracked = list(real_drive("street", "Van_0", 1, odometry=False))
+    assert any(len(found.unobservable) for found, _ in tracked)
+    for found, truth in tracked:
+        assert_near(found.pose, truth, 15, 0.8)

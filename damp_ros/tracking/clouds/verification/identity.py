@@ -26,14 +26,14 @@ def check_identity(
         return None
     shell, unseen = icp.model.shell, abs(stamp - last.stamp)
     moved = transform(settled.fit.pose, shell.centre) - transform(last.pose, shell.centre)
-    # It may have gone on as it did, or stopped anywhere on the way.
-    path = last.velocity * unseen
-    astray = np.linalg.norm(moved - path * np.clip(moved @ path / (path @ path + 1e-12), 0, 1))
-    if astray > shell.size / 2 + last.velocity_sigma * unseen + ACCELERATION * unseen**2 / 2:
+    # A fast object cannot just stop. In a row of cars, the next one soon comes to where it was.
+    astray = math.dist(moved, last.velocity * unseen)
+    if astray > shell.size + last.velocity_sigma * unseen + ACCELERATION * unseen**2 / 2:
         return Rejection(
             Reason.CONTRADICTS_TRACK,
             f"the only match is {np.linalg.norm(moved):.2g} m from where the object was "
-            f"{unseen:.2g} s ago, which is too far; if it is the same object, reset the tracker",
+            f"{unseen:.2g} s ago, which its motion does not allow; if it is the same object, reset "
+            "the tracker",
         )
     if np.linalg.norm(moved) < shell.size / 2:  # nothing else can be where it has just been
         return None
