@@ -42,13 +42,14 @@ def _run_past(
     shell: SurfaceIndex, parts: Parts, outward: np.ndarray, tip: float, tolerance: float
 ) -> float:
     """How far points carry the model's sides on past this end, at least a third as densely."""
-    points = parts.scene[parts.scene @ outward > tip]
+    points = parts.scene[parts.scene @ outward > tip - 3 * tolerance]
     heights = points @ outward - tip
     drawn_in = points - np.outer(heights + 2 * tolerance, outward)
-    on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
-    inside = np.count_nonzero(np.abs(parts.present @ outward - tip + 2 * tolerance) < tolerance)
-    least = max(int(inside) // 3, STRAYS)  # in any stretch of two tolerances
-    steps = np.concatenate([[0], np.sort(heights[on_side]), np.full(least, np.inf)])
+    heights = heights[
+        np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
+    ]
+    least = max(np.count_nonzero(heights < -tolerance) // 3, STRAYS)  # in any two tolerances
+    steps = np.concatenate([[0], np.sort(heights[heights > 0]), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
 

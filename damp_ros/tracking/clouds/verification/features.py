@@ -156,7 +156,9 @@ class Features:
         base = find_support_plane(beside, self.shell.centre, self._viewpoint, self.shell.size)
         for normal, level, _ in filter(None, (self._ground, base)):
             absent = np.vstack([absent, samples[samples @ normal < level]])
-        scene = self._ends[self._endings != _GROUND]
+        # Little may show of an end, and a few points would leave gaps in it by chance.
+        scene = transform(self._from_frame, self.crop.beam_ends(3 * BEAMS))
+        scene = scene[self._ground.clears(scene)] if self._ground else scene
         parts = Parts(self._ends[self._on], absent, shown, scene, self._viewpoint)
         return measure_ends(self.shell, parts, self.tolerance)
 
