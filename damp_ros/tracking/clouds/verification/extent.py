@@ -45,9 +45,8 @@ def _run_past(
     points = parts.scene[parts.scene @ outward > tip - 3 * tolerance]
     heights = points @ outward - tip
     drawn_in = points - np.outer(heights + 2 * tolerance, outward)
-    heights = heights[
-        np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
-    ]
+    on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
+    heights = heights[on_side]
     least = max(np.count_nonzero(heights < -tolerance) // 3, STRAYS)  # in any two tolerances
     steps = np.concatenate([[0], np.sort(heights[heights > 0]), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
