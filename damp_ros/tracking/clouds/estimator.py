@@ -93,7 +93,7 @@ class CloudEstimator:
             if not reach:
                 max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
                 alone = expected.spread == CLOSEST and not self._context.contested
-                followed = expected._replace(uncontested=alone)
+                followed = expected._replace(usual=self._usual_score if alone else None)
                 settled = self._icp.settle(predicted.pose, max_distance, followed, prior)
                 if not self._checked(settled).fault and gates.inside_gate(settled.fit):
                     best = self._unless_slid(settled, expected)

@@ -52,9 +52,8 @@ class IcpResult:
     prior_odds: float
     fault: Fault | None
 
-    def conclusive(self, usual: float = math.inf) -> bool:
-        """Whether it scores very well, or about as well as is `usual` for this object."""
-        return not self.fault and self.score > min(2 * score.SCATTER, usual - score.SCATTER)
+    def conclusive(self, usual: float | None = None) -> bool:
+        return not self.fault and score.conclusive(self.score, usual)
 
     @property
     def nearly_passes(self) -> bool:
@@ -106,18 +105,18 @@ class Icp:
     ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
         max_distance = self._metres(max_distance)
-        free = self._judged(start, max_distance, expected, prior)
-        few = len(free.views[0].crop.rows) < _FEW_POINTS
-        if self._sparse or not (few or free.fit.rotation_sigma > _VAGUE_ANGLE):
-            return free
-        crops, shell = [each.crop for each in free.views], self._shell(self._shape)
-        if (contact := find_contact(crops, shell, start)) is None:
-            return free
-        springs = contact.springs(1 / max(1 - free.fit.part(0)[3], 1e-9))
-        standing = self._judged(
-            contact.pose, max_distance, expected, prior, springs, contact.ground
-        )
-        return standing if standing.best.standing > 0.5 and standing.merit > free.merit else free
+        fit, crops, _ = free = self._converged(start, max_distance, prior, None)
+        vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
+        tried = vague and not self._sparse
+        if not (contact := tried and find_contact(crops, self._shell(self._shape), start)):
+            return self._judged(*free, expected)
+        springs = contact.springs(1 / max(1 - fit.part(0)[3], 1e-9))
+        stood = self._converged(contact.pose, max_distance, prior, springs)
+        standing = self._judged(*stood, expected, contact.ground)
+        if (stands := standing.best.standing > 0.5) and standing.conclusive(expected.usual):
+            return standing
+        loose = self._judged(*free, expected)
+        return standing if stands and standing.merit > loose.merit else loose
 
     def compete(
         self, starts: Iterable[Start], expected: PosePrior, usual: float = math.inf
@@ -171,14 +170,13 @@ class Icp:
 
     def _judged(
         self,
-        start: np.ndarray,
-        max_distance: float,
+        fit: Fit,
+        crops: Sequence[Crop],
+        steps: int,
         expected: PosePrior,
-        prior: _kernel.Prior | None,
-        contact: _kernel.SensedSprings | None = None,
         ground: SupportPlane | None = None,
     ) -> IcpResult:
-        fit, crops, steps = self._converged(start, max_distance, prior, contact)
+        """With the `ground` that has pulled on the fit, if any."""
         shell, flags = self._shell(fit.shape if len(fit.shape) else None), fit.inliers
         views, inliers, first = [], [], len(flags) - sum(len(crop.rows) for crop in crops)
         for crop in crops:
@@ -192,16 +190,16 @@ class Icp:
             own, first_sight = score.score(view), expected.spread > CLOSEST
             verdicts.append((score.judge(view, own + odds, least, first_sight), own, view))
         fault, own, best = max(verdicts, key=lambda each: (not each[0], each[1]))
-        return IcpResult(fit, steps, views, inliers, bool(contact), best, own, odds, fault)
+        return IcpResult(fit, steps, views, inliers, bool(ground), best, own, odds, fault)
 
     def _features(
         self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex, expected: PosePrior
     ) -> Features:
         """A few lines of sight may confirm a good track, or an object that a cloud shows alone."""
         guessed = expected.spread == GUESS and expected.pose is not None
-        if expected.uncontested or (guessed and not crop.ground):
+        if (usual := expected.usual) is not None or (guessed and not crop.ground):
             seen = Features(crop, pose, shell, self.allowed(crop), _FIRST_LINES)
-            if score.flawless(seen) if guessed else score.score(seen) > 2 * score.SCATTER:
+            if score.flawless(seen) if guessed else score.conclusive(score.score(seen), usual):
                 return seen
         return Features(crop, pose, shell, self.allowed(crop))
 

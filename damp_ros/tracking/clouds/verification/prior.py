@@ -22,7 +22,7 @@ class PosePrior(NamedTuple):
     spread: float = 1.0
     pose: np.ndarray | None = None
     metres: float = 0.0  # that it may have moved besides, at a speed that is not yet known
-    uncontested: bool = False  # whether it continues a track that has no other hypothesis
+    usual: float | None = None  # the score of the track that it continues, if that has no rival
 
     def log_odds(self, model: Model, pose: np.ndarray) -> float:
         distance = self.spread

@@ -59,6 +59,11 @@ def score(seen: Features) -> float:
     return float(np.dot(WEIGHTS, terms(seen))) - THRESHOLD
 
 
+def conclusive(score: float, usual: float | None) -> bool:
+    """Whether a score is very good, or about as good as is `usual` for this object."""
+    return score > 2 * SCATTER or (usual is not None and score > usual - SCATTER)
+
+
 def flawless(seen: Features) -> bool:
     """Whether every line of sight ends on the model, so that more could only confirm the fit."""
     return seen.count == seen.lines and score(seen) > 2 * SCATTER
