@@ -133,6 +133,7 @@ class Icp:
                 if any(same_pose(self.model, scouted, each) for each in known):
                     continue
                 known.append(scouted)
+                start, max_distance = scouted, min(max_distance, NARROW)
             settled = self.settle(start, max_distance, expected)
             known.append(settled.fit.pose)
             if any(same_pose(self.model, settled.fit.pose, each.fit.pose) for each in tried):
