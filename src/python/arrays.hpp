@@ -77,11 +77,14 @@ Array map_rows(const Array& rows, Function function) {
   require_columns(rows, In);
   Array result = new_array(rows.shape(0), Out == 1 ? -1 : Out);
   double* out = result.mutable_data();
+  std::optional<py::gil_scoped_release> released;
+  if (rows.shape(0) > 100) released.emplace();
   for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
     const Eigen::Matrix<double, Out, 1> value(
         function(Eigen::Matrix<double, In, 1>(rows.data() + In * i)));
     std::copy_n(value.data(), Out, out + Out * i);
   }
+  released.reset();
   return result;
 }
 

@@ -24,6 +24,13 @@ RawCloud to_cloud(const py::array& xyz) {
           single};
 }
 
+// Lets go of the interpreter meanwhile, so that a search's two threads both work.
+template <class Work>
+auto released(const Work& work) {
+  py::gil_scoped_release unlocked;
+  return work();
+}
+
 // A row holds a point and its normal.
 std::vector<Facet> to_facets(const Array& rows) {
   require_columns(rows, 6);
@@ -100,7 +107,8 @@ void bind_surfaces(py::module_& module) {
 
 void bind_points(py::module_& module) {
   using Depths = py::array_t<float, py::array::c_style>;
-  const auto listed = [](const PointBlocks::Rows& rows) {
+  const auto listed = [](const auto& draw) {
+    const PointBlocks::Rows rows = released(draw);
     return py::array_t<int64_t>(rows.size(), rows.data());
   };
   py::class_<PointBlocks>(module, "PointBlocks")
@@ -121,9 +129,13 @@ void bind_points(py::module_& module) {
       .def("__len__", [](const PointBlocks& blocks) { return blocks.cloud.count; })
       .def("inside",
            [=](const PointBlocks& blocks, const Pose& pose, const Vec3& low, const Vec3& high,
-               size_t limit) { return listed(blocks.inside(pose, low, high, limit)); })
-      .def("sighted", [=](const PointBlocks& blocks, const Vec3& centre, double radius,
-                          size_t limit) { return listed(blocks.sighted(centre, radius, limit)); })
+               size_t limit) {
+             return listed([&] { return blocks.inside(pose, low, high, limit); });
+           })
+      .def("sighted",
+           [=](const PointBlocks& blocks, const Vec3& centre, double radius, size_t limit) {
+             return listed([&] { return blocks.sighted(centre, radius, limit); });
+           })
       .def("gather", [](const PointBlocks& blocks, const Indices& rows, const Pose& pose) {
         Array points = new_array(rows.size(), 3);
         blocks.gather(rows.data(), rows.size(), pose, points.mutable_data());
@@ -149,7 +161,9 @@ void bind_points(py::module_& module) {
 
   module.def("find_support_plane", [](const Array& points, const Vec3& centre,
                                       const Vec3& viewpoint, double flatness, bool around) {
-    const auto found = find_support_plane(to_points(points), centre, viewpoint, flatness, around);
+    const Table table = to_points(points);
+    const auto found =
+        released([&] { return find_support_plane(table, centre, viewpoint, flatness, around); });
     return found ? py::make_tuple(found->normal, found->level, found->sigma) : py::tuple();
   });
 

@@ -33,6 +33,7 @@ from damp_ros.tracking.noise.sensor_noise import Weighted
 from damp_ros.tracking.poses import PoseEstimator
 from damp_ros.tracking.proposal import Candidate, Context
 from damp_ros.tracking.rejection import Reason, Rejection
+from damp_ros.tracking.threads import in_threads
 
 _FARTHEST = 1.6  # sizes that a new track may have moved by its second cloud, or else it is searched
 _NO_SURFACES = Rejection(
@@ -178,7 +179,9 @@ class CloudEstimator:
             found, rejection, _ = self.relocaliser.result
             found = [each for each in found if not (nearby and self._far_apart(each[0], guess))]
             last = np.eye(4) if guess is None else guess
-            tried += [self._take_up(self.model.symmetry.nearest(p, last), e) for p, e in found]
+            found = [(self.model.symmetry.nearest(pose, last), prior) for pose, prior in found]
+            each_of = map if self._led else in_threads  # keypoints' springs serve one fit at a time
+            tried += each_of(lambda each: self._take_up(*each), found)
         if passed := [each for each in tried if not each.fault]:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
         self.relocaliser = self.relocaliser._replace(missed=True)
