@@ -142,7 +142,9 @@ class Icp:
             strayed = expected.pose is not None and settled.prior_odds < score.SCATTER
             if settled.conclusive(usual) and not strayed:
                 return [max(tried, key=lambda each: each.merit)]
-        return tried
+        # If a better fit shows the wrong length, a poorer one has only hidden that.
+        refused = max((each.merit[1] for each in tried if each.fault), default=-math.inf)
+        return [each for each in tried if each.fault or each.merit[1] >= refused]
 
     def _scouted(self, start: np.ndarray, max_distance: float) -> np.ndarray:
         metres = self._metres(max_distance)
