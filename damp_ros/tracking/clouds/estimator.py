@@ -129,7 +129,8 @@ class CloudEstimator:
             around, PosePrior(CLOSEST, expected.pose, self.model.shell.size), usual
         )
         best = max(map(self._checked, tried), key=lambda each: each.merit)
-        return best if not best.fault and best.score > settled.score + 2 * SCATTER else settled
+        gain = best.score - settled.score + min(best.prior_odds - settled.prior_odds, 0)
+        return best if not best.fault and gain > 2 * SCATTER else settled
 
     @property
     def _usual_score(self) -> float:
