@@ -15,7 +15,8 @@ class Shape {
  public:
   explicit Shape(int modes);
 
-  // A `Prior` here is what the motion filter believes of the pose. `share` scales the shape's doubt.
+  // A `Prior` here is what the motion filter believes of the pose.
+  // `share` scales the shape's covariance.
   Prior prior(const Prior& predicted, double share) const;
   // Refines the shape by a fit's loads, and takes it out of their `evidence`. With `predicted`,
   // the pose's prior has a say too. Returns the step that the pose makes with the shape.
