@@ -47,7 +47,7 @@ def _run_past(
     drawn_in = points - np.outer(heights + 2 * tolerance, outward)
     on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
     heights = heights[on_side]
-    least = max(np.count_nonzero(heights < -tolerance) // 3, STRAYS)  # in any two tolerances
+    least = max(int(np.sum(heights < -tolerance)) // 3, STRAYS)  # in any two tolerances
     steps = np.concatenate([[0], np.sort(heights[heights > 0]), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
