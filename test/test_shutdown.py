@@ -40,6 +40,7 @@ def test_a_full_disk_is_one_line_and_spoils_nothing(tmp_path, bag, rng, words):
         cwd=tmp_path,
         capture_output=True,
         text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # or Python leaves cut-off caches
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
     )
     assert done.returncode == 2 and contents(tmp_path) == before
