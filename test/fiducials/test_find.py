@@ -73,6 +73,7 @@ def test_apriltags_come_as_their_own_library_has_them(tmp_path, rng):
     model = model_of(tmp_path, {"tags": SHEET})
     image = picture(printed(model, tmp_path), facing(model), rng)
     theirs = np.vstack([each.corners - 0.5 for each in library.detect(image)])
+    library.tag_detector_ptr = None  # its destructor frees the tag families, and then uses them
     assert np.abs(damp.find_keypoints(image, model, LENS).seen - theirs).max() < 0.3
 
 
