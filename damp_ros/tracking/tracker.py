@@ -238,8 +238,8 @@ class Tracker:
             for detection, target in zip(detections, estimator.targets, strict=True):
                 of_poses.append(self._noise.learn_pose(stamp, detection.sensor, *target))
             if estimator.keypoints or detections:
-                self._detected_at = stamp
-            if estimator.keypoints or detections or not fit.free_directions:
+                self._detected_at = self._fixed_at = stamp
+            elif not fit.free_directions:
                 self._fixed_at = stamp
         for each in kept:
             if fit := each.candidate.fit:

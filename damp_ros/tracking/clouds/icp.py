@@ -107,8 +107,9 @@ class Icp:
         max_distance = self._metres(max_distance)
         fit, crops, _ = free = self._converged(start, max_distance, prior, None)
         vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
-        tried = vague and not self._sparse
-        if not (contact := tried and find_contact(crops, self._shell(self._shape), start)):
+        wanted = vague and not self._sparse
+        contact = find_contact(crops, self._shell(self._shape), start) if wanted else None
+        if contact is None:
             return self._judged(*free, expected)
         springs = contact.springs(1 / max(1 - fit.part(0)[3], 1e-9))
         stood = self._converged(contact.pose, max_distance, prior, springs)

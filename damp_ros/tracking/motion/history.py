@@ -106,9 +106,10 @@ class FilterHistory:
 
     def retimed(self, stamp: float, predicted: Motion, evidence: Evidence) -> Motion:
         """Predicts again, once the evidence has said whether the stamp is to be believed."""
-        if not (self._timed and self._jitter.excess and evidence.complete and self._last_seen[1:]):
+        seen = self._last_seen
+        if not (self._timed and self._jitter.excess and len(seen) == 2 and evidence.complete):
             return predicted
-        first, second = self._last_seen
+        first, second = seen
         before, _ = predicted.elapsed(first.evidence, second.evidence)
         elapsed, variance = predicted.elapsed(second.evidence, evidence)
         if variance < math.inf:

@@ -141,9 +141,9 @@ def test_the_next_car_of_a_row_is_not_taken_for_the_one_that_has_passed(rng):
     assert found.state == "coasting"
 
 
-def real_drive(drive, name, order, odometry):
+def real_drive(name, order, odometry):
     """Each estimate of a vehicle as two boxes, with its truth. The points are shuffled."""
-    arrays, rng = dict(np.load(data(f"lidar_drive/{drive}.npz"))), np.random.default_rng(order)
+    arrays, rng = dict(np.load(data("lidar_drive/street.npz"))), np.random.default_rng(order)
     scans = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
     scans, car = [rng.permutation(each) for each in scans], list(arrays["names"]).index(name)
     size, frames = arrays["sizes_lwh"][car], np.flatnonzero(arrays["returns"][:, car] >= 50)
@@ -161,12 +161,12 @@ def real_drive(drive, name, order, odometry):
 @pytest.mark.parametrize(("name", "order"), [("Car_10", 3), ("Car_7", 1)])
 def test_a_real_parked_car_is_not_traded_for_the_one_beside_it(name, order):
     """The first is seen worse than its neighbour, and the second's fit slides along its side."""
-    for found, truth in islice(real_drive("street", name, order, odometry=True), 18):
+    for found, truth in islice(real_drive(name, order, odometry=True), 18):
         assert_near(found.pose, truth, 10, 2)
 
 
 def test_a_real_van_keeps_its_speed_through_scans_that_leave_a_direction_free():
-    tracked = list(real_drive("street", "Van_0", 1, odometry=False))
+    tracked = list(real_drive("Van_0", 1, odometry=False))
     assert any(len(found.unobservable) for found, _ in tracked)
     for found, truth in tracked:
         assert math.dist(found.pose[:3, 3], truth[:3, 3]) < 1.5
