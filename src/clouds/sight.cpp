@@ -8,7 +8,6 @@ namespace damp {
 namespace {
 
 constexpr int kSides = 12, kPatch = 14;
-constexpr double kGain = 0.92;  // as for a cloud's springs
 
 }  // namespace
 
@@ -29,7 +28,7 @@ LinesOfSight::LinesOfSight(const Assembly& model, const std::optional<Vec3>& vie
     const auto write = [&](int column, const Vec3& value) {
       std::copy_n(value.data(), 3, &touches(i, column));
     };
-    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint, -1, 0, -1, kGain);
+    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint);
     Ending ending = grounded[i] ? Ending::Ground : Ending::Beside;
     if (found.patch >= 0 && !grounded[i]) {
       ending = Ending::Surface;

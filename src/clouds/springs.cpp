@@ -149,8 +149,6 @@ class CloudSprings : public SensedSprings {
   static constexpr size_t kTried = 48;
   static constexpr size_t kFirstPoints = 250;
   static constexpr double kSnapSigmas = 4.7;  // Tukey's biweight at 95% efficiency
-  // Far from a fine mesh, very many triangles are almost equally near. Any of them will do.
-  static constexpr double kGain = 0.92;
   // What re-attaching and the biweight leave of a point's information.
   static constexpr double kEfficiency = 0.85;
 
@@ -205,7 +203,7 @@ class CloudSprings : public SensedSprings {
         const Spring& spring = *slopes[i].second;
         const Vec3 x = moved.to_object(spring.point);
         const auto found =
-            surfaces_.nearest(x, reach_, viewpoint, spring.label, spring.part, spring.patch, kGain);
+            surfaces_.nearest(x, reach_, viewpoint, spring.label, spring.part, spring.patch);
         const double before = square(spring.length), most = square(reach_);
         met += found.patch < 0
                    ? most
@@ -236,7 +234,7 @@ class CloudSprings : public SensedSprings {
       if (!stays(spring)) {
         const Assembly::Found found =
             surfaces_.nearest(state.to_object(spring.point), reach_, viewpoint, spring.label,
-                              spring.part, spring.patch, kGain);
+                              spring.part, spring.patch);
         spring.part = found.part;
         spring.patch = found.patch;
         if (found.patch >= 0) spring.touch = found.touch;

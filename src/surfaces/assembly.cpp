@@ -30,13 +30,12 @@ Touch Assembly::placed(int part, const Touch& touch) const {
 }
 
 Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint,
-                                  int label, int hinted_part, int hinted_patch, double gain) const {
+                                  int label, int hinted_part, int hinted_patch) const {
   if (stretch) {
     const auto from = viewpoint ? std::optional(stretch->undo(*viewpoint)) : std::nullopt;
-    return {parts.front().shell->nearest(stretch->undo(x), reach, from, label, hinted_patch, gain)};
+    return {parts.front().shell->nearest(stretch->undo(x), reach, from, label, hinted_patch)};
   }
-  if (!posture)
-    return {parts.front().shell->nearest(x, reach, viewpoint, label, hinted_patch, gain)};
+  if (!posture) return {parts.front().shell->nearest(x, reach, viewpoint, label, hinted_patch)};
   const int count = static_cast<int>(parts.size());
   int part;
   const SurfaceIndex::Cover cover = [&](const Vec3& point) {
@@ -67,7 +66,7 @@ Assembly::Found Assembly::nearest(const Vec3& x, double reach, const std::option
     if (shell.box().squaredExteriorDistance(local) >= best.distance2) continue;
     const auto from = viewpoint ? std::optional(placement(part).undo(*viewpoint)) : std::nullopt;
     const SurfaceIndex::Found found = shell.nearest(local, std::sqrt(best.distance2), from, label,
-                                                    turn ? -1 : hinted_patch, gain, cover);
+                                                    turn ? -1 : hinted_patch, cover);
     if (found.patch >= 0) best = {found, part};
   }
   return best;

@@ -22,7 +22,7 @@ class Assembly {
 
   // As a shell's, in the object's frame. Parts bury and hide one another.
   Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint, int label = -1,
-                int hinted_part = 0, int hinted_patch = -1, double gain = 1) const;
+                int hinted_part = 0, int hinted_patch = -1) const;
   double cast(const Vec3& viewpoint, const Vec3& direction) const;
 
   // A rigid assembly as an instance of a category with this shape.

@@ -1,75 +1,94 @@
 #include "surfaces/bvh.hpp"
 
 namespace damp {
+namespace {
 
-Bvh::Bvh(int count, const std::function<Box(int)>& box_of,
-         const std::function<Vec3(int)>& front_of) {
-  for (int i = 0; i < count; ++i) box_.extend(box_of(i));
-  centre_ = box_.center();
-  scale_ = 2 / std::max(box_.diagonal().norm(), 1e-30);
+OrientedBox around_along(const Mat3& axes, const OrientedBox* begin, const OrientedBox* end) {
+  Eigen::AlignedBox3d bounds;
+  double spread = 0;
+  for (const OrientedBox* each = begin; each != end; ++each) {
+    const Vec3 centre = axes.transpose() * each->centre;
+    const Vec3 half = (axes.transpose() * each->axes).cwiseAbs() * each->half;
+    bounds.extend(centre - half).extend(centre + half);
+    spread = std::max(spread, each->spread + (each->axes.col(2) - axes.col(2)).norm());
+  }
+  return {axes * bounds.center(), bounds.sizes() / 2, axes, spread};
+}
+
+double area(const OrientedBox& box) {
+  return box.half(0) * box.half(1) + box.half(2) * (box.half(0) + box.half(1));
+}
+
+// It lies along the boxes' mean normal, unless the model's own axes make it smaller.
+OrientedBox box_around(const OrientedBox* begin, const OrientedBox* end) {
+  Vec3 normal = Vec3::Zero();
+  for (const OrientedBox* each = begin; each != end; ++each)
+    normal += (normal.dot(each->axes.col(2)) < 0 ? -1 : 1) * each->axes.col(2);
+  normal.normalize();
+  int up;
+  normal.cwiseAbs().maxCoeff(&up);
+  const auto facing = [&](const Vec3& front) {
+    const Vec3 side = front.cross(Vec3::Unit((up + 1) % 3)).normalized();
+    return around_along((Mat3() << side, front.cross(side), front).finished(), begin, end);
+  };
+  const OrientedBox tilted = facing(normal);
+  const OrientedBox upright = facing(std::copysign(1.0, normal(up)) * Vec3::Unit(up));
+  return area(upright) < area(tilted) ? upright : tilted;
+}
+
+}  // namespace
+
+Bvh::Bvh(int count, const Eigen::AlignedBox3d& bounds,
+         const std::function<OrientedBox(int)>& box_of)
+    : centre_(bounds.center()), scale_(2 / std::max(bounds.diagonal().norm(), 1e-30)) {
   std::vector<Centre> centres(count);
-  for (int i = 0; i < count; ++i) centres[i] = {to_local(box_of(i).center()), i};
-  grow(centres.data(), centres.data() + count, box_of, front_of);
+  for (int i = 0; i < count; ++i) centres[i] = {to_local(box_of(i).centre), i};
+  grow(centres.data(), centres.data() + count, box_of);
   nodes_.shrink_to_fit();
 }
 
 // Splits across the longest side, near the median, so that the leaves come out full.
 Bvh::Centre* Bvh::halve(Centre* begin, Centre* end) {
   const auto count = end - begin;
-  if (count <= 4) return end;
+  if (count <= kLanes) return end;
   Eigen::AlignedBox3f spread;
   for (const Centre* each = begin; each != end; ++each) spread.extend(each->point);
   int axis;
   spread.sizes().maxCoeff(&axis);
-  Centre* middle = begin + (count + 7) / 8 * 4;
+  Centre* middle = begin + (count + 2 * kLanes - 1) / (2 * kLanes) * kLanes;
   std::nth_element(begin, middle, end,
                    [&](const Centre& a, const Centre& b) { return a.point(axis) < b.point(axis); });
   return middle;
 }
 
-int Bvh::grow(Centre* begin, Centre* end, const std::function<Box(int)>& box_of,
-              const std::function<Vec3(int)>& front_of) {
-  const int index = static_cast<int>(nodes_.size());
+OrientedBox Bvh::grow(Centre* begin, Centre* end, const std::function<OrientedBox(int)>& box_of) {
+  const size_t index = nodes_.size();
   nodes_.emplace_back();
-  Centre* middle = halve(begin, end);
-  Centre* cuts[] = {begin, halve(begin, middle), middle, halve(middle, end), end};
-  for (int i = 1; middle == end && i < 4; ++i) cuts[i] = begin + std::min<long>(i, end - begin);
+  Centre* cuts[kLanes + 1];
+  for (int i = 0; i < kLanes; ++i) cuts[i] = begin + std::min<long>(i, end - begin);
+  cuts[kLanes] = end;
+  for (int width = kLanes; width > 1 && end - begin > kLanes; width /= 2) {
+    for (int i = 0; i < kLanes; i += width) cuts[i + width / 2] = halve(cuts[i], cuts[i + width]);
+  }
   Node node{};
-  for (int i = 0; i < 4; ++i) {
-    Eigen::Array3f low = Eigen::Array3f::Constant(kNever), high = -low;
-    Eigen::Vector3f axis = Eigen::Vector3f::Zero();
-    float spread = 0;
-    if (const auto count = cuts[i + 1] - cuts[i]; count == 1) {
-      const Box box = box_of(cuts[i]->item);
-      node.children[i] = ~cuts[i]->item;
-      low = to_local(box.min()) - kPadding;
-      high = to_local(box.max()) + kPadding;
-      axis = front_of(cuts[i]->item).cast<float>();
-      spread = axis.isZero() ? 1 : kPadding;
-    } else if (count) {
-      node.children[i] = grow(cuts[i], cuts[i + 1], box_of, front_of);
-      const Node& child = nodes_[node.children[i]];
-      for (int k = 0; k < 3; ++k) {
-        low(k) = child.low[k].minCoeff();
-        high(k) = child.high[k].maxCoeff();
-      }
-      const Four used = (child.spread > 0).cast<float>();
-      Four squares = Four::Zero();
-      for (int k = 0; k < 3; ++k) {
-        axis(k) = child.axis[k].sum() / used.sum();
-        squares += (child.axis[k] - axis(k)).square();
-      }
-      spread = (used * (squares.sqrt() + child.spread)).maxCoeff();
-    }
+  for (auto& half : node.half) std::fill_n(half, kLanes, -kNever);
+  OrientedBox boxes[kLanes];
+  int lane = 0;
+  for (int i = 0; i < kLanes; ++i) {
+    if (cuts[i] == cuts[i + 1]) continue;
+    const bool alone = cuts[i] + 1 == cuts[i + 1];
+    node.children[lane] = alone ? ~cuts[i]->item : static_cast<int>(nodes_.size());
+    const OrientedBox& box = boxes[lane] =
+        alone ? box_of(cuts[i]->item) : grow(cuts[i], cuts[i + 1], box_of);
     for (int k = 0; k < 3; ++k) {
-      node.low[k](i) = low(k);
-      node.high[k](i) = high(k);
-      node.axis[k](i) = axis(k);
+      for (int j = 0; j < 3; ++j) node.axes[k][j][lane] = static_cast<float>(box.axes(j, k));
+      node.centre[k][lane] = static_cast<float>(box.axes.col(k).dot(box.centre - centre_) * scale_);
+      node.half[k][lane] = static_cast<float>(box.half(k) * scale_) + kPadding;
     }
-    node.spread(i) = spread;
+    node.spread[lane++] = static_cast<float>(box.spread) + kPadding;
   }
   nodes_[index] = node;
-  return index;
+  return box_around(boxes, boxes + lane);
 }
 
 }  // namespace damp

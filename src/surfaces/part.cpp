@@ -1,25 +1,28 @@
 #include "surfaces/part.hpp"
 
 namespace damp {
+namespace {
+
+Eigen::AlignedBox3d bounds_of(const std::vector<Patch>& patches) {
+  if (patches.empty()) throw BadInput("a surface needs at least one patch with an area");
+  Eigen::AlignedBox3d bounds;
+  for (const Patch& patch : patches) bounds.extend(patch.box());
+  return bounds;
+}
+
+}  // namespace
 
 SurfaceIndex::SurfaceIndex(std::vector<Patch> all, std::vector<Patch> solids)
     : patches(std::move(all)),
       solids_(std::move(solids)),
-      tree_(
-          static_cast<int>(patches.size()), [&](int index) { return patches[index].box(); },
-          [&](int index) -> Vec3 {
-            const Patch& patch = patches[index];
-            return patch.flat() && !patch.two_sided ? Vec3(patch.axes.col(2)) : Vec3::Zero();
-          }) {
-  if (patches.empty()) throw BadInput("a surface needs at least one patch with an area");
-}
+      box_(bounds_of(patches)),
+      tree_(static_cast<int>(patches.size()), box_,
+            [&](int index) { return patches[index].oriented_box(); }) {}
 
 DAMP_WIDE SurfaceIndex::Found SurfaceIndex::nearest(const Vec3& x, double reach,
                                                     const std::optional<Vec3>& viewpoint, int label,
-                                                    int hint, double gain,
-                                                    const Cover& cover) const {
+                                                    int hint, const Cover& cover) const {
   Found best{{}, square(reach)};
-  double bound2 = best.distance2;
   const auto visit = [&](int index) {
     const Patch& patch = patches[index];
     if (label >= 0 && patch.label != label) return;
@@ -40,10 +43,9 @@ DAMP_WIDE SurfaceIndex::Found SurfaceIndex::nearest(const Vec3& x, double reach,
     if (!(distance2 < best.distance2)) return;
     if (label < 0 && (buried(touch.point, patch.label) || (cover && cover(touch.point)))) return;
     best = {touch, distance2, index};
-    bound2 = square(gain) * distance2;
   };
   if (hint >= 0) visit(hint);
-  tree_.around(x, bound2, viewpoint ? &*viewpoint : nullptr, [&](int index) {
+  tree_.around(x, best.distance2, viewpoint ? &*viewpoint : nullptr, [&](int index) {
     if (index != hint) visit(index);
   });
   return best;

@@ -24,10 +24,9 @@ class SurfaceIndex {
   SurfaceIndex(std::vector<Patch> all, std::vector<Patch> solids);
 
   // The nearest point within `reach` that faces `viewpoint`, if there is a viewpoint, and that
-  // belongs to `label`, unless that is negative. `hint` is a patch to try first. A patch may be
-  // passed over unless it would cut the distance to the share `gain`.
+  // belongs to `label`, unless that is negative. `hint` is a patch to try first.
   Found nearest(const Vec3& x, double reach, const std::optional<Vec3>& viewpoint, int label = -1,
-                int hint = -1, double gain = 1, const Cover& cover = {}) const;
+                int hint = -1, const Cover& cover = {}) const;
 
   // How far along the ray the first patch is hit, or `range` if none is before that.
   double cast(const Vec3& viewpoint, const Vec3& direction, double range = kInfinity) const;
@@ -36,12 +35,13 @@ class SurfaceIndex {
   // Whether a solid other than that of `label` holds the point.
   bool buried(const Vec3& point, int label) const;
 
-  const Eigen::AlignedBox3d& box() const { return tree_.box(); }
+  const Eigen::AlignedBox3d& box() const { return box_; }
 
   std::vector<Patch> patches;
 
  private:
   std::vector<Patch> solids_;
+  Eigen::AlignedBox3d box_;
   Bvh tree_;
 };
 

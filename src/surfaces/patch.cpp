@@ -14,6 +14,25 @@ Eigen::AlignedBox3d Patch::box() const {
   return {origin - half, origin + half};
 }
 
+OrientedBox Patch::oriented_box() const {
+  const double spread = flat() && !two_sided ? 0 : 2;
+  if (form == Form::Ellipsoid) return {origin, size, axes, spread};
+  if (form != Form::Triangle) {
+    const double radius = flat() ? size.x() : size.head<2>().maxCoeff();
+    return {origin, {radius, radius, flat() ? 0 : size.z()}, axes, spread};
+  }
+  const Vec3 a = axes.col(0), b = axes.col(1), normal = axes.col(2);
+  Vec3 longest = b - a;
+  for (const Vec3& edge : {a, b}) {
+    if (edge.squaredNorm() > longest.squaredNorm()) longest = edge;
+  }
+  const Vec3 across = normal.cross(longest).normalized();
+  const Mat3 own = (Mat3() << across.cross(normal), across, normal).finished();
+  Eigen::AlignedBox3d bounds(Vec3::Zero());
+  bounds.extend(own.transpose() * a).extend(own.transpose() * b);
+  return {origin + own * bounds.center(), bounds.sizes() / 2, own, spread};
+}
+
 bool Patch::buries(const Vec3& x, double depth) const {
   const Vec3 local = axes.transpose() * (x - origin);
   if (form == Form::Frustum) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/closest.hpp"
+#include "surfaces/bvh.hpp"
 
 namespace damp {
 
@@ -46,6 +47,7 @@ struct Patch {
   bool flat() const { return form != Form::Frustum && form != Form::Ellipsoid; }
 
   Eigen::AlignedBox3d box() const;
+  OrientedBox oriented_box() const;
 
   // Whether the solid that a frustum, ellipsoid or box bounds holds `x` deeper than `depth`.
   bool buries(const Vec3& x, double depth) const;
