@@ -1,5 +1,7 @@
 """A calibrated camera: x right, y down, z forward."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +11,14 @@ from damp_ros.geometry.primitives import as_array
 from damp_ros.io import parse
 
 _MOST_COEFFICIENTS = {"plumb_bob": 14, "rational_polynomial": 14, "equidistant": 4, "fisheye": 4}
+
+
+class PixelRays(NamedTuple):
+    """What all the depth images of one camera share."""
+
+    shape: tuple[int, int]
+    rays: np.ndarray  # each pixel's point at a depth of one
+    blocks: _kernel.PointBlocks
 
 
 class Camera:
@@ -32,7 +42,7 @@ class Camera:
             raise DampError(f"{self.model} takes up to {most} finite distortion coefficients")
         coefficients = [*self.distortion[:most], *[0.0] * 14][:14]
         self.lens = _kernel.Lens(self.K, coefficients, most == 4)
-        self._pixel_rays: tuple[tuple[int, int], np.ndarray] | None = None
+        self._pixel_rays: PixelRays | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Camera, (self.K, self.distortion, self.model)
@@ -47,8 +57,12 @@ class Camera:
 
     def pixel_rays(self, height: int, width: int) -> np.ndarray:
         """(3, height * width): every pixel's point at a depth of one. The last is kept."""
-        if self._pixel_rays is None or self._pixel_rays[0] != (height, width):
-            rays = self.rays(np.mgrid[:height, :width][::-1].reshape(2, -1).T).T
-            ahead = np.where(rays[2] > 0, rays[2], np.nan)
-            self._pixel_rays = (height, width), np.ascontiguousarray(rays / ahead, np.float32)
-        return self._pixel_rays[1]
+        return pixel_rays(self, height, width).rays.T
+
+
+def pixel_rays(camera: Camera, height: int, width: int) -> PixelRays:
+    if (kept := camera._pixel_rays) is None or kept.shape != (height, width):
+        rays = camera.rays(np.mgrid[:height, :width][::-1].reshape(2, -1).T)
+        rays = (rays / np.where(rays[:, 2:] > 0, rays[:, 2:], np.nan)).astype(np.float32)
+        kept = camera._pixel_rays = PixelRays((height, width), rays, _kernel.PointBlocks(rays))
+    return kept

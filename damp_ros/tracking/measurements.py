@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from damp_ros import _kernel
 from damp_ros.exceptions import DampError
-from damp_ros.geometry.camera import Camera
+from damp_ros.geometry.camera import Camera, pixel_rays
 from damp_ros.geometry.primitives import as_array
 from damp_ros.io import parse
 from damp_ros.model.surface_index import SurfaceIndex
@@ -168,7 +168,7 @@ class PointCloud:
     """
 
     __slots__ = (
-        *("_blocks", "_depths", "_rows", "claims", "labels"),
+        *("_blocks", "_depths", "_rays", "_rows", "claims", "labels"),
         *("sensor", "sensor_pose", "times", "wanted"),
     )
 
@@ -198,23 +198,29 @@ class PointCloud:
         if self._depths is None:
             return self._rows
         with np.errstate(all="ignore"):  # infinite depths become NaN
-            return (self._rows.T * self._depths).T
+            return self._rows * np.maximum(self._depths, 0)[:, None]
 
     @xyz.setter
     def xyz(self, points: np.ndarray) -> None:
         self._rows = points
         self._depths: np.ndarray | None = None  # that scale the rows
+        self._rays: _kernel.PointBlocks | None = None  # the blocks of the rows that they scale
         self._blocks: _kernel.PointBlocks | None = None
 
     def __getstate__(self) -> tuple[None, dict[str, object]]:
         names = (name for kind in type(self).__mro__ for name in getattr(kind, "__slots__", ()))
-        return None, {name: getattr(self, name) for name in names} | {"_blocks": None}
+        state = {name: getattr(self, name) for name in names}
+        return None, state | {"_blocks": None, "_rays": None}
 
 
 def blocks_of(cloud: PointCloud, fresh: bool = False) -> _kernel.PointBlocks:
     """They must be made `fresh` whenever the owner of the points may have changed them."""
     if fresh or cloud._blocks is None:
-        cloud._blocks = _kernel.PointBlocks(cloud._rows, cloud._depths, cloud.wanted)
+        blocks = cloud._rays or _kernel.PointBlocks(cloud._rows)
+        blocks = blocks if cloud._depths is None else blocks.scaled(cloud._depths)
+        if cloud.wanted is not None:
+            blocks.want(cloud.wanted)
+        cloud._blocks = blocks
     return cloud._blocks
 
 
@@ -242,11 +248,11 @@ class DepthImage(PointCloud):
             raise DampError("a depth image must hold floats in metres; divide millimetres by 1000")
         if image.ndim != 2 or not image.size:
             raise DampError(f"a depth image must have shape (H, W), not {image.shape}")
-        rays = camera.pixel_rays(*image.shape).T
+        _, rays, blocks = pixel_rays(camera, *image.shape)
         PointCloud.__init__(self, rays, sensor_pose=sensor_pose, sensor=sensor)
         with np.errstate(all="ignore"):
-            self._depths = np.maximum(image, 0, dtype=np.float32).ravel()
-        self.camera = camera
+            self._depths = np.array(image, np.float32, order="C").ravel()
+        self._rays, self.camera = blocks, camera
         if mask is not None:
             if np.shape(mask) != image.shape:
                 raise DampError(f"the mask has shape {np.shape(mask)}, and must have {image.shape}")

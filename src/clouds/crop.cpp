@@ -5,6 +5,12 @@ namespace {
 
 constexpr int kRows = PointBlocks::kRows;
 
+PointBlocks::Block block_between(const Vec3& low, const Vec3& high, int first, double rounding) {
+  const Vec3 centre = (low + high) / 2;
+  const Vec3 half = (high - low) / 2 + rounding * high.cwiseMax(-low);
+  return {centre, half, half.norm(), first};
+}
+
 // Works in the cloud's own precision and with no branches, so that it vectorises.
 template <class Real>
 void bound(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
@@ -13,18 +19,8 @@ void bound(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
   for (int first = 0; first < cloud.count; first += kRows) {
     const int count = std::min<std::ptrdiff_t>(kRows, cloud.count - first);
     Column xyz[3], penalty;
-    if (cloud.depths && count == kRows) {
-      const Column depths = Eigen::Map<const Eigen::Array<float, kRows, 1>>(cloud.depths + first)
-                                .template cast<Real>();
-      for (int k = 0; k < 3; ++k) {
-        std::memcpy(xyz[k].data(), cloud.data + first * cloud.point_step + k * cloud.field_step,
-                    sizeof(Column));
-        xyz[k] *= depths;
-      }
-    } else {
-      for (int i = 0; i < kRows; ++i) {
-        for (int k = 0; k < 3; ++k) xyz[k](i) = cloud.read<Real>(first + std::min(i, count - 1), k);
-      }
+    for (int i = 0; i < kRows; ++i) {
+      for (int k = 0; k < 3; ++k) xyz[k](i) = cloud.read<Real>(first + std::min(i, count - 1), k);
     }
     for (int i = 0; i < kRows; ++i) {
       const Real range2 = xyz[0](i) * xyz[0](i) + xyz[1](i) * xyz[1](i) + xyz[2](i) * xyz[2](i);
@@ -37,13 +33,32 @@ void bound(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
       low(k) = (xyz[k] + penalty).minCoeff();
       high(k) = (xyz[k] - penalty).maxCoeff();
     }
-    const Vec3 centre = (low + high) / 2, half = (high - low) / 2 + 1e-12 * centre.cwiseAbs();
-    if (low(0) <= high(0)) blocks.push_back({centre, half, half.norm(), first});
+    if (low(0) <= high(0)) blocks.push_back(block_between(low, high, first, 1e-12));
   }
 }
 
 DAMP_WIDE void bound_all(const RawCloud cloud, std::vector<PointBlocks::Block>& blocks) {
   cloud.single ? bound<float>(cloud, blocks) : bound<double>(cloud, blocks);
+}
+
+// Works on the depths' bits, since the least and the greatest of floats would not vectorise.
+DAMP_WIDE void bound_depths(const RawCloud cloud, const std::vector<PointBlocks::Block>& rays,
+                            std::vector<PointBlocks::Block>& blocks) {
+  const uint32_t too_far = bits_of(1e12f);
+  for (const PointBlocks::Block& block : rays) {
+    const float* depths = cloud.depths + block.first;
+    uint32_t least = too_far, spare = too_far;
+    for (int i = 0, n = std::min<std::ptrdiff_t>(kRows, cloud.count - block.first); i < n; ++i) {
+      const uint32_t depth = bits_of(depths[i]);
+      least = std::min(least, depth - 1);
+      spare = std::min(spare, too_far - depth);  // what is too far, or a hole, wraps round
+    }
+    if (spare == too_far) continue;
+    const double near = float_of(least), far = float_of(too_far - spare);
+    const Vec3 low = block.centre - block.half, high = block.centre + block.half;
+    blocks.push_back(block_between((near * low).cwiseMin(far * low),
+                                   (near * high).cwiseMax(far * high), block.first, 1e-6));
+  }
 }
 
 // A permutation of the numbers of so many bits, which looks random.
@@ -58,10 +73,15 @@ uint64_t shuffled(uint64_t number, int bits) {
 
 }  // namespace
 
-PointBlocks::PointBlocks(RawCloud given, std::vector<bool> wanted)
-    : cloud(given), wanted_(std::move(wanted)) {
+PointBlocks::PointBlocks(RawCloud given) : cloud(given) {
   blocks_.reserve(cloud.count / kRows + 1);
   bound_all(cloud, blocks_);
+}
+
+PointBlocks::PointBlocks(const PointBlocks& rays, const float* depths) : cloud(rays.cloud) {
+  cloud.depths = depths;
+  blocks_.reserve(rays.blocks_.size());
+  bound_depths(cloud, rays.blocks_, blocks_);
 }
 
 template <class Near, class Holds>
@@ -106,7 +126,7 @@ PointBlocks::Rows PointBlocks::inside(const Pose& box_from_sensor, const Vec3& l
         return (excess(block.centre) - spread * block.half).maxCoeff() <= 0;
       },
       [&](const Vec3& x, int64_t row) {
-        return (excess(x).maxCoeff() <= 0) & (wanted_.empty() || wanted_[row]);
+        return (excess(x).maxCoeff() <= 0) & (wanted.empty() || wanted[row]);
       },
       limit);
 }

@@ -14,13 +14,14 @@ struct RawCloud {
   std::ptrdiff_t count, point_step, field_step;
   bool single;  // floats, not doubles
   // For a depth image, the data are the pixels' rays at a depth of one, and these scale them.
+  // A negative one is a hole.
   const float* depths = nullptr;
 
   template <class Real>
   Real read(std::ptrdiff_t row, int axis) const {
     Real value;
     std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
-    return depths ? value * depths[row] : value;
+    return depths ? value * std::max(depths[row], 0.0f) : value;
   }
   Vec3 at(std::ptrdiff_t row) const {
     if (single) return {read<float>(row, 0), read<float>(row, 1), read<float>(row, 2)};
@@ -38,8 +39,9 @@ class PointBlocks {
  public:
   using Rows = std::vector<int64_t>;
 
-  // If `wanted` is not empty, it flags the rows that may be inside a box.
-  PointBlocks(RawCloud cloud, std::vector<bool> wanted);
+  explicit PointBlocks(RawCloud cloud);
+  // A depth image, from the blocks of its camera's rays. Only the depths have to be read for that.
+  PointBlocks(const PointBlocks& rays, const float* depths);
 
   // Up to `limit` rows from inside a box.
   Rows inside(const Pose& box_from_sensor, const Vec3& low, const Vec3& high, size_t limit) const;
@@ -48,7 +50,8 @@ class PointBlocks {
   // Writes these rows of the cloud, moved by `pose`.
   void gather(const int64_t* rows, size_t count, const Pose& pose, double* out) const;
 
-  const RawCloud cloud;
+  RawCloud cloud;
+  std::vector<bool> wanted;  // if it is not empty, it flags the rows that may be inside a box
 
   static constexpr int kRows = 64;
   struct Block {
@@ -62,7 +65,6 @@ class PointBlocks {
   Rows draw(Near near, Holds holds, size_t limit) const;
 
   std::vector<Block> blocks_;  // those that have a point
-  std::vector<bool> wanted_;
 };
 
 }  // namespace damp

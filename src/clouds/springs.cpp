@@ -44,7 +44,7 @@ class CloudSprings : public SensedSprings {
     double energy = 0;
     for (size_t i = 0; i < active_; ++i) {
       const Spring& spring = springs_[i];
-      if (spring.weight > 0) energy += spring.weight * square(gap(spring));
+      if (spring.weight > 0) energy += spring.weight * square(gap(spring, on_part(spring)));
     }
     return energy;
   }
@@ -91,16 +91,16 @@ class CloudSprings : public SensedSprings {
       const Spring& spring = springs_[i];
       if (spring.weight == 0) continue;
       const double root = std::sqrt(spring.weight);
-      const Vec3 gradient = root * slope(spring);
-      jacobian.add(gradient, spring.point - state.position, root * gap(spring));
+      const Vec3 gradient = root * slope(spring), own = on_part(spring);
+      jacobian.add(gradient, spring.point - state.position, root * gap(spring, own));
       if (!state.shape.size()) continue;
       const Vec3 local = state.rotation.transpose() * gradient, x = state.to_object(spring.point);
       const int link = surfaces_.parts[spring.part].link;
       for (int mode = 0; mode < state.shape.size(); ++mode) {
-        jacobian.along_mode(mode) =
-            jointed()           ? local.dot(surfaces_.posture->motion(link, mode, x))
-            : surfaces_.stretch ? local.dot(surfaces_.stretch->motion(mode, on_part(spring)))
-                                : 0;
+        jacobian.along_mode(mode) = jointed() ? local.dot(surfaces_.posture->motion(link, mode, x))
+                                    : surfaces_.stretch
+                                        ? local.dot(surfaces_.stretch->motion(mode, own))
+                                        : 0;
       }
     }
   }
@@ -176,8 +176,8 @@ class CloudSprings : public SensedSprings {
   const Patch& patch_of(const Spring& spring) const {
     return surfaces_.parts[spring.part].shell->patches[spring.patch];
   }
-  double gap(const Spring& spring) const {
-    return spring.touch.normal.dot(spring.touch.point - on_part(spring));
+  static double gap(const Spring& spring, const Vec3& on_part) {
+    return spring.touch.normal.dot(spring.touch.point - on_part);
   }
 
   // Moves the body both ways, and attaches again the springs that this should stretch most.
@@ -223,7 +223,7 @@ class CloudSprings : public SensedSprings {
     if (patch_of(spring).form != Form::Triangle) return false;
     spring.touch = patch_of(spring).nearest(x);
     const double distance2 = (x - spring.touch.point).squaredNorm();
-    return distance2 <= 1.0001 * square(gap(spring)) && distance2 < square(reach_);
+    return distance2 <= 1.0001 * square(gap(spring, x)) && distance2 < square(reach_);
   }
 
   void attach(const State& state) {

@@ -7,6 +7,8 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <limits>
 #include <stdexcept>
 #include <vector>
@@ -58,6 +60,18 @@ struct Pose {
 };
 
 inline double square(double x) { return x * x; }
+
+// Floats that are not negative have the same order as their bits. NaN comes last.
+inline uint32_t bits_of(float x) {
+  uint32_t bits;
+  std::memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
+inline float float_of(uint32_t bits) {
+  float x;
+  std::memcpy(&x, &bits, sizeof x);
+  return x;
+}
 
 inline Mat3 skew(const Vec3& v) {
   Mat3 m = Mat3::Zero();

@@ -112,20 +112,20 @@ void bind_points(py::module_& module) {
     return py::array_t<int64_t>(rows.size(), rows.data());
   };
   py::class_<PointBlocks>(module, "PointBlocks")
-      .def(py::init([](const py::array& xyz, const std::optional<Depths>& depths,
-                       const std::optional<Indices>& rows) {
-             RawCloud cloud = to_cloud(xyz);
-             if (depths && (depths->size() != cloud.count || !cloud.single ||
-                            (cloud.count > 1 && cloud.point_step != sizeof(float))))
-               throw BadInput("each depth needs a ray, in columns of floats");
-             cloud.depths = depths ? depths->data() : nullptr;
-             std::vector<bool> wanted(rows ? cloud.count : 0);
-             for (py::ssize_t i = 0; rows && i < rows->size(); ++i)
-               wanted.at(rows->data()[i]) = true;
-             return new PointBlocks(cloud, std::move(wanted));
-           }),
-           py::arg(), py::arg().noconvert(), py::arg(), py::keep_alive<1, 2>(),
-           py::keep_alive<1, 3>())
+      .def(py::init([](const py::array& xyz) { return PointBlocks(to_cloud(xyz)); }),
+           py::keep_alive<1, 2>())
+      .def(
+          "scaled",
+          [](const PointBlocks& rays, const Depths& depths) {
+            if (depths.size() != rays.cloud.count) throw BadInput("each depth needs a ray");
+            return PointBlocks(rays, depths.data());
+          },
+          py::arg().noconvert(), py::keep_alive<0, 1>(), py::keep_alive<0, 2>())
+      .def("want",
+           [](PointBlocks& blocks, const Indices& rows) {
+             blocks.wanted.assign(blocks.cloud.count, false);
+             for (py::ssize_t i = 0; i < rows.size(); ++i) blocks.wanted.at(rows.data()[i]) = true;
+           })
       .def("__len__", [](const PointBlocks& blocks) { return blocks.cloud.count; })
       .def("inside",
            [=](const PointBlocks& blocks, const Pose& pose, const Vec3& low, const Vec3& high,

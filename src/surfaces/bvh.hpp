@@ -3,8 +3,6 @@
 // more than any rounding, so no item is missed.
 #pragma once
 
-#include <cstdint>
-#include <cstring>
 #include <functional>
 
 #include "core/algebra.hpp"
@@ -90,12 +88,6 @@ class Bvh {
   };
 
   static float positive(float x) { return (x + std::abs(x)) / 2; }
-  // Numbers that are not negative have the same order as their bits. NaN comes last.
-  static uint32_t bits(float x) {
-    uint32_t same;
-    std::memcpy(&same, &x, sizeof same);
-    return same;
-  }
 
   // About the centre, in units of the half diagonal.
   Eigen::Vector3f to_local(const Vec3& x) const { return ((x - centre_) * scale_).cast<float>(); }
@@ -118,13 +110,13 @@ class Bvh {
       for (int lane = 0; lane < kLanes; ++lane) distances[lane] = distance(node, lane);
 #pragma GCC unroll 1
       for (int lane = 0; lane < kLanes; ++lane)
-        level.keys[lane] = (bits(distances[lane]) & -kLanes) | lane;
+        level.keys[lane] = (bits_of(distances[lane]) & -kLanes) | lane;
       level.least = 0;
       level.children = node.children;
     };
     const auto padded = [&] {
       const float limit = std::max(0.0f, static_cast<float>(bound()) * (1 + kPadding));
-      return std::min(bits(limit) + kLanes, bits(kNever));
+      return std::min(bits_of(limit) + kLanes, bits_of(kNever));
     };
     uint32_t limit = padded();
     open(levels[0], nodes_[0]);
