@@ -143,13 +143,19 @@ def with_topics(config: Config, inputs: dict[str, str]) -> Config:
     return replace(config, **names)
 
 
-def feed(pipeline: Pipeline, bag: Bag, record: Record, kind: str) -> list[Publication]:
+def decoded(bag: Bag, record: Record) -> Any:
+    """The message, or else the error, for `feed`."""
     try:
-        message = bag.decode(record)
+        return bag.decode(record)
     except DampError as error:
-        pipeline.refuse(kind, error, "undecodable message")
+        return error
+
+
+def feed(pipeline: Pipeline, kind: str, message: Any, topic: str) -> list[Publication]:
+    if isinstance(message, DampError):
+        pipeline.refuse(kind, message, "undecodable message")
         return []
-    return pipeline.feed(kind, message, record.topic)
+    return pipeline.feed(kind, message, topic)
 
 
 def _candidates(bag: Bag, kind: str, type_names: Collection[str], config: Config) -> list[str]:

@@ -53,7 +53,7 @@ class ReplayNode(PoseNode):
             for each in models.classes.values()
         ]
         playback.hold_back(frames, tags=config.tag_size > 0)
-        self._bag, self._feed_record = playback.bag, topic_selection.feed
+        self._bag, self._selection = playback.bag, topic_selection
         try:
             self._kinds = topic_selection.choose_inputs(
                 self._bag, models.models, self._as_remapped(config), ()
@@ -88,7 +88,8 @@ class ReplayNode(PoseNode):
         if record is None:
             self.step("", self.pipeline.flush)
         elif kind := self._kinds.get(record.topic):
-            self.step(kind, self._feed_record, self.pipeline, self._bag, record, kind)
+            message = self._selection.decoded(self._bag, record)
+            self.step(kind, self._selection.feed, self.pipeline, kind, message, record.topic)
 
 
 def main() -> int:

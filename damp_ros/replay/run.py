@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +14,19 @@ import yaml
 from tqdm import tqdm
 
 from damp_ros.bags.reader import Bag
-from damp_ros.bags.topic_selection import backgrounds, choose_inputs, description, feed, with_topics
+from damp_ros.bags.topic_selection import (
+    backgrounds,
+    choose_inputs,
+    decoded,
+    description,
+    feed,
+    with_topics,
+)
 from damp_ros.config import Config
 from damp_ros.pipeline.output import UNDETERMINED, FrameBatch, Output, Publication, batch_entry
 from damp_ros.pipeline.pipeline import Pipeline
 from damp_ros.pipeline.tracks.models import load_models
+from damp_ros.replay.batches import in_batches, is_large_output, is_large_record
 from damp_ros.replay.report.backgrounds import find_backgrounds
 from damp_ros.replay.report.keypoint_plots import keypoint_plots
 from damp_ros.replay.report.overlays import overlay_plots
@@ -39,7 +47,7 @@ OUTPUTS = (
     *("poses.tum", "frames.csv", "metrics.json", "config.yaml", "report.html", "bag"),
     *("joints.csv", "static_transform.sh"),
 )
-Results = Iterator[tuple[Publication, Truths]]
+Paired = tuple[Publication, Truths]
 
 
 @dataclass(frozen=True)
@@ -72,14 +80,17 @@ class _Observers:
         self.residuals, self.shots = Residuals(), Shots()
         self.log = ErrorLog(job.config.time_jump) if job.compared else None
 
-    def add(self, output: Output, truths: Truths) -> Scored:
-        scored = self.scorer.add(output, truths)
-        self.summary.add(output, scored.main)
-        self.residuals.add(output)
-        self.shots.add(output, scored.mssd, self.scorer.series.time(output))
-        if self.log is not None:
-            self.log.add(output, scored)
-        return scored
+    def add(self, batch: Sequence[Paired]) -> Iterator[Scored]:
+        """Gives a score for each `Output` in the batch."""
+        outputs = _outputs_in(batch)
+        scores = self.scorer.extend(outputs)
+        for (output, _), scored in zip(outputs, scores, strict=True):
+            self.summary.add(output, scored.main)
+            self.residuals.add(output)
+            self.shots.add(output, scored.mssd, self.scorer.series.time(output))
+            if self.log is not None:
+                self.log.add(output, scored)
+        return iter(scores)
 
     def metrics(self, config: Config, refused: int) -> dict[str, Any]:
         metrics, series = self.scorer.metrics(refused), self.scorer.series
@@ -139,12 +150,14 @@ def _run(job: Job, bag: Bag) -> tuple[dict[str, Any], _Observers]:
     pipeline.debug_images.wanted = job.debug_images
     results = _with_truths(outputs(bag, inputs, pipeline, job), truth, observers.filtered)
     with ResultFiles(job.out, job.storage) as files:
-        for each, truths in _smoothed(results, job.config) if job.smooth else results:
-            if isinstance(each, Output):
-                scored = observers.add(each, truths)
-                files.add(each, scored.main, scored.error)
-            else:
-                files.add_other(each)
+        for batch in _smoothed(results, job.config) if job.smooth else results:
+            scores = observers.add(batch)
+            for each, _ in batch:
+                if isinstance(each, Output):
+                    scored = next(scores)
+                    files.add(each, scored.main, scored.error)
+                else:
+                    files.add_other(each)
     metrics = observers.metrics(job.config, pipeline.refused)
     metrics |= {
         "bag": str(job.bag),
@@ -180,22 +193,33 @@ def _notes(
         yield f"the truth {share}: {truth.complaint}; check its clock and its frame"
 
 
+def _outputs_in(batch: Sequence[Paired]) -> list[tuple[Output, Truths]]:
+    return [(each, truths) for each, truths in batch if isinstance(each, Output)]
+
+
 def _with_truths(
     stream: Iterator[Publication], truth: Truth | None, scorer: Scorer | None
-) -> Results:
-    for each in stream:
-        truths = truth.all_at(each.stamp, each.frame) if truth and isinstance(each, Output) else {}
-        if scorer is not None and isinstance(each, Output):
-            scorer.add(each, truths)
-        yield each, truths
+) -> Iterator[list[Paired]]:
+    for batch in in_batches(stream, is_large_output):
+        paired = [
+            (e, truth.all_at(e.stamp, e.frame) if truth and isinstance(e, Output) else {})
+            for e in batch
+        ]
+        if scorer is not None:
+            scorer.extend(_outputs_in(paired))
+        yield paired
 
 
-def _smoothed(results: Results, config: Config) -> Results:
-    """The smoothed outputs of each stamp make one batch."""
-    smoothed = Smoothing[Truths](config).run((e, t) for e, t in results if isinstance(e, Output))
-    for (stamp, frame), group in groupby(smoothed, lambda pair: pair[0][:2]):
-        yield from (pairs := list(group))
-        yield FrameBatch(stamp, frame, [batch_entry(e) for e, _ in pairs if e.edge]), {}
+def _smoothed(results: Iterator[list[Paired]], config: Config) -> Iterator[list[Paired]]:
+    """The smoothed outputs of each stamp make one `FrameBatch`."""
+
+    def paired() -> Iterator[Paired]:
+        smoothed = Smoothing[Truths](config).run(chain.from_iterable(map(_outputs_in, results)))
+        for (stamp, frame), group in groupby(smoothed, lambda pair: pair[0][:2]):
+            yield from (pairs := list(group))
+            yield FrameBatch(stamp, frame, [batch_entry(e) for e, _ in pairs if e.edge]), {}
+
+    return in_batches(paired(), lambda pair: is_large_output(pair[0]))
 
 
 def outputs(
@@ -203,7 +227,7 @@ def outputs(
 ) -> Iterator[Publication]:
     total = sum(bag.counts[topic] for topic in inputs)
     timers = Timers(pipeline) if job.storage else None  # only a bag shows what they give
-    for record in tqdm(
+    records = tqdm(
         bag.records(inputs),
         job.bag.name,
         total,
@@ -211,8 +235,11 @@ def outputs(
         unit=" messages",
         position=job.row,
         disable=None,
-    ):
-        if timers is not None:
-            yield from timers.until(record.time)
-        yield from feed(pipeline, bag, record, inputs[record.topic])
+    )
+    for batch in in_batches(records, is_large_record):
+        messages = [decoded(bag, record) for record in batch]
+        for record, message in zip(batch, messages, strict=True):
+            if timers is not None:
+                yield from timers.until(record.time)
+            yield from feed(pipeline, inputs[record.topic], message, record.topic)
     yield from pipeline.flush()

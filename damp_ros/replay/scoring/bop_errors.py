@@ -1,7 +1,5 @@
 """How far a pose puts the model's surface from the true one: BOP's MSSD and ADD-S."""
 
-import math
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -24,25 +22,16 @@ class SurfaceErrors:
             rows = np.append(rows, np.unique([(vertices @ each).argmax() for each in directions]))
         self._points = np.c_[vertices[rows], np.ones(len(rows))]
 
-    def __call__(self, pose: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-        """MSSD and ADD-S. Of its equal poses, `truth` is the nearest."""
-        motion = displacement(pose, truth)
-        return self.mssd(motion), float(self.adds(motion[None])[0])
+    def __call__(self, poses: np.ndarray, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """MSSD and ADD-S, of one pose or of a stack. Of its equal poses, a truth is the nearest.
 
-    def mssd(self, motion: np.ndarray) -> float:
-        steps = self._points @ motion.T
-        return math.sqrt(np.einsum("ij,ij->i", steps, steps).max())
-
-    def adds(self, motions: np.ndarray) -> np.ndarray:
-        """The mean distance from each true vertex to the nearest estimated one, for many poses."""
-        points = self._points[: self._count]
-        steps = points @ motions.swapaxes(1, 2)
-        gaps = np.linalg.norm(steps, axis=2)
+        ADD-S is the mean distance from each true vertex to the nearest estimated one.
+        """
+        # Each maps a vertex to its step towards the truth, in the estimate's own frame.
+        motions = poses[..., :3, :3].swapaxes(-1, -2) @ (truths - poses)[..., :3, :]
+        steps = self._points @ motions.swapaxes(-1, -2)
+        gaps = np.sqrt(np.einsum("...i,...i", steps, steps))
+        mssd, gaps, steps = gaps.max(-1), gaps[..., : self._count], steps[..., : self._count, :]
         far = gaps > self._own
-        gaps[far] = self._tree.query((points[:, :3] + steps)[far])[0]
-        return gaps.mean(1)
-
-
-def displacement(pose: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The 3x4 map from a vertex to its step towards the truth, in the estimate's own frame."""
-    return pose[:3, :3].T @ (truth - pose)[:3]
+        gaps[far] = self._tree.query((self._points[: self._count, :3] + steps)[far])[0]
+        return mssd, gaps.mean(-1)

@@ -2,25 +2,38 @@
 
 import math
 from array import array
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from damp_ros.geometry.poses import difference
 from damp_ros.pipeline.encode import STATE_CODES
 from damp_ros.pipeline.output import Output
+from damp_ros.tracking.measurements import sensor_origin
 from damp_ros.tracking.result import State
 
 CHI2_95 = 12.592  # with six degrees of freedom
 _WORST_SCORE = math.pi + 1  # the SPEED score of a frame with no pose: half a turn, and the range
+_PLAIN = (
+    *("time", "state", "inliers", "measurements", "residual", "solve_time"),
+    *("owner", "main", "sensor"),
+)
 _COLUMNS = {
-    **{"time": 1, "state": 1, "inliers": 1, "measurements": 1, "residual": 1, "solve_time": 1},
-    **{"position": 3, "sigma": 6, "true_position": 3, "error": 6, "range": 1, "nees": 1},
-    **{"mssd": 1, "adds": 1, "owner": 1, "main": 1, "sensor": 1},
+    **dict.fromkeys((*_PLAIN, "range", "nees", "mssd", "adds"), 1),
+    **{"position": 3, "sigma": 6, "true_position": 3, "error": 6},
 }
 _EDGES = np.cumsum([0, *_COLUMNS.values()]).tolist()
 _MOST_SENSORS = 64
-_UNKNOWN = (math.nan,) * 9
+_NO_POSE, _NO_COVARIANCE = np.full((4, 4), np.nan), np.full((6, 6), np.nan)
+
+
+class Frame(NamedTuple):
+    output: Output
+    truth: np.ndarray | None
+    truth_name: str  # if there are several
+    owner: int  # the number of its object
+    main: bool
 
 
 def nees(error: np.ndarray, covariance: np.ndarray) -> float:
@@ -29,6 +42,13 @@ def nees(error: np.ndarray, covariance: np.ndarray) -> float:
         return float(error @ np.linalg.solve(covariance, error))
     except np.linalg.LinAlgError:
         return math.inf
+
+
+def _nees(errors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    try:
+        return np.sum(errors * np.linalg.solve(covariances, errors[..., None])[..., 0], axis=1)
+    except np.linalg.LinAlgError:
+        return np.array([*map(nees, errors, covariances)])
 
 
 def inside_95(pose: np.ndarray | None, covariance: np.ndarray | None, truth: np.ndarray) -> bool:
@@ -56,53 +76,58 @@ class Series:
             self._first_stamp = output.stamp
         return (output.stamp - self._first_stamp) / 1e9
 
-    def add(
-        self,
-        output: Output,
-        truth: np.ndarray | None,
-        mssd: float,
-        owner: int,
-        main: bool,
-    ) -> np.ndarray | None:
-        """Stores a frame, and returns its error if it has one."""
-        found, error = output.estimate, None
-        pose = found.pose if found.state is State.TRACKING or output.filled else None
-        if self.origin is None and (known := truth if pose is None else pose) is not None:
-            self.origin = known[:3, 3].copy()
-        row = [self.time(output), STATE_CODES[found.state]]
-        row += (
-            int(np.count_nonzero(found.inliers)),
-            found.measurements,
-            found.residual,
-            output.solve_time,
+    def extend(self, frames: Sequence[Frame], surface_errors: np.ndarray) -> dict[str, np.ndarray]:
+        """Stores the frames, and returns their columns at full precision."""
+        table = np.full((len(frames), _EDGES[-1]), np.nan)
+        table[:, : len(_PLAIN)] = [self._plain(frame) for frame in frames]
+        columns = _columns_of(table)
+        columns["mssd"][:], columns["adds"][:] = surface_errors
+        poses, covariances, truths, sensors = map(
+            np.array, zip(*map(_arrays_of, frames), strict=True)
         )
-        if pose is None or found.covariance is None:
-            row += _UNKNOWN
-        else:
-            row += (pose[:3, 3] - self.origin).tolist() + (
-                found.covariance.diagonal() ** 0.5
-            ).tolist()
-        row += _UNKNOWN[:3] if truth is None else (truth[:3, 3] - self.origin).tolist()
-        if pose is None or truth is None or found.covariance is None:
-            row += _UNKNOWN[:8]
-        else:
-            error, sensor = difference(pose, truth), output.measurement.sensor_pose
-            distance = math.dist(truth[:3, 3], (0, 0, 0) if sensor is None else sensor[:3, 3])
-            row += *error.tolist(), distance, nees(error, found.covariance)
-        sensors, name = self.sensors, output.measurement.sensor
-        sensor_number = (
-            sensors.setdefault(name, len(sensors))
-            if len(sensors) < _MOST_SENSORS
-            else sensors.get(name, -1)
+        positions, true_positions = poses[:, :3, 3], truths[:, :3, 3]
+        posed, judged = np.isfinite(positions[:, 0]), np.isfinite(true_positions[:, 0])
+        if self.origin is None and (known := posed | judged).any():
+            self.origin = (positions if posed[known.argmax()] else true_positions)[known.argmax()]
+        if self.origin is not None:
+            columns["position"][:] = positions - self.origin
+            columns["true_position"][:] = true_positions - self.origin
+        columns["sigma"][:] = np.sqrt(covariances.diagonal(0, 1, 2))
+        if len(rows := np.flatnonzero(posed & judged)):
+            errors = np.array([*map(difference, poses[rows], truths[rows])])
+            columns["error"][rows], columns["nees"][rows] = errors, _nees(errors, covariances[rows])
+            columns["range"][rows] = np.linalg.norm(true_positions - sensors, axis=1)[rows]
+        self._values.frombytes(table.astype(np.float32).tobytes())
+        return columns
+
+    def _plain(self, frame: Frame) -> tuple[float, ...]:
+        output, found, name = frame.output, frame.output.estimate, frame.output.measurement.sensor
+        if len(self.sensors) < _MOST_SENSORS:
+            self.sensors.setdefault(name, len(self.sensors))
+        return (
+            *(self.time(output), STATE_CODES[found.state], np.count_nonzero(found.inliers)),
+            *(found.measurements, found.residual, output.solve_time),
+            *(frame.owner, frame.main, self.sensors.get(name, -1)),
         )
-        self._values.extend((*row, mssd, math.nan, owner, main, sensor_number))
-        return error
 
     def columns(self) -> dict[str, np.ndarray]:
         """Views of the values. No frame can be added while one is held."""
-        table = np.frombuffer(self._values, np.float32).reshape(-1, _EDGES[-1])
-        spans = zip(_COLUMNS, _EDGES, _EDGES[1:], strict=False)
-        return {name: table[:, a] if b - a == 1 else table[:, a:b] for name, a, b in spans}
+        return _columns_of(np.frombuffer(self._values, np.float32).reshape(-1, _EDGES[-1]))
+
+
+def _columns_of(table: np.ndarray) -> dict[str, np.ndarray]:
+    spans = zip(_COLUMNS, _EDGES, _EDGES[1:], strict=False)
+    return {name: table[:, a] if b - a == 1 else table[:, a:b] for name, a, b in spans}
+
+
+def _arrays_of(frame: Frame) -> tuple[np.ndarray, ...]:
+    """The pose, its covariance, the truth, and the sensor's place. What is missing is NaN."""
+    output, pose, covariance = frame.output, _NO_POSE, _NO_COVARIANCE
+    found, truth = output.estimate, _NO_POSE if frame.truth is None else frame.truth
+    good = found.state is State.TRACKING or output.filled
+    if good and found.pose is not None and found.covariance is not None:
+        pose, covariance = found.pose, found.covariance
+    return pose, covariance, truth, sensor_origin(output.measurement)
 
 
 def summarise(columns: dict[str, np.ndarray], dropped: int) -> dict[str, Any]:

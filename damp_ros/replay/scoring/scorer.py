@@ -1,21 +1,20 @@
 """One run's estimates, each against its own truth."""
 
-import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from damp_ros.pipeline.output import Output
-from damp_ros.replay.scoring.bop_errors import SurfaceErrors, displacement
+from damp_ros.replay.scoring.bop_errors import SurfaceErrors
 from damp_ros.replay.scoring.clear_mot import ClearMot
 from damp_ros.replay.scoring.ground_truth import ONLY, Truths
-from damp_ros.replay.scoring.metrics import Series, summarise
+from damp_ros.replay.scoring.metrics import Frame, Series, summarise
 from damp_ros.tracking.result import State
 
 _MOST_LISTED = 200
-_BATCH = 200  # poses whose ADD-S is found in one call
 
 
 class Scored(NamedTuple):
@@ -33,40 +32,50 @@ class Scorer:
         self.series, self._matching = Series(), ClearMot()
         self._owners: dict[str, tuple[int, str]] = {}  # a number and a name, by TF frame
         self._surfaces, self._several_truths = cache(SurfaceErrors), False
-        self._waiting = defaultdict[SurfaceErrors, dict[int, np.ndarray]](dict)  # by row
 
     def add(self, output: Output, truths: Truths) -> Scored:
+        return self.extend([(output, truths)])[0]
+
+    def extend(self, outputs: Sequence[tuple[Output, Truths]]) -> list[Scored]:
+        """Many frames cost little more than one."""
+        if not (frames := [self._matched(*each) for each in outputs]):
+            return []
+        rows = self.series.extend(frames, self._surface_errors(frames))
+        errors, mssd = rows["error"], rows["mssd"].tolist()
+        known = np.isfinite(errors[:, 0]).tolist()
+        return [
+            Scored(frame.main, errors[i] if known[i] else None, mssd[i], frame.truth_name)
+            for i, frame in enumerate(frames)
+        ]
+
+    def _matched(self, output: Output, truths: Truths) -> Frame:
         self.name = output.instance if self.name is None else self.name
         self._main = output.child_frame if output.instance == self.name else self._main
-        main, found, mssd = output.child_frame == self._main, output.estimate, math.nan
+        main, pose = output.child_frame == self._main, output.estimate.pose
         if ONLY in truths:
             truth = truths[ONLY] if main else None
         else:
             truth = self._matching.match(output, truths)
             self._several_truths |= bool(truths)
         owner, _ = self._owners.setdefault(output.child_frame, (len(self._owners), output.instance))
-        if found.pose is not None and truth is not None:
-            model = output.object_class.model
-            truth = model.symmetry.nearest(truth, found.pose) if model.symmetry else truth
-            if found.state is State.TRACKING:
-                surfaces, motion = self._surfaces(model), displacement(found.pose, truth)
-                mssd, waiting = surfaces.mssd(motion), self._waiting[surfaces]
-                if len(waiting) >= _BATCH:
-                    self._catch_up()
-                waiting[len(self.series)] = motion
-        error = self.series.add(output, truth, mssd, owner, main)
-        return Scored(main, error, mssd, self._matching.truth_of.get(output.child_frame, ONLY))
+        if pose is not None and truth is not None and output.object_class.model.symmetry:
+            truth = output.object_class.model.symmetry.nearest(truth, pose)
+        name = self._matching.truth_of.get(output.child_frame, ONLY)
+        return Frame(output, truth, name, owner, main)
 
-    def _catch_up(self) -> None:
-        for surfaces, waiting in self._waiting.items():
-            if waiting:
-                motions = np.array(list(waiting.values()))
-                self.series.columns()["adds"][list(waiting)] = surfaces.adds(motions)
-                waiting.clear()
+    def _surface_errors(self, frames: Sequence[Frame]) -> np.ndarray:
+        """Each frame's MSSD and ADD-S, in two rows."""
+        errors, by_model = np.full((2, len(frames)), np.nan), defaultdict(list)
+        for row, (output, truth, *_) in enumerate(frames):
+            if truth is not None and output.estimate.state is State.TRACKING:
+                by_model[output.object_class.model].append((row, output.estimate.pose, truth))
+        for model, some in by_model.items():
+            rows, poses, truths = map(np.array, zip(*some, strict=True))
+            errors[:, rows] = self._surfaces(model)(poses, truths)
+        return errors
 
     def columns(self) -> dict[str, np.ndarray]:
         """The main object's."""
-        self._catch_up()
         columns = self.series.columns()
         return columns if columns["main"].all() else rows_of(columns, columns["main"] > 0)
 
