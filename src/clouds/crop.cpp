@@ -61,12 +61,11 @@ DAMP_WIDE void bound_depths(const RawCloud cloud, const std::vector<PointBlocks:
   }
 }
 
-// A permutation of the numbers of so many bits, which looks random.
-uint64_t shuffled(uint64_t number, int bits) {
-  const uint64_t mask = (uint64_t{1} << bits) - 1;
+// SplitMix64's mixer.
+uint64_t scrambled(uint64_t number) {
   for (const uint64_t odd : {0x9E3779B97F4A7C15u, 0xBF58476D1CE4E5B9u, 0x94D049BB133111EBu}) {
-    number = (number * odd + (odd >> 32)) & mask;
-    number ^= number >> (bits + 1) / 2;
+    number *= odd;
+    number ^= number >> 31;
   }
   return number;
 }
@@ -86,38 +85,37 @@ PointBlocks::PointBlocks(const PointBlocks& rays, const float* depths) : cloud(r
 
 template <class Near, class Holds>
 PointBlocks::Rows PointBlocks::draw(Near near, Holds holds, size_t limit) const {
-  std::vector<int> firsts;
+  std::vector<int> order;  // each block's first row to be drawn
   for (const Block& block : blocks_) {
-    if (near(block)) firsts.push_back(block.first);
+    if (!near(block)) continue;
+    const uint64_t random = scrambled(block.first + 1);
+    order.push_back(block.first + random % kRows);
+    std::swap(order.back(), order[(random >> 32) * order.size() >> 32]);
   }
-  const uint64_t count = firsts.size() * kRows;
-  int bits = 0;
-  while (count > uint64_t{1} << bits) ++bits;
-  // Rows are fetched a batch at a time, so that their waits for memory overlap.
-  constexpr int kBatch = 64;
-  Rows rows(std::min<size_t>(limit, count) + kBatch);
+  // Each round takes a row from every block, and steps on by the golden section of a block.
+  constexpr int kStep = 39, kAhead = 16;
+  const auto row_of = [&](size_t block, int round) -> int64_t {
+    const unsigned first = order[block];
+    return first / kRows * kRows + (first + kStep * round) % kRows;
+  };
+  Rows rows(std::min(limit, order.size() * kRows) + 1);
   size_t found = 0;
-  for (uint64_t turn = 0; count && turn < uint64_t{1} << bits && found < limit;) {
-    int64_t batch[kBatch];
-    int size = 0;
-    for (const uint64_t end = turn + kBatch; turn < end; ++turn) {
-      const uint64_t place = shuffled(turn, bits);
-      batch[size] = firsts[place < count ? place / kRows : 0] + place % kRows;
-      size += (place < count) & (batch[size] < cloud.count);
-    }
-    for (int i = 0; i < size; ++i) {
-      const Vec3 point = cloud.at(batch[i]);
+  for (int round = 0; round < kRows; ++round) {
+    for (size_t block = 0; block < order.size() && found < limit; ++block) {
+      if (block + kAhead < order.size()) cloud.prefetch(row_of(block + kAhead, round));
+      const int64_t row = rows[found] = row_of(block, round);
+      if (row >= cloud.count) continue;
+      const Vec3 point = cloud.at(row);
       const double range2 = point.squaredNorm();
-      rows[found] = batch[i];
-      found += (range2 > 0) & (range2 < 1e24) & holds(point, batch[i]);
+      found += (range2 > 0) & (range2 < 1e24) & holds(point, row);
     }
   }
-  rows.resize(std::min(found, limit));
+  rows.resize(found);
   return rows;
 }
 
-PointBlocks::Rows PointBlocks::inside(const Pose& box_from_sensor, const Vec3& low,
-                                      const Vec3& high, size_t limit) const {
+DAMP_WIDE PointBlocks::Rows PointBlocks::inside(const Pose& box_from_sensor, const Vec3& low,
+                                                const Vec3& high, size_t limit) const {
   const Mat3 turn = box_from_sensor.rotation, spread = turn.cwiseAbs();
   const Vec3 middle = (low + high) / 2 - box_from_sensor.translation, half = (high - low) / 2;
   const auto excess = [&](const Vec3& x) -> Vec3 { return (turn * x - middle).cwiseAbs() - half; };
@@ -131,7 +129,8 @@ PointBlocks::Rows PointBlocks::inside(const Pose& box_from_sensor, const Vec3& l
       limit);
 }
 
-PointBlocks::Rows PointBlocks::sighted(const Vec3& centre, double radius, size_t limit) const {
+DAMP_WIDE PointBlocks::Rows PointBlocks::sighted(const Vec3& centre, double radius,
+                                                 size_t limit) const {
   const bool all_round = centre.norm() < radius;
   const Vec3 axis = centre.normalized();
   const double sine = all_round ? 1 : radius / centre.norm(), cosine = std::sqrt(1 - square(sine));

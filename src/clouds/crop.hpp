@@ -23,6 +23,11 @@ struct RawCloud {
     std::memcpy(&value, data + row * point_step + axis * field_step, sizeof value);
     return depths ? value * std::max(depths[row], 0.0f) : value;
   }
+  void prefetch(std::ptrdiff_t row) const {
+    row = std::min(row, count - 1);
+    __builtin_prefetch(data + row * point_step);
+    if (depths) __builtin_prefetch(depths + row);
+  }
   Vec3 at(std::ptrdiff_t row) const {
     if (single) return {read<float>(row, 0), read<float>(row, 1), read<float>(row, 2)};
     return {read<double>(row, 0), read<double>(row, 1), read<double>(row, 2)};
@@ -32,9 +37,9 @@ struct RawCloud {
 // A cloud's rows in blocks, each with a bounding box. Neighbouring rows of an image or a scan lie
 // close together, so a crop needs to look at only a few blocks.
 //
-// Rows are drawn at random, and alike on every call. Any regular stride beats against some width of
-// image, and leaves stripes of the object with no points. Points that are not finite, and the
-// (0, 0, 0) that stands for no return, are never drawn.
+// Rows are drawn at random but evenly from all blocks, and alike on every call. Any regular stride
+// beats against some width of image, and leaves stripes of the object with no points. Points that
+// are not finite, and the (0, 0, 0) that stands for no return, are never drawn.
 class PointBlocks {
  public:
   using Rows = std::vector<int64_t>;

@@ -28,6 +28,9 @@ class Parts(NamedTuple):
 
 def measure_ends(shell: SurfaceIndex, parts: Parts, tolerance: float) -> Mismatch:
     """Opposite ends are added, since a fit may share an error between them."""
+    # A point can only carry a side on if it is in line with the model along one axis.
+    aside = np.abs(parts.scene - shell.centre) > shell.high - shell.centre + tolerance
+    parts = parts._replace(scene=parts.scene.compress(aside @ np.ones(3) < 2, 0))
     lengths = np.zeros(3)
     for end, tip in enumerate(np.concatenate([shell.high, -shell.low])):
         longer = _run_past(shell, parts, _OUTWARD[end], tip, tolerance)
