@@ -31,7 +31,7 @@ class Bvh {
     if (viewpoint) {
       const double per_range = 1 / (*viewpoint - x).norm();
       sight = (per_range * (*viewpoint - x)).cast<float>();
-      margin = static_cast<float>(per_range * std::sqrt(bound2));
+      margin = static_cast<float>(std::min(per_range * std::sqrt(bound2), 2.0));
     }
     const auto distance2 = [&](const Node& node, int lane) {
       float sum = 0;
@@ -59,10 +59,10 @@ class Bvh {
         const float rate = node.along(k, lane, way), pace = 1 / (std::abs(rate) + 1e-30f);
         const float ahead = node.centre[k][lane] - node.along(k, lane, from);
         const float middle = std::copysign(1.0f, rate) * ahead, half = node.half[k][lane];
-        enter = std::max(enter, (middle - half) * pace);
-        leave = std::min(leave, (middle + half) * pace);
+        enter = std::max((middle - half) * pace, enter);  // in this order, NaN is a miss
+        leave = std::min((middle + half) * pace, leave);
       }
-      return enter <= leave ? enter : kNever;
+      return enter <= leave ? std::abs(enter) : kNever;
     };
     search(entry, [&] { return (range * length - skipped) * scale_; }, visit);
   }

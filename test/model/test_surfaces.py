@@ -76,6 +76,20 @@ def test_a_shell_answers_as_the_best_of_its_parts(rng, count, size, centre, away
         assert np.array_equal(whole.patches.cast(viewpoint, corners - viewpoint), first)
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
+def test_a_query_that_is_not_finite_finds_nothing(bad):
+    patches, wild = damp.load_model("car").shell.patches, np.array([[bad, 0, bad]])
+    assert np.isnan(patches.nearest(wild, 1.0, np.ones(3))).all()
+    assert np.isinf(patches.cast(wild[0], np.ones((1, 3)))).all()
+    assert np.isinf(patches.cast(np.full(3, 9.0), np.vstack([wild, np.zeros(3)]))).all()
+
+
+def test_an_unlimited_reach_finds_the_side_that_faces_the_sensor():
+    cube = damp.Model(surfaces=[{"type": "box", "size": [2, 2, 2]}])
+    found = cube.shell.patches.nearest(np.array([[0, 0, -5.0]]), np.inf, np.array([0, 0, 9.0]))
+    assert found[0] == pytest.approx([0, 0, 1, 0, 0, 1])
+
+
 @pytest.mark.parametrize("suffix", ["stl", "obj", "ply", "STL"])
 def test_an_imported_mesh_stands_without_its_source(tmp_path, damp_command, suffix):
     source = tmp_path / f"part.{suffix}"
