@@ -5,7 +5,8 @@ import signal
 import numpy as np
 
 from damp_ros.geometry.poses import transform
-from damp_ros.simulation.messages import TOPICS, keypoints_message
+from damp_ros.pipeline.decode.header import nanoseconds
+from damp_ros.simulation.messages import TOPICS, keypoints_message, tf_message
 from support import SATELLITE, SECOND, tumbling
 
 POINTS = transform(tumbling(0), SATELLITE.keypoints)
@@ -29,6 +30,21 @@ def test_keypoints_that_overflow_the_queue_are_counted(graph):
     graph.status("raise queue_depth")
     dropped = int(graph.status()["dropped"])
     assert dropped + sum(each.state == each.TRACKING for each in estimates) == 103
+
+
+def test_a_backlog_of_keypoints_does_not_outrun_its_transforms(graph):
+    node = graph.start(model="satellite", reliability="reliable", fixed_frame="world")
+    estimates = graph.listen("estimate", "damp_ros/msg/PoseEstimate")
+    see = graph.talk("keypoints_3d", TOPICS["keypoints_3d"])
+    place = graph.talk("/tf", TOPICS["/tf"])
+    node.send_signal(signal.SIGSTOP)
+    for stamp in range(SECOND, 5 * SECOND, SECOND // 10):
+        place(tf_message(graph.new, stamp, "world", {"cam": np.eye(4)}))
+        see(keypoints_message(graph.new, stamp, "cam", POINTS))
+    node.send_signal(signal.SIGCONT)
+    graph.until(lambda: any(each.header.stamp.sec == 4 for each in estimates))
+    stamps = [nanoseconds(each.header.stamp) for each in estimates[:30]]
+    assert stamps == list(range(SECOND, 4 * SECOND, SECOND // 10))
 
 
 def test_a_failed_write_is_reported_and_tried_again(graph, tmp_path):

@@ -29,6 +29,7 @@ from damp_ros.pipeline.pipeline import Pipeline
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DEPTHS = {"points": 5, "depth": 5, "image": 5, "joint_states": 1000}
+_BACKLOG = 0.002  # seconds for which one callback goes on to further messages
 _OVERDUE = 3  # times the last gap between two clouds, or seconds
 _OVERFLOWS = {
     **dict.fromkeys(
@@ -49,6 +50,12 @@ _OVERRIDABLE = (
 )
 
 
+def _take(subscription: Subscription, raw: bool) -> Any:
+    """The next message with its information, or None."""
+    with subscription.handle:
+        return subscription.handle.take_message(subscription.msg_type, raw)
+
+
 class Subscriptions:
     def __init__(
         self,
@@ -60,6 +67,7 @@ class Subscriptions:
         self._node, self._feed = node, feed
         self._sensors: dict[tuple[str, str], Subscription] = {}  # by input and topic
         self._latched: set[str] = set()
+        self._heard: set[tuple[str, str]] = set()  # of the measurements, but for clouds
         self._overdue_at: dict[str, float] = {}  # when each cloud topic has been silent too long
         self._cloud_at: dict[str, float] = {}
         for kind, message, topic, qos in (
@@ -184,8 +192,20 @@ class Subscriptions:
         return receive if hasattr(Subscription, "CallbackType") else partial(receive, info={})
 
     def _receive(self, kind: str, topic: str, message: Any, info: Any) -> None:
-        self._losses[kind, topic].add(info)
-        self._feed(kind, topic, message)
+        """Also takes a few that have queued up, as a turn of the executor costs more than a fit.
+
+        Whatever a measurement waits for can only come in such a turn, and so can other sensors.
+        """
+        subscription, losses = self._sensors[kind, topic], self._losses[kind, topic]
+        self._heard.add((kind, topic))
+        alone = len(self._heard) == 1 and not self._cloud_at
+        end, taken = time.monotonic() + _BACKLOG, (message, info)
+        while taken:
+            losses.add(taken[1])
+            self._feed(kind, topic, taken[0])
+            if not alone or self._pipeline.waiting_for or time.monotonic() > end:
+                return
+            taken = _take(subscription, raw=False)
 
     def _newest_cloud(self, kind: str, topic: str, data: bytes, info: Any) -> None:
         """Skips to the newest cloud or depth image, so that overload adds no latency."""
@@ -194,12 +214,11 @@ class Subscriptions:
         gap, self._cloud_at[topic] = now - self._cloud_at.get(topic, now), now
         self._overdue_at[topic] = now + _OVERDUE * max(gap, 1.0)
         losses.add(info)
-        with subscription.handle:
-            for _ in range(100):
-                if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                    break
-                data = taken[0]
-                losses.add(taken[1], skipping=True)
+        for _ in range(100):
+            if not (taken := _take(subscription, raw=True)):
+                break
+            data = taken[0]
+            losses.add(taken[1], skipping=True)
         self._feed(kind, topic, deserialize_message(data, subscription.msg_type))
 
     def throttle_unused(self, throttled: ThrottledCallbackGroup) -> None:
