@@ -105,7 +105,7 @@ class Series:
         if len(self.sensors) < _MOST_SENSORS:
             self.sensors.setdefault(name, len(self.sensors))
         return (
-            *(self.time(output), STATE_CODES[found.state], np.count_nonzero(found.inliers)),
+            *(self.time(output), STATE_CODES[found.state], int(np.count_nonzero(found.inliers))),
             *(found.measurements, found.residual, output.solve_time),
             *(frame.owner, frame.main, self.sensors.get(name, -1)),
         )
