@@ -50,7 +50,7 @@ class Recording(NamedTuple):
             tracker, outputs = damp.Tracker(self.model, self.config), []
             tracker.reset(track[0].guess)
             for shot in track:
-                found, _, _, trace, _, _ = step(tracker, shot.stamp, shot.seen)
+                found, _, _, trace, _, _ = step(tracker, shot.stamp, *shot.seen)
                 unused = (0, 0, 0, 1), 0, False, False, None
                 parts = found, shot.seen[0], *unused, self.model, kind, trace
                 outputs.append((Output(0, "", "", "", *parts), None))

@@ -342,6 +342,7 @@ class PpfTable:
         votes: float,
         span: float,
         within: bool,
+        half: int,
         tolerance: float,
         /,
     ) -> tuple[list[ndarray], list[float]]: ...

@@ -125,7 +125,7 @@ def _tracked(
         ]
         if not sensors:
             continue
-        last = step(tracker, stamp, [corrected(result, each) for each in seen])
+        last = step(tracker, stamp, *(corrected(result, each) for each in seen))
         found, rig = last.estimate, last.trace.rig
         if pose is None or rig is None or found.state is not State.TRACKING:
             continue

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -211,6 +212,13 @@ class PointCloud:
         names = (name for kind in type(self).__mro__ for name in getattr(kind, "__slots__", ()))
         state = {name: getattr(self, name) for name in names}
         return None, state | {"_blocks": None, "_rays": None}
+
+
+def with_claims(cloud: PointCloud, claims: Sequence[OtherObject]) -> PointCloud:
+    """A copy that shares the points and their blocks."""
+    claimed = copy(cloud)
+    claimed.claims, claimed._blocks = claims, blocks_of(cloud)
+    return claimed
 
 
 def blocks_of(cloud: PointCloud, fresh: bool = False) -> _kernel.PointBlocks:

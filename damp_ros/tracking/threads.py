@@ -1,14 +1,24 @@
 """Shares independent jobs between two cores. The kernel lets go of the interpreter as it works."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import nullcontext
+from typing import Any, TypeVar
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 2  # with more, they would mostly wait for the interpreter
+
+
+class cached_property(functools.cached_property[Result]):
+    """Before Python 3.12, the standard one has a lock that all instances share."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        super().__init__(compute)
+        self.lock = nullcontext()
 
 
 def thread_count() -> int:

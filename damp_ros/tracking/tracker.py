@@ -24,7 +24,7 @@ from damp_ros.tracking.hypotheses.weighing import Branch
 from damp_ros.tracking.joints.belief import JointBelief
 from damp_ros.tracking.keypoints.rejections import REPEATED_IDS
 from damp_ros.tracking.keypoints.relabelling import relabel
-from damp_ros.tracking.measurements import PointCloud
+from damp_ros.tracking.measurements import Joints, Measurement, PointCloud
 from damp_ros.tracking.motion.free_flight import Dynamics, dynamics_of
 from damp_ros.tracking.motion.history import FilterHistory, MotionFactory, Update
 from damp_ros.tracking.motion.motion_model import Motion
@@ -66,9 +66,9 @@ class Step(NamedTuple):
     restarted: bool = False
 
 
-def step(tracker: Tracker, stamp: float, *seen: Given) -> Step:
+def step(tracker: Tracker, stamp: float, *seen: Measurement | Joints) -> Step:
     """`Tracker.update`, for the parts of this package that need more than the estimate."""
-    return tracker._step(stamp, flattened(seen))
+    return tracker._step(stamp, list(seen))
 
 
 def prediction(tracker: Tracker, stamp: float) -> tuple[np.ndarray, np.ndarray] | None:

@@ -109,7 +109,7 @@ PpfTable::Feature PpfTable::feature(const Pose& local_from_frame, const Facet& s
 }
 
 std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, double votes,
-                                 double span, bool within) const {
+                                 double span, bool within, int half) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
   Grid blocks(radius);
@@ -125,7 +125,8 @@ std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, d
   std::vector<Feature> features;
   std::vector<int16_t> ballot(facets_.size() * kTurns), tops(facets_.size());
   std::minstd_rand random;
-  for (size_t reference : chosen) {
+  for (size_t place = half; place < chosen.size(); place += 2) {
+    const size_t reference = chosen[place];
     const Facet& first = scene.facets[reference];
     const Pose local = local_frame(first);
     features.clear();
@@ -156,11 +157,11 @@ std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, d
       const int16_t most = tops[facet];
       if (most < kLeastVotes) break;
       int16_t* row = &ballot[facet * kTurns];
-      const size_t place = std::find(row, row + kTurns, most) - row;
-      const double before = row[(place + kTurns - 1) % kTurns], after = row[(place + 1) % kTurns];
-      const double bin = place + 0.5 + (after - before) / (before + most + after);
+      const size_t column = std::find(row, row + kTurns, most) - row;
+      const double before = row[(column + kTurns - 1) % kTurns], after = row[(column + 1) % kTurns];
+      const double bin = column + 0.5 + (after - before) / (before + most + after);
       poses.push_back(laid_on(facets_[facet], first, bin * 2 * kPi / kTurns));
-      for (int step = kTurns - 2; step <= kTurns + 2; ++step) row[(place + step) % kTurns] = 0;
+      for (int step = kTurns - 2; step <= kTurns + 2; ++step) row[(column + step) % kTurns] = 0;
       tops[facet] = top(row);
     }
   }
@@ -169,7 +170,7 @@ std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, d
 
 std::vector<Pose> PpfTable::screen(const SceneSurfels& scene, const std::vector<Pose>& poses,
                                    double tolerance) const {
-  constexpr size_t kStride = 5, kFewest = 600;
+  constexpr size_t kStride = 5, kFewest = 300;
   std::vector<std::pair<double, size_t>> ranked;
   for (size_t i = 0; i < poses.size(); ++i)
     ranked.push_back({-scene.agreement(shown(scene, poses[i], kStride), tolerance), i});

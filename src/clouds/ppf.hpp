@@ -19,9 +19,9 @@ class PpfTable {
 
   // The best poses for each of up to `references` facets of the scene. About `votes` are cast,
   // by pairs that are no longer than the share `span` of the model's diameter, and that if asked
-  // lie `within` one segment.
+  // lie `within` one segment. A call serves one `half` of those facets, 0 or 1.
   std::vector<Pose> vote(const SceneSurfels& scene, size_t references, double votes, double span,
-                         bool within) const;
+                         bool within, int half) const;
 
   // The best quarter of many poses, by a few facets of each.
   std::vector<Pose> screen(const SceneSurfels& scene, const std::vector<Pose>& poses,

@@ -271,16 +271,18 @@ class CloudSprings : public SensedSprings {
       sums[cell] += spring.height;
       ++counts[cell];
     }
-    double between = 0, points = 0, squared_counts = 0;
+    double between = 0, points = 0, filled = 0, squared_counts = 0;
     for (size_t cell = 0; cell < sums.size(); ++cell) {
       if (!counts[cell]) continue;
       between += square(sums[cell]) / counts[cell] - own_variance_;
       points += counts[cell];
+      ++filled;
       squared_counts += square(counts[cell]);
     }
     if (!(between > 0)) return 0;
-    const double cells = square(points) / squared_counts;      // as many as equal ones would be
-    return between / points / std::max(cells - 6, cells / 4);  // the pose has absorbed six
+    const double cells = square(points) / squared_counts;  // as many as equal ones would be
+    const double misfit = between / std::max(points - filled, points / 2);
+    return misfit / std::max(cells - 6, cells / 4);  // the pose has absorbed six
   }
 
   double median_length() {

@@ -232,13 +232,13 @@ void bind_search(py::module_& module) {
       .def("agreement", &PpfTable::agreement)
       // The poses that win, and the scene's agreement with each.
       .def("vote", [](const PpfTable& table, const SceneSurfels& scene, size_t references,
-                      double votes, double span, bool within, double tolerance) {
+                      double votes, double span, bool within, int half, double tolerance) {
         std::vector<Pose> poses;
         std::vector<double> scores;
         {
           py::gil_scoped_release released;
-          poses =
-              table.screen(scene, table.vote(scene, references, votes, span, within), tolerance);
+          poses = table.screen(scene, table.vote(scene, references, votes, span, within, half),
+                               tolerance);
           for (const Pose& pose : poses) scores.push_back(table.agreement(scene, pose, tolerance));
         }
         return py::make_tuple(poses, scores);

@@ -1,11 +1,10 @@
 """Shares one cloud among several objects, so that no point holds two of them."""
 
 from collections.abc import Sequence
-from copy import copy
 
 from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.track import Track
-from damp_ros.tracking.measurements import OtherObject, PointCloud
+from damp_ros.tracking.measurements import OtherObject, PointCloud, with_claims
 from damp_ros.tracking.result import State
 from damp_ros.tracking.tracker import prediction
 
@@ -25,10 +24,7 @@ class PointOwnership:
     def share(self, track: Track, cloud: PointCloud) -> PointCloud:
         """The cloud as this object may use it."""
         self._all.pop(track, None)
-        if self._all:
-            cloud = copy(cloud)
-            cloud.claims = list(self._all.values())
-        return cloud
+        return with_claims(cloud, list(self._all.values())) if self._all else cloud
 
     def add(self, track: Track, output: Output) -> None:
         found = output.estimate

@@ -46,9 +46,9 @@ class Track:
     def update(self, header: FrameHeader, seen: Measurement) -> tuple[Step, float]:
         """The tracker's step, and the seconds that it took."""
         self.detected |= isinstance(seen, Sparse) and len(seen.seen) > 0
-        given = filter(None, (seen, header.joints.get(self.object_class.name)))
+        joints = filter(None, [header.joints.get(self.object_class.name)])
         start = time.perf_counter()
-        self.last = last = step(self.tracker, header.time, *given)
+        self.last = last = step(self.tracker, header.time, seen, *joints)
         seconds, estimate = time.perf_counter() - start, last.estimate
         if estimate.pose is not None:
             x, y, z, w = _kernel.quaternion_xyzw(estimate.pose)

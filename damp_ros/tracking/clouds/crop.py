@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -13,7 +14,7 @@ from damp_ros import _kernel
 from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.tracking.clouds.support_plane import ContactPrior, SupportPlane, find_support_plane
-from damp_ros.tracking.measurements import CERTAIN, PointCloud, blocks_of
+from damp_ros.tracking.measurements import CERTAIN, OtherObject, PointCloud, blocks_of
 from damp_ros.tracking.noise.sensor_noise import INDEPENDENT_POINTS
 from damp_ros.tracking.unit_hints import extent, unit_hint
 
@@ -95,7 +96,8 @@ def crop_cloud(
         rows = rows[(labels >= 0) & (labels < shell.count)][:limit]
     viewpoint = cloud.sensor_pose[:3, 3] if one_viewpoint and cloud.labels is None else None
     crop = Crop(cloud, rows, blocks.gather(rows, cloud.sensor_pose), sight, viewpoint)
-    return _unclaimed(crop, shell, pose) if cloud.claims and len(rows) else crop
+    claims = [each for each in cloud.claims if _may_reach(each, box, pose)]
+    return _unclaimed(crop, shell, pose, claims) if claims and len(rows) else crop
 
 
 def thinned(cloud: PointCloud, most: int) -> PointCloud:
@@ -106,9 +108,17 @@ def thinned(cloud: PointCloud, most: int) -> PointCloud:
     return PointCloud(points, sensor_pose=cloud.sensor_pose)
 
 
-def _unclaimed(crop: Crop, shell: SurfaceIndex, pose: np.ndarray) -> Crop:
+def _may_reach(other: OtherObject, box: np.ndarray, pose: np.ndarray) -> bool:
+    """Whether it can claim a point in the box at this pose. Its inliers may lie well off it."""
+    centre = (transform(other.pose, other.shell.centre) - pose[:3, 3]) @ pose[:3, :3]
+    return math.dist(centre, centre.clip(*box)) < 1.5 * other.shell.size + other.reach
+
+
+def _unclaimed(
+    crop: Crop, shell: SurfaceIndex, pose: np.ndarray, claims: Sequence[OtherObject]
+) -> Crop:
     taken = np.zeros(len(crop.rows), bool)
-    for other, its_pose, max_distance, is_inlier in crop.cloud.claims:
+    for other, its_pose, max_distance, is_inlier in claims:
         local = transform(invert(its_pose), crop.points)
         near = np.flatnonzero(np.abs(local - other.centre).max(1) < other.size + max_distance)
         limits = np.full(len(near), max_distance)

@@ -13,16 +13,8 @@ from damp_ros.tracking import gates
 from damp_ros.tracking.clouds import hypotheses
 from damp_ros.tracking.clouds.crop import mask_hint, units_hint
 from damp_ros.tracking.clouds.global_search import GlobalSearch
-from damp_ros.tracking.clouds.icp import (
-    NARROW,
-    NARROWEST,
-    USUAL,
-    WIDE,
-    Icp,
-    IcpResult,
-    Start,
-    same_pose,
-)
+from damp_ros.tracking.clouds.icp import NARROW, NARROWEST, USUAL, WIDE, Icp, IcpResult, Start
+from damp_ros.tracking.clouds.multistart import around, compete, rivals, same_pose
 from damp_ros.tracking.clouds.verification.identity import check_identity
 from damp_ros.tracking.clouds.verification.prior import CLOSEST, FOLLOWED, GUESS, PosePrior
 from damp_ros.tracking.clouds.verification.score import SCATTER
@@ -33,7 +25,6 @@ from damp_ros.tracking.noise.sensor_noise import Weighted
 from damp_ros.tracking.poses import PoseEstimator
 from damp_ros.tracking.proposal import Candidate, Context
 from damp_ros.tracking.rejection import Reason, Rejection
-from damp_ros.tracking.threads import in_threads
 
 _FARTHEST = 1.6  # sizes that a new track may have moved by its second cloud, or else it is searched
 _NO_SURFACES = Rejection(
@@ -124,11 +115,9 @@ class CloudEstimator:
         usual = self._usual_score
         if self._identified or not self._context.searching or settled.conclusive(usual - SCATTER):
             return settled
-        around = self._icp.around(settled.fit.pose)
-        tried = self._icp.compete(
-            around, PosePrior(CLOSEST, expected.pose, self.model.shell.size), usual
-        )
-        best = max(map(self._checked, tried), key=lambda each: each.merit)
+        moved = PosePrior(CLOSEST, expected.pose, self.model.shell.size)
+        tried = rivals(self._icp, settled, around(self.model, settled.fit.pose), moved)
+        best = max(map(self._checked, tried), key=lambda each: each.merit, default=settled)
         gain = best.score - settled.score + min(best.prior_odds - settled.prior_odds, 0)
         return best if not best.fault and gain > 2 * SCATTER else settled
 
@@ -166,8 +155,10 @@ class CloudEstimator:
         seeded = None if sparse is None else sparse.fit
         if seeded or self._context.detected_lately:
             guess, expected, reach = seeded.pose if seeded else guess, PosePrior(CLOSEST), None
-        starts = () if guess is None else self._starts(guess, expected, reach)
-        tried = [*map(self._checked, self._icp.compete(starts, expected, self._usual_score))]
+        tried: list[IcpResult] = []
+        if guess is not None:
+            starts = [*self._starts(guess, expected, reach)]
+            tried += map(self._checked, compete(self._icp, starts, expected, self._usual_score))
         # The object is more likely poorly seen than the twin of one far away.
         nearby = any(e.nearly_passes and not self._far_apart(e.fit.pose, guess) for e in tried)
         tried = [each for each in tried if not (nearby and self._far_apart(each.fit.pose, guess))]
@@ -181,8 +172,7 @@ class CloudEstimator:
             found = [each for each in found if not (nearby and self._far_apart(each[0], guess))]
             last = np.eye(4) if guess is None else guess
             found = [(self.model.symmetry.nearest(pose, last), prior) for pose, prior in found]
-            each_of = map if self._led else in_threads  # keypoints' springs serve one fit at a time
-            tried += each_of(lambda each: self._take_up(*each), found)
+            tried += self._icp.each(lambda each: self._take_up(*each), found)
         if passed := [each for each in tried if not each.fault]:
             return self._candidate(hypotheses.ranked(passed, self.model, guess))
         self.relocaliser = self.relocaliser._replace(missed=True)
@@ -209,7 +199,7 @@ class CloudEstimator:
         if snapshot := self.relocaliser.snapshot(self._context.stamp):
             yield snapshot.pose, NARROW  # it may be back where it was
         if thorough and reach is not None:
-            yield from self._icp.around(guess, reach)
+            yield from around(self.model, guess, reach)
 
     def _take_up(self, found: np.ndarray, expected: PosePrior) -> IcpResult:
         """A search has found this pose and passed it, though perhaps in an earlier cloud."""

@@ -11,11 +11,11 @@ from damp_ros.geometry.poses import invert, make_pose, transform
 from damp_ros.model.surface_index import SurfaceIndex
 from damp_ros.solver.starts import spread_rotations
 from damp_ros.tracking.clouds.crop import Crop, crop_cloud
-from damp_ros.tracking.clouds.icp import NARROW, WIDE, Icp, IcpResult
+from damp_ros.tracking.clouds.icp import NARROW, SCREENING_LINES, WIDE, Icp, IcpResult
+from damp_ros.tracking.clouds.multistart import around, compete
 from damp_ros.tracking.clouds.relocalisation import SearchResult
 from damp_ros.tracking.clouds.support_plane import find_support_plane
 from damp_ros.tracking.clouds.verification import score
-from damp_ros.tracking.clouds.verification.features import Features
 from damp_ros.tracking.clouds.verification.prior import GUESS, SEARCHED, PosePrior
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.measurements import PointCloud, blocks_of
@@ -29,7 +29,6 @@ _MOST_POINTS, _COSTLY_POINTS = 160_000, 20_000
 # only pairs within one segment vote.
 _ROUNDS = (600, 3e7, 1.0, False), (3000, 4e7, 0.45, False), (2000, 3e7, 1.0, True)
 _SHORTLIST, _PER_PLACE, _SCORED, _FINALISTS, _REPORTED = 160, 8, 60, 10, 4
-_FIRST_LINES = 500  # of sight, for a first score
 _POOL = 30  # times as many poses are looked at as are wanted
 _COSETS, _POINTS, _STEPS = 4, 80, 16
 _APART = 0.2  # radians, or shares of the size, between two poses that count as different
@@ -53,8 +52,8 @@ class GlobalSearch:
     def __call__(self) -> SearchResult:
         if (guess := self._guess) is not None:
             expected = PosePrior(GUESS, guess)
-            starts = [(guess, NARROW), (guess, WIDE), *self._icp.around(guess)]
-            if poses := self._passed(self._icp.compete(starts, expected), expected):
+            starts = [(guess, NARROW), (guess, WIDE), *around(self._icp.model, guess)]
+            if poses := self._passed(compete(self._icp, starts, expected), expected):
                 return SearchResult(poses, _NOT_FOUND, True)
         if (count := len(self._searched.rows)) < score.MIN_POINTS:
             text = f"too few cloud points: {count} usable in the region searched"
@@ -127,7 +126,8 @@ class GlobalSearch:
         # In the cloud's own order, neighbours share the cache.
         in_order = blocks_of(crop.cloud).gather(np.sort(crop.rows), crop.cloud.sensor_pose)
         scene = _kernel.SceneSurfels(in_order, crop.viewpoint, step, 2 * shell.size)
-        rounds = in_threads(lambda each: table.vote(scene, *each, step), _ROUNDS)
+        halves = [(*each, half) for each in _ROUNDS for half in (0, 1)]  # to load two threads alike
+        rounds = in_threads(lambda each: table.vote(scene, *each, step), halves)
         winners, scores = zip(*rounds, strict=True)
         shortlist = self._best([*chain(*winners)], [*chain(*scores)], _SHORTLIST)
         facets, box = PointCloud(scene.points), np.array([shell.low - step, shell.high + step])
@@ -142,12 +142,11 @@ class GlobalSearch:
         return self._best(poses, self._first_scores(crop, poses), _FINALISTS)
 
     def _first_scores(self, crop: Crop, poses: Sequence[np.ndarray]) -> list[float]:
-        """The score that will judge the finalists, on a fraction of the points."""
         shell = self.model.shell
 
         def first_score(pose: np.ndarray) -> float:
-            near = self._icp.crop(crop.cloud, shell, pose, 0.0, _FIRST_LINES // 2)
-            return score.score(Features(near, pose, shell, self._icp.allowed(near), _FIRST_LINES))
+            near = self._icp.crop(crop.cloud, shell, pose, 0.0, SCREENING_LINES // 2)
+            return self._icp.first_score(near, pose, shell)
 
         return in_threads(first_score, poses)
 
@@ -163,11 +162,11 @@ class GlobalSearch:
         shell, best = self.model.shell, list[np.ndarray]()
         order = np.argsort(-np.asarray(scores), kind="stable")[: _POOL * count]
         ranked = np.reshape([poses[i] for i in order], (-1, 4, 4))
-        centres = (ranked[:, :3, :3] @ shell.centre + ranked[:, :3, 3]) / shell.size
+        centres = ((ranked[:, :3, :3] @ shell.centre + ranked[:, :3, 3]) / shell.size).T.copy()
         crowding, left = np.zeros(len(ranked)), np.ones(len(ranked), bool)
         while left.any() and len(best) < count:
             best.append(ranked[first := left.argmax()])
-            gaps = np.linalg.norm(centres - centres[first], axis=1)
+            gaps = np.sqrt(np.square(centres - centres[:, first, None]).sum(0))
             crowding += gaps < 3 * _APART
             close = np.flatnonzero(left & (gaps < _APART))
             left[close] = self.model.symmetry.angles(ranked[close], best[-1]) > _APART

@@ -1,14 +1,14 @@
 """Iterative closest points: settles a model on clouds from one start, and has it verified."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.config import Config
-from damp_ros.geometry.poses import difference, difference_at, make_pose
+from damp_ros.geometry.poses import difference
 from damp_ros.model.articulated import Posed
 from damp_ros.model.kernel_model import KernelModel
 from damp_ros.model.model import Model
@@ -23,15 +23,15 @@ from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
 from damp_ros.tracking.noise.sensor_noise import shared_cloud_error
+from damp_ros.tracking.threads import Job, Result, in_threads
 
 # The first maximum correspondence distance, as a share of the model's size:
 NARROWEST, NARROW, USUAL, WIDE = 0.05, 0.12, 0.35, 0.7
 _MAX_STEPS, _TOLERANCE = 60, 2.0
 _SLACK = 0.005  # facets give a symmetric mesh this much false stiffness about its axis
-_SHIFT = 0.3  # of the size, between a guess and the starts around it
 _VAGUE_ANGLE, _FEW_POINTS = math.radians(3), 100  # then the ground says more of the tilt
-_SAME = 0.06  # sizes or radians, between two fits that have found one minimum
-_FIRST_LINES, _SCOUTS = 300, 120
+_FIRST_LINES, SCREENING_LINES = 300, 500  # of sight: to confirm a good fit, and to rank many
+_SCOUTS = 120  # points
 _SWEPT_POINTS = 8000
 _SURROUNDINGS = 0.8  # of the size: enough of the scene to show the ground
 
@@ -70,11 +70,6 @@ class IcpResult:
         return score.log_odds(self.views, other.views, self.score - other.score)
 
 
-def same_pose(model: Model, pose: np.ndarray, other: np.ndarray) -> bool:
-    step = difference_at(model.shell.centre, pose, model.symmetry.nearest(other, pose))
-    return math.hypot(*step[:3] / model.shell.size, *step[3:]) < _SAME
-
-
 class Icp:
     """`sparse` are the springs of other measurements, which pull on the same body.
 
@@ -105,61 +100,38 @@ class Icp:
     ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
         max_distance = self._metres(max_distance)
-        fit, crops, _ = free = self._converged(start, max_distance, prior, None)
+        good_track = expected.usual is not None and score.conclusive(expected.usual, None)
+        most = self.config.cloud_points // (2 if good_track and self._shape is None else 1)
+        fit, crops, _ = free = self._converged(start, max_distance, prior, None, most)
         vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
         wanted = vague and not self._sparse
         contact = find_contact(crops, self._shell(self._shape), start) if wanted else None
         if contact is None:
             return self._judged(*free, expected)
         springs = contact.springs(1 / max(1 - fit.part(0)[3], 1e-9))
-        stood = self._converged(contact.pose, max_distance, prior, springs)
+        stood = self._converged(contact.pose, max_distance, prior, springs, most)
         standing = self._judged(*stood, expected, contact.ground)
         if (stands := standing.best.standing > 0.5) and standing.conclusive(expected.usual):
             return standing
         loose = self._judged(*free, expected)
         return standing if stands and standing.merit > loose.merit else loose
 
-    def compete(
-        self, starts: Iterable[Start], expected: PosePrior, usual: float = math.inf
-    ) -> list[IcpResult]:
-        """Settles from each start in turn, until a fit near the expected pose is conclusive.
+    def each(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """In threads, unless there are keypoints, whose springs serve one fit at a time."""
+        return [*map(work, jobs)] if self._sparse else in_threads(work, jobs)
 
-        Each pose gets one verdict, or one of many samples would pass by chance.
-        """
-        tried: list[IcpResult] = []
-        known: list[np.ndarray] = []  # the minima that the starts have fallen into
-        for start, max_distance in starts:
-            if known:  # a few points show whether it is worth a verdict
-                scouted = self._scouted(start, max_distance)
-                if any(same_pose(self.model, scouted, each) for each in known):
-                    continue
-                known.append(scouted)
-                start, max_distance = scouted, min(max_distance, NARROW)
-            settled = self.settle(start, max_distance, expected)
-            known.append(settled.fit.pose)
-            if any(same_pose(self.model, settled.fit.pose, each.fit.pose) for each in tried):
-                continue
-            tried.append(settled)
-            strayed = expected.pose is not None and settled.prior_odds < score.SCATTER
-            if settled.conclusive(usual) and not strayed:
-                return [max(tried, key=lambda each: each.merit)]
-        # If a better fit shows the wrong length, a poorer one has only hidden that.
-        refused = max((each.merit[1] for each in tried if each.fault), default=-math.inf)
-        return [each for each in tried if each.fault or each.merit[1] >= refused]
+    def scout(self, start: Start, expected: PosePrior) -> tuple[float, np.ndarray]:
+        """Where a few points lead from a start, after its first score with the prior odds."""
+        fit, crops, _ = self._converged(start[0], self._metres(start[1]), None, None, _SCOUTS)
+        own = max(self.first_score(crop, fit.pose, self._shell_of(fit)) for crop in crops)
+        return own + expected.log_odds(self.model, fit.pose), fit.pose
 
-    def _scouted(self, start: np.ndarray, max_distance: float) -> np.ndarray:
-        metres = self._metres(max_distance)
-        return self._converged(start, metres, None, None, _SCOUTS)[0].pose
+    def first_score(self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex) -> float:
+        """The score that will judge a fit, on a fraction of the lines of sight."""
+        return score.score(Features(crop, pose, shell, self.allowed(crop), SCREENING_LINES))
 
     def _metres(self, max_distance: float) -> float:
         return max(max_distance * self.model.shell.size, 5 * self.config.cloud_sigma)
-
-    def around(self, guess: np.ndarray, metres: float = 0.0) -> Iterator[Start]:
-        """Further starts along the model's axes, nearest first, and as far out as `metres`."""
-        step = _SHIFT * self.model.shell.size
-        for shift in np.arange(step, max(metres, step) + step, 2 * step):
-            for axis in np.vstack([np.eye(3), -np.eye(3)]):
-                yield guess @ make_pose(None, shift * axis), 2 * NARROW
 
     def allowed(self, crop: Crop) -> float:
         """How many metres a point may lie off the model, besides the sensor's own noise."""
@@ -172,6 +144,9 @@ class Icp:
             return self.model.moved(shape).shell
         return StretchedSurfaceIndex(self.model.shell, self.kernel_model.stretches, shape)
 
+    def _shell_of(self, fit: Fit) -> SurfaceIndex:
+        return self._shell(fit.shape if len(fit.shape) else None)
+
     def _judged(
         self,
         fit: Fit,
@@ -181,7 +156,7 @@ class Icp:
         ground: SupportPlane | None = None,
     ) -> IcpResult:
         """With the `ground` that has pulled on the fit, if any."""
-        shell, flags = self._shell(fit.shape if len(fit.shape) else None), fit.inliers
+        shell, flags = self._shell_of(fit), fit.inliers
         views, inliers, first = [], [], len(flags) - sum(len(crop.rows) for crop in crops)
         for crop in crops:
             held, first = flags[first : first + len(crop.rows)], first + len(crop.rows)
@@ -213,7 +188,7 @@ class Icp:
         max_distance: float,
         prior: _kernel.Prior | None,
         contact: _kernel.SensedSprings | None,
-        most: int = 0,
+        most: int,
     ) -> tuple[Fit, list[Crop], int]:
         """A body that travels far leaves its crop behind, and a wide crop holds much clutter."""
         size, shape, steps, sweeps = self.model.shell.size, self._shape, 0, 0
@@ -268,9 +243,8 @@ class Icp:
         shell: SurfaceIndex,
         pose: np.ndarray,
         max_distance: float,
-        most: int = 0,
+        most: int,
     ) -> Crop:
-        most = most or self.config.cloud_points
         margin = max(2 * max_distance, _SURROUNDINGS * shell.size)
         box = np.array([shell.low - margin, shell.high + margin])
         crop = crop_cloud(cloud, shell, pose, box, 4 * most, self.config.cloud_viewpoint)

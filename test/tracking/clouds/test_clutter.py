@@ -13,6 +13,7 @@ from damp_ros.model.mesh import NO_FACES, Mesh
 from damp_ros.model.surfaces import mesh_surface
 from damp_ros.tracking.clouds.global_search import GlobalSearch
 from damp_ros.tracking.clouds.icp import USUAL, Icp
+from damp_ros.tracking.clouds.multistart import around, rivals
 from damp_ros.tracking.clouds.support_plane import SupportPlane
 from damp_ros.tracking.clouds.verification.prior import SEARCHED
 from support import assert_near, data, degrees
@@ -123,6 +124,18 @@ def test_a_search_gives_the_same_pose_with_any_number_of_threads(rng, monkeypatc
         monkeypatch.setattr("damp_ros.tracking.threads.thread_count", lambda count=count: count)
         poses.append(damp.Tracker(WEDGE).update(0, cloud).pose + 0)
     assert np.array_equal(poses[0], poses[1]) and np.array_equal(poses[0], poses[2])
+
+
+def test_further_starts_put_a_wrong_fit_right_with_any_number_of_threads(rng, monkeypatch):
+    pose = standing(BOX, 0, 0, 0.7)
+    icp = Icp(BOX, BOX.rigid, [cloud_of(rng, (BOX, pose), *CLUTTER)], damp.Config())
+    wrong, found = icp.settle(pose @ make_pose(None, (0, 0, 1)), USUAL, SEARCHED), []
+    for count in 1, 2:
+        monkeypatch.setattr("damp_ros.tracking.threads.thread_count", lambda count=count: count)
+        found.append([each.fit.pose for each in rivals(icp, wrong, around(BOX, pose), SEARCHED)])
+    assert wrong.fault and np.array_equal(*found)
+    assert_same(BOX, found[0][0], pose)
+    assert len(found[0]) < 3  # of six starts, since most fall into one minimum
 
 
 def linemod(number):

@@ -1,7 +1,6 @@
 """What a cloud shows of a model at one pose, as a few numbers. `score` weighs them."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from damp_ros.tracking.clouds.crop import BEAMS, Crop
 from damp_ros.tracking.clouds.support_plane import find_support_plane, overhang
 from damp_ros.tracking.clouds.verification.extent import Mismatch, Parts, measure_ends
 from damp_ros.tracking.noise.cloud_roughness import roughness
+from damp_ros.tracking.threads import cached_property
 
 BAND = 0.15  # of the size: how far around a point or an outline the scene is looked at
 PARALLEL = math.cos(math.radians(20))  # between the normals of one unbent surface
