@@ -10,15 +10,16 @@ constexpr int kAngles = 12, kTurns = 32, kPeaks = 2;
 constexpr int kLeastVotes = 3;
 
 // Bins are centred on 0 and 90 degrees, where made things have their angles.
+constexpr int kHalf = 512;
+const std::vector<uint8_t> kBins = [] {
+  std::vector<uint8_t> table;
+  for (double i = -kHalf; i <= kHalf; ++i)
+    table.push_back(static_cast<uint8_t>(std::acos(i / kHalf) * kAngles / kPi + 0.5));
+  return table;
+}();
+
 int angle_bin(double cosine) {
-  constexpr int kHalf = 512;
-  static const std::vector<uint8_t> bins = [] {
-    std::vector<uint8_t> table;
-    for (double i = -kHalf; i <= kHalf; ++i)
-      table.push_back(static_cast<uint8_t>(std::acos(i / kHalf) * kAngles / kPi + 0.5));
-    return table;
-  }();
-  return bins[std::clamp(static_cast<int>(cosine * kHalf + kHalf + 0.5), 0, 2 * kHalf)];
+  return kBins[std::clamp(static_cast<int>(cosine * kHalf + kHalf + 0.5), 0, 2 * kHalf)];
 }
 
 // The angle of (x, y) in 256ths of a turn, to a third of one. The library's takes far longer.
@@ -102,14 +103,15 @@ PpfTable::Feature PpfTable::feature(const Pose& local_from_frame, const Facet& s
   const double length = line.norm();
   if (length < step_ || length > diameter_) return {-1, 0};
   const Vec3 normal = local_from_frame.rotation * second.normal;
+  const Vec3 way = (1 / length) * line;
   int bucket = static_cast<int>(length / step_);
-  for (double cosine : {line.x() / length, line.dot(normal) / length, normal.x()})
+  for (double cosine : {way.x(), way.dot(normal), normal.x()})
     bucket = bucket * (kAngles + 1) + angle_bin(cosine);
   return {bucket, turn_of(line.y(), line.z())};
 }
 
-std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references, double votes,
-                                 double span, bool within, int half) const {
+DAMP_WIDE std::vector<Pose> PpfTable::vote(const SceneSurfels& scene, size_t references,
+                                           double votes, double span, bool within, int half) const {
   if (!(diameter_ > 0)) return {};
   const double radius = span * diameter_;
   Grid blocks(radius);

@@ -45,13 +45,18 @@ def _run_past(
     shell: SurfaceIndex, parts: Parts, outward: np.ndarray, tip: float, tolerance: float
 ) -> float:
     """How far points carry the model's sides on past this end, at least a third as densely."""
-    points = parts.scene[parts.scene @ outward > tip - 3 * tolerance]
-    heights = points @ outward - tip
-    drawn_in = points - np.outer(heights + 2 * tolerance, outward)
-    on_side = np.isfinite(shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)[:, 0])
-    heights = heights[on_side]
-    least = max(int(np.sum(heights < -tolerance)) // 3, STRAYS)  # in any two tolerances
-    steps = np.concatenate([[0], np.sort(heights[heights > 0]), np.full(least, np.inf)])
+    heights = parts.scene @ outward - tip
+
+    def on_side(low: float, high: float) -> np.ndarray:
+        rows = np.flatnonzero((heights > low) & (heights < high))
+        drawn_in = parts.scene[rows] - np.outer(heights[rows] + 2 * tolerance, outward)
+        touches = shell.patches.nearest(drawn_in, tolerance, parts.viewpoint)
+        return heights[rows[np.isfinite(touches[:, 0])]]
+
+    if len(past := on_side(0, np.inf)) < STRAYS:
+        return 0.0
+    least = max(len(on_side(-3 * tolerance, -tolerance)) // 3, STRAYS)  # in any two tolerances
+    steps = np.concatenate([[0], np.sort(past), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
 
@@ -63,8 +68,10 @@ def _cut_short(parts: Parts, outward: np.ndarray, tip: float, tolerance: float) 
     """
     absent = parts.absent @ outward
     cut = -_highest(-absent[absent > _highest(parts.present @ outward, tip)], -tip)
+    if cut >= tip:
+        return 0.0
     gone = _kernel.any_within(parts.shown[parts.shown @ outward > cut], parts.absent, 3 * tolerance)
-    return max(tip - cut, 0) if 2 * gone.sum() >= len(gone) else 0.0
+    return tip - cut if 2 * gone.sum() >= len(gone) else 0.0
 
 
 def _highest(values: np.ndarray, default: float) -> float:
