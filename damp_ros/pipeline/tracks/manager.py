@@ -25,7 +25,8 @@ from damp_ros.pipeline.tracks.watchdog import Watchdog
 from damp_ros.tracking.measurements import Measurement, PointCloud, Sparse, SpatialKeypoints
 from damp_ros.tracking.result import Estimate, State
 from damp_ros.tracking.single_frame import estimate
-from damp_ros.tracking.tracker import prediction
+from damp_ros.tracking.threads import in_threads
+from damp_ros.tracking.tracker import Step, prediction
 
 STRAY = "detections that fit no object"
 _NOTHING = np.empty((0, 3))
@@ -222,12 +223,15 @@ class TrackManager:
         earlier = self._begin(header, familiar=True)
         wanting = sorted(self._wanting_clouds(header), key=lambda e: -e.last_stamp * (e.hits > 0))
         ownership = PointOwnership(wanting, header.time)
-        for each in wanting:
-            ownership.add(each, output := self._update(each, header, ownership.share(each, cloud)))
-            if output.estimate.pose is None and each.last and each.last.relocaliser.searching:
-                self._deferred[each] = output, header
-            else:
-                outputs.append(output)
+        for group in ownership.groups(wanting):
+            shares = [(each, ownership.share(each, cloud)) for each in group]
+            steps = in_threads(lambda share: share[0].update(header, share[1]), shares)
+            for each, (step, seconds) in zip(group, steps, strict=True):
+                ownership.add(each, output := self._output(each, header, step, seconds))
+                if output.estimate.pose is None and step.relocaliser.searching:
+                    self._deferred[each] = output, header
+                else:
+                    outputs.append(output)
         return [*outputs, *earlier, *self.batcher.close()]
 
     def _wanting_clouds(self, header: FrameHeader) -> list[Track]:
@@ -261,7 +265,10 @@ class TrackManager:
         return earlier
 
     def _update(self, track: Track, header: FrameHeader, seen: Measurement) -> Output:
-        output = self._routing.output(track, header, *track.update(header, seen))
+        return self._output(track, header, *track.update(header, seen))
+
+    def _output(self, track: Track, header: FrameHeader, step: Step, seconds: float) -> Output:
+        output = self._routing.output(track, header, step, seconds)
         if output.estimate.state is State.TRACKING and track.hits == CONFIRMED:
             group = self._group(track.object_class)
             group.crowded |= track in group.numbered

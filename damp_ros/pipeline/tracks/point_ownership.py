@@ -1,7 +1,9 @@
 """Shares one cloud among several objects, so that no point holds two of them."""
 
+import math
 from collections.abc import Sequence
 
+from damp_ros.geometry.poses import transform
 from damp_ros.pipeline.output import Output
 from damp_ros.pipeline.tracks.track import Track
 from damp_ros.tracking.measurements import OtherObject, PointCloud, with_claims
@@ -10,6 +12,7 @@ from damp_ros.tracking.tracker import prediction
 
 # A fitted object reaches so many residuals and this share of its size, and a predicted one this.
 _RESIDUALS, _FITTED, _PREDICTED = 4.0, 0.02, 0.1
+_APART = 1.2  # times the sum of two sizes, beyond which two objects share no points
 
 
 class PointOwnership:
@@ -21,13 +24,30 @@ class PointOwnership:
                 shell = each.last.model.shell
                 self._all[each] = OtherObject(shell, expected[0], _PREDICTED * shell.size, None)
 
+    def groups(self, tracks: Sequence[Track]) -> list[list[Track]]:
+        """In the same order. Those of one group lie apart, so they can be fitted at once."""
+        groups: list[list[Track]] = []
+        for each in tracks:
+            if groups and all(self._apart(each, other) for other in groups[-1]):
+                groups[-1].append(each)
+            else:
+                groups.append([each])
+        return groups
+
+    def _apart(self, *pair: Track) -> bool:
+        if len(known := [self._all[each] for each in pair if each in self._all]) < 2:
+            return False
+        centres = (transform(each.pose, each.shell.centre) for each in known)
+        return math.dist(*centres) > _APART * sum(each.shell.size for each in known)
+
     def share(self, track: Track, cloud: PointCloud) -> PointCloud:
         """The cloud as this object may use it."""
-        self._all.pop(track, None)
-        return with_claims(cloud, list(self._all.values())) if self._all else cloud
+        claims = [other for each, other in self._all.items() if each is not track]
+        return with_claims(cloud, claims) if claims else cloud
 
     def add(self, track: Track, output: Output) -> None:
         found = output.estimate
+        self._all.pop(track, None)
         if found.pose is not None and found.state is State.TRACKING:
             shell = output.model.shell
             reach = _RESIDUALS * found.residual + _FITTED * shell.size

@@ -7,6 +7,7 @@ from damp_ros.geometry.poses import make_pose, transform, turn
 from damp_ros.pipeline.output import FrameBatch
 from damp_ros.simulation.messages import cloud_message
 from damp_ros.simulation.sensors import DepthCamera, Faults
+from damp_ros.tracking import threads
 from rig import Rig
 from support import SECOND, pixels_of
 
@@ -119,6 +120,28 @@ def test_two_instances_never_hold_the_same_cloud_points(new, rng):
         a, b = sorted(outputs, key=lambda each: each.instance)
         assert not (a.estimate.inliers & b.estimate.inliers).any()
         assert a.estimate.state == "tracking" and (b.estimate.state == "tracking") == (frame < 6)
+
+
+def test_objects_that_lie_apart_are_fitted_at_once_with_the_same_result(new, rng, monkeypatch):
+    box = damp.Model(CRATE.keypoints, surfaces=[{"type": "box", "size": [0.4, 0.4, 0.6]}])
+    poses, sensor = [at(x, 5) for x in (-1.5, 0, 0.41, 1.8)], DepthCamera(320, 120, 300)
+    ranges = np.min([sensor.ranges(box, pose) for pose in poses], axis=0)
+    cloud = cloud_message(new, 11 * SECOND // 10, "cam", sensor.cloud(rng, ranges, Faults(1, 0, 0)))
+    found, groups = [], []
+    monkeypatch.setattr(
+        "damp_ros.pipeline.tracks.manager.in_threads",
+        lambda work, jobs: groups.append(len(jobs)) or threads.in_threads(work, jobs),
+    )
+    for count in 1, 2:
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        rig = Rig(new, box)
+        for name, pose in enumerate(poses):
+            rig.see(1, transform(pose, box.keypoints), instance=str(name))
+        outputs = rig.feed("points", cloud)
+        assert [each.estimate.state for each in outputs] == ["tracking"] * 4
+        found.append([each.estimate.pose for each in outputs])
+    assert groups == [2, 2] * 2  # the two that touch take turns
+    assert np.array_equal(*found)
 
 
 def test_an_instance_of_another_size_is_expected_at_that_size(new, rng):
