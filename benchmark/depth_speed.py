@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from statistics import mean, median
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -15,9 +18,14 @@ from benchmark import depth_scenes, depth_videos, lidar_drives, peers
 from benchmark.cases import nudged
 from benchmark.harness import Row, Rows, duration, measure, raced, runs
 from benchmark.recordings import load
+from damp_ros.bags.writer import BagWriter
 from damp_ros.geometry.poses import transform
 from damp_ros.model.mesh import Mesh
 from damp_ros.model.surfaces import mesh_surface
+from damp_ros.pipeline.pipeline import Pipeline
+from damp_ros.simulation.messages import cloud_message, keypoints_message, tf_message
+
+_CARS = 10
 
 
 def _seconds(call: Callable[..., Any], *arguments: Any) -> float:
@@ -71,6 +79,30 @@ def tracked_cars(effort: float) -> Rows:
     yield _spread("Tracking the shipped car in a lidar scan", seconds, 0.01)
 
 
+def street(effort: float) -> Rows:
+    """One detection starts each car. Searches are off, because the node runs them apart."""
+    car, arrays = damp.load_model("car"), load("lidar_drive/street.npz")
+    config = replace(damp.load_config("car"), fixed_frame="world", cloud_search=False)
+    pipeline, seconds = Pipeline(car, config), []
+    firsts = {v.name: v.recording.shots()[0] for v in lidar_drives.vehicles("street", True, car)}
+    scans = zip(
+        arrays["stamps"], arrays["world_from_lidar"], lidar_drives.scans("street"), strict=True
+    )
+    with TemporaryDirectory() as folder:
+        new = BagWriter(Path(folder) / "unused").new
+        for now, lidar, points in scans:
+            stamp = round(1e9 * (1 + now))
+            pipeline.feed("tf", tf_message(new, stamp, "world", {"lidar": lidar}))
+            for name in (name for name, first in firsts.items() if first.stamp == now):
+                seen = transform(firsts[name].truth, car.keypoints)
+                pipeline.feed(
+                    "keypoints_3d", keypoints_message(new, stamp, "world", seen, instance=name)
+                )
+            took = _seconds(pipeline.feed, "points", cloud_message(new, stamp, "lidar", points))
+            seconds += [took] * (len(pipeline.tracks.names()) >= _CARS)
+    yield _spread("A lidar scan with ten or eleven cars", seconds, 0.1)
+
+
 def from_a_guess(effort: float) -> Rows:
     rng = np.random.default_rng(0)
     for name, targets, off in (
@@ -106,4 +138,4 @@ def searches(effort: float) -> Rows:
         yield measure("times", name, duration(took), "1 s", took < 1)
 
 
-EXPERIMENTS = [tracked_depth, tracked_cars, from_a_guess, searches]
+EXPERIMENTS = [tracked_depth, tracked_cars, street, from_a_guess, searches]

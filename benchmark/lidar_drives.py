@@ -27,11 +27,11 @@ class Vehicle(NamedTuple):
 
 
 @cache
-def _scans(drive: str, order: int = 0) -> list[np.ndarray]:
+def scans(drive: str, order: int = 0) -> list[np.ndarray]:
     """Order 0 is as recorded. Another makes the tracker draw other samples of the points."""
     arrays, rng = load(f"lidar_drive/{drive}.npz"), np.random.default_rng(order)
-    scans = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
-    return [rng.permutation(each) for each in scans] if order else scans
+    found = np.split(arrays["points_cm"].astype("f4") / 100, np.cumsum(arrays["counts"])[:-1])
+    return [rng.permutation(each) for each in found] if order else found
 
 
 def vehicles(
@@ -46,7 +46,7 @@ def vehicles(
         for frame in frames:
             lidar = arrays["world_from_lidar"][frame] if odometry else np.eye(4)
             truth = lidar @ arrays["poses"][frame, index] @ origin
-            cloud = damp.PointCloud(_scans(drive, order)[frame], sensor_pose=lidar)
+            cloud = damp.PointCloud(scans(drive, order)[frame], sensor_pose=lidar)
             shots.append(
                 Shot(arrays["stamps"][frame], [cloud], truth, lidar[:3, 3], truth, _WITHIN)
             )
@@ -58,7 +58,7 @@ def vehicles(
 def without_vehicles(drive: str) -> list[Shot]:
     """Each scan, less the points in and around every labelled vehicle."""
     arrays, shots = load(f"lidar_drive/{drive}.npz"), []
-    for points, poses in zip(_scans(drive), arrays["poses"], strict=True):
+    for points, poses in zip(scans(drive), arrays["poses"], strict=True):
         for pose, size in zip(poses, arrays["sizes_lwh"], strict=True):
             inside = np.abs((points - pose[:3, 3]) @ pose[:3, :3]) < size / 2 + 0.3
             points = points[~inside.all(1)]
