@@ -22,7 +22,7 @@ from damp_ros.tracking.clouds.verification.score import Fault
 from damp_ros.tracking.fit import Fit
 from damp_ros.tracking.joints.search import by_cloud, sweep
 from damp_ros.tracking.measurements import PointCloud
-from damp_ros.tracking.noise.sensor_noise import shared_cloud_error
+from damp_ros.tracking.noise.sensor_noise import INDEPENDENT_POINTS, shared_cloud_error
 from damp_ros.tracking.threads import Job, Result, in_threads
 
 # The first maximum correspondence distance, as a share of the model's size:
@@ -99,9 +99,7 @@ class Icp:
         prior: _kernel.Prior | None = None,
     ) -> IcpResult:
         """If the cloud leaves the tilt in doubt, the model is also tried standing on the ground."""
-        max_distance = self._metres(max_distance)
-        good_track = expected.usual is not None and score.conclusive(expected.usual, None)
-        most = self.config.cloud_points // (2 if good_track and self._shape is None else 1)
+        max_distance, most = self._metres(max_distance), self._points(expected)
         fit, crops, _ = free = self._converged(start, max_distance, prior, None, most)
         vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
         wanted = vague and not self._sparse
@@ -121,7 +119,7 @@ class Icp:
         return [*map(work, jobs)] if self._sparse else in_threads(work, jobs)
 
     def scout(self, start: Start, expected: PosePrior) -> tuple[float, np.ndarray]:
-        """Where a few points lead from a start, after its first score with the prior odds."""
+        """The first score with the prior odds, and the pose, that a few points lead to."""
         fit, crops, _ = self._converged(start[0], self._metres(start[1]), None, None, _SCOUTS)
         own = max(self.first_score(crop, fit.pose, self._shell_of(fit)) for crop in crops)
         return own + expected.log_odds(self.model, fit.pose), fit.pose
@@ -129,6 +127,13 @@ class Icp:
     def first_score(self, crop: Crop, pose: np.ndarray, shell: SurfaceIndex) -> float:
         """The score that will judge a fit, on a fraction of the lines of sight."""
         return score.score(Features(crop, pose, shell, self.allowed(crop), SCREENING_LINES))
+
+    def _points(self, expected: PosePrior) -> int:
+        """A good track needs half, unless it is learning a category's shape from them."""
+        points, usual = self.config.cloud_points, expected.usual
+        if usual is None or not score.conclusive(usual, None) or self._shape is not None:
+            return points
+        return max(points // 2, min(points, INDEPENDENT_POINTS))
 
     def _metres(self, max_distance: float) -> float:
         return max(max_distance * self.model.shell.size, 5 * self.config.cloud_sigma)
