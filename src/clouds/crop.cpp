@@ -61,7 +61,7 @@ DAMP_WIDE void bound_depths(const RawCloud cloud, const std::vector<PointBlocks:
   }
 }
 
-// SplitMix64's mixer.
+// A hash, whose bits all look random.
 uint64_t scrambled(uint64_t number) {
   for (const uint64_t odd : {0x9E3779B97F4A7C15u, 0xBF58476D1CE4E5B9u, 0x94D049BB133111EBu}) {
     number *= odd;

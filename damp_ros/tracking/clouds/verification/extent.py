@@ -1,11 +1,13 @@
 """Where an object ends, against where its model does: a tape measure along the model's axes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from damp_ros import _kernel
 from damp_ros.model.surface_index import SurfaceIndex
+from damp_ros.tracking.clouds.support_plane import SupportPlane
 
 STRAYS = 3  # so many points may be stray returns
 _OUTWARD = np.vstack([np.eye(3), -np.eye(3)])
@@ -20,10 +22,11 @@ class Parts(NamedTuple):
     """Points in the model's frame."""
 
     present: np.ndarray  # of the object, on the model
-    absent: np.ndarray  # of the model, in free space or under the ground
+    absent: np.ndarray  # of the model, in free space
     shown: np.ndarray  # of the model, spread over the side that faces the sensor
     scene: np.ndarray  # all but the ground
     viewpoint: np.ndarray
+    bases: Sequence[SupportPlane]  # that it may stand on
 
 
 def measure_ends(shell: SurfaceIndex, parts: Parts, tolerance: float) -> Mismatch:
@@ -34,7 +37,7 @@ def measure_ends(shell: SurfaceIndex, parts: Parts, tolerance: float) -> Mismatc
     lengths = np.zeros(3)
     for end, tip in enumerate(np.concatenate([shell.high, -shell.low])):
         longer = _run_past(shell, parts, _OUTWARD[end], tip, tolerance)
-        shorter = _cut_short(parts, _OUTWARD[end], tip, tolerance)
+        shorter = _cut_short(shell, parts, _OUTWARD[end], tip, tolerance)
         if longer or shorter:
             lengths[end % 3] += (longer - shorter) * _bluntness(shell, end, tolerance)
     axis = int(np.abs(lengths).argmax())
@@ -61,16 +64,21 @@ def _run_past(
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
 
 
-def _cut_short(parts: Parts, outward: np.ndarray, tip: float, tolerance: float) -> float:
+def _cut_short(
+    shell: SurfaceIndex, parts: Parts, outward: np.ndarray, tip: float, tolerance: float
+) -> float:
     """How far in the absent points reach that lie past all present ones.
 
-    They must fill most of that end. The rest of it may be hidden, or give no returns.
+    They must fill most of that end. The rest of it may be hidden, or give no returns. What lies
+    under a plane is absent too, but that only tells of an end that points down into the plane.
     """
-    absent = parts.absent @ outward
-    cut = -_highest(-absent[absent > _highest(parts.present @ outward, tip)], -tip)
+    bases, samples = (each for each in parts.bases if each.normal @ outward < -0.5), shell.samples
+    absent = np.vstack([parts.absent, *(samples[samples @ e.normal < e.level] for e in bases)])
+    heights = absent @ outward
+    cut = -_highest(-heights[heights > _highest(parts.present @ outward, tip)], -tip)
     if cut >= tip:
         return 0.0
-    gone = _kernel.any_within(parts.shown[parts.shown @ outward > cut], parts.absent, 3 * tolerance)
+    gone = _kernel.any_within(parts.shown[parts.shown @ outward > cut], absent, 3 * tolerance)
     return tip - cut if 2 * gone.sum() >= len(gone) else 0.0
 
 

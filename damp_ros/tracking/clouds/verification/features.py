@@ -152,14 +152,13 @@ class Features:
         passing = np.concatenate([self._ending(_THROUGH), self._ending(_GRAZING)])
         absent, shown = self._touches[passing, :3], self.shell.samples[self._seen > 0]
         # It may stand on something other than the ground.
-        beside, samples = self._ends[self._ending(_BESIDE)], self.shell.samples
+        beside = self._ends[self._ending(_BESIDE)]
         base = find_support_plane(beside, self.shell.centre, self._viewpoint, self.shell.size)
-        for normal, level, _ in filter(None, (self._ground, base)):
-            absent = np.vstack([absent, samples[samples @ normal < level]])
+        bases = [each for each in (self._ground, base) if each]
         # Little may show of an end, and a few points would leave gaps in it by chance.
         scene = transform(self._from_frame, self.crop.beam_ends(3 * BEAMS))
         scene = scene[self._ground.clears(scene)] if self._ground else scene
-        parts = Parts(self._ends[self._on], absent, shown, scene, self._viewpoint)
+        parts = Parts(self._ends[self._on], absent, shown, scene, self._viewpoint, bases)
         return measure_ends(self.shell, parts, self.tolerance)
 
     @property

@@ -6,6 +6,8 @@ from tabletop import BOX, box, cloud_of, standing
 
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
+from damp_ros.model.mesh import Mesh
+from damp_ros.model.surfaces import mesh_surface
 from support import assert_near, data
 
 SIZE = np.array([0.16, 0.06, 0.24])
@@ -72,3 +74,14 @@ def test_a_neighbour_does_not_change_its_length(rng, other, x, y):
     pose = standing(BOX, 0, 0, 0)
     cloud = cloud_of(rng, (BOX, pose), (other, standing(other, x, y, 0)))
     assert_near(damp.estimate(BOX, cloud, pose).pose, pose, 3, 0.01)
+
+
+@pytest.mark.parametrize("frame", [0, 2, 7])
+def test_a_real_block_is_not_shortened_by_the_table_along_its_side(frame):
+    video, mesh = (
+        np.load(data(f"depth_video/{n}.npz")) for n in ("ycb_2", "meshes/036_wood_block")
+    )
+    surface = mesh_surface(Mesh(mesh["vertices"].astype(float), mesh["faces"]), np.eye(4))
+    image = damp.DepthImage(1e-4 * video["depth_tenth_mm"][frame], damp.Camera(video["K"]))
+    truth = video["poses"][frame, list(video["names"]).index("036_wood_block")]
+    assert_near(damp.estimate(damp.Model(surfaces=[surface]), image, truth).pose, truth, 5, 0.01)
