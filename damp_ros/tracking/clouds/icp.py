@@ -129,9 +129,10 @@ class Icp:
         return score.score(Features(crop, pose, shell, self.allowed(crop), SCREENING_LINES))
 
     def _points(self, expected: PosePrior) -> int:
-        """A good track needs half, unless it is learning a category's shape from them."""
+        """A good track needs half, unless they must also fix a category's shape or some links."""
         points, usual = self.config.cloud_points, expected.usual
-        if usual is None or not score.conclusive(usual, None) or self._shape is not None:
+        rigid = self._shape is None and not isinstance(self.model, Posed)
+        if not rigid or usual is None or not score.conclusive(usual, None):
             return points
         return max(points // 2, min(points, INDEPENDENT_POINTS))
 
