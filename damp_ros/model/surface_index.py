@@ -29,6 +29,7 @@ class SurfaceIndex:
         self._bound(_kernel.Assembly(rows, np.vstack([_solid(*each) for each in labelled])))
         del rows
         self.count, self.surfaces = labelled[-1][1] + 1, surfaces
+        self._areas = _cumulative_areas(surfaces)
         found, self.area = self._sampled(_SAMPLES)
         self.samples, self.normals = found[:, :3], found[:, 3:]
 
@@ -57,9 +58,8 @@ class SurfaceIndex:
 
     def _sampled(self, count: int) -> tuple[np.ndarray, float]:
         """Rows of a point and its normal, and the area that they are spread over."""
-        points, area = _scatter(self.surfaces, count)
-        found = self.patches.nearest(points, self.size)
-        return found[np.isfinite(found[:, 0])], area
+        found = self.patches.nearest(_scatter(self.surfaces, *self._areas, count), self.size)
+        return found[np.isfinite(found[:, 0])], float(self._areas[0][-1])
 
     def distances(self, points: np.ndarray, reach: float) -> np.ndarray:
         """How far points in the object's frame are from the surface, up to `reach`."""
@@ -195,15 +195,22 @@ def _tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return axes, 0.6 * np.minimum(distances[:, -1:], 3 * np.median(distances[:, -1]))
 
 
-def _scatter(surfaces: Sequence[Surface], count: int) -> tuple[np.ndarray, float]:
-    """Points spread evenly by area, and that area. A cloud's is taken from its extent."""
-    meshes, areas = [surface.triangles() for surface in surfaces], []
-    for vertices, faces in meshes:
+def _cumulative_areas(surfaces: Sequence[Surface]) -> tuple[np.ndarray, np.ndarray]:
+    """Of all triangles, and where each surface's end. A cloud's area is taken from its extent."""
+    areas = []
+    for vertices, faces in (surface.triangles() for surface in surfaces):
         if len(faces):
             areas.append(np.linalg.norm(Mesh(vertices, faces).area_vectors(), axis=1))
         else:
             areas.append(np.full(len(vertices), 8 * vertices.var(0).sum() / len(vertices)))
-    total, ends = np.cumsum(np.concatenate(areas)), np.cumsum([len(each) for each in areas])
+    return np.cumsum(np.concatenate(areas)), np.cumsum([len(each) for each in areas])
+
+
+def _scatter(
+    surfaces: Sequence[Surface], total: np.ndarray, ends: np.ndarray, count: int
+) -> np.ndarray:
+    """Points spread evenly by area."""
+    meshes = [surface.triangles() for surface in surfaces]
     chosen = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
     shares = np.random.default_rng(0).dirichlet((1, 1, 1), count)
     owners, points = np.searchsorted(ends, chosen, "right"), np.empty((count, 3))
@@ -215,4 +222,4 @@ def _scatter(surfaces: Sequence[Surface], count: int) -> tuple[np.ndarray, float
         else:
             points[own] = vertices[rows]
         points[own] = transform(surface.pose, points[own])
-    return points, float(total[-1])
+    return points
