@@ -196,7 +196,10 @@ def _tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cumulative_areas(surfaces: Sequence[Surface]) -> tuple[np.ndarray, np.ndarray]:
-    """Of all triangles, and where each surface's end. A cloud's area is taken from its extent."""
+    """The running sum of the triangles' areas, and where each surface ends in it.
+
+    A cloud's area is taken from its extent.
+    """
     areas = []
     for vertices, faces in (surface.triangles() for surface in surfaces):
         if len(faces):

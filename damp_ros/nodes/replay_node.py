@@ -15,6 +15,7 @@ from damp_ros.model.articulated import ArticulatedModel
 from damp_ros.nodes.pose_node import PoseNode
 from damp_ros.nodes.ros.spin import run
 from damp_ros.pipeline.inputs import MEASUREMENTS, input_types
+from damp_ros.pipeline.output import Publication
 from damp_ros.pipeline.tracks.models import ModelRegistry
 
 if TYPE_CHECKING:
@@ -88,8 +89,11 @@ class ReplayNode(PoseNode):
         if record is None:
             self.step("", self.pipeline.flush)
         elif kind := self._kinds.get(record.topic):
-            message = self._selection.decoded(self._bag, record)
-            self.step(kind, self._selection.feed, self.pipeline, kind, message, record.topic)
+            self.step(kind, self._replay, kind, record)
+
+    def _replay(self, kind: str, record: Record) -> list[Publication]:
+        message = self._selection.decoded(self._bag, record)
+        return self._selection.feed(self.pipeline, kind, message, record.topic)
 
 
 def main() -> int:
