@@ -68,9 +68,6 @@ class Series:
         self.origin: np.ndarray | None = None  # positions are kept relative to the first
         self.sensors: dict[str, int] = {}  # the number that stands for each name
 
-    def __len__(self) -> int:
-        return len(self._values) // _EDGES[-1]
-
     def time(self, output: Output) -> float:
         if self._first_stamp is None:
             self._first_stamp = output.stamp
