@@ -35,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = int(options.run(options) or 0)
             sys.stdout.flush()
             return status
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        _drop_unwritten_output()
+        return 128 + signal.SIGPIPE
     except (DampError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         _drop_unwritten_output()

@@ -48,6 +48,17 @@ def test_a_full_disk_is_one_line_and_spoils_nothing(tmp_path, bag, rng, words):
     assert line.startswith("error: there is no space left")
 
 
+@pytest.mark.parametrize(("count", "page"), [(1, "report.html"), (2, "overview.html")])
+def test_a_reader_that_leaves_early_costs_no_results(tmp_path, bag, count, page):
+    command = [*DAMP, "replay", *[bag] * count, "--model", "satellite", "-o", "out", "--jobs", "1"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    environment = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes) as child:
+        child.stdout.close()
+        said = child.stderr.read()
+    assert (tmp_path / "out" / page).exists() and (child.returncode, said) == (141, b"")
+
+
 def test_sigterm_ends_a_comparison_with_its_workers(tmp_path, bag):
     command = [*DAMP, "replay", *[bag] * 9, "--model", "satellite", "-o", "out", "--jobs", "2"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}

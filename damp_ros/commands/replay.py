@@ -18,6 +18,7 @@ from damp_ros.replay.study.names import distinct_names
 
 if TYPE_CHECKING:
     from damp_ros.replay.run import Job, Result
+    from damp_ros.replay.study.comparison import Comparison
 
 PASSED, FAILED, UNUSABLE = range(3)
 _LIMITS = {
@@ -120,11 +121,14 @@ def _run(options: argparse.Namespace) -> int:
         if several:
             out.mkdir()
             results = in_parallel(_attempt, jobs, workers)
-            _compare(cases, results, out)
+            comparison = _compare(cases, results, out)
         elif "error" in (results := [_attempt(jobs[0])])[0].metrics:
             raise DampError(results[0].metrics["error"])
-        else:
-            _print_headlines(results[0].metrics)
+    # Printing fails if the reader has left, so the results are put in their place first.
+    if several:
+        _print_comparison(comparison)
+    else:
+        _print_headlines(results[0].metrics)
     print(f"Results are in {options.out / ('overview.html' if several else 'report.html')}.")
     return max(
         _verdict(f"{case.folder}: " * several, result.metrics, bool(case.truth), options)
@@ -179,7 +183,7 @@ def _print_headlines(metrics: dict[str, Any]) -> None:
         print(line)
 
 
-def _compare(cases: list[_Case], results: list[Result], out: Path) -> None:
+def _compare(cases: list[_Case], results: list[Result], out: Path) -> Comparison:
     from damp_ros.replay.study import overview, tables
     from damp_ros.replay.study.comparison import Comparison, Run
 
@@ -187,6 +191,12 @@ def _compare(cases: list[_Case], results: list[Result], out: Path) -> None:
     comparison = Comparison([Run(c.folder, c.bag_name, c.config_name, *r) for c, r in pairs])
     tables.write_tables(out, comparison)
     overview.write_overview(out / "overview.html", comparison)
+    return comparison
+
+
+def _print_comparison(comparison: Comparison) -> None:
+    from damp_ros.replay.study import overview, tables
+
     print_table(tables.totals_table(comparison))
     print(overview.basis(comparison))
     if differences := tables.differences_table(comparison):
