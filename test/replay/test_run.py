@@ -231,3 +231,9 @@ def test_the_advice_for_a_missing_package_keeps_numpy(damp_command, monkeypatch)
     monkeypatch.delitem(sys.modules, "damp_ros.bags.writer")
     monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     assert f"numpy=={np.__version__}" in damp_command("simulate", "car", "bag", status=2)
+
+
+def test_the_command_that_simulate_suggests_tracks_in_the_scenes_fixed_frame(damp_command):
+    suggested = damp_command("simulate", "car", "bag", "--duration", 0.3).splitlines()[-1]
+    damp_command(*suggested.split()[1:])
+    assert "fixed_frame: world" in Path("result/config.yaml").read_text()
