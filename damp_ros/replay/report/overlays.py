@@ -109,7 +109,7 @@ class _View:
         if depths is None:
             ranges, middle = np.linalg.norm(cloud.xyz, axis=1), math.hypot(*self._centre)
             limits = {"vmin": middle - 1.5 * radius, "vmax": middle + 4 * radius}
-            axes.scatter(*places.T, s=9, c=ranges, cmap="gray_r", linewidths=0, **limits)
+            axes.scatter(*places.T, s=22, c=ranges, cmap="gray_r", linewidths=0, **limits)
         else:
             x, y = np.nan_to_num(places[:count]).round().astype(int).T
             unit = np.nanmedian(cloud.xyz[:count, 2] / depths[y, x])
