@@ -308,7 +308,6 @@ class Ending(IntEnum):
     HIDDEN = 3
     THROUGH = 4
     GRAZING = 5
-    WINDOW = 6
 
 class LinesOfSight:
     endings: ndarray

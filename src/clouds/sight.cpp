@@ -1,13 +1,19 @@
 #include "clouds/sight.hpp"
 
-#include <array>
-
 #include "clouds/neighbours.hpp"
 
 namespace damp {
 namespace {
 
-constexpr int kSides = 12, kPatch = 14;
+constexpr int kPatch = 14;
+
+// Whether a line through the origin misses a box, by the separating axis theorem.
+bool passes_by(const Vec3& line, const Vec3& centre, const Vec3& half) {
+  const Vec3 gap = line.cross(centre).cwiseAbs(), way = line.cwiseAbs();
+  return (gap.x() > half.y() * way.z() + half.z() * way.y()) |
+         (gap.y() > half.z() * way.x() + half.x() * way.z()) |
+         (gap.z() > half.x() * way.y() + half.y() * way.x());
+}
 
 }  // namespace
 
@@ -22,29 +28,36 @@ LinesOfSight::LinesOfSight(const Assembly& model, const std::optional<Vec3>& vie
   const Vec3 centre = model.box.center(), ahead = centre - viewpoint.value_or(Vec3::Zero());
   right_ = ahead.isZero() ? Vec3::UnitX() : ahead.unitOrthogonal();
   up_ = ahead.normalized().cross(right_);
+  const Vec3 half = model.box.sizes() / 2 + Vec3::Constant(2 * tolerance);
+  image_.reserve(ends.rows());
+  endings.reserve(ends.rows());
   for (int i = 0; i < ends.rows(); ++i) {
     const Vec3 line = end(i) - viewpoint.value_or(Vec3::Zero());
     image_.push_back(viewpoint ? Vec3(line.normalized() * ahead.norm() - ahead) : end(i) - centre);
-    const auto write = [&](int column, const Vec3& value) {
-      std::copy_n(value.data(), 3, &touches(i, column));
-    };
-    const Assembly::Found found = model.nearest(end(i), 2 * tolerance, viewpoint);
-    Ending ending = grounded[i] ? Ending::Ground : Ending::Beside;
-    if (found.patch >= 0 && !grounded[i]) {
-      ending = Ending::Surface;
-      const Touch touch = model.placed(found.part, found.touch);
-      write(0, touch.point);
-      write(3, touch.normal);
-    } else if (const double share = viewpoint ? model.cast(*viewpoint, line) : kInfinity;
-               share < kInfinity && found.patch < 0) {
-      write(0, *viewpoint + share * line);
-      ending = share > 1                          ? Ending::Hidden
+    endings.push_back(grounded[i] ? Ending::Ground : Ending::Beside);
+    if (!viewpoint || !passes_by(line, ahead, half)) trace(model, i);
+  }
+}
+
+void LinesOfSight::trace(const Assembly& model, int i) {
+  const auto write = [&](int column, const Vec3& value) {
+    std::copy_n(value.data(), 3, &touches(i, column));
+  };
+  const Assembly::Found found = model.nearest(end(i), 2 * tolerance_, viewpoint_);
+  if (found.patch >= 0 && !grounded_[i]) {
+    const Touch touch = model.placed(found.part, found.touch);
+    write(0, touch.point);
+    write(3, touch.normal);
+    endings[i] = Ending::Surface;
+  }
+  if (found.patch >= 0 || !viewpoint_) return;
+  const Vec3 line = end(i) - *viewpoint_;
+  const double share = model.cast(*viewpoint_, line);
+  if (share == kInfinity) return;
+  write(0, *viewpoint_ + share * line);
+  endings[i] = share > 1                          ? Ending::Hidden
                : well_within(model, share * line) ? Ending::Through
                                                   : Ending::Grazing;
-    }
-    endings.push_back(ending);
-  }
-  find_windows();
 }
 
 bool LinesOfSight::well_within(const Assembly& model, const Vec3& crossing) const {
@@ -52,23 +65,6 @@ bool LinesOfSight::well_within(const Assembly& model, const Vec3& crossing) cons
     if (model.cast(*viewpoint_, crossing + 1.5 * tolerance_ * side) == kInfinity) return false;
   }
   return true;
-}
-
-void LinesOfSight::find_windows() {
-  std::array<Vec3, kSides> sides;
-  std::array<double, kSides> frame;
-  for (int k = 0; k < kSides; ++k) {
-    sides[k] = std::cos(2 * kPi * k / kSides) * right_ + std::sin(2 * kPi * k / kSides) * up_;
-    frame[k] = -kInfinity;
-    for (size_t i = 0; i < endings.size(); ++i) {
-      if (endings[i] == Ending::Surface) frame[k] = std::max(frame[k], sides[k].dot(image_[i]));
-    }
-  }
-  for (size_t i = 0; i < endings.size(); ++i) {
-    bool framed = endings[i] == Ending::Through;
-    for (int k = 0; k < kSides && framed; ++k) framed = sides[k].dot(image_[i]) < frame[k];
-    if (framed) endings[i] = Ending::Window;
-  }
 }
 
 std::pair<double, double> LinesOfSight::outline(double band, double parallel) const {

@@ -14,7 +14,6 @@ enum class Ending : uint8_t {
   Hidden,   // before the model
   Through,  // beyond the model, which it meets well within the outline
   Grazing,  // the same, near the outline
-  Window,   // the same, with lines that end on the surface on all sides of it
 };
 
 class LinesOfSight {
@@ -35,8 +34,8 @@ class LinesOfSight {
 
  private:
   Vec3 end(int line) const { return Vec3(&ends(line, 0)); }
+  void trace(const Assembly& model, int line);
   bool well_within(const Assembly& model, const Vec3& crossing) const;
-  void find_windows();
 
   std::optional<Vec3> viewpoint_;
   double tolerance_;

@@ -180,8 +180,7 @@ void bind_sight(py::module_& module) {
       .value("SURFACE", Ending::Surface)
       .value("HIDDEN", Ending::Hidden)
       .value("THROUGH", Ending::Through)
-      .value("GRAZING", Ending::Grazing)
-      .value("WINDOW", Ending::Window);
+      .value("GRAZING", Ending::Grazing);
 
   py::class_<LinesOfSight>(module, "LinesOfSight")
       .def(py::init([](const Assembly& model, const std::optional<Vec3>& viewpoint,

@@ -23,6 +23,7 @@ class Parts(NamedTuple):
 
     present: np.ndarray  # of the object, on the model
     absent: np.ndarray  # of the model, in free space
+    hidden: np.ndarray  # of the model, behind something else
     shown: np.ndarray  # of the model, spread over the side that faces the sensor
     scene: np.ndarray  # all but the ground
     viewpoint: np.ndarray
@@ -58,7 +59,8 @@ def _run_past(
 
     if len(past := on_side(0, np.inf)) < STRAYS:
         return 0.0
-    least = max(len(on_side(-3 * tolerance, -tolerance)) // 3, STRAYS)  # in any two tolerances
+    # A sensor thins out the points at an edge, so the side's density is taken over a wider band.
+    least = max(len(on_side(-7 * tolerance, -tolerance)) // 9, STRAYS)  # in any two tolerances
     steps = np.concatenate([[0], np.sort(past), np.full(least, np.inf)])
     last = steps[np.argmax(steps[least:] - steps[:-least] > 2 * tolerance)]
     return float(steps[steps <= last + 2 * tolerance].max()) if last else 0.0
@@ -73,12 +75,16 @@ def _cut_short(
     under a plane is absent too, but that only tells of an end that points down into the plane.
     """
     bases, samples = (each for each in parts.bases if each.normal @ outward < -0.5), shell.samples
-    absent = np.vstack([parts.absent, *(samples[samples @ e.normal < e.level] for e in bases)])
-    heights = absent @ outward
+    sunk = np.vstack([samples[:0], *(samples[samples @ e.normal < e.level] for e in bases)])
+    heights = np.vstack([parts.absent, sunk]) @ outward
     cut = -_highest(-heights[heights > _highest(parts.present @ outward, tip)], -tip)
     if cut >= tip:
         return 0.0
-    gone = _kernel.any_within(parts.shown[parts.shown @ outward > cut], absent, 3 * tolerance)
+    end = parts.shown[parts.shown @ outward > cut]
+    absent, hidden, under = (
+        _kernel.any_within(end, each, 3 * tolerance) for each in (parts.absent, parts.hidden, sunk)
+    )
+    gone = absent & ~hidden | under
     return tip - cut if 2 * gone.sum() >= len(gone) else 0.0
 
 

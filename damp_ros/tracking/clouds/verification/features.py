@@ -16,9 +16,9 @@ from damp_ros.tracking.threads import cached_property
 
 BAND = 0.15  # of the size: how far around a point or an outline the scene is looked at
 PARALLEL = math.cos(math.radians(20))  # between the normals of one unbent surface
-_BESIDE, _GROUND, _SURFACE, _HIDDEN, _THROUGH, _GRAZING, _WINDOW = (
+_BESIDE, _GROUND, _SURFACE, _HIDDEN, _THROUGH, _GRAZING = (
     int(getattr(Ending, name))
-    for name in ("BESIDE", "GROUND", "SURFACE", "HIDDEN", "THROUGH", "GRAZING", "WINDOW")
+    for name in ("BESIDE", "GROUND", "SURFACE", "HIDDEN", "THROUGH", "GRAZING")
 )
 
 
@@ -40,10 +40,7 @@ class Features:
             ends = crop.beam_ends(lines)
         self._ground = crop.ground and crop.ground.local(pose)
         self._ends = transform(self._from_frame, ends)
-        grounded = ~self._ground.clears(self._ends) if self._ground else np.zeros(len(ends))
-        self._lines = _kernel.LinesOfSight(
-            shell.patches, self._viewpoint, self._ends, grounded, self.tolerance
-        )
+        self._lines, _ = self._traced(self._ends)
         self._endings, self._touches = self._lines.endings, self._lines.touches
         if crop.labels is not None:  # each of these points must lie on its own surface
             own = shell.patches.nearest(self._ends, 2 * self.tolerance, None, crop.labels)
@@ -51,6 +48,12 @@ class Features:
         self._on = self._ending(_SURFACE)
         self.count = len(self._on)
         self.lines = len(ends if crop.viewpoint is not None else crop.sight(lines))
+
+    def _traced(self, ends: np.ndarray) -> tuple[_kernel.LinesOfSight, np.ndarray]:
+        """The lines that end at these points, and which of those lie on the ground."""
+        grounded = ~self._ground.clears(ends) if self._ground else np.zeros(len(ends), bool)
+        patches, viewpoint = self.shell.patches, self._viewpoint
+        return _kernel.LinesOfSight(patches, viewpoint, ends, grounded, self.tolerance), grounded
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -92,8 +95,7 @@ class Features:
     @property
     def free_space(self) -> float:
         """The lines that pass through the model, over those that end on it."""
-        through = len(self._ending(_THROUGH)) + len(self._ending(_WINDOW))
-        return through / max(self.count, 1)
+        return len(self._ending(_THROUGH)) / max(self.count, 1)
 
     @cached_property
     def _outline(self) -> tuple[float, float]:
@@ -149,16 +151,23 @@ class Features:
         """The most by which the object is longer or shorter than the model, as far as it shows."""
         if self._viewpoint is None or not self.shell.whole or not self.count:
             return Mismatch()
-        passing = np.concatenate([self._ending(_THROUGH), self._ending(_GRAZING)])
-        absent, shown = self._touches[passing, :3], self.shell.samples[self._seen > 0]
         # It may stand on something other than the ground.
         beside = self._ends[self._ending(_BESIDE)]
         base = find_support_plane(beside, self.shell.centre, self._viewpoint, self.shell.size)
         bases = [each for each in (self._ground, base) if each]
         # Little may show of an end, and a few points would leave gaps in it by chance.
         scene = transform(self._from_frame, self.crop.beam_ends(3 * BEAMS))
-        scene = scene[self._ground.clears(scene)] if self._ground else scene
-        parts = Parts(self._ends[self._on], absent, shown, scene, self._viewpoint, bases)
+        lines, grounded = self._traced(scene)
+        endings, touches = lines.endings, lines.touches[:, :3]
+        parts = Parts(
+            present=self._ends[self._on],
+            absent=touches.compress((endings == _THROUGH) | (endings == _GRAZING), 0),
+            hidden=touches.compress(endings == _HIDDEN, 0),
+            shown=self.shell.samples[self._seen > 0],
+            scene=scene.compress(~grounded, 0),
+            viewpoint=self._viewpoint,
+            bases=bases,
+        )
         return measure_ends(self.shell, parts, self.tolerance)
 
     @property

@@ -76,12 +76,31 @@ def test_a_neighbour_does_not_change_its_length(rng, other, x, y):
     assert_near(damp.estimate(BOX, cloud, pose).pose, pose, 3, 0.01)
 
 
+def in_video(name, mesh, frame, posed_as=None):
+    """The model, the image, and the true pose of that object or of another."""
+    video, arrays = (np.load(data(f"depth_video/{n}.npz")) for n in (name, f"meshes/{mesh}"))
+    surface = mesh_surface(Mesh(arrays["vertices"].astype(float), arrays["faces"]), np.eye(4))
+    image = damp.DepthImage(1e-4 * video["depth_tenth_mm"][frame], damp.Camera(video["K"]))
+    truth = video["poses"][frame, list(video["names"]).index(posed_as or mesh)]
+    return damp.Model(surfaces=[surface]), image, truth
+
+
 @pytest.mark.parametrize("frame", [0, 2, 7])
 def test_a_real_block_is_not_shortened_by_the_table_along_its_side(frame):
-    video, mesh = (
-        np.load(data(f"depth_video/{n}.npz")) for n in ("ycb_2", "meshes/036_wood_block")
+    model, image, truth = in_video("ycb_2", "036_wood_block", frame)
+    assert_near(damp.estimate(model, image, truth).pose, truth, 5, 0.01)
+
+
+@pytest.mark.parametrize("frame", [1, 7])
+def test_a_real_can_is_not_lengthened_by_a_face_that_crosses_its_sides(frame):
+    model, image, truth = in_video("ycb_2", "010_potted_meat_can", frame)
+    found = damp.estimate(model, image).pose  # which may have the can turned round
+    assert (
+        found is not None and np.linalg.norm((found - truth)[:3] @ [*model.shell.centre, 1]) < 0.01
     )
-    surface = mesh_surface(Mesh(mesh["vertices"].astype(float), mesh["faces"]), np.eye(4))
-    image = damp.DepthImage(1e-4 * video["depth_tenth_mm"][frame], damp.Camera(video["K"]))
-    truth = video["poses"][frame, list(video["names"]).index("036_wood_block")]
-    assert_near(damp.estimate(damp.Model(surfaces=[surface]), image, truth).pose, truth, 5, 0.01)
+
+
+def test_a_real_cube_is_not_taken_for_one_end_of_a_long_block():
+    """Much of the missing end lies in the cube's shadow, where the camera has no returns."""
+    model, image, _ = in_video("desk", "036_wood_block", 0, "cube")
+    assert damp.estimate(model, image).pose is None
