@@ -117,19 +117,27 @@ std::vector<int> SceneSurfels::find_segments() const {
   return segment_of;
 }
 
+// Directions are half a facet apart at the median range. If the sensor is coarser, so are they,
+// since most of them would otherwise be empty.
 void SceneSurfels::map_ranges(const Table& points, const std::vector<int>& owners) {
+  constexpr size_t kSample = 1000, kLeastFill = 2;
   std::vector<double> ranges;
-  for (const Cell& cell : cells_) ranges.push_back((cell.facet.point - *viewpoint).norm());
+  for (Eigen::Index i = 0; i < points.rows(); i += points.rows() / kSample + 1)
+    ranges.push_back((Vec3(&points(i, 0)) - *viewpoint).norm());
   const auto middle = ranges.begin() + ranges.size() / 2;
   std::nth_element(ranges.begin(), middle, ranges.end());
-  directions_ = Grid(0.5 * step_ / std::max(*middle, step_));
-  for (Eigen::Index i = 0; i < points.rows(); ++i) {
-    const Vec3 line = Vec3(&points(i, 0)) - *viewpoint;
-    const Beam beam{static_cast<float>(line.norm()), owners[i]};
-    if (!(beam.range > 0)) continue;
-    const size_t direction = directions_.insert(directions_.key(line / beam.range));
-    if (direction == beams_.size()) beams_.push_back(beam);
-    if (beam.range < beams_[direction].range) beams_[direction] = beam;
+  for (const double facets : {0.5, 1.0, 2.0}) {
+    directions_ = Grid(facets * step_ / std::max(*middle, step_));
+    beams_.clear();
+    for (Eigen::Index i = 0; i < points.rows(); ++i) {
+      const Vec3 line = Vec3(&points(i, 0)) - *viewpoint;
+      const Beam beam{static_cast<float>(line.norm()), owners[i]};
+      if (!(beam.range > 0)) continue;
+      const size_t direction = directions_.insert(directions_.key(line / beam.range));
+      if (direction == beams_.size()) beams_.push_back(beam);
+      if (beam.range < beams_[direction].range) beams_[direction] = beam;
+    }
+    if (kLeastFill * beams_.size() <= owners.size()) return;
   }
 }
 
