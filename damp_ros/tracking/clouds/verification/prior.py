@@ -9,6 +9,7 @@ from damp_ros.geometry.poses import angle_between, transform
 from damp_ros.model.model import Model
 
 PER_FACTOR = 6.0  # the log of the odds for each factor of e by which a pose was better known
+ANYWHERE = 1.1  # how well a search tells the pose, which sets its rate of false alarms
 GUESS = 0.06  # how well a guess tells the pose
 CLOSEST = GUESS / 2  # an unbroken track, keypoints, a detected pose or labels tell it better
 
@@ -19,7 +20,7 @@ class PosePrior(NamedTuple):
     Without a pose, the spread says how few poses there were to choose from.
     """
 
-    spread: float = 1.0
+    spread: float = ANYWHERE
     pose: np.ndarray | None = None
     metres: float = 0.0  # that it may have moved besides, at a speed that is not yet known
     usual: float | None = None  # the score of the track that it continues, if that has no rival
@@ -34,7 +35,7 @@ class PosePrior(NamedTuple):
             # The distance that it may have moved is half that within which it is looked for.
             moved = max(moved - self.metres / 2, 0) / shell.size
             distance = math.hypot(distance, moved / 2, turned / 2)
-        return -PER_FACTOR * math.log(min(distance, 1.0))
+        return -PER_FACTOR * math.log(min(distance, ANYWHERE))
 
 
 SEARCHED = PosePrior()

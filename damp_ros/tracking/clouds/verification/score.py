@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 
 
 WEIGHTS = Terms(15.0, 16.5, 6.0, -7.0, -7.5, -36.0, -15.0, -8.0)
-THRESHOLD = 17.5  # which two or three in a hundred searches for an absent object reach
+THRESHOLD = 17.5
 SCATTER = 2.0  # by about so much, the score of one pose differs from one sample to the next
 WRONG_SIZE = 36.0  # the most that a wrong length costs
 EDGE_BLUR = math.radians(0.65)  # the window in which a depth camera matches its images
