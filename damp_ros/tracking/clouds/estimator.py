@@ -82,10 +82,12 @@ class CloudEstimator:
                 if metres > USUAL * size:  # a new track does not know its speed
                     reach = min(metres / math.sqrt(3), _FARTHEST * size)
                 expected = PosePrior(CLOSEST, predicted.pose, reach)
-            if not reach:
+            alone = expected.spread == CLOSEST and not self._context.contested
+            followed = expected._replace(usual=self._usual_score if alone else None)
+            if reach:
+                expected = followed
+            else:
                 max_distance = min(max(3 * math.hypot(metres / size, radians), NARROWEST), USUAL)
-                alone = expected.spread == CLOSEST and not self._context.contested
-                followed = expected._replace(usual=self._usual_score if alone else None)
                 settled = self._icp.settle(predicted.pose, max_distance, followed, prior)
                 if not self._checked(settled).fault and gates.inside_gate(settled.fit):
                     best = self._unless_slid(settled, expected)

@@ -37,7 +37,7 @@ def compete(
 
     tried = [icp.settle(*starts[0], expected)]
     if not decides(tried[0]):
-        tried += rivals(icp, tried[0], starts[1:], expected)
+        tried += rivals(icp, tried[0], starts[1:], expected._replace(usual=None))
     if decides(best := max(tried, key=lambda each: each.merit)):
         return [best]
     # If a better fit shows the wrong length, a poorer one has only hidden that.
