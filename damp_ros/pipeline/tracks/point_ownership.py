@@ -25,14 +25,12 @@ class PointOwnership:
                 self._all[each] = OtherObject(shell, expected[0], _PREDICTED * shell.size, None)
 
     def groups(self, tracks: Sequence[Track]) -> list[list[Track]]:
-        """In the same order. Those of one group lie apart, so they can be fitted at once."""
-        groups: list[list[Track]] = []
+        """Those of one group lie apart, so they can be fitted at once. Others keep their order."""
+        turns: dict[Track, int] = {}
         for each in tracks:
-            if groups and all(self._apart(each, other) for other in groups[-1]):
-                groups[-1].append(each)
-            else:
-                groups.append([each])
-        return groups
+            before = (turn for other, turn in turns.items() if not self._apart(each, other))
+            turns[each] = max(before, default=-1) + 1
+        return [[e for e in tracks if turns[e] == turn] for turn in sorted({*turns.values()})]
 
     def _apart(self, *pair: Track) -> bool:
         if len(known := [self._all[each] for each in pair if each in self._all]) < 2:

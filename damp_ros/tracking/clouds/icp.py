@@ -102,7 +102,7 @@ class Icp:
         max_distance, most = self._metres(max_distance), self._points(expected)
         fit, crops, _ = free = self._converged(start, max_distance, prior, None, most)
         vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
-        wanted = vague and not self._sparse
+        wanted = vague and not self._sparse and fit.measured >= score.MIN_POINTS
         contact = find_contact(crops, self._shell(self._shape), start) if wanted else None
         if contact is None:
             return self._judged(*free, expected)

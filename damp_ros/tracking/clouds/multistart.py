@@ -58,7 +58,7 @@ def rivals(
     found: list[IcpResult] = []
     for i in range(0, len(scouts), _AT_ONCE):
         best = max((e.merit[1] for e in (first, *found) if not e.fault), default=-math.inf)
-        poses = [pose for score, pose in scouts[i : i + _AT_ONCE] if score + _MOST_GAIN >= best]
+        poses = [pose for score, pose in scouts[i : i + _AT_ONCE] if score + _MOST_GAIN > best]
         fits = icp.each(lambda pose: icp.settle(pose, NARROW, expected), poses)
         found += [each for each in fits if judged.add(each.fit.pose)]
     return found

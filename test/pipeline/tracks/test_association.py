@@ -140,7 +140,7 @@ def test_objects_that_lie_apart_are_fitted_at_once_with_the_same_result(new, rng
         outputs = rig.feed("points", cloud)
         assert [each.estimate.state for each in outputs] == ["tracking"] * 4
         found.append([each.estimate.pose for each in outputs])
-    assert groups == [2, 2] * 2  # the two that touch take turns
+    assert groups == [3, 1] * 2  # the two that touch take turns
     assert np.array_equal(*found)
 
 
