@@ -121,10 +121,7 @@ class CloudEstimator:
         tried = rivals(self._icp, settled, around(self.model, settled.fit.pose), moved)
         best = max(map(self._checked, tried), key=lambda each: each.merit, default=settled)
         gain = best.score - settled.score + min(best.prior_odds - settled.prior_odds, 0)
-        if not best.fault and gain > 2 * SCATTER:
-            return best
-        self.relocaliser = self.relocaliser.used_to(settled.score)  # the view has become poorer
-        return settled
+        return best if not best.fault and gain > 2 * SCATTER else settled
 
     @property
     def _usual_score(self) -> float:

@@ -90,10 +90,6 @@ class Relocaliser(NamedTuple):
             return started._replace(result=search())
         return started._replace(running=self.executor.submit(search))
 
-    def used_to(self, score: float) -> Relocaliser:
-        """With this as the object's usual score."""
-        return self._replace(last_seen=self.last_seen and self.last_seen._replace(score=score))
-
     def tracked(self, seen: Sighting, cloud: PointCloud) -> Relocaliser:
         if self.running is not None:
             self.running.cancel()
