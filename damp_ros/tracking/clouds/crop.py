@@ -119,15 +119,23 @@ def _unclaimed(
 ) -> Crop:
     taken = np.zeros(len(crop.rows), bool)
     for other, its_pose, max_distance, is_inlier in claims:
-        local = transform(invert(its_pose), crop.points)
-        near = np.flatnonzero(np.abs(local - other.centre).max(1) < other.size + max_distance)
-        limits = np.full(len(near), max_distance)
-        if is_inlier is None:
-            limits = shell.distances(transform(invert(pose), crop.points[near]), max_distance)
-        else:
+        if is_inlier is not None:
             taken |= is_inlier[crop.rows]
-        taken[near] |= other.distances(local[near], max_distance) < limits
+        near = np.flatnonzero((_outside(other, its_pose, crop.points) < max_distance) & ~taken)
+        if not len(near):
+            continue
+        points, limits = crop.points[near], np.full(len(near), max_distance)
+        if is_inlier is None:
+            limits = shell.distances(transform(invert(pose), points), max_distance)
+        taken[near] = other.distances(transform(invert(its_pose), points), max_distance) < limits
     return crop.subset(~taken)
+
+
+def _outside(shell: SurfaceIndex, pose: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """How far each point lies past a side of the model's box."""
+    centre = pose[:3, 3] @ pose[:3, :3] + shell.centre
+    local = np.abs(pose[:3, :3].T @ points.T - centre[:, None])
+    return (local - (shell.high - shell.centre)[:, None]).max(0)
 
 
 def without_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray, max_distance: float) -> Crop:
@@ -135,9 +143,7 @@ def without_ground(crop: Crop, shell: SurfaceIndex, pose: np.ndarray, max_distan
 
     Also drops what has served only to show that plane, and is out of the springs' reach.
     """
-    from_centre = make_pose(None, -shell.centre) @ invert(pose)
-    local = np.abs(from_centre[:3, :3] @ crop.points.T + from_centre[:3, 3:])
-    outside = (local - (shell.high - shell.centre)[:, None]).max(0)
+    outside = _outside(shell, pose, crop.points)
     kept, ground = outside < max(2 * max_distance, 0.25 * shell.size), None
     if crop.viewpoint is not None:
         margin = min(max(max_distance, _NEAREST * shell.size), 0.2 * shell.size)
