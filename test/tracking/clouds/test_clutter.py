@@ -5,6 +5,7 @@ from threading import Event
 
 import numpy as np
 import pytest
+from depth_video import in_video
 from tabletop import BOX, CAN, CLUTTER, WEDGE, box, cloud_of, standing
 
 import damp_ros as damp
@@ -145,10 +146,22 @@ def linemod(number):
     return damp.Model(surfaces=[mesh]), points, make_pose(arrays["R_gt"], arrays["t_gt"])
 
 
+def test_starts_that_find_no_points_get_no_full_fit(rng):
+    icp = Icp(BOX, BOX.rigid, [cloud_of(rng)], damp.Config())
+    first = icp.settle(pose := standing(BOX, 0, 0, 0), USUAL, SEARCHED)
+    assert first.fault and not rivals(icp, first, around(BOX, pose), SEARCHED)
+
+
 @pytest.mark.parametrize("number", [9, 11])
 def test_real_objects_are_found_in_a_whole_scene(number):
     model, points, truth = linemod(number)
     assert_near(damp.estimate(model, damp.PointCloud(points)).pose, truth, 10, 0.02)
+
+
+@pytest.mark.parametrize("frame", [5, 16, 21])
+def test_a_small_real_object_is_found_before_a_far_background(frame):
+    model, image, truth = in_video("desk", "dragon", frame)
+    assert_near(damp.estimate(model, image).pose, truth, 15, 0.02)
 
 
 def test_a_real_object_that_scores_about_the_threshold_is_still_the_best_candidate():

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+from depth_video import in_video
 from tabletop import BOX, box, cloud_of, standing
 
 import damp_ros as damp
 from damp_ros.geometry.poses import make_pose
-from damp_ros.model.mesh import Mesh
-from damp_ros.model.surfaces import mesh_surface
 from support import assert_near, data
 
 SIZE = np.array([0.16, 0.06, 0.24])
@@ -74,15 +73,6 @@ def test_a_neighbour_does_not_change_its_length(rng, other, x, y):
     pose = standing(BOX, 0, 0, 0)
     cloud = cloud_of(rng, (BOX, pose), (other, standing(other, x, y, 0)))
     assert_near(damp.estimate(BOX, cloud, pose).pose, pose, 3, 0.01)
-
-
-def in_video(name, mesh, frame, posed_as=None):
-    """The model, the image, and the true pose of that object or of another."""
-    video, arrays = (np.load(data(f"depth_video/{n}.npz")) for n in (name, f"meshes/{mesh}"))
-    surface = mesh_surface(Mesh(arrays["vertices"].astype(float), arrays["faces"]), np.eye(4))
-    image = damp.DepthImage(1e-4 * video["depth_tenth_mm"][frame], damp.Camera(video["K"]))
-    truth = video["poses"][frame, list(video["names"]).index(posed_as or mesh)]
-    return damp.Model(surfaces=[surface]), image, truth
 
 
 @pytest.mark.parametrize("frame", [0, 2, 7])
