@@ -109,7 +109,10 @@ def _trajectory(shown: Columns, origin: np.ndarray) -> Figure:
     reach = max((high - low).max() / 2, 1e-3)
     for name, middle in zip("xyz", (low + high) / 2, strict=True):
         axes.set(**{f"{name}lim": (middle - reach, middle + reach), f"{name}label": f"{name} (m)"})
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    for axis in axes.xaxis, axes.yaxis, axes.zaxis:
+        axis.labelpad = 16  # clear of long numbers
+    axes.tick_params(axis="z", pad=8)
     axes.legend(loc="upper left", frameon=False)
     figure.subplots_adjust(0, 0.06, 1, 1)
     return figure
