@@ -92,8 +92,8 @@ def _simulate(options: argparse.Namespace) -> None:
                 bag.write(topic, stamp, message)
     print(f"Wrote {options.out}. To score it:")
     chosen = f"--model {options.scene} --config {options.scene}"
-    if frame := scene.settings.get("fixed_frame"):
-        chosen += f" --set fixed_frame={frame}"
+    if fixed := scene.settings.get("fixed_frame"):
+        chosen += f" --set fixed_frame={fixed}"
     print(f"  damp replay {options.out} {chosen} --truth /truth --out result")
 
 
