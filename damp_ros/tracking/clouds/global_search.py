@@ -28,7 +28,7 @@ _MOST_POINTS, _COSTLY_POINTS = 160_000, 20_000
 # reference points and votes, and pairs up to such a share of the model's diameter. In the last,
 # only pairs within one segment vote.
 _ROUNDS = (600, 3e7, 1.0, False), (3000, 4e7, 0.45, False), (2000, 3e7, 1.0, True)
-_SHORTLIST, _PER_PLACE, _SCORED, _FINALISTS, _REPORTED = 130, 8, 40, 8, 4
+_SHORTLIST, _PER_PLACE, _SCORED, _FINALISTS = 130, 8, 40, 8
 _POOL = 30  # times as many poses are looked at as are wanted
 _COSETS, _POINTS, _STEPS = 4, 80, 16
 _APART = 0.2  # radians, or shares of the size, between two poses that count as different
@@ -79,7 +79,7 @@ class GlobalSearch:
         self, tried: Sequence[IcpResult], expected: PosePrior
     ) -> list[tuple[np.ndarray, PosePrior]]:
         found = [each for each in tried if not each.fault]
-        best = self._best([e.fit.pose for e in found], [e.merit[1] for e in found], _REPORTED)
+        best = self._best([e.fit.pose for e in found], [e.merit[1] for e in found], len(found))
         return [(pose, expected) for pose in best]
 
     @cached_property

@@ -10,7 +10,7 @@ from damp_ros.tracking import gates
 from damp_ros.tracking.clouds.icp import IcpResult
 
 _ELSEWHERE = 0.3  # of the size, between the centres of what count as two objects
-_MOST = 4  # poses, as many as fit a plain box
+_MOST = 8  # poses, as many as fit a box with two square sides
 _TIE = 0.5  # the log of the odds within which the last pose decides
 
 

@@ -164,6 +164,11 @@ def test_a_small_real_object_is_found_before_a_far_background(frame):
     assert_near(damp.estimate(model, image).pose, truth, 15, 0.02)
 
 
+def test_all_eight_ways_round_of_a_real_square_brick_are_in_doubt():
+    model, image, _ = in_video("ycb_0", "061_foam_brick", 1)
+    assert damp.estimate(model, image).ambiguity > 0.8  # four would give at most 0.75
+
+
 def test_a_real_object_that_scores_about_the_threshold_is_still_the_best_candidate():
     model, points, truth = linemod(6)
     search = GlobalSearch(Icp(model, model.rigid, [damp.PointCloud(points)], damp.Config()), None)
