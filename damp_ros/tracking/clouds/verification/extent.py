@@ -40,7 +40,7 @@ def measure_ends(shell: SurfaceIndex, parts: Parts, tolerance: float) -> Mismatc
         longer = _run_past(shell, parts, _OUTWARD[end], tip, tolerance)
         shorter = _cut_short(shell, parts, _OUTWARD[end], tip, tolerance)
         if longer or shorter:
-            lengths[end % 3] += (longer - shorter) * _bluntness(shell, end, tolerance)
+            lengths[end % 3] += (longer - shorter) * _bluntness(shell, end, tolerance) ** 2
     axis = int(np.abs(lengths).argmax())
     return Mismatch(float(lengths[axis]), axis)
 

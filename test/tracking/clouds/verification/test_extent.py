@@ -45,6 +45,14 @@ def test_nor_does_it_in_a_real_scene(axis):
         assert (found.pose is not None) == passes, (excess, found.reason)
 
 
+def test_a_real_can_whose_round_sides_give_no_returns_is_not_too_narrow():
+    points = np.load(data("tabletop/test31.npz"))["points"]
+    can = damp.Model(surfaces=[{"type": "cylinder", "radius": 0.0576, "length": 0.2089}])
+    found = damp.estimate(can, damp.PointCloud(points))
+    assert found.pose is not None, found.reason
+    assert found.pose[:3, 3] == pytest.approx((-0.171, 0.057, 0.785), abs=0.01)
+
+
 def test_the_reason_gives_the_length_and_a_sigma_admits_it(rng):
     pose = standing(box(*SIZE), 0, -0.05, 0)
     cloud, surfaces = cloud_of(rng, (box(*SIZE), pose)), box(0.16, 0.09, 0.24).surfaces
