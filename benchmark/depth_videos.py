@@ -104,7 +104,7 @@ def searched_videos(effort: float) -> Rows:
         silent = np.isfinite(scores.degrees) & ~scores.right
         silent &= [each.ambiguity < _SAYS_SO for each in found]
         reported = sum(each.pose is not None for each in ghosts)
-        name, tuned = f"Videos {label}", "yes" if label == "tuned on" else "no"
+        name, tuned = f"Videos {label}", "yes" if label == "tuned on" else "partly"
         yield scores.row("depth", f"{name}, no guess", SINGLE, tuned)
         cells = {"Input": name, "Wrong, with no ambiguity": f"{silent.mean():.1%}"}
         cells |= {"Searches for an absent object": str(len(missing)), "Reported": str(reported)}
