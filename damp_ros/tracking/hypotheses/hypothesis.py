@@ -162,8 +162,9 @@ class Hypothesis:
         elif complete and fit.free_directions:
             fit.hold(evidence, fit.pose, _ROUNDING)
         motion, self.contradicted = history.correct(stamp, predicted, evidence), False
-        if predicted is None and fit.free_directions and not isinstance(motion, StaticPose):
-            # With no prediction, the least force would carry the filter far along those.
+        unheld = predicted is None or not fit.prior_energy
+        if unheld and fit.free_directions and not isinstance(motion, StaticPose):
+            # With no prediction to hold it, the least force would carry the filter far along those.
             motion.shift(history.start.body.step(motion.pose, fit.pose))
         if complete:
             self._complete = stamp, motion

@@ -46,6 +46,14 @@ def test_a_box_that_is_seen_face_on_is_not_flung_sideways(rng):
         assert_near(icp.settle(pose, USUAL, SEARCHED).fit.pose, pose, 3, 0.01)
 
 
+def test_nor_does_its_new_track_wander_sideways():
+    tall, rng = box(0.145, 0.063, 0.246), np.random.default_rng(19)  # few draws tilt it enough
+    tracker, pose = damp.Tracker(tall), standing(tall, -0.065, 0, 0)
+    tracker.reset(pose)
+    for frame in range(4):
+        assert_near(tracker.update(frame / 10, cloud_of(rng, (tall, pose))).pose, pose, 3, 0.01)
+
+
 def test_a_model_stands_only_on_a_side_that_would_bear_it():
     table, lifted = SupportPlane(np.array([0, 0, 1.0]), 0, 0.005), make_pose(None, (0, 0, 0.05))
     assert table.under(BOX.shell, lifted).pose[2, 3] == pytest.approx(0.035)
