@@ -12,8 +12,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
+from damp_ros._kernel import ExitTimer
+
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE = 0.6  # seconds that the main thread has to end in its own way
+_STUCK = 2.0  # seconds after which a last step is given up
 
 _clean_ups: list[Callable[[], object]] = []
 _ending = threading.RLock()
@@ -79,13 +82,28 @@ def ending_on_signals(handler: Callable[[int], object], status: int | None) -> I
         alarm.close()
 
 
+@contextmanager
+def last_step(status: int) -> Iterator[None]:
+    """Cleans up first, and ends the program if the block hangs, even with the interpreter held."""
+    _clean_up()
+    timer = ExitTimer(_STUCK, status)
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def exit_now(status: int) -> NoReturn:
     """Cleans up and ends the program, without waiting for its threads."""
     with _ending:
-        for step in [*reversed(_clean_ups), sys.stdout.flush, sys.stderr.flush]:
-            with suppress(Exception):
-                step()
+        _clean_up()
         os._exit(status)
+
+
+def _clean_up() -> None:
+    for step in [*reversed(_clean_ups), sys.stdout.flush, sys.stderr.flush]:
+        with suppress(Exception):
+            step()
 
 
 @contextmanager

@@ -1,4 +1,7 @@
-// The Python module, with its poses and lenses.
+// The Python module, with its poses, its lenses and its last resort.
+#include <future>
+#include <thread>
+
 #include "geometry/lens.hpp"
 #include "python/arrays.hpp"
 
@@ -44,6 +47,27 @@ void bind_lens(py::module_& module) {
       });
 }
 
+// Ends the process unless it is cancelled in time. Its thread has no need of the interpreter.
+class ExitTimer {
+ public:
+  ExitTimer(double seconds, int status) {
+    std::thread([=, cancelled = cancelled_.get_future()] {
+      const auto outcome = cancelled.wait_for(std::chrono::duration<double>(seconds));
+      if (outcome == std::future_status::timeout) std::_Exit(status);
+    }).detach();
+  }
+  void cancel() { cancelled_.set_value(); }
+
+ private:
+  std::promise<void> cancelled_;
+};
+
+void bind_exit_timer(py::module_& module) {
+  py::class_<ExitTimer>(module, "ExitTimer")
+      .def(py::init<double, int>())
+      .def("cancel", &ExitTimer::cancel);
+}
+
 // Before 2.12, pybind11 misreads NumPy 2's arrays and crashes. Ubuntu 22.04 and 24.04 ship such.
 void require_known_numpy() {
   if (PYBIND11_VERSION_MAJOR > 2 || PYBIND11_VERSION_MINOR >= 12) return;
@@ -64,6 +88,7 @@ PYBIND11_MODULE(_kernel, module) {
   py::register_exception<damp::BadInput>(module, "DampError", PyExc_ValueError);
   damp::bind_poses(module);
   damp::bind_lens(module);
+  damp::bind_exit_timer(module);
   damp::bind_clouds(module);
   damp::bind_fitting(module);
   damp::bind_tracking(module);

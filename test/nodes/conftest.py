@@ -95,11 +95,11 @@ class Graph:
         return future.result()
 
     def close(self):
+        self._executor.shutdown()
+        self.node.destroy_node()  # first, since Fast DDS can hang in this while a peer leaves
         for process in self._processes:
             process.terminate()
             process.wait(20)
-        self._executor.shutdown()
-        self.node.destroy_node()
 
 
 @pytest.fixture(scope="session")

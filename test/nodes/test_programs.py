@@ -79,6 +79,34 @@ def test_the_demo_tracks(scene):
     ), result.stdout + result.stderr
 
 
+def test_a_node_that_hangs_as_it_is_destroyed_still_ends_as_it_meant_to(tmp_path):
+    code = """
+import ctypes, pathlib
+from rclpy.node import Node
+from damp_ros.nodes.ros.spin import Finished, run
+from damp_ros.shutdown import scratch_folder
+
+class Stuck(Node):
+    def __init__(self):
+        super().__init__("stuck")
+        self.folder = scratch_folder(pathlib.Path())
+        self.folder.__enter__()
+        self.create_timer(0.01, self.finish)
+
+    def finish(self):
+        print("done")
+        raise Finished(3)
+
+    def destroy_node(self):
+        ctypes.PyDLL(None).sleep(600)  # with the interpreter held
+
+run(Stuck)
+"""
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (3, "done\n", [])
+
+
 def test_the_demo_fails_if_the_pose_is_wrong(graph):
     monitor = graph.start("monitor", duration=2)
     graph.start(model="robot")

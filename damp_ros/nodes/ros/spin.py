@@ -18,7 +18,7 @@ from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 from damp_ros import extras
 from damp_ros.exceptions import DampError, warnings_to
-from damp_ros.shutdown import ending_on_signals, exit_now
+from damp_ros.shutdown import ending_on_signals, exit_now, last_step
 
 _COUNTING = ("fastrtps", "cyclonedds", "connext", "zenoh")  # middleware with a message-lost event
 
@@ -38,7 +38,7 @@ def run(make_node: Callable[[], Node]) -> int:
 
 
 def _spin(make_node: Callable[[], Node], stop: list[int]) -> int:
-    node = None
+    node, status = None, 1
     try:
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -53,19 +53,19 @@ def _spin(make_node: Callable[[], Node], stop: list[int]) -> int:
         _keep_callbacks_short()
         while not stop:
             executor.spin_once()  # each node has a timer, so this returns often
-        return 0
+        status = 0
     except Finished as finished:
-        return int(finished.args[0])
+        status = int(finished.args[0])
     except DampError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 1
     except ModuleNotFoundError as error:
         print(f"error: {extras.explain(error)}", file=sys.stderr)
-        return 1
     finally:
-        if node is not None:
-            node.destroy_node()
-        rclpy.try_shutdown()
+        with last_step(status):  # Fast DDS can spin for ever if a peer leaves at the same moment
+            if node is not None:
+                node.destroy_node()
+            rclpy.try_shutdown()
+    return status
 
 
 def _keep_callbacks_short() -> None:
