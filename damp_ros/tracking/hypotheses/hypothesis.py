@@ -162,9 +162,9 @@ class Hypothesis:
         elif complete and fit.free_directions:
             fit.hold(evidence, fit.pose, _ROUNDING)
         motion, self.contradicted = history.correct(stamp, predicted, evidence), False
-        unheld = predicted is None or not fit.prior_energy
+        unheld = predicted is None or not (fit.prior_energy or lesson.unwatched)
         if unheld and fit.free_directions and not isinstance(motion, StaticPose):
-            # With no prediction to hold it, the least force would carry the filter far along those.
+            # With nothing to hold it, the least force would carry the filter far along those.
             motion.shift(history.start.body.step(motion.pose, fit.pose))
         if complete:
             self._complete = stamp, motion
