@@ -108,6 +108,14 @@ def test_a_categorys_surfaces_stretch_to_the_instance(rng, sign):
     assert_near(found.pose, driving(time), 2, 0.2)
 
 
+def test_a_low_car_does_not_pull_the_model_into_the_road(seeded):
+    shape = min(cars.library(), key=lambda shape: np.prod(np.ptp(shape, axis=0)))
+    tracker = damp.Tracker(CAR, damp.load_config("car"))
+    tracker.reset(driving(0))
+    found = tracker.update(0, scan(seeded, shape, driving(0)))
+    assert found.pose[2, 3] == pytest.approx(ROAD[2, 3], abs=0.05)
+
+
 @pytest.mark.parametrize("speed", [-30, 12])
 def test_the_second_scan_looks_as_far_as_a_car_can_have_moved(rng, speed):
     tracker = damp.Tracker(CAR, replace(damp.load_config("car"), cloud_search=False))
