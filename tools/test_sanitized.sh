@@ -20,4 +20,4 @@ g++ $flags -shared ./*.o -o damp_ros/_kernel.so
 
 cd "$root"  # Python itself is not instrumented, and does not free everything at exit
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
-  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work DAMP_ROS=none python -m pytest -q --capture=sys "$@"
+  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$root:$work DAMP_ROS=none python -m pytest -q --capture=sys "$@"
