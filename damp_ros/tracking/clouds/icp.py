@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -101,23 +102,22 @@ class Icp:
         """If the tilt is vague or the fit is poor, the model is also tried on the ground."""
         max_distance, most = self._metres(max_distance), self._points(expected)
         fit, crops, _ = free = self._converged(start, max_distance, prior, None, most)
+        loose = cache(lambda: self._judged(*free, expected))  # only if it is needed
         if self._sparse or fit.measured < score.MIN_POINTS:
-            return self._judged(*free, expected)
+            return loose()
         vague = len(crops[0].rows) < _FEW_POINTS or fit.rotation_sigma > _VAGUE_ANGLE
-        loose = None if vague else self._judged(*free, expected)
         # A search has had many tries already, and more would raise its false alarms.
         again = expected.pose is not None and any(crop.ground for crop in crops)
-        if loose and (not again or loose.conclusive(expected.usual)):
-            return loose
-        if (contact := find_contact(crops, self._shell(self._shape), start)) is None:
-            return loose or self._judged(*free, expected)
+        wanted = vague or (again and not loose().conclusive(expected.usual))
+        contact = find_contact(crops, self._shell(self._shape), start) if wanted else None
+        if contact is None:
+            return loose()
         springs = contact.springs(1 / max(1 - fit.part(0)[3], 1e-9))
         stood = self._converged(contact.pose, max_distance, prior, springs, most)
         standing = self._judged(*stood, expected, contact.ground)
         if (stands := standing.best.standing > 0.5) and standing.conclusive(expected.usual):
             return standing
-        loose = loose or self._judged(*free, expected)
-        return standing if stands and standing.merit > loose.merit else loose
+        return standing if stands and standing.merit > loose().merit else loose()
 
     def each(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         """In threads, unless there are keypoints, whose springs serve one fit at a time."""
